@@ -1,0 +1,2 @@
+from .solver.solve import solve_graph, solve_grid
+from .solver.solution import Status

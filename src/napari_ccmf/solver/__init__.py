@@ -1,0 +1,1 @@
+"""Combinatorial Continuous Maximum Flow on a graph. Nothing here knows about images."""

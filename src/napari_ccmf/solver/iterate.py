@@ -1,0 +1,141 @@
+"""A point strictly inside the bounds, and how far it may move."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .bounds import feasible_flow
+from .kernels import Array, kernel, run
+from .problem import FREE, Problem
+from .solution import Point
+
+
+class Iterate(NamedTuple):
+    """The unknowns, or a change to them. At the optimum λs = z0 ν = z1 (1 − ν) = 0.
+
+    A seed has no z0 and z1, and an infinite capacity no λ and s: those entries stay 0.
+    """
+
+    nu: Array
+    lam: Array
+    flow: Array
+    slack: Array  # s = g² − BᵀF², once feasible
+    z0: Array  # the multiplier of ν ≥ 0
+    z1: Array  # the multiplier of ν ≤ 1
+
+    @property
+    def point(self) -> Point:
+        return Point(self.nu, self.lam, self.flow)
+
+
+def zero_step(problem: Problem) -> Iterate:
+    n, m = problem.size, len(problem.tail)
+    return Iterate(*(np.zeros(length) for length in (n, n, m, n, n, n)))
+
+
+def pair_count(problem: Problem) -> int:
+    """How many products have to reach zero."""
+    return int(2 * np.count_nonzero(problem.role == FREE) + np.isfinite(problem.capacity).sum())
+
+
+def cold_start(problem: Problem) -> Iterate:
+    """No flow and an undecided ν, with every multiplier at its natural size."""
+    free, a, u = problem.role == FREE, problem.largest_weight, problem.unary
+    finite = np.isfinite(problem.capacity)
+    g = np.where(finite, problem.capacity, 0).astype(np.float64)
+    pull = a * np.where(finite, g, g.max(initial=0) or 1.0)
+    return Iterate(
+        nu=np.where(free, 0.5, problem.role),
+        lam=a / problem.capacity.astype(np.float64),
+        flow=np.zeros(len(problem.tail)),
+        slack=g**2,
+        z0=free * (pull + np.maximum(u, 0)),
+        z1=free * (pull + np.maximum(-u, 0)),
+    )
+
+
+def warm_start(problem: Problem, start: Point, mu: float) -> Iterate:
+    """Move a point off the bounds until each product is about μ. Capacities must be finite."""
+    flow = feasible_flow(problem, start.flow)
+    outflow, load = problem.balance(flow)
+    nu = np.where(problem.role == FREE, start.nu, problem.role).astype(np.float64)
+    z0, z1 = np.zeros(problem.size), np.zeros(problem.size)
+    x = Iterate(nu, start.lam.astype(np.float64), flow, np.empty(problem.size), z0, z1)
+    run(
+        _move_inside, problem.node_spans, problem.role, problem.capacity, problem.unary,
+        problem.largest_weight, outflow, load, mu, x,
+    )  # fmt: skip
+    return x
+
+
+def complementarity(problem: Problem, x: Iterate, step: Iterate, length: float) -> float:
+    """λ·s + z0·ν + z1·(1 − ν) at x + length × step: the duality gap, were that point feasible."""
+    return float(sum(run(_complementarity, problem.node_spans, x, step, length)))
+
+
+def room(problem: Problem, x: Iterate, step: Iterate) -> float:
+    """The multiple of the step that reaches the first bound."""
+    return 1.0 / max(*run(_fastest_approach, problem.node_spans, x, step), 1e-12)
+
+
+def advance(problem: Problem, x: Iterate, step: Iterate, length: float) -> None:
+    for value, change in zip(x, step, strict=True):
+        spans = problem.edge_spans if value is x.flow else problem.node_spans
+        run(add_multiple, spans, value, length, change)
+
+
+@kernel
+def add_multiple(first: int, last: int, y: Array, factor: float, x: Array) -> None:
+    for i in range(first, last):
+        y[i] += factor * x[i]
+
+
+@kernel
+def _lift(x: float, y: float, scale: float, mu: float) -> tuple[float, float]:
+    """Add t to x and scale × t to y, with the least t ≥ 0 that makes their product μ."""
+    half = 0.5 * (x + y / scale)
+    missing = max(mu - x * y, 0.0) / scale
+    t = missing / (half + np.sqrt(half * half + missing)) if missing > 0 else 0.0
+    return x + t, y + scale * t
+
+
+@kernel
+def _move_inside(
+    first: int, last: int, role: Array, capacity: Array, u: Array, a: float,
+    outflow: Array, load: Array, mu: float, x: Iterate,
+) -> None:  # fmt: skip
+    nu, lam, _, slack, z0, z1 = x
+    for i in range(first, last):
+        g = np.float64(capacity[i])
+        lam[i], slack[i] = _lift(lam[i], max(g * g - load[i], 0.0), g**3 / a, mu)
+        if role[i] == FREE:
+            cost = outflow[i] + u[i]  # z0 − z1 at the optimum
+            below, z0[i] = _lift(nu[i], max(cost, 0.0), g * a, mu)
+            above, z1[i] = _lift(1.0 - nu[i], max(-cost, 0.0), g * a, mu)
+            nu[i] = below / (below + above)
+
+
+@kernel
+def _complementarity(first: int, last: int, x: Iterate, step: Iterate, t: float) -> float:
+    nu, lam, _, s, z0, z1 = x
+    d_nu, d_lam, _, d_s, d_z0, d_z1 = step
+    total = 0.0
+    for i in range(first, last):
+        moved = nu[i] + t * d_nu[i]
+        total += (lam[i] + t * d_lam[i]) * (s[i] + t * d_s[i])
+        total += (z0[i] + t * d_z0[i]) * moved + (z1[i] + t * d_z1[i]) * (1.0 - moved)
+    return total
+
+
+@kernel
+def _fastest_approach(first: int, last: int, x: Iterate, step: Iterate) -> float:
+    nu, lam, _, s, z0, z1 = x
+    d_nu, d_lam, _, d_s, d_z0, d_z1 = step
+    rate = 0.0
+    for i in range(first, last):
+        if lam[i] > 0:
+            rate = max(rate, -d_lam[i] / lam[i], -d_s[i] / s[i])
+        if z0[i] > 0:
+            rate = max(rate, -d_nu[i] / nu[i], d_nu[i] / (1.0 - nu[i]))
+            rate = max(rate, -d_z0[i] / z0[i], -d_z1[i] / z1[i])
+    return rate

@@ -1,0 +1,56 @@
+"""What a solve returns, and how it ended."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from enum import StrEnum
+from typing import NamedTuple
+
+from .kernels import Array
+
+# Called with the lower and the upper bound; returning False cancels the solve.
+Monitor = Callable[[float, float], bool | None]
+
+
+class Status(StrEnum):
+    """How a run ended, from best to worst. The bounds are valid in every case."""
+
+    OPTIMAL = "optimal"
+    OPTIMAL_IN_BAND = "optimal_in_band"
+    ITERATION_LIMIT = "iteration_limit"
+    STALLED = "stalled"
+    CANCELLED = "cancelled"
+
+
+class Cancelled(Exception):  # noqa: N818
+    """Unwinds a run whose monitor returned False. It never reaches the caller."""
+
+
+class Point(NamedTuple):
+    """Any potential, cut and flow, optimal or not."""
+
+    nu: Array
+    lam: Array
+    flow: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """The optimum lies between `lower`, the value of `flow`, and `upper`, the energy of `nu`."""
+
+    nu: Array
+    lam: Array
+    flow: Array
+    lower: float
+    upper: float
+    status: Status
+    newton_steps: int = 0
+    cg_iterations: int = 0
+
+    @property
+    def gap(self) -> float:
+        return relative_gap(self.lower, self.upper)
+
+
+def relative_gap(lower: float, upper: float) -> float:
+    """(upper − lower) / upper. No energy is negative, so an upper bound of 0 is the optimum."""
+    return max(1.0 - lower / upper, 0.0) if upper > 0 else 0.0

@@ -1,0 +1,165 @@
+"""The public solvers: exactly the CCMF problem, on every node."""
+
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .checks import check_choice, check_shape, check_tolerance, checked_spacing, real_array
+from .kernels import Array
+from .lattice import connect
+from .newton import solve_by_newton
+from .presolve import Presolve
+from .problem import FREE, SINK, SOURCE
+from .solution import Solution
+from .sweeps import solve_by_sweeps
+
+METHODS = ("newton", "sweeps")
+
+
+def solve_grid(
+    capacity: ArrayLike,
+    source: ArrayLike,
+    sink: ArrayLike,
+    *,
+    unary: ArrayLike | None = None,
+    spacing: ArrayLike | None = None,
+    tol: float = 1e-3,
+    method: str = "newton",
+) -> Solution:
+    """Solve CCMF on a grid whose voxels are joined to their 4 (2D) or 6 (3D) neighbours.
+
+    Parameters
+    ----------
+    capacity
+        Each voxel's g > 0. It may be `inf`.
+    source, sink
+        Boolean masks of the voxels where ν is fixed to 1 and to 0.
+    unary
+        The cost of ν = 1 at each free voxel; a negative cost favours the source.
+    spacing
+        The distance between voxels along each axis.
+    tol
+        Stop when (upper − lower) / upper is at most this.
+    method
+        "newton" (interior point with multigrid) or "sweeps" (first order).
+
+    Returns
+    -------
+    Solution
+        `flow` has shape `(ndim, *shape)`, and runs towards the next voxel along each axis.
+    """
+    check_tolerance(tol)
+    check_choice("method", method, METHODS)
+    g = _checked_capacity(capacity)
+    if g.ndim == 0:
+        raise ValueError("capacity is a single number. Pass an array with one value a voxel.")
+    role = _roles(_checked_mask("source", source, g), _checked_mask("sink", sink, g)).ravel()
+    lattice = connect(np.arange(g.size), g.shape, role)
+    weight = lattice.weights(checked_spacing(spacing, g.ndim), np.float64)
+    u = _checked_unary(unary, g)
+
+    presolve = Presolve(lattice.tail, lattice.head, weight, g.ravel(), u.ravel(), role)
+    solve = solve_by_newton if method == "newton" else solve_by_sweeps
+    solution = presolve.restore(solve(presolve.problem, tol))
+    flow = lattice.flow_by_node(solution.flow, np.zeros((g.ndim, g.size)))
+    return replace(
+        solution,
+        nu=solution.nu.reshape(g.shape),
+        lam=solution.lam.reshape(g.shape),
+        flow=flow.reshape(g.ndim, *g.shape),
+    )
+
+
+def solve_graph(
+    edges: ArrayLike,
+    capacity: ArrayLike,
+    source: ArrayLike,
+    sink: ArrayLike,
+    *,
+    unary: ArrayLike | None = None,
+    tol: float = 1e-3,
+) -> Solution:
+    """Solve CCMF on any graph, by the interior point method.
+
+    Parameters
+    ----------
+    edges
+        Pairs of node indices, of shape (m, 2).
+    capacity
+        Each node's g > 0. It may be `inf`.
+    source, sink
+        The indices of the nodes where ν is fixed to 1 and to 0.
+    unary
+        The cost of ν = 1 at each free node; a negative cost favours the source.
+    tol
+        Stop when (upper − lower) / upper is at most this.
+
+    Returns
+    -------
+    Solution
+        `flow` has shape `(m,)`, and runs from each edge's first node to its second.
+    """
+    check_tolerance(tol)
+    g = _checked_capacity(capacity)
+    if g.ndim != 1:
+        raise ValueError(f"capacity has shape {g.shape}. Pass a flat array with one value a node.")
+    pairs = _checked_nodes("edges", edges, len(g))
+    if pairs.size and (pairs.ndim != 2 or pairs.shape[1] != 2):
+        raise ValueError(f"edges has shape {pairs.shape}. Pass pairs of nodes, of shape (m, 2).")
+    tail, head = pairs.reshape(-1, 2).T.copy()
+    is_source, is_sink = np.zeros((2, len(g)), bool)
+    is_source[_checked_nodes("source", source, len(g))] = True
+    is_sink[_checked_nodes("sink", sink, len(g))] = True
+
+    role, u = _roles(is_source, is_sink), _checked_unary(unary, g)
+    presolve = Presolve(tail, head, np.ones(len(tail)), g, u, role)
+    return presolve.restore(solve_by_newton(presolve.problem, tol))
+
+
+def _roles(source: Array, sink: Array) -> Array:
+    if both := np.count_nonzero(source & sink):
+        raise ValueError(f"source and sink share {both} node(s). Remove each from one of the two.")
+    return np.where(source, SOURCE, np.where(sink, SINK, FREE)).astype(np.int8)
+
+
+def _checked_capacity(capacity: ArrayLike) -> Array:
+    g = real_array("capacity", capacity).astype(np.float64)
+    if g.size == 0:
+        raise ValueError("capacity is empty. Pass one value for each node.")
+    if bad := np.count_nonzero(~(g > 0)):
+        raise ValueError(
+            f"capacity is zero, negative or NaN at {bad} node(s). "
+            "Make it positive everywhere, for example by adding a small floor."
+        )
+    return g
+
+
+def _checked_unary(unary: ArrayLike | None, capacity: Array) -> Array:
+    if unary is None:
+        return np.zeros(capacity.shape)
+    u = real_array("unary", unary).astype(np.float64)
+    check_shape("unary", u.shape, "capacity", capacity.shape)
+    if not np.isfinite(u).all():
+        raise ValueError("unary has NaN or infinite values. To force a node, make it a seed.")
+    return u
+
+
+def _checked_mask(name: str, mask: ArrayLike, capacity: Array) -> Array:
+    values = real_array(name, mask)
+    check_shape(name, values.shape, "capacity", capacity.shape)
+    if values.dtype != bool and not np.isin(values, (0, 1)).all():
+        raise ValueError(f"{name} has values other than 0 and 1. Pass a mask, such as seeds == 2.")
+    return values.astype(bool)
+
+
+def _checked_nodes(name: str, nodes: ArrayLike, count: int) -> Array:
+    values = real_array(name, nodes)
+    if values.size and (values.dtype == bool or (values != np.round(values)).any()):
+        raise ValueError(f"{name} does not hold node indices. Pass whole numbers, not a mask.")
+    if values.size and not 0 <= values.min() <= values.max() < count:
+        raise ValueError(
+            f"{name} names nodes from {values.min()} to {values.max()}, but capacity has {count}. "
+            f"Number the nodes from 0 to {count - 1}."
+        )
+    return values.astype(np.int64)
