@@ -1,0 +1,54 @@
+"""A picture of a segmentation that needs no screen."""
+
+from pathlib import Path
+
+import numpy as np
+from PIL import Image
+from skimage.exposure import rescale_intensity
+from skimage.segmentation import find_boundaries
+
+from .atomic import atomic_write
+from .volume import Volume
+
+_HEIGHT = 400  # of each panel, in pixels
+_COLOURS = np.array([(0.9, 0.6, 0.0), (0.35, 0.7, 0.9), (0.0, 0.7, 0.5), (0.8, 0.45, 0.7)])
+
+
+def write_picture(
+    path: Path,
+    image: Volume,
+    labels: np.ndarray,
+    window: tuple[float, float],
+    *,
+    overwrite: bool = False,
+) -> None:
+    """Draw `labels` on a grey 3D image: along each axis, the slice that shows the most.
+
+    `window` holds the intensities that become black and white.
+    """
+    panels = []
+    for axis in range(3):
+        index = max(range(labels.shape[axis]), key=lambda i: _interest(labels.take(i, axis)))
+        grey = rescale_intensity(image.data.take(index, axis), window, (0.0, 1.0))
+        height, width = np.delete(np.multiply(image.shape, image.spacing), axis)
+        size = (max(1, round(_HEIGHT * width / height)), _HEIGHT)
+        panels.append(_overlay(_resize(grey, size), _resize(labels.take(index, axis), size)))
+    with atomic_write(path, overwrite=overwrite) as draft:
+        Image.fromarray((255 * np.hstack(panels)).astype(np.uint8)).save(draft)
+
+
+def _interest(labels: np.ndarray) -> float:
+    """The root makes a slice through several objects beat one through a single large one."""
+    return float(np.sqrt(np.bincount(labels.ravel())[1:]).sum())
+
+
+def _resize(plane: np.ndarray, size: tuple[int, int]) -> np.ndarray:
+    picture = Image.fromarray(plane.astype(np.float32))
+    return np.asarray(picture.resize(size, Image.Resampling.NEAREST))
+
+
+def _overlay(grey: np.ndarray, labels: np.ndarray) -> np.ndarray:
+    # Colours go by id, so that an object looks the same in every panel.
+    colours = _COLOURS[labels.astype(int) % len(_COLOURS)]
+    opacity = np.where(find_boundaries(labels.astype(int)), 1.0, 0.25) * (labels > 0)
+    return grey[..., None] + opacity[..., None] * (colours - grey[..., None])
