@@ -1,0 +1,25 @@
+import numpy as np
+import pytest
+
+
+@pytest.fixture
+def ball():
+    """Make a small noisy image of a bright ball, its seeds (ball: 2) and the ball's mask."""
+
+    def make(ndim=3):
+        shape, centre = (20, 28, 32)[-ndim:], (9, 12, 18)[-ndim:]
+        offsets = np.moveaxis(np.indices(shape), 0, -1) - centre
+        distance = np.linalg.norm(offsets, axis=-1)
+        inside = distance < 6.5
+        image = inside + np.random.default_rng(0).normal(0, 0.05, shape)
+        seeds = np.zeros(shape, np.uint8)
+        seeds[distance < 2.5] = 2
+        seeds[(distance > 10) & (distance < 11.5)] = 1
+        return image.astype(np.float32), seeds, inside
+
+    return make
+
+
+@pytest.fixture
+def dice():
+    return lambda a, b: 2 * np.sum(a & b) / (np.sum(a) + np.sum(b))

@@ -1,0 +1,78 @@
+import threading
+
+import pytest
+
+from napari_ccmf import segment
+
+PATIENCE_MS = 120_000  # the first solve compiles the kernels
+
+
+@pytest.fixture
+def viewer(make_napari_viewer_proxy, npe2pm):
+    """A real viewer, behind the proxy that warns of any use of napari's private API."""
+    viewer = make_napari_viewer_proxy()
+    with npe2pm.tmp_plugin(package="napari-ccmf"):
+        yield viewer
+
+
+@pytest.fixture
+def widget(viewer):
+    _, widget = viewer.window.add_plugin_dock_widget("napari-ccmf", "Segment from seeds")
+    yield widget
+    widget.live.value = False
+    widget.cancel.native.click()
+
+
+@pytest.fixture
+def add_ball(viewer, ball):
+    def add(ndim=3, **placement):
+        image, seeds, _ = ball(ndim)
+        return (
+            viewer.add_image(image, name="ball", **placement),
+            viewer.add_labels(seeds, name="seeds", **placement),
+        )
+
+    return add
+
+
+@pytest.fixture
+def wait_until(qtbot):
+    return lambda condition: qtbot.waitUntil(condition, timeout=PATIENCE_MS)
+
+
+@pytest.fixture
+def press_segment(widget, wait_until):
+    """Click Segment and wait for the run to end."""
+
+    def press():
+        widget.run.native.click()
+        wait_until(lambda: widget.run.enabled)
+
+    return press
+
+
+class Gate:
+    """Records the calls to `segment`, and holds them in mid-run for as long as it is shut."""
+
+    def __init__(self):
+        self.calls = []
+        self.statuses = []
+        self._open = threading.Event()
+        self.open, self.shut = self._open.set, self._open.clear
+        self.open()
+
+    def segment(self, image, seeds, **options):
+        self.calls.append(options)
+        while not self._open.wait(0.01) and options["progress"]("Held", 3.0, 4.0):
+            pass
+        result = segment(image, seeds, **options)
+        self.statuses.append(result.status)
+        return result
+
+
+@pytest.fixture
+def gate(monkeypatch):
+    gate = Gate()
+    monkeypatch.setattr("napari_ccmf.plugin.job.segment", gate.segment)
+    yield gate
+    gate.open()

@@ -1,0 +1,119 @@
+"""Progress, Cancel, messages, and what happens when the viewer changes during a run."""
+
+import numpy as np
+import pytest
+
+from napari_ccmf import Status
+
+
+def message(widget):
+    return widget._message.value
+
+
+@pytest.fixture
+def held_run(widget, add_ball, gate, wait_until):
+    """The image and seeds of a run that is under way until the gate opens."""
+    layers = add_ball(ndim=2)
+    gate.shut()
+    widget.run.native.click()
+    wait_until(lambda: "Held" in message(widget))
+    return layers
+
+
+def test_a_run_shows_its_stage_and_gap_and_then_how_it_ended(widget, held_run, gate, wait_until):
+    assert message(widget) == "Held, gap 25.00%"
+    assert (widget.run.enabled, widget.cancel.enabled) == (False, True)
+    assert not widget._progress.native.isHidden()
+    gate.open()
+    wait_until(lambda: widget.run.enabled)
+    assert message(widget).startswith("1 object. Optimal")
+    assert not widget.cancel.enabled
+    assert widget._progress.native.isHidden()
+
+
+def test_cancel_stops_the_solver_and_adds_nothing(viewer, widget, held_run, gate, wait_until):
+    widget.cancel.native.click()
+    wait_until(lambda: gate.statuses == [Status.CANCELLED])
+    assert widget.run.enabled
+    assert len(viewer.layers) == 2
+
+
+@pytest.mark.parametrize("name", ["ball", "seeds"])
+def test_deleting_an_input_cancels_the_run(viewer, widget, held_run, gate, wait_until, name):
+    viewer.layers.remove(name)
+    wait_until(lambda: gate.statuses == [Status.CANCELLED])
+    assert widget.run.enabled
+    assert len(viewer.layers) == 1
+
+
+def test_choosing_another_image_cancels_the_run(viewer, widget, held_run, gate, wait_until):
+    widget.image.value = viewer.add_image(np.zeros((28, 32)))
+    wait_until(lambda: gate.statuses == [Status.CANCELLED])
+    assert len(viewer.layers) == 3
+
+
+def test_closing_the_widget_cancels_the_run(viewer, widget, held_run, gate, wait_until):
+    viewer.window.remove_dock_widget(widget.native)
+    wait_until(lambda: gate.statuses == [Status.CANCELLED])
+    assert len(viewer.layers) == 2
+
+
+def test_a_result_for_replaced_data_is_dropped(viewer, widget, held_run, gate, wait_until):
+    held_run[0].data = np.zeros((5, 5))
+    gate.open()
+    wait_until(lambda: widget.run.enabled)
+    assert len(viewer.layers) == 2
+    assert "image changed" in message(widget)
+
+
+def test_renaming_and_painting_do_not_disturb_a_run(viewer, widget, held_run, gate, wait_until):
+    image, seeds = held_run
+    image.name = "renamed"
+    seeds.paint((1, 1), 9)
+    gate.open()
+    wait_until(lambda: widget.run.enabled)
+    assert set(np.unique(viewer.layers["renamed labels"].data)) == {0, 2}
+
+
+def test_missing_layers_get_instructions(viewer, widget, press_segment):
+    press_segment()
+    assert "Open an image" in message(widget)
+    viewer.add_image(np.zeros((8, 8)))
+    press_segment()
+    assert "Add a Labels layer" in message(widget)
+
+
+@pytest.mark.parametrize("erased", [(1,), (2,), (1, 2)], ids=["background", "object", "both"])
+def test_missing_seeds_get_told_what_to_paint(viewer, widget, add_ball, press_segment, erased):
+    _, seeds = add_ball(ndim=2)
+    seeds.data[np.isin(seeds.data, erased)] = 0
+    instructions = message(widget)
+    press_segment()
+    assert message(widget) != instructions
+    assert "paint" in message(widget).lower()
+    assert len(viewer.layers) == 2
+
+
+@pytest.mark.parametrize(
+    ("image_shape", "seeds_shape", "cure"),
+    [((2, 5, 6, 7), (2, 5, 6, 7), "Split it"), ((5, 6, 7), (6, 7), "3D Labels layer")],
+)
+def test_wrong_dimensions_are_explained(
+    viewer, widget, press_segment, image_shape, seeds_shape, cure
+):
+    viewer.add_image(np.zeros(image_shape))
+    viewer.add_labels(np.ones(seeds_shape, int))
+    press_segment()
+    assert cure in message(widget)
+
+
+def test_an_unexpected_error_is_reported(widget, add_ball, press_segment, monkeypatch, qtbot):
+    def fail(*arguments, **options):
+        raise RuntimeError("broken")
+
+    monkeypatch.setattr("napari_ccmf.plugin.job.segment", fail)
+    add_ball(ndim=2)
+    with qtbot.captureExceptions() as raised:
+        press_segment()
+    assert [kind for kind, *_ in raised] == [RuntimeError]
+    assert "broken" in message(widget)
