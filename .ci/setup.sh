@@ -1,0 +1,36 @@
+# Shared by the scripts beside it, which source it from the top of the checkout.
+
+# What Qt and OpenGL need to open a window on Debian and Ubuntu.
+WINDOW_PACKAGES=(
+    libdbus-1-3 libegl1 libfontconfig1 libgl1 libgl1-mesa-dri libglib2.0-0 libglx-mesa0
+    libxcb-cursor0 libxcb-icccm4 libxcb-image0 libxcb-keysyms1 libxcb-randr0
+    libxcb-render-util0 libxcb-shape0 libxcb-xinerama0 libxkbcommon-x11-0
+)
+
+# Install those of the named Debian packages that are missing. Other systems are left alone.
+apt_install_missing() {
+    command -v apt-get >/dev/null || return 0
+    local package missing=() as_root=()
+    for package in "$@"; do
+        # Newer releases add "t64" to the names of some libraries.
+        if [[ $(dpkg-query -W -f '${db:Status-Abbrev}' "$package" "${package}t64" 2>/dev/null) != *ii* ]]; then
+            missing+=("$package")
+        fi
+    done
+    ((${#missing[@]})) || return 0
+    ((EUID == 0)) || as_root=(sudo)
+    echo "Installing with apt: ${missing[*]}"
+    "${as_root[@]}" apt-get update -qq
+    "${as_root[@]}" env DEBIAN_FRONTEND=noninteractive \
+        apt-get install -y -qq --no-install-recommends "${missing[@]}"
+}
+
+# Install this checkout, with the named extra, into .venv.
+install_project() {
+    if [[ ! -x .venv/bin/pip ]]; then
+        python3 -c 'import ensurepip' 2>/dev/null || apt_install_missing python3 python3-venv
+        python3 -m venv .venv
+    fi
+    echo "Installing napari-ccmf[$1] into .venv"
+    .venv/bin/pip install --quiet --disable-pip-version-check --editable ".[$1]"
+}
