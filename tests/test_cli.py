@@ -44,7 +44,7 @@ def test_a_tiffs_spacing_reaches_the_solver(ball, dice, monkeypatch):
         spacings.append(options["spacing"])
         return segment(*arguments, **options)
 
-    monkeypatch.setattr(cli, "segment", spy)
+    monkeypatch.setattr("napari_ccmf.commands.segment", spy)
     image, seeds, inside = ball()
     metadata = {"axes": "ZYX", "spacing": 0.75}
     tifffile.imwrite("image.tif", image, imagej=True, resolution=(2, 2), metadata=metadata)

@@ -1,0 +1,68 @@
+"""What the subcommands of `napari-ccmf` do."""
+
+from itertools import count
+from pathlib import Path
+
+from . import segment
+from .io.atomic import check_destination
+from .io.files import check_labels_destination, read_seeds, read_volume, write_labels
+from .io.mesh import write_mesh
+from .io.picture import write_picture
+from .samples import abdomen_phantom
+from .screen import why_no_window
+from .summary import summarise
+
+
+def segment_files(image_path: Path, seeds_path: Path, out: Path, *, overwrite: bool) -> None:
+    inputs = (image_path, seeds_path)
+    if out.exists() and any(path.exists() and out.samefile(path) for path in inputs):
+        raise ValueError(f"{out} is one of the inputs. Choose another name for the labels.")
+    check_labels_destination(out, overwrite=overwrite)
+    image = read_volume(image_path)
+    seeds = read_seeds(seeds_path, image)
+    spacing = " x ".join(f"{step:g}" for step in image.spacing)
+    print(f"Segmenting {image.shape} voxels of {spacing} {image.unit or '(no unit)'}", flush=True)
+
+    result = segment(image.data, seeds, spacing=image.spacing, channel_axis=image.channel_axis)
+    print(summarise(len(result.objects), result.status, result.gap))
+    write_labels(out, image.with_data(result.labels), overwrite=overwrite)
+    print(f"Wrote {out}")
+
+
+def demo(out: Path | None, *, overwrite: bool) -> None:
+    if out is not None:
+        _write_demo(out, overwrite=overwrite)
+    elif reason := why_no_window():
+        print(f"{reason}, so the demo writes files instead.")
+        _write_demo(_unused_folder("ccmf-demo"), overwrite=False)
+    else:
+        from .plugin.demo import run_demo  # the only path that may import napari and Qt
+
+        run_demo()
+
+
+def _write_demo(folder: Path, *, overwrite: bool) -> None:
+    if folder.is_file():
+        raise NotADirectoryError(f"{folder} is a file. Give --out the name of a folder.")
+    folder.mkdir(parents=True, exist_ok=True)
+    paths = [folder / name for name in ("labels.nii.gz", "surface.ply", "picture.png")]
+    for path in paths:
+        check_destination(path, overwrite=overwrite)
+    labels_path, mesh_path, picture_path = paths
+
+    print("Segmenting a synthetic abdomen. The first run also compiles the solver.", flush=True)
+    sample = abdomen_phantom()
+    image = sample.image
+    result = segment(image.data, sample.seeds, spacing=image.spacing)
+    print(summarise(len(result.objects), result.status, result.gap))
+
+    write_labels(labels_path, image.with_data(result.labels), overwrite=overwrite)
+    write_mesh(mesh_path, map(result.surface, result.objects), image.affine, overwrite=overwrite)
+    write_picture(picture_path, image, result.labels, sample.window, overwrite=overwrite)
+    for path in paths:
+        print(f"Wrote {path}")
+
+
+def _unused_folder(name: str) -> Path:
+    candidates = (Path(name if number == 1 else f"{name}-{number}") for number in count(1))
+    return next(path for path in candidates if not path.exists())
