@@ -86,6 +86,16 @@ def test_a_multiscale_layer_is_solved_at_full_resolution(viewer, press_segment, 
     assert dice(viewer.layers["ball labels"].data == 2, inside) > 0.9
 
 
+def test_a_surface_cut_by_the_border_leaves_the_sliders_alone(viewer, press_segment, ball):
+    image, seeds, _ = ball()
+    viewer.add_image(image[8:])
+    viewer.add_labels(seeds[8:])
+    before = tuple(viewer.dims.range[0])
+    press_segment()
+    assert isinstance(viewer.layers[-1], Surface)
+    assert tuple(viewer.dims.range[0]) == before
+
+
 def test_a_second_run_updates_the_same_layers(viewer, add_ball, press_segment):
     image, seeds = add_ball()
     press_segment()

@@ -95,7 +95,7 @@ class Job:
         for label in result.objects:
             if not progress("Building surfaces", 0.0, np.inf):
                 return None
-            surfaces[int(label)] = result.surface(label)
+            surfaces[int(label)] = _within_grid(result.surface(label), result.labels.shape)
         return Outcome(result.labels, result.nu, surfaces, result.status, result.gap)
 
     def _seeds_on_image(self) -> np.ndarray:
@@ -110,3 +110,14 @@ class Job:
         if self.seeds.any() and not seeds.any():
             raise ValueError("None of the seeds lie on the image. Paint them on top of it.")
         return seeds
+
+
+def _within_grid(surface: Any, shape: tuple[int, ...]) -> Any:
+    """Pull the caps of a mesh that the border cuts in to the outermost voxel centres.
+
+    Half a voxel further out they would shift napari's sliders, which then skip every other slice.
+    """
+    if len(shape) == 2:
+        return surface
+    vertices, faces = surface
+    return np.clip(vertices, 0, np.subtract(shape, 1), dtype=vertices.dtype), faces

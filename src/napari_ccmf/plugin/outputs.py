@@ -81,4 +81,4 @@ class Outputs:
 def _fingerprint(layer: Layer) -> Hashable:
     """A checksum of the data. Events would miss an edit that a script makes to the array."""
     arrays = layer.data if isinstance(layer, Shapes | Surface) else [layer.data]
-    return tuple((np.shape(array), zlib.crc32(np.ascontiguousarray(array))) for array in arrays)
+    return tuple((np.shape(a), zlib.crc32(np.ascontiguousarray(a).data)) for a in arrays)

@@ -78,8 +78,8 @@ class SegmentWidget(widgets.Container):
         self._message.native.setTextFormat(Qt.TextFormat.PlainText)
         self._message.native.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Minimum)
 
-        settings = [self._background, self._smoothness, self._edge_strength]
-        form = widgets.Container(widgets=[self.image, self.seeds, *settings, self.live])
+        form: widgets.Container = widgets.Container(widgets=[self.image, self.seeds])
+        form.extend([self._background, self._smoothness, self._edge_strength, self.live])
         buttons = widgets.Container(widgets=[self.run, self.cancel], layout="horizontal")
         form.margins = buttons.margins = (0, 0, 0, 0)
         self.extend([form, buttons, self._progress, self._message])
@@ -94,7 +94,8 @@ class SegmentWidget(widgets.Container):
         # Python waits for the worker before it exits, so no run may outlive the widget.
         self.native_parent_changed.connect(self._on_parent_changed)
         self.native.destroyed.connect(self._session.cancel)
-        if application := QCoreApplication.instance():
+        application: QCoreApplication | None = QCoreApplication.instance()
+        if application is not None:
             application.aboutToQuit.connect(self._session.cancel)
 
     def _timer(self, milliseconds: int, callback: Callable[[], None]) -> QTimer:
