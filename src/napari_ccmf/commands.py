@@ -57,7 +57,8 @@ def _write_demo(folder: Path, *, overwrite: bool) -> None:
     print(summarise(len(result.objects), result.status, result.gap))
 
     write_labels(labels_path, image.with_data(result.labels), overwrite=overwrite)
-    write_mesh(mesh_path, map(result.surface, result.objects), image.affine, overwrite=overwrite)
+    meshes = [(vertices, faces) for vertices, faces in map(result.surface, result.objects)]
+    write_mesh(mesh_path, meshes, image.affine, overwrite=overwrite)
     write_picture(picture_path, image, result.labels, sample.window, overwrite=overwrite)
     for path in paths:
         print(f"Wrote {path}")
