@@ -4,7 +4,7 @@ import numpy as np
 
 from .kernels import Array, kernel, run, run_waves
 from .problem import FREE, SOURCE, Problem
-from .solution import Cancelled, Monitor, Point, Solution, Status, relative_gap
+from .solution import Monitor, Point, Solution, Status, relative_gap
 
 
 class Bracket:
@@ -31,8 +31,8 @@ class Bracket:
             self.upper, self._nu, self._lam = upper, nu, lam
 
     def report(self) -> None:
-        if self._monitor is not None and self._monitor(self.lower, self.upper) is False:
-            raise Cancelled
+        if self._monitor is not None:
+            self._monitor(self.lower, self.upper)
 
     def solution(self, status: Status, newton_steps: int = 0, cg_iterations: int = 0) -> Solution:
         lower = min(self.lower, self.upper)  # at the optimum, rounding can cross them

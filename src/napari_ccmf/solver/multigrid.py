@@ -70,7 +70,9 @@ def _coarse_solver(matrix: sparse.csr_array) -> Callable[[Array], Array]:
         if matrix.shape[0] <= _COARSEST:
             return splu(matrix.tocsc()).solve  # type: ignore[no-any-return]
         hierarchy = pyamg.ruge_stuben_solver(
-            matrix, max_coarse=_COARSEST, coarse_solver="splu",
+            matrix,
+            max_coarse=_COARSEST,
+            coarse_solver="splu",
             presmoother=("gauss_seidel", {"sweep": "forward"}),
             postsmoother=("gauss_seidel", {"sweep": "backward"}),
         )

@@ -9,7 +9,7 @@ from .bounds import Bracket
 from .iterate import advance, cold_start, complementarity, pair_count, room, warm_start
 from .kkt import KKTSystem
 from .problem import Problem
-from .solution import Cancelled, Monitor, Point, Solution, Status
+from .solution import Monitor, Point, Solution, Status
 
 _STEP_LIMIT = 100
 _TO_BOUNDARY = 0.97
@@ -32,7 +32,7 @@ def solve_by_newton(
 
     status, steps = Status.OPTIMAL, 0
     try:
-        while bracket.gap > tol:
+        while bracket.gap > (tol if steps else 0):  # repeat … until
             widths.append(bracket.upper - bracket.lower)
             if len(widths) == _PATIENCE and widths[-1] > 0.99 * widths[0]:
                 status = Status.STALLED
@@ -56,8 +56,6 @@ def solve_by_newton(
             steps += 1
             bracket.tighten(x.point)
             bracket.report()
-    except Cancelled:
-        status = Status.CANCELLED
     except ArithmeticError:  # rounding has used up the system's precision
         status = Status.STALLED
     return bracket.solution(status, steps, system.cg_iterations)

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 from .kernels import Array
 
-# Called with the lower and the upper bound; returning False cancels the solve.
-Monitor = Callable[[float, float], bool | None]
+# Called often with the lower and the upper bound. It may raise to end the solve.
+Monitor = Callable[[float, float], None]
 
 
 class Status(StrEnum):
@@ -19,10 +19,6 @@ class Status(StrEnum):
     ITERATION_LIMIT = "iteration_limit"
     STALLED = "stalled"
     CANCELLED = "cancelled"
-
-
-class Cancelled(Exception):  # noqa: N818
-    """Unwinds a run whose monitor returned False. It never reaches the caller."""
 
 
 class Point(NamedTuple):
@@ -49,6 +45,10 @@ class Solution:
     @property
     def gap(self) -> float:
         return relative_gap(self.lower, self.upper)
+
+
+def point_of(solution: Solution) -> Point:
+    return Point(solution.nu, solution.lam, solution.flow)
 
 
 def relative_gap(lower: float, upper: float) -> float:

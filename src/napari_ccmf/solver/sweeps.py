@@ -12,7 +12,7 @@ import numpy as np
 from .bounds import Bracket
 from .kernels import Array, kernel, run, run_waves
 from .problem import FREE, Problem
-from .solution import Cancelled, Monitor, Point, Solution, Status
+from .solution import Monitor, Point, Solution, Status
 
 _FLOW_STEP = 0.3  # σ, in capacities
 _POTENTIAL_STEP = 0.35  # τ Σ σa²
@@ -31,17 +31,13 @@ def solve_by_sweeps(
 ) -> Solution:
     """Sweep until the gap is at most `tol`, or `limit` times."""
     sweeps, bracket = Sweeps(problem, start), Bracket(problem, monitor)
-    try:
-        for _ in range(0, limit, _SWEEPS_PER_CHECK):
-            for _ in range(_SWEEPS_PER_CHECK):
-                sweeps.advance()
-                bracket.report()
-            bracket.tighten(sweeps.point)
-            if bracket.gap <= tol:
-                return bracket.solution(Status.OPTIMAL)
-    except Cancelled:
+    for _ in range(0, limit, _SWEEPS_PER_CHECK):
+        for _ in range(_SWEEPS_PER_CHECK):
+            sweeps.advance()
+            bracket.report()
         bracket.tighten(sweeps.point)
-        return bracket.solution(Status.CANCELLED)
+        if bracket.gap <= tol:
+            return bracket.solution(Status.OPTIMAL)
     return bracket.solution(Status.ITERATION_LIMIT)
 
 

@@ -1,0 +1,112 @@
+"""The capacity g and the unary cost u of each prior, on any grid over the object's box."""
+
+from abc import ABC, abstractmethod
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from ..solver.kernels import Array
+from .edges import add_steepness
+from .grid import Grid
+from .prior import Prior
+from .resample import interpolate
+from .tuning import TUNING
+from .view import View
+
+
+class Terms(NamedTuple):
+    capacity: Array
+    unary: Array
+    usable: Array | None
+
+
+class Energy(ABC):
+    """g = exp(−edge_strength × edges) + floor, and u = evidence / smoothness."""
+
+    def __init__(self, view: View, smoothness: float, edge_strength: float) -> None:
+        self.view, self._smoothness, self._edge_strength = view, smoothness, edge_strength
+
+    @cached_property
+    def prior(self) -> Prior:
+        return Prior(self.view)
+
+    def terms(self, grid: Grid, rows: slice) -> Terms:
+        padded = slice(max(rows.start - 1, 0), min(rows.stop + 1, grid.shape[0]))
+        inner = slice(rows.start - padded.start, rows.stop - padded.start)
+        features, usable = self.view.features_on(grid, padded)
+        exponent = np.zeros(features.shape[1:], np.float32)
+        # An edge is about this wide, so gradient × width is its height on every grid.
+        cell = grid.spacing[self.view.scene.axes].min()
+        width = np.hypot(self.view.lens.sigma, 0.6 * cell)
+        edges, evidence = self._edges_and_evidence(features, grid, padded)
+        for field, weight in edges:
+            add_steepness(field, grid.spacing, -self._edge_strength * weight * width, exponent)
+        capacity = np.exp(np.maximum(exponent[inner], -30)) + np.float32(self.floor)
+        unary = evidence[inner] * np.float32(1 / self._smoothness)
+        return Terms(capacity, unary, None if usable is None else usable[inner])
+
+    @property
+    @abstractmethod
+    def floor(self) -> float:
+        """The least capacity. A very wide range of g stalls both solvers."""
+
+    @abstractmethod
+    def _edges_and_evidence(
+        self, features: Array, grid: Grid, rows: slice
+    ) -> tuple[list[tuple[Array, float]], Array]:
+        """The fields whose gradients are edges, each with its weight, and the unary cost."""
+
+
+class GeodesicEnergy(Energy):
+    """The default. The paper's plain model collapses onto sparse strokes; this prior holds it out."""
+
+    @property
+    def floor(self) -> float:
+        return TUNING.floor
+
+    def _edges_and_evidence(
+        self, features: Array, grid: Grid, rows: slice
+    ) -> tuple[list[tuple[Array, float]], Array]:
+        p = self.prior.appearance.posterior(features)
+        # The unary must balance the surface's tension, which is its curvature.
+        curvature = max(len(self.view.scene.axes) - 1, 1) / (2 * float(self.prior.radius))
+        evidence = interpolate(self.prior.lean, grid.shape, rows) * (
+            TUNING.distance_weight * curvature
+        )
+        evidence += (0.5 - p) * (2 * TUNING.appearance_weight * curvature)
+        return [(p[None], TUNING.posterior_edge), (features, TUNING.feature_edge)], evidence
+
+
+class PlainEnergy(Energy):
+    """The paper's g = exp(−β‖∇I‖), with nothing but the seeds to hold the surface."""
+
+    floor = 1e-3
+    _BETA = 20.0
+
+    def _edges_and_evidence(
+        self, features: Array, grid: Grid, rows: slice
+    ) -> tuple[list[tuple[Array, float]], Array]:
+        return [(features, self._BETA)], np.zeros(features.shape[1:], np.float32)
+
+
+class AppearanceEnergy(Energy):
+    """The paper's unary terms: links of capacity exp(−β‖I − mean‖²) to the source and the sink."""
+
+    floor = 0.02
+
+    def _edges_and_evidence(
+        self, features: Array, grid: Grid, rows: slice
+    ) -> tuple[list[tuple[Array, float]], Array]:
+        means = [s.mean(axis=1).reshape(-1, 1, 1, 1) for s in (self.view.inside, self.view.outside)]
+        beta = 2 / max(float(((means[0] - means[1]) ** 2).sum()), 1e-6)
+        to_source, to_sink = (np.exp(-beta * ((features - m) ** 2).sum(axis=0)) for m in means)
+        # A link's node has two edges, so it carries its capacity over √2.
+        return [(features, TUNING.feature_edge)], (to_sink - to_source) * 0.5**0.5
+
+
+ENERGIES: dict[str, type[Energy]] = {
+    "geodesic": GeodesicEnergy,
+    "appearance": AppearanceEnergy,
+    "none": PlainEnergy,
+}

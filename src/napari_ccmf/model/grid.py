@@ -1,0 +1,97 @@
+"""Boxes of voxels, and the grids of cells laid over them.
+
+Everything below `segment` has three axes. A 2D image has length 1 in the middle one, so that slabs
+can always be cut across the first, and loops vectorised along the last.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+from math import prod
+
+import numpy as np
+
+from ..solver.kernels import Array
+
+Box = tuple[slice, ...]
+
+_SLAB_VOXELS = 1 << 20
+
+
+def corners(box: Box) -> tuple[Array, Array]:
+    return np.array([s.start for s in box]), np.array([s.stop for s in box])
+
+
+def box_shape(box: Box) -> tuple[int, ...]:
+    return tuple(s.stop - s.start for s in box)
+
+
+def whole(shape: tuple[int, ...]) -> Box:
+    return tuple(slice(0, n) for n in shape)
+
+
+def clipped_box(low: Array, high: Array, limit: Box) -> Box:
+    """The smallest box that holds low..high, cut back to `limit`."""
+    first, last = corners(limit)
+    low, high = np.clip(np.floor(low), first, last), np.clip(np.ceil(high), first, last)
+    return tuple(slice(int(a), int(b)) for a, b in zip(low, high, strict=True))
+
+
+def relative(box: Box, outer: Box) -> Box:
+    """The box as indices into an array that covers `outer`."""
+    pairs = zip(box, outer, strict=True)
+    return tuple(slice(s.start - o.start, s.stop - o.start) for s, o in pairs)
+
+
+def bounding_box(mask: Array) -> Box | None:
+    """Of the nonzero entries."""
+    across = mask.any(axis=0)
+    hits = [np.flatnonzero(h) for h in (mask.any(axis=(1, 2)), across.any(1), across.any(0))]
+    return tuple(slice(int(h[0]), int(h[-1]) + 1) for h in hits) if len(hits[0]) else None
+
+
+def slabs(shape: tuple[int, ...], voxels: float = _SLAB_VOXELS, thinnest: int = 1) -> list[slice]:
+    """Ranges of the first axis that each hold about so many voxels."""
+    step = max(int(voxels // max(prod(shape[1:]), 1)), thinnest)
+    return [slice(z, min(z + step, shape[0])) for z in range(0, shape[0], step)]
+
+
+@dataclass(frozen=True)
+class Grid:
+    """A box cut into equal cells. A cell need not hold a whole number of voxels."""
+
+    box: Box
+    shape: tuple[int, ...]
+    voxel: tuple[float, ...]  # the image's spacing
+
+    @classmethod
+    def of_at_most(cls, cells: float, box: Box, voxel: tuple[float, ...]) -> "Grid":
+        """The finest such grid, with cells as near to cubes as the voxels allow."""
+        voxels = np.array(box_shape(box))
+        extent, shape = voxels * voxel, voxels
+        side = min(voxel)
+        while shape.prod() > max(cells, 1):
+            side *= 1.02
+            shape = np.clip(np.round(extent / side), 1, voxels).astype(int)
+        return cls(box, tuple(shape.tolist()), voxel)
+
+    @property
+    def size(self) -> int:
+        return prod(self.shape)
+
+    @property
+    def is_full_resolution(self) -> bool:
+        return self.shape == box_shape(self.box)
+
+    @cached_property
+    def voxels_per_cell(self) -> Array:
+        return np.divide(box_shape(self.box), self.shape)  # type: ignore[no-any-return]
+
+    @cached_property
+    def spacing(self) -> Array:
+        return self.voxels_per_cell * self.voxel
+
+    def voxel_box(self, cells: Box, margin: Array | float = 0.0) -> Box:
+        """The voxels under some cells, and within a physical margin of them."""
+        low, high = (c * self.voxels_per_cell + corners(self.box)[0] for c in corners(cells))
+        reach = margin / np.array(self.voxel)
+        return clipped_box(low - reach, high + reach, self.box)

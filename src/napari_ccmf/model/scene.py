@@ -1,0 +1,101 @@
+"""The user's image, read a piece at a time and never changed."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from ..solver.kernels import Array
+from .grid import Box, Grid, slabs, whole
+from .resample import averaging, shrink
+from .seeds import Seeds
+
+
+class Lens(NamedTuple):
+    """How one object sees the image: features = axes @ ((smoothed image − centre) × gain)."""
+
+    centre: Array
+    gain: Array
+    axes: Array | None  # None for a single channel
+    sigma: float
+
+
+@dataclass(frozen=True)
+class Scene:
+    image: Array  # (z, y, x, channel), of any real dtype
+    seeds: Seeds
+    mask: Array | None
+    voxel: tuple[float, ...]  # the spacing, in units of its geometric mean
+    has_holes: bool  # whether some voxel is NaN or infinite
+
+    @property
+    def box(self) -> Box:
+        return whole(self.image.shape[:3])
+
+    @property
+    def axes(self) -> list[int]:
+        """The axes that have a length."""
+        return [axis for axis in range(3) if self.image.shape[axis] > 1]
+
+    def usable(self, where: tuple[slice | Array, ...]) -> Array | None:
+        """Which of these voxels are finite and unmasked; None if every voxel of the image is."""
+        usable = None if self.mask is None else self.mask[where] != 0
+        if self.has_holes:
+            finite = np.isfinite(self.image[where]).all(axis=-1)
+            return finite if usable is None else finite & usable  # type: ignore[no-any-return]
+        return usable
+
+    def values(self, points: Array) -> Array:
+        """One row of channels for each point; NaN where it is unusable or off the image."""
+        on_image = points.clip(0, np.array(self.image.shape[:3]) - 1)
+        where = tuple(on_image.T)
+        values = self.image[where].astype(np.float64)
+        values[(on_image != points).any(axis=1)] = np.nan
+        if (usable := self.usable(where)) is not None:
+            values[~usable] = np.nan
+        return values
+
+    def slabs(self, grid: Grid, lens: Lens) -> list[slice]:
+        """Rows of the grid to read at once: thick enough that the blur's halo is a small part."""
+        halo = 3 * lens.sigma / grid.spacing[0] + 1
+        return slabs(grid.shape, 2**20 / grid.voxels_per_cell.prod(), int(3 * halo))
+
+    def features(self, grid: Grid, rows: slice, lens: Lens) -> tuple[Array, Array | None]:
+        """The features (channel, z, y, x) on some rows of a grid, and which cells are usable."""
+        needed, taps = self._taps(grid, rows, lens.sigma)
+        raw, usable = self.image[needed], self.usable(needed)
+        channels = []
+        for c, (centre, gain) in enumerate(zip(lens.centre, lens.gain, strict=True)):
+            values = _standardised(raw[..., c], centre, gain)
+            if usable is not None:
+                values[~usable] = 0
+            channels.append(shrink(values, *taps))
+        features = np.stack(channels) if len(channels) > 1 else channels[0][None]
+        if usable is not None:
+            features /= np.maximum(shrink(usable.astype(np.float32), *taps), 1e-6)
+            usable = self._usable_cells(grid, rows)
+        if lens.axes is not None:
+            features = np.einsum("fc,czyx->fzyx", lens.axes.astype(np.float32), features)
+        return np.ascontiguousarray(features), usable
+
+    def _usable_cells(self, grid: Grid, rows: slice) -> Array:
+        needed, taps = self._taps(grid, rows, 0.0)
+        return shrink(np.array(self.usable(needed), np.float32, order="C"), *taps) > 0.25
+
+    def _taps(self, grid: Grid, rows: slice, sigma: float) -> tuple[Box, tuple]:  # type: ignore[type-arg]
+        axes = zip(self.image.shape, grid.box, grid.shape, self.voxel, strict=False)
+        taps = [
+            averaging(n, s.start, s.stop, cells, sigma / h * (n > 1)) for n, s, cells, h in axes
+        ]
+        parts = [t.part(o) for t, o in zip(taps, (rows, slice(None), slice(None)), strict=True)]
+        return tuple(part[0] for part in parts), tuple(part[1] for part in parts)
+
+
+def _standardised(raw: Array, centre: float, gain: float) -> Array:
+    """In float32. Wider types are centred first, or a large offset would swallow the contrast."""
+    real = np.float32 if raw.dtype.itemsize <= 2 else np.float64
+    values = np.subtract(raw, centre, dtype=real, order="C")
+    values *= real(gain)
+    if raw.dtype.kind == "f":
+        np.clip(values, -1e6, 1e6, out=values)  # so that no square overflows
+    return values.astype(np.float32, copy=False)  # type: ignore[no-any-return]

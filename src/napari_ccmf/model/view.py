@@ -1,0 +1,83 @@
+"""One object's view of its box: the strokes, their scale, and the features under them."""
+
+from collections.abc import Callable
+from typing import TypeVar
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from ..solver.kernels import Array, run, thread_count
+from .grid import Box, Grid, clipped_box
+from .lens import choose_lens
+from .scene import Scene
+from .seeds import BACKGROUND, OTHER, OWN, RIVAL
+
+_T = TypeVar("_T")
+
+_PRIOR_CELLS = 1.5e6
+_FEWEST_BACKGROUND = 30  # seed voxels that a box must hold to speak for the background
+_PATCH_RADIUS = 24  # voxels round the nearest background seed, if the box holds too few
+
+
+class View:
+    def __init__(self, scene: Scene, label: int, box: Box, pause: Callable[[], None]) -> None:
+        """`pause` is called between pieces of work, and may raise to end it."""
+        self.scene, self.label, self.pause = scene, label, pause
+        self.rest = BACKGROUND if scene.seeds.background else OTHER
+        own, rest = (scene.seeds.points(box, label, kind) for kind in (OWN, self.rest))
+        rest_box = box
+        if len(rest) < _FEWEST_BACKGROUND:
+            rest_box = self._patch_of_nearest_rest(own)
+            rest = scene.seeds.points(rest_box, label, self.rest)
+        rivals = np.vstack([rest, scene.seeds.points(box, label, RIVAL)])
+        self.reach = self._distance(own, rivals)  # from the strokes to the nearest other label
+        self.rest_reach = self._distance(own, rest)
+        self.lens = choose_lens(scene, own, rest, self.reach)
+
+        self.grid = Grid.of_at_most(_PRIOR_CELLS, box, scene.voxel)
+        self.features, self.usable = self._read(self.grid)
+        self.kinds = scene.seeds.paint(self.grid, label)
+        self.inside = _samples(self.features, self.kinds, OWN)
+        if rest_box is box:
+            self.outside = _samples(self.features, self.kinds, self.rest)
+        else:
+            patch = Grid.of_at_most(_PRIOR_CELLS, rest_box, scene.voxel)
+            kinds = scene.seeds.paint(patch, label)
+            self.outside = _samples(self._read(patch)[0], kinds, self.rest)
+
+    def for_slabs(self, grid: Grid, work: Callable[[slice], _T]) -> list[_T]:
+        """Do some work on each slab of a grid, on all cores."""
+        spans = [(rows.start, rows.stop) for rows in self.scene.slabs(grid, self.lens)]
+        results, batch = [], thread_count()
+        for k in range(0, len(spans), batch):
+            results += run(lambda first, last: work(slice(first, last)), spans[k : k + batch])
+            self.pause()
+        return results
+
+    def features_on(self, grid: Grid, rows: slice) -> tuple[Array, Array | None]:
+        if grid == self.grid:
+            usable = None if self.usable is None else self.usable[rows]
+            return np.ascontiguousarray(self.features[:, rows]), usable
+        return self.scene.features(grid, rows, self.lens)
+
+    def _read(self, grid: Grid) -> tuple[Array, Array | None]:
+        parts = self.for_slabs(grid, lambda rows: self.scene.features(grid, rows, self.lens))
+        features, usable = zip(*parts, strict=True)
+        return np.concatenate(features, 1), None if usable[0] is None else np.concatenate(usable)
+
+    def _distance(self, points: Array, others: Array) -> float:
+        voxel = self.scene.voxel
+        return float(np.median(KDTree(others * voxel).query(points * voxel)[0]))
+
+    def _patch_of_nearest_rest(self, own: Array) -> Box:
+        rest = self.scene.seeds.points(self.scene.box, self.label, self.rest)
+        offsets = (rest - own.mean(axis=0)) * self.scene.voxel
+        nearest = rest[np.linalg.norm(offsets, axis=1).argmin()]
+        return clipped_box(nearest - _PATCH_RADIUS, nearest + _PATCH_RADIUS + 1, self.scene.box)
+
+
+def _samples(features: Array, kinds: Array, kind: int) -> Array:
+    """The features under one kind of seed, leaving out cells shared with another if any are not."""
+    cells = np.flatnonzero(kinds & kind != 0)
+    pure = cells[kinds.ravel()[cells] == kind]
+    return features.reshape(len(features), -1)[:, pure if len(pure) else cells]

@@ -1,0 +1,32 @@
+"""Tell the caller what is going on, and stop when told to."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+Callback = Callable[[str, float, float], bool | None]
+
+
+class Cancelled(Exception):  # noqa: N818
+    """Unwinds a run whose callback returned False. It never reaches the caller."""
+
+
+class Progress:
+    def __init__(self, callback: Callback | None) -> None:
+        self._callback = callback
+        self.subject = ""  # which object, if there are several
+        self._stage, self._bounds = "", (0.0, np.inf)
+
+    def begin(self, stage: str) -> None:
+        self._stage, self._bounds = self.subject + stage, (0.0, np.inf)
+        self.pause()
+
+    def bounds(self, lower: float, upper: float) -> None:
+        self._bounds = lower, upper
+        self.pause()
+
+    def pause(self) -> None:
+        if self._callback is not None:
+            answer = self._callback(self._stage, *self._bounds)
+            if answer is not None and not answer:
+                raise Cancelled

@@ -1,0 +1,55 @@
+"""The box in which each object is solved, so that its cost follows its size."""
+
+import numpy as np
+from scipy import ndimage
+
+from ..model.grid import Box, Grid, box_shape, clipped_box, corners
+from ..model.scene import Scene
+
+_MARGIN = 0.1  # of the longest side of the seeds' box
+_LEAST_MARGIN = 4  # voxels
+_SURVEY_CELLS, _SURVEY_CELLS_PER_OBJECT = 60_000, 1_000
+
+
+def first_boxes(scene: Scene) -> dict[int, Box]:
+    """For each object, a box that reaches the strokes around it.
+
+    The cells nearer to an object's strokes than to any others end halfway to its neighbours, so the
+    box reaches twice as far.
+    """
+    seeds = scene.seeds
+    cells = _SURVEY_CELLS + _SURVEY_CELLS_PER_OBJECT * len(seeds.objects)
+    grid = Grid.of_at_most(cells, _seeded_region(scene), scene.voxel)
+    places = seeds.label_cells(grid)
+    nearest = ndimage.distance_transform_edt(
+        places == 0, grid.spacing, return_distances=False, return_indices=True
+    )
+    territories = ndimage.find_objects(places[tuple(nearest)], len(seeds.boxes))
+    boxes, margin = {}, np.maximum(grid.voxels_per_cell, _LEAST_MARGIN)
+    for (label, strokes), territory in zip(seeds.boxes.items(), territories, strict=True):
+        low, high = corners(strokes)
+        if territory is not None:
+            near, far = corners(grid.voxel_box(territory))
+            low, high = np.minimum(2 * near - low, low), np.maximum(2 * far - high, high)
+        boxes[label] = clipped_box(low - margin, high + margin, grid.box)
+    return {label: boxes[label] for label in seeds.objects}
+
+
+def grown(grid: Grid, extent: Box | None, scene: Scene) -> Box:
+    """The grid's box, with more room on each side that the object's cells reach."""
+    if extent is None:
+        return grid.box
+    (low, high), (first, last) = corners(grid.box), corners(extent)
+    sides = np.multiply(box_shape(grid.voxel_box(extent)), scene.voxel)
+    step = np.maximum((sides + sides.max()) / 3 / scene.voxel, _LEAST_MARGIN)
+    return clipped_box(low - step * (first == 0), high + step * (last == grid.shape), scene.box)
+
+
+def _seeded_region(scene: Scene) -> Box:
+    if not scene.seeds.background:
+        return scene.box  # the objects tile the image
+    lows, highs = zip(*map(corners, scene.seeds.boxes.values()), strict=True)
+    low, high = np.min(lows, axis=0), np.max(highs, axis=0)
+    margin = _MARGIN * ((high - low) * scene.voxel).max() / np.array(scene.voxel)
+    margin = np.maximum(margin, _LEAST_MARGIN)
+    return clipped_box(low - margin, high + margin, scene.box)
