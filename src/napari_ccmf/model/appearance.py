@@ -66,7 +66,7 @@ class Appearance:
         core, tail = (
             ndimage.gaussian_filter(histogram, k * width, mode="constant") for k in (1, 3)
         )
-        return core + TUNING.tail * tail  # type: ignore[no-any-return]
+        return core + TUNING.tail * tail
 
 
 @kernel

@@ -13,7 +13,7 @@ def add_steepness(field: Array, spacing: Array, weight: float, out: Array) -> No
     line one voxel wide.
     """
     channels, depth, height, width = field.shape
-    square, weight = np.empty(width, np.float32), np.float32(weight)
+    square, factor = np.empty(width, np.float32), np.float32(weight)
     by_z, by_y, by_x = (0.5 / spacing**2).astype(np.float32)
     for z in range(depth):
         for y in range(height):
@@ -32,4 +32,4 @@ def add_steepness(field: Array, spacing: Array, weight: float, out: Array) -> No
                     square_ahead[x] += by_x * (row[x] - ahead[x]) ** 2
             target = out[z, y]
             for x in range(width):
-                target[x] += weight * np.sqrt(square[x])
+                target[x] += factor * np.sqrt(square[x])

@@ -59,7 +59,7 @@ class Energy(ABC):
 
 
 class GeodesicEnergy(Energy):
-    """The default. The paper's plain model collapses onto sparse strokes; this prior holds it out."""
+    """The default. The paper's plain model collapses onto sparse strokes, and this does not."""
 
     @property
     def floor(self) -> float:

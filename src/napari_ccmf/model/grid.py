@@ -44,7 +44,7 @@ def relative(box: Box, outer: Box) -> Box:
 
 def bounding_box(mask: Array) -> Box | None:
     """Of the nonzero entries."""
-    across = mask.any(axis=0)
+    across = np.asarray(mask.any(axis=0))
     hits = [np.flatnonzero(h) for h in (mask.any(axis=(1, 2)), across.any(1), across.any(0))]
     return tuple(slice(int(h[0]), int(h[-1]) + 1) for h in hits) if len(hits[0]) else None
 
@@ -84,7 +84,7 @@ class Grid:
 
     @cached_property
     def voxels_per_cell(self) -> Array:
-        return np.divide(box_shape(self.box), self.shape)  # type: ignore[no-any-return]
+        return np.divide(box_shape(self.box), self.shape)
 
     @cached_property
     def spacing(self) -> Array:

@@ -41,17 +41,19 @@ def _noise(scene: Scene, points: Array) -> Array:
     differences = np.vstack([scene.values(near + s) - scene.values(near - s) for s in steps])
     differences = np.sort(np.abs(differences[~np.isnan(differences[:, 0])]), axis=0)
     kept = differences[: int(_KEPT_SHARE * len(differences))]
-    return kept.sum(axis=0) / max(len(kept), 1) / _KEPT_MEAN  # type: ignore[no-any-return]
+    return kept.sum(axis=0) / max(len(kept), 1) / _KEPT_MEAN
 
 
 def _fallback_unit(scene: Scene, own: Array, rest: Array, centre: Array) -> Array:
     """For a channel that is the same under every stroke: its range on the way between them."""
-    ends = [points[np.linspace(0, len(points) - 1, 16).astype(int)] for points in (own, rest)]
-    between = np.linspace(*ends, 256).round().astype(np.int64).reshape(-1, 3)
+    start, stop = (
+        points[np.linspace(0, len(points) - 1, 16).astype(int)] for points in (own, rest)
+    )
+    between = np.linspace(start, stop, 256).round().astype(np.int64).reshape(-1, 3)
     largest = np.nanmax(np.abs(scene.values(between) - centre), axis=0)
     return np.where(largest > 0, largest, 1.0)
 
 
 def _principal_axes(samples: Array) -> Array:
     _, vectors = np.linalg.eigh(np.cov(samples, rowvar=False))
-    return vectors.T[::-1][:_MOST_FEATURES]  # type: ignore[no-any-return]
+    return vectors.T[::-1][:_MOST_FEATURES]

@@ -16,14 +16,14 @@ _TRUNCATE = 3.0  # standard deviations
 
 
 class Taps(NamedTuple):
-    """out[o] = Σ_k weight[k, o] × in[index[k, o]]."""
+    """out[o] = Σ_k weight[k, o] × in[source[k, o]]."""
 
-    index: Array
+    source: Array
     weight: Array
 
     def part(self, outputs: slice) -> tuple[slice, "Taps"]:
         """The inputs that some of the outputs need, and the taps from those inputs to them."""
-        index, weight = self.index[:, outputs], np.ascontiguousarray(self.weight[:, outputs])
+        index, weight = self.source[:, outputs], np.ascontiguousarray(self.weight[:, outputs])
         first = index.min()
         return slice(int(first), int(index.max()) + 1), Taps(index - first, weight)
 
@@ -77,8 +77,8 @@ def shrink(volume: Array, z: Taps, y: Taps, x: Taps) -> Array:
 
 def _across(volume: Array, taps: Taps, axis: int) -> Array:
     depth, height, width = volume.shape
-    count = taps.index.shape[1]
-    if len(taps.index) == 1 and count == volume.shape[axis]:
+    count = taps.source.shape[1]
+    if len(taps.source) == 1 and count == volume.shape[axis]:
         return volume
     if axis == 0:
         return _mix_rows(volume.reshape(1, depth, -1), *taps).reshape(count, height, width)
@@ -86,7 +86,7 @@ def _across(volume: Array, taps: Taps, axis: int) -> Array:
 
 
 def _along(volume: Array, taps: Taps) -> Array:
-    if len(taps.index) == 1 and taps.index.shape[1] == volume.shape[2]:
+    if len(taps.source) == 1 and taps.source.shape[1] == volume.shape[2]:
         return volume
     return _mix_within_rows(volume, *taps)
 

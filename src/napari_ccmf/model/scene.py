@@ -7,7 +7,7 @@ import numpy as np
 
 from ..solver.kernels import Array
 from .grid import Box, Grid, slabs, whole
-from .resample import averaging, shrink
+from .resample import Taps, averaging, shrink
 from .seeds import Seeds
 
 
@@ -41,8 +41,8 @@ class Scene:
         """Which of these voxels are finite and unmasked; None if every voxel of the image is."""
         usable = None if self.mask is None else self.mask[where] != 0
         if self.has_holes:
-            finite = np.isfinite(self.image[where]).all(axis=-1)
-            return finite if usable is None else finite & usable  # type: ignore[no-any-return]
+            finite = np.asarray(np.isfinite(self.image[where]).all(axis=-1))
+            return finite if usable is None else finite & usable
         return usable
 
     def values(self, points: Array) -> Array:
@@ -82,7 +82,7 @@ class Scene:
         needed, taps = self._taps(grid, rows, 0.0)
         return shrink(np.array(self.usable(needed), np.float32, order="C"), *taps) > 0.25
 
-    def _taps(self, grid: Grid, rows: slice, sigma: float) -> tuple[Box, tuple]:  # type: ignore[type-arg]
+    def _taps(self, grid: Grid, rows: slice, sigma: float) -> tuple[Box, tuple[Taps, ...]]:
         axes = zip(self.image.shape, grid.box, grid.shape, self.voxel, strict=False)
         taps = [
             averaging(n, s.start, s.stop, cells, sigma / h * (n > 1)) for n, s, cells, h in axes
@@ -98,4 +98,4 @@ def _standardised(raw: Array, centre: float, gain: float) -> Array:
     values *= real(gain)
     if raw.dtype.kind == "f":
         np.clip(values, -1e6, 1e6, out=values)  # so that no square overflows
-    return values.astype(np.float32, copy=False)  # type: ignore[no-any-return]
+    return values.astype(np.float32, copy=False)

@@ -1,4 +1,4 @@
-"""The strokes, stored as runs along the last axis: small for thin lines and filled regions alike."""
+"""The strokes, stored as runs along the last axis: small for lines and filled regions alike."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -55,7 +55,7 @@ class Seeds:
         runs = self.runs[slice(*np.searchsorted(self._depths, [z.start, z.stop]))]
         runs = runs[(runs[:, 1] >= y.start) & (runs[:, 1] < y.stop)]
         runs[:, 2:4] = runs[:, 2:4].clip(x.start, x.stop)
-        return runs[runs[:, 2] < runs[:, 3]]  # type: ignore[no-any-return]
+        return runs[runs[:, 2] < runs[:, 3]]
 
     def points(self, box: Box, label: int, kinds: int) -> Array:
         """The voxel indices of seeds of some kinds, thinned evenly if they are very many."""
@@ -65,7 +65,7 @@ class Seeds:
         total = int(ends[-1]) if len(ends) else 0
         picks = np.linspace(0, total - 1, min(total, _MOST_POINTS)).round().astype(np.int64)
         run = np.searchsorted(ends, picks, side="right")
-        return np.c_[runs[run, :2], runs[run, 3] - (ends[run] - picks)]  # type: ignore[no-any-return]
+        return np.c_[runs[run, :2], runs[run, 3] - (ends[run] - picks)]
 
     def paint(self, grid: Grid, label: int) -> Array:
         """OWN, BACKGROUND and OTHER for each cell, as the object with this label sees them."""

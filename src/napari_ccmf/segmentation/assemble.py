@@ -56,4 +56,4 @@ def _near(field: Field, own: Box) -> Array:
     low, high = corners(own)
     padded = clipped_box(low - _SEAM, high + _SEAM, relative(field.box, field.box))
     near = ndimage.binary_dilation(field.nu[padded] > NU_SCALE // 2, iterations=_SEAM)
-    return near[relative(own, padded)]  # type: ignore[no-any-return]
+    return near[relative(own, padded)]

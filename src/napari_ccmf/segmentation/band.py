@@ -46,14 +46,14 @@ class Band:
         self.level.set_sides(self.cells, self.point.nu > 0.5)
 
     def undecided(self) -> Array:
-        return self.cells[np.abs(self.point.nu - 0.5) < 0.5 - _UNDECIDED]  # type: ignore[no-any-return]
+        return self.cells[np.abs(self.point.nu - 0.5) < 0.5 - _UNDECIDED]
 
     def pressed(self) -> Array:
         """The cells of the rim that the surface has come up against."""
         inside, tail, head = self.point.nu > 0.5, self.lattice.tail, self.lattice.head
         cut = np.flatnonzero(inside[tail] != inside[head])
         ends = np.concatenate([tail[cut], head[cut]])
-        return self.cells[ends[self.rim[ends]]]  # type: ignore[no-any-return]
+        return self.cells[ends[self.rim[ends]]]
 
     def _hand_over(self, new_cells: Array, nu: Array, lam: Array, flow: Array) -> None:
         """Copy the point to the cells that a new band shares, unless they have changed sides."""

@@ -8,7 +8,9 @@ import numpy as np
 from ..model.seeds import OWN, RIVAL
 from ..solver.kernels import Array, inline, kernel
 
-UNUSABLE, INSIDE, _IN_BAND, _ON_RIM, _REACHED = 8, 16, 32, 64, 128
+UNUSABLE, INSIDE, VISITED = 8, 16, 32  # a cell is visited once some band has freed it
+_IN_BAND = _REACHED = 64  # these and the next are clear between calls
+_ON_RIM = 128
 
 
 @inline
@@ -103,7 +105,7 @@ def _unmark(flags: Array, cells: Array) -> tuple[Array, Array]:
     for k, i in enumerate(cells):
         seed[k] = _is_seed(flags[i])
         rim[k] = flags[i] & _ON_RIM != 0 and not seed[k]
-        flags[i] &= 255 - _IN_BAND - _ON_RIM
+        flags[i] = flags[i] & 255 - _IN_BAND - _ON_RIM | VISITED * (not rim[k])
     return seed, rim
 
 
@@ -112,7 +114,7 @@ def drop_unseeded_parts(flags: Array) -> None:
     """Clear INSIDE wherever it is not connected to the object's own seeds."""
     depth, height, width = flags.shape
     flat, wanted = flags.ravel(), INSIDE | _REACHED
-    waiting = list(np.flatnonzero(flat & (OWN | INSIDE) == OWN | INSIDE))
+    waiting = [int(i) for i in np.flatnonzero(flat & (OWN | INSIDE) == OWN | INSIDE)]
     while waiting:
         i = waiting.pop()
         if flat[i] & _REACHED:

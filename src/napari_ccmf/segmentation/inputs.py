@@ -16,7 +16,7 @@ from ..solver.kernels import Array
 
 @dataclass(frozen=True)
 class Layout:
-    """Maps the user's 2 or 3 axes to the 3 used inside, where axes of length 1 sit in the middle."""
+    """Maps the user's 2 or 3 axes to the 3 used inside, with those of length 1 in the middle."""
 
     shape: tuple[int, ...]
 

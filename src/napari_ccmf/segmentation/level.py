@@ -41,7 +41,7 @@ class Level:
         return bounding_box(self.flags & cells.INSIDE)
 
     def sides(self, where: Array) -> Array:
-        return self.flags.ravel()[where] & cells.INSIDE != 0  # type: ignore[no-any-return]
+        return self.flags.ravel()[where] & cells.INSIDE != 0
 
     def set_sides(self, where: Array, inside: Array) -> None:
         flat = self.flags.ravel()

@@ -76,7 +76,7 @@ def _zoomed(energy: Energy) -> Box | None:
         return None
     extent = bounding_box((energy.prior.lean < 0) | (view.kinds & OWN != 0))
     assert extent is not None
-    margin = _ZOOM_MARGIN * (box_shape(extent) * view.grid.spacing).max() + 2 * view.grid.spacing
+    margin = _ZOOM_MARGIN * (view.grid.spacing * box_shape(extent)).max() + 2 * view.grid.spacing
     box = view.grid.voxel_box(extent, margin)
     return (
         box

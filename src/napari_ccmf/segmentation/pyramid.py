@@ -130,16 +130,12 @@ def _sweep(band: Band, progress: Progress) -> None:
 
 
 def _chase(band: Band, progress: Progress) -> None:
-    """Follow the surface wherever it presses on the rim, in small bands of its own."""
-    level, pressed = band.level, band.pressed()
+    """Follow the surface into cells that no band has freed yet, in small bands of its own."""
+    level = band.level
     for _ in range(_MOST_CHASES):
+        pressed = band.pressed()
+        pressed = pressed[level.flags.ravel()[pressed] & cells.VISITED == 0]
         if not len(pressed):
             return
-        patch = Band(level, pressed, _CHASE_WIDTH)
-        before = level.sides(patch.cells)
-        _sweep(patch, progress)
-        # The surface always crosses a patch's rim. Only where it moved there is it pressing.
-        moved = level.sides(patch.cells) != before
-        tail, head = patch.lattice.tail, patch.lattice.head
-        at_rim = patch.rim[tail] & moved[head] | patch.rim[head] & moved[tail]
-        pressed = patch.cells[tail[at_rim]]
+        band = Band(level, pressed, _CHASE_WIDTH)
+        _sweep(band, progress)

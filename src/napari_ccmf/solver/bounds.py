@@ -21,14 +21,19 @@ class Bracket:
     def gap(self) -> float:
         return relative_gap(self.lower, self.upper)
 
-    def tighten(self, point: Point) -> None:
-        """Keep whichever half of the point improves its bound. A NaN improves neither."""
+    @property
+    def width(self) -> float:
+        return self.upper - self.lower
+
+    def tighten(self, point: Point) -> float:
+        """Keep whichever half of the point improves its bound. Returns the point's own width."""
         flow = feasible_flow(self._problem, point.flow)
         if (lower := flow_value(self._problem, flow)) > self.lower:
             self.lower, self._flow = lower, flow
         nu, lam = point.nu.astype(np.float64), point.lam.astype(np.float64)
         if (upper := cut_energy(self._problem, nu, lam)) < self.upper:
             self.upper, self._nu, self._lam = upper, nu, lam
+        return upper - lower
 
     def report(self) -> None:
         if self._monitor is not None:
@@ -80,7 +85,7 @@ def _scale_flow(first: int, last: int, tail: Array, head: Array, share: Array, f
 def _flow_value(first: int, last: int, role: Array, u: Array, outflow: Array) -> float:
     value = 0.0
     for i in range(first, last):
-        if role[i] == SOURCE:
+        if role[i] == SOURCE or np.isnan(outflow[i]):  # min() would hide a NaN
             value += outflow[i]
         elif role[i] == FREE:
             # min(0, AᵀF + u) − min(u, 0), arranged so that a huge u cannot swallow the flow

@@ -19,35 +19,28 @@ def conjugate_gradients(
     matrix: ReducedMatrix,
     multigrid: Multigrid,
     r: Array,
-    x: Array,
     lam: Array,
     enough: float,
-    between_iterations: Callable[[], None],
-) -> tuple[int, bool]:
-    """Improve x in place, turning the right-hand side r into the residual.
-
-    Returns the number of iterations, and whether the residual came down to `enough`.
-    """
+    pause: Callable[[], None],
+) -> tuple[Array, int]:
+    """Solve Kx = r, turning r into the residual. Returns x and the number of iterations."""
     spans = matrix.problem.node_spans
-    p, work = np.zeros_like(x), np.zeros_like(x)
-    if x.any():
-        matrix.multiply(x, work)
-        r -= work
+    x, p, work = np.zeros(r.shape), np.zeros(r.shape), np.empty(r.shape)
     previous = np.inf
     for iteration in range(1, _ITERATION_LIMIT + 1):
         multigrid.cycle(r, work)  # z = M⁻¹ r
         rz = float(sum(run(_dot, spans, r, work)))
         if rz == 0:
-            return iteration, True
+            return x, iteration
         run(_turn, spans, p, rz / previous, work)  # p = z + βp
         curvature = matrix.multiply(p, work)  # pᵀKp
-        if not 0 < curvature < np.inf:
+        if not (0 < curvature < np.inf and np.isfinite(rz)):
             raise FloatingPointError("the system is no longer positive definite")
         if sum(run(_descend, spans, rz / curvature, p, work, lam, x, r)) <= enough:
-            return iteration, True
+            return x, iteration
         previous = rz
-        between_iterations()
-    return _ITERATION_LIMIT, False
+        pause()
+    return x, _ITERATION_LIMIT
 
 
 @kernel

@@ -27,9 +27,9 @@ def check_shape(name: str, shape: Sequence[int], owner: str, wanted: Sequence[in
 def checked_spacing(spacing: ArrayLike | None, ndim: int) -> tuple[float, ...]:
     steps = real_array("spacing", 1.0 if spacing is None else spacing).astype(np.float64)
     if steps.shape not in ((), (ndim,)):
-        raise ValueError(f"spacing is {spacing}, for {ndim} axes. Give one length for each axis.")
+        raise ValueError(f"spacing is {spacing!r}, for {ndim} axes. Give one length for each axis.")
     if not (np.isfinite(steps) & (steps > 0)).all():
-        raise ValueError(f"spacing is {spacing}. Give a positive, finite length for each axis.")
+        raise ValueError(f"spacing is {spacing!r}. Give a positive, finite length for each axis.")
     return tuple(np.broadcast_to(steps, ndim).tolist())
 
 

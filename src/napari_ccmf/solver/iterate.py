@@ -9,6 +9,11 @@ from .kernels import Array, kernel, run
 from .problem import FREE, Problem
 from .solution import Point
 
+_WARM_GAP = 3.0  # a warm start's surrogate gap, as a multiple of its true gap
+_KEPT = 0.1  # of its distance to a bound, which no unknown gives up in one step
+_HELD_BACK = 0.02  # the share of nodes that may fall short of the full step
+_LENGTHS = 64  # step lengths to choose from
+
 
 class Iterate(NamedTuple):
     """The unknowns, or a change to them. At the optimum λs = z0 ν = z1 (1 − ν) = 0.
@@ -26,11 +31,6 @@ class Iterate(NamedTuple):
     @property
     def point(self) -> Point:
         return Point(self.nu, self.lam, self.flow)
-
-
-def zero_step(problem: Problem) -> Iterate:
-    n, m = problem.size, len(problem.tail)
-    return Iterate(*(np.zeros(length) for length in (n, n, m, n, n, n)))
 
 
 def pair_count(problem: Problem) -> int:
@@ -54,8 +54,9 @@ def cold_start(problem: Problem) -> Iterate:
     )
 
 
-def warm_start(problem: Problem, start: Point, mu: float) -> Iterate:
-    """Move a point off the bounds until each product is about μ. Capacities must be finite."""
+def warm_start(problem: Problem, start: Point, gap: float) -> Iterate:
+    """Move a point off the bounds until no product is tiny. Capacities must be finite."""
+    mu = _WARM_GAP * gap / max(pair_count(problem), 1)
     flow = feasible_flow(problem, start.flow)
     outflow, load = problem.balance(flow)
     nu = np.where(problem.role == FREE, start.nu, problem.role).astype(np.float64)
@@ -68,26 +69,25 @@ def warm_start(problem: Problem, start: Point, mu: float) -> Iterate:
     return x
 
 
-def complementarity(problem: Problem, x: Iterate, step: Iterate, length: float) -> float:
-    """λ·s + z0·ν + z1·(1 − ν) at x + length × step: the duality gap, were that point feasible."""
-    return float(sum(run(_complementarity, problem.node_spans, x, step, length)))
+def complementarity(problem: Problem, x: Iterate) -> float:
+    """λ·s + z0·ν + z1·(1 − ν): the duality gap, were the iterate feasible."""
+    return float(sum(run(_complementarity, problem.node_spans, x)))
 
 
-def room(problem: Problem, x: Iterate, step: Iterate) -> float:
-    """The multiple of the step that reaches the first bound."""
-    return 1.0 / max(*run(_fastest_approach, problem.node_spans, x, step), 1e-12)
+def step_length(problem: Problem, x: Iterate, step: Iterate) -> float:
+    """The longest step that nearly every node can take.
+
+    The textbook stops at the first bound that any node meets. Among a million nodes, and above all
+    after a warm start, some node always meets one at once. So `advance` holds those few back
+    instead; the next direction mends what that breaks, and the bounds are valid for any iterate.
+    """
+    blocked = np.cumsum(np.sum(run(_count_blocked, problem.node_spans, x, step), axis=0))
+    return max(int(np.searchsorted(blocked, _HELD_BACK * problem.size, "right")), 1) / _LENGTHS
 
 
 def advance(problem: Problem, x: Iterate, step: Iterate, length: float) -> None:
-    for value, change in zip(x, step, strict=True):
-        spans = problem.edge_spans if value is x.flow else problem.node_spans
-        run(add_multiple, spans, value, length, change)
-
-
-@kernel
-def add_multiple(first: int, last: int, y: Array, factor: float, x: Array) -> None:
-    for i in range(first, last):
-        y[i] += factor * x[i]
+    run(_advance_nodes, problem.node_spans, x, step, length)
+    run(_advance_flow, problem.edge_spans, x.flow, step.flow, length)
 
 
 @kernel
@@ -116,26 +116,45 @@ def _move_inside(
 
 
 @kernel
-def _complementarity(first: int, last: int, x: Iterate, step: Iterate, t: float) -> float:
+def _complementarity(first: int, last: int, x: Iterate) -> float:
     nu, lam, _, s, z0, z1 = x
-    d_nu, d_lam, _, d_s, d_z0, d_z1 = step
     total = 0.0
     for i in range(first, last):
-        moved = nu[i] + t * d_nu[i]
-        total += (lam[i] + t * d_lam[i]) * (s[i] + t * d_s[i])
-        total += (z0[i] + t * d_z0[i]) * moved + (z1[i] + t * d_z1[i]) * (1.0 - moved)
+        total += lam[i] * s[i] + z0[i] * nu[i] + z1[i] * (1 - nu[i])
     return total
 
 
 @kernel
-def _fastest_approach(first: int, last: int, x: Iterate, step: Iterate) -> float:
+def _count_blocked(first: int, last: int, x: Iterate, step: Iterate) -> Array:
+    """How many nodes are first held back at each step length."""
     nu, lam, _, s, z0, z1 = x
     d_nu, d_lam, _, d_s, d_z0, d_z1 = step
-    rate = 0.0
+    blocked = np.zeros(_LENGTHS, np.int64)
     for i in range(first, last):
+        rate = 0.0  # how much of the way to its nearest bound a whole step would take the node
         if lam[i] > 0:
             rate = max(rate, -d_lam[i] / lam[i], -d_s[i] / s[i])
         if z0[i] > 0:
-            rate = max(rate, -d_nu[i] / nu[i], d_nu[i] / (1.0 - nu[i]))
+            rate = max(rate, -d_nu[i] / nu[i], d_nu[i] / (1 - nu[i]))
             rate = max(rate, -d_z0[i] / z0[i], -d_z1[i] / z1[i])
-    return rate
+        if rate > 1 - _KEPT:
+            blocked[min(int(_LENGTHS * (1 - _KEPT) / rate), _LENGTHS - 1)] += 1
+    return blocked
+
+
+@kernel
+def _advance_nodes(first: int, last: int, x: Iterate, step: Iterate, t: float) -> None:
+    nu, lam, _, s, z0, z1 = x
+    d_nu, d_lam, _, d_s, d_z0, d_z1 = step
+    for i in range(first, last):
+        nu[i] = min(max(nu[i] + t * d_nu[i], _KEPT * nu[i]), 1 - _KEPT * (1 - nu[i]))
+        lam[i] = max(lam[i] + t * d_lam[i], _KEPT * lam[i])
+        s[i] = max(s[i] + t * d_s[i], _KEPT * s[i])
+        z0[i] = max(z0[i] + t * d_z0[i], _KEPT * z0[i])
+        z1[i] = max(z1[i] + t * d_z1[i], _KEPT * z1[i])
+
+
+@kernel
+def _advance_flow(first: int, last: int, flow: Array, d_flow: Array, t: float) -> None:
+    for e in range(first, last):
+        flow[e] += t * d_flow[e]

@@ -17,69 +17,60 @@ from collections.abc import Callable
 import numpy as np
 
 from .cg import conjugate_gradients
-from .iterate import Iterate, zero_step
+from .iterate import Iterate
 from .kernels import Array, kernel, run, run_waves
 from .matrix import ReducedMatrix
 from .multigrid import Multigrid
 from .problem import FREE, Problem
 
-_RESIDUAL_SHARE = 0.3  # of the surrogate gap; a residual moves the bounds by about its own size
-_PREDICTOR_SHARE = 0.3
+_RESIDUAL_SHARE = 0.5  # of the surrogate gap; a residual moves the bounds by about its own size
+_HARD = 80  # CG iterations, beyond which the dearer hierarchy pays
 
 
 class KKTSystem:
-    """Finds search directions. The sparsity pattern and the aggregates outlive each step."""
+    """Finds search directions. The sparsity pattern and the storage outlive each step."""
 
-    def __init__(self, problem: Problem) -> None:
-        self._problem = problem
+    def __init__(self, problem: Problem, pause: Callable[[], None]) -> None:
+        """`pause` is called between pieces of work, and may raise to end it."""
+        self._problem, self._pause = problem, pause
         self._matrix = ReducedMatrix(problem)
-        self._multigrid = Multigrid(self._matrix)
+        self._aggregate = True
         self.cg_iterations = 0
-        self.converged = True  # whether CG finished the latest direction
 
-    def linearise(self, x: Iterate, eta: float, between_iterations: Callable[[], None]) -> None:
+    def direction(self, x: Iterate, mu: float, eta: float) -> Iterate:
+        """The Newton step towards the point of the central path at μ."""
         if not 0 < eta < np.inf:
             raise FloatingPointError("the iterate has left the interior")
-        self._x, self._eta, self._between_iterations = x, eta, between_iterations
+        p = self._problem
         self._matrix.update(x)
-        between_iterations()
-        self._multigrid.update(between_iterations)
+        multigrid = Multigrid(self._matrix, self._aggregate, self._pause)
+        rhs = np.zeros((p.size, 2))
+        run_waves(_edge_terms, p.edge_waves, p.tail, p.head, p.weight, x, rhs)
+        run(_node_terms, p.node_spans, p.role, p.capacity, p.unary, mu, x, rhs)
 
-    def direction(self, mu: float, predictor: Iterate | None = None) -> Iterate:
-        """The step towards μ. It corrects a predictor's second-order error, and overwrites it."""
-        p, x = self._problem, self._x
-        step = zero_step(p) if predictor is None else predictor
-        rhs, unknowns = np.zeros((p.size, 2)), np.empty((p.size, 2))
-        run_waves(_edge_residuals, p.edge_waves, p.tail, p.head, p.weight, x, step, rhs)
-        run(_node_residuals, p.node_spans, p.role, p.capacity, p.unary, mu, x, step, rhs, unknowns)
-
-        enough = self._eta * (_PREDICTOR_SHARE if predictor is None else _RESIDUAL_SHARE)
-        iterations, self.converged = conjugate_gradients(
-            self._matrix, self._multigrid, rhs, unknowns, x.lam, enough, self._between_iterations
+        solved, iterations = conjugate_gradients(
+            self._matrix, multigrid, rhs, x.lam, _RESIDUAL_SHARE * eta, self._pause
         )
         self.cg_iterations += iterations
+        self._aggregate &= iterations <= _HARD
+        del multigrid, rhs  # the step is as large again
 
-        run(_node_steps, p.node_spans, p.role, x, unknowns, step)
+        step = Iterate(*(np.zeros(len(values)) for values in x))
+        run(_node_steps, p.node_spans, p.role, mu, x, solved, step)
         run(_flow_steps, p.edge_spans, p.tail, p.head, p.weight, x, step)
         return step
 
 
-# The residuals wait in the step's own arrays (w r1 in ΔF, cλ in Δs, c0 in Δz0, c1 in Δz1) until
-# Δν and Δλ are known. On entry those arrays hold the predictor, or zeros.
-
-
 @kernel
-def _edge_residuals(
-    first: int, last: int, tail: Array, head: Array, a: Array, x: Iterate, step: Iterate, rhs: Array
+def _edge_terms(
+    first: int, last: int, tail: Array, head: Array, a: Array, x: Iterate, rhs: Array
 ) -> None:
-    nu, lam, flow, d_lam, d_flow = x.nu, x.lam, x.flow, step.lam, step.flow
+    """Add (−AᵀF, BᵀF²) − Jᵀ(w r1)."""
+    nu, lam, flow = x.nu, x.lam, x.flow
     for e in range(first, last):
         i, j, f = tail[e], head[e], flow[e]
-        drag = 2 * (lam[i] + lam[j])
-        r1 = a[e] * (nu[i] - nu[j]) - drag * f - 2 * (d_lam[i] + d_lam[j]) * d_flow[e]
-        w_r1 = r1 / drag
-        outflow, load = a[e] * (f + w_r1), f * f + d_flow[e] ** 2 + 2 * f * w_r1
-        d_flow[e] = w_r1
+        w_r1 = a[e] * (nu[i] - nu[j]) / (2 * (lam[i] + lam[j])) - f
+        outflow, load = a[e] * (f + w_r1), f * f + 2 * f * w_r1
         rhs[i, 0] -= outflow
         rhs[j, 0] += outflow
         rhs[i, 1] += load
@@ -87,49 +78,39 @@ def _edge_residuals(
 
 
 @kernel
-def _node_residuals(
-    first: int, last: int, role: Array, g: Array, u: Array, mu: float,
-    x: Iterate, step: Iterate, rhs: Array, guess: Array,
-) -> None:  # fmt: skip
-    nu, lam, _, s, z0, z1 = x
-    d_nu, d_lam, _, d_s, d_z0, d_z1 = step
+def _node_terms(
+    first: int, last: int, role: Array, g: Array, u: Array, mu: float, x: Iterate, rhs: Array
+) -> None:
+    """Add the rest, in which z0, z1 and s cancel."""
+    nu, lam = x.nu, x.lam
     for i in range(first, last):
-        guess[i, 0], guess[i, 1] = d_nu[i], d_lam[i]
-        if role[i] == FREE:
-            d_z0[i] = c0 = mu - z0[i] * nu[i] - d_z0[i] * d_nu[i]
-            d_z1[i] = c1 = mu - z1[i] * (1 - nu[i]) + d_z1[i] * d_nu[i]
-            rhs[i, 0] += z0[i] - z1[i] - u[i] + c0 / nu[i] - c1 / (1 - nu[i])
-        else:
-            rhs[i, 0] = 0.0
-        if lam[i] > 0:
-            d_s[i] = c_lam = mu - lam[i] * s[i] - d_lam[i] * d_s[i]
-            rhs[i, 1] += c_lam / lam[i] + s[i] - np.float64(g[i]) ** 2
-        else:
-            rhs[i, 1] = 0.0
+        rhs[i, 0] = rhs[i, 0] - u[i] + mu / nu[i] - mu / (1 - nu[i]) if role[i] == FREE else 0.0
+        rhs[i, 1] = rhs[i, 1] - np.float64(g[i]) ** 2 + mu / lam[i] if lam[i] > 0 else 0.0
 
 
 @kernel
 def _node_steps(
-    first: int, last: int, role: Array, x: Iterate, solved: Array, step: Iterate
+    first: int, last: int, role: Array, mu: float, x: Iterate, solved: Array, step: Iterate
 ) -> None:
     nu, lam, _, s, z0, z1 = x
     d_nu, d_lam, _, d_s, d_z0, d_z1 = step
     for i in range(first, last):
         d_nu[i], d_lam[i] = solved[i, 0], solved[i, 1]
         if role[i] == FREE:
-            d_z0[i] = (d_z0[i] - z0[i] * d_nu[i]) / nu[i]
-            d_z1[i] = (d_z1[i] + z1[i] * d_nu[i]) / (1 - nu[i])
+            d_z0[i] = (mu - z0[i] * d_nu[i]) / nu[i] - z0[i]
+            d_z1[i] = (mu + z1[i] * d_nu[i]) / (1 - nu[i]) - z1[i]
         if lam[i] > 0:
             # From cλ. Taking Δs from r3 instead stalls when CG stops early.
-            d_s[i] = (d_s[i] - s[i] * d_lam[i]) / lam[i]
+            d_s[i] = (mu - s[i] * d_lam[i]) / lam[i] - s[i]
 
 
 @kernel
 def _flow_steps(
     first: int, last: int, tail: Array, head: Array, a: Array, x: Iterate, step: Iterate
 ) -> None:
-    lam, flow, d_nu, d_lam, d_flow = x.lam, x.flow, step.nu, step.lam, step.flow
+    """ΔF = w (J (Δν, Δλ) + r1)."""
+    nu, lam, flow, d_nu, d_lam, d_flow = x.nu, x.lam, x.flow, step.nu, step.lam, step.flow
     for e in range(first, last):
         i, j = tail[e], head[e]
-        change = a[e] * (d_nu[i] - d_nu[j]) - 2 * flow[e] * (d_lam[i] + d_lam[j])
-        d_flow[e] += change / (2 * (lam[i] + lam[j]))
+        push = a[e] * (nu[i] - nu[j] + d_nu[i] - d_nu[j]) - 2 * flow[e] * (d_lam[i] + d_lam[j])
+        d_flow[e] = push / (2 * (lam[i] + lam[j])) - flow[e]

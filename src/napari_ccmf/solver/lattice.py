@@ -14,7 +14,7 @@ class Lattice(NamedTuple):
     head: Array
     axis: Array
 
-    def weights(self, spacing: Sequence[float], dtype: type) -> Array:
+    def weights(self, spacing: Sequence[float] | Array, dtype: type) -> Array:
         return (1 / np.asarray(spacing)).astype(dtype)[self.axis]
 
     def flow_by_node(self, flow: Array, out: Array) -> Array:

@@ -6,13 +6,15 @@ t = p (ν_i − ν_j) − q (λ_i + λ_j). In this form K stays positive definit
 rounded, so float32 is enough for them at any tolerance.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .iterate import Iterate
 from .kernels import Array, inline, kernel, run, run_waves
 from .problem import FREE, Problem
+
+_LATTICE_DEGREE = 6
 
 
 class Rows(NamedTuple):
@@ -29,7 +31,7 @@ class ReducedMatrix:
     def __init__(self, problem: Problem) -> None:
         self.problem, n = problem, problem.size
         start, neighbour, self._slots = _adjacency(problem.tail, problem.head, n)
-        factors = np.empty((len(neighbour), 2), np.float32)
+        factors = np.zeros((len(neighbour), 2), np.float32)
         self.rows = Rows(start, neighbour, factors, np.zeros((n, 2)), np.zeros((n, 3)))
 
     def update(self, x: Iterate) -> None:
@@ -53,10 +55,16 @@ def _adjacency(tail: Array, head: Array, size: int) -> tuple[Array, Array, Array
     for e in range(len(tail)):
         start[tail[e] + 1] += 1
         start[head[e] + 1] += 1
+    # Rows of one length spare the processor a wrong guess at the end of each.
+    if start.max() <= _LATTICE_DEGREE:
+        start[1:] = start.max()
     for i in range(size):
         start[i + 1] += start[i]
     filled = start.copy()
-    neighbour, slots = np.empty(2 * len(tail), np.uint32), np.empty((len(tail), 2), np.uint32)
+    neighbour, slots = np.empty(start[size], np.uint32), np.empty((len(tail), 2), np.uint32)
+    for i in range(size):
+        for h in range(start[i], start[i + 1]):
+            neighbour[h] = i  # padding is a loop with p = q = 0
     for e in range(len(tail)):
         i, j = tail[e], head[e]
         slots[e, 0], slots[e, 1] = filled[i], filled[j]
@@ -101,7 +109,7 @@ def _node_blocks(first: int, last: int, role: Array, x: Iterate, rows: Rows) -> 
 
 @inline
 def row_product(
-    i: int, start: Array, neighbour: Array, factors: Array, barrier: Array, x: Array
+    i: Any, start: Array, neighbour: Array, factors: Array, barrier: Array, x: Array
 ) -> tuple[float, float]:
     """Node i's two entries of Kx."""
     nu, lam = x[i, 0], x[i, 1]

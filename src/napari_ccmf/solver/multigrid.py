@@ -10,6 +10,7 @@ from collections.abc import Callable
 
 import numpy as np
 import pyamg
+from pyamg.relaxation.relaxation import gauss_seidel
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
@@ -18,67 +19,82 @@ from .matrix import ReducedMatrix, Rows, row_product
 
 _STRONG = 0.08  # |K_ij| against √(K_ii K_jj)
 _COARSEST = 500  # nodes on the one level that is factorised
-_STEPS_PER_AGGREGATION = 3
 
 
 class Multigrid:
-    def __init__(self, matrix: ReducedMatrix) -> None:
-        self._matrix = matrix
-        self._updates = 0
-        self._residual = np.zeros(matrix.problem.size)
+    """Built anew for each Newton step: old aggregates cost more iterations than new ones do."""
 
-    def update(self, between_stages: Callable[[], None]) -> None:
-        """Follow the matrix's new values. Aggregates stay good for a few Newton steps."""
-        if self._updates % _STEPS_PER_AGGREGATION == 0:
-            self._aggregate()
-            between_stages()
-        self._updates += 1
-        if self._members.shape[0]:
-            members = self._members
-            entries = _galerkin(self._matrix.rows, self._owner, members.indptr, members.indices)
-            coarse = sparse.csr_array(entries, shape=(members.shape[0],) * 2)
-            self._solve_coarse = _coarse_solver(coarse)
+    def __init__(self, matrix: ReducedMatrix, aggregate: bool, pause: Callable[[], None]) -> None:
+        """Without `aggregate`, Ruge-Stüben gets all of K_νν: dearer, but far sturdier."""
+        self._matrix = matrix
+        self._owner = _aggregates(matrix.rows) if aggregate else _singletons(matrix.rows)
+        pause()
+        self._size = int(self._owner.max()) + 1
+        if self._size:
+            entries = _galerkin(matrix.rows, self._owner, self._size)
+            self._solve_coarse = _coarse_solver(sparse.csr_array(entries, shape=(self._size,) * 2))
+        self._residual = np.zeros(len(self._owner))
 
     def cycle(self, rhs: Array, x: Array) -> None:
         """Set x ≈ K⁻¹ rhs. The cycle is symmetric, as CG needs."""
         matrix, spans = self._matrix, self._matrix.problem.node_spans
         x.fill(0.0)
         matrix.relax(rhs, x, backward=False)
-        if self._members.shape[0]:
+        if self._size:
             run(_residual_in_nu, spans, matrix.rows, self._owner, rhs, x, self._residual)
-            correction = self._solve_coarse(self._members @ self._residual)
+            correction = self._solve_coarse(_restrict(self._owner, self._residual, self._size))
             run(_prolong, spans, self._owner, correction, x)
         matrix.relax(rhs, x, backward=True)
 
-    def _aggregate(self) -> None:
-        """Nodes that a bound or a seed holds firmly have no strong edge, and join no aggregate."""
-        n = self._matrix.problem.size
-        strong = sparse.csr_array(_strong_edges(self._matrix.rows, _STRONG), shape=(n, n))
-        aggregates = sparse.csr_array(pyamg.aggregation.standard_aggregation(strong)[0])
-        self._owner = np.full(n, -1, np.int32)
-        if aggregates.nnz:
-            self._owner[np.diff(aggregates.indptr) > 0] = aggregates.indices
-            self._members = sparse.csr_array(aggregates.T, dtype=np.float64)
-        else:
-            self._members = sparse.csr_array((0, n))
+
+def _aggregates(rows: Rows) -> Array:
+    """Each node's aggregate. One that a bound or a seed holds firmly joins none, and gets −1."""
+    n = len(rows.barrier)
+    strong = sparse.csr_array(_strong_edges(rows, _STRONG), shape=(n, n))
+    aggregates = sparse.csr_array(pyamg.aggregation.standard_aggregation(strong)[0])
+    owner = np.full(n, -1, np.int32)
+    if strong.nnz:
+        owner[np.diff(aggregates.indptr) > 0] = aggregates.indices
+    return owner
+
+
+def _singletons(rows: Rows) -> Array:
+    free = rows.barrier[:, 0] > 0
+    return np.where(free, np.cumsum(free) - 1, -1).astype(np.int32)
 
 
 def _coarse_solver(matrix: sparse.csr_array) -> Callable[[Array], Array]:
     if not np.isfinite(matrix.data).all():
         raise FloatingPointError("the system has overflowed")
+    levels = []
+    if matrix.shape[0] > _COARSEST:
+        # Classical interpolation would print warnings from C on degenerate rows.
+        hierarchy = pyamg.ruge_stuben_solver(matrix, max_coarse=_COARSEST, interpolation="direct")
+        *levels, last = hierarchy.levels
+        matrix = last.A
+    solve_coarsest = _coarsest_solver(matrix)
+
+    def v_cycle(rhs: Array, depth: int = 0) -> Array:
+        """PyAMG's own cycle measures residuals that nobody reads, which doubles its cost."""
+        if depth == len(levels):
+            return solve_coarsest(rhs)
+        level, x = levels[depth], np.zeros_like(rhs)
+        gauss_seidel(level.A, x, rhs, sweep="forward")
+        x += level.P @ v_cycle(level.R @ (rhs - level.A @ x), depth + 1)
+        gauss_seidel(level.A, x, rhs, sweep="backward")
+        return x
+
+    return v_cycle
+
+
+def _coarsest_solver(matrix: sparse.csr_array) -> Callable[[Array], Array]:
+    if matrix.shape[0] > _COARSEST:  # coarsening ended early because no strong edge was left
+        diagonal = matrix.diagonal()
+        return lambda rhs: rhs / diagonal
     try:
-        if matrix.shape[0] <= _COARSEST:
-            return splu(matrix.tocsc()).solve  # type: ignore[no-any-return]
-        hierarchy = pyamg.ruge_stuben_solver(
-            matrix,
-            max_coarse=_COARSEST,
-            coarse_solver="splu",
-            presmoother=("gauss_seidel", {"sweep": "forward"}),
-            postsmoother=("gauss_seidel", {"sweep": "backward"}),
-        )
+        return splu(matrix.tocsc()).solve
     except RuntimeError as singular:
         raise FloatingPointError("the coarsest level is singular") from singular
-    return hierarchy.aspreconditioner().matvec  # type: ignore[no-any-return]
 
 
 @kernel
@@ -102,19 +118,21 @@ def _strong_edges(rows: Rows, threshold: float) -> tuple[Array, Array, Array]:
 
 
 @kernel
-def _galerkin(
-    rows: Rows, owner: Array, first_member: Array, members: Array
-) -> tuple[Array, Array, Array]:
+def _galerkin(rows: Rows, owner: Array, size: int) -> tuple[Array, Array, Array]:
     """PᵀK_ννP as (data, indices, indptr). Edges inside an aggregate cancel, so they are skipped."""
     start, neighbour, factors, barrier, _ = rows
-    size = len(first_member) - 1
+    first_member, next_member = np.full(size, -1, np.int32), np.empty(len(owner), np.int32)
+    for i in range(len(owner) - 1, -1, -1):
+        if owner[i] >= 0:
+            next_member[i], first_member[owner[i]] = first_member[owner[i]], i
     data, indices = np.empty(size + len(neighbour)), np.empty(size + len(neighbour), np.int32)
     indptr, position, count = np.zeros(size + 1, np.int32), np.full(size, -1), 0
     for row in range(size):
         diagonal = count
         data[count], indices[count] = 0.0, row
         count += 1
-        for i in members[first_member[row] : first_member[row + 1]]:
+        i = first_member[row]
+        while i >= 0:
             data[diagonal] += barrier[i, 0]
             for h in range(start[i], start[i + 1]):
                 column, value = owner[neighbour[h]], np.float64(factors[h, 0]) ** 2
@@ -126,6 +144,7 @@ def _galerkin(
                         position[column], data[count], indices[count] = count, 0.0, column
                         count += 1
                     data[position[column]] -= value
+            i = next_member[i]
         indptr[row + 1] = count
     return data[:count].copy(), indices[:count].copy(), indptr
 
@@ -138,6 +157,14 @@ def _residual_in_nu(
     for i in range(first, last):
         if owner[i] >= 0:
             out[i] = rhs[i, 0] - row_product(i, start, neighbour, factors, barrier, x)[0]
+
+
+@kernel
+def _restrict(owner: Array, residual: Array, size: int) -> Array:
+    sums = np.zeros(size + 1)  # the last, at −1, takes the nodes that have no aggregate
+    for i in range(len(owner)):
+        sums[owner[i]] += residual[i]
+    return sums[:size]
 
 
 @kernel

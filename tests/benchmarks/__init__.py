@@ -1,0 +1,1 @@
+"""Run from the `tests` folder, for example `python -m benchmarks.speed`."""

@@ -1,0 +1,97 @@
+"""Real scans with their truth, read in place from the folder `shared` beside the checkout."""
+
+import importlib.util
+import os
+from pathlib import Path
+from typing import NamedTuple
+
+import nibabel
+import numpy as np
+import pytest
+import tifffile
+from PIL import Image
+from scipy import ndimage
+
+SHARED = Path(os.environ.get("CCMF_SHARED", Path(__file__).parents[2] / "shared"))
+DATA = SHARED / "data"
+needs_data = pytest.mark.skipif(not DATA.is_dir(), reason=f"the real scans are not in {DATA}")
+UNSCORED = 255
+
+
+class Case(NamedTuple):
+    """Truth label k is seeded as k + 1, and 1 seeds the background."""
+
+    image: np.ndarray
+    seeds: np.ndarray
+    truth: np.ndarray
+    spacing: tuple
+
+    @property
+    def channel_axis(self):
+        return -1 if self.image.ndim > self.seeds.ndim else None
+
+    def segment(self, **settings):
+        from napari_ccmf import segment
+
+        return segment(
+            self.image, self.seeds, spacing=self.spacing, channel_axis=self.channel_axis, **settings
+        )
+
+    def dice(self, labels):
+        """The mean over the objects."""
+        scored = self.truth != UNSCORED
+        found, truth = as_truth(labels)[scored], self.truth[scored]
+        count = int(max(found.max(), truth.max())) + 1
+        both, true, claimed = (
+            np.bincount(values, minlength=count)[1:]
+            for values in (truth[found == truth], truth, found)
+        )
+        return float(np.mean(2 * both[true > 0] / (true + claimed)[true > 0]))
+
+    def surface_distance(self, labels):
+        """The mean over the objects of the mean distance between the two boundaries."""
+        found, truth = as_truth(labels), np.where(self.truth == UNSCORED, 0, self.truth)
+        distances = []
+        for label in np.unique(truth[truth > 0]):
+            masks = found == label, truth == label
+            (box,) = ndimage.find_objects((masks[0] | masks[1]).view(np.uint8))
+            one, other = (mask[box] & ~ndimage.binary_erosion(mask[box]) for mask in masks)
+            if one.any():
+                there = ndimage.distance_transform_edt(~other, self.spacing)[one]
+                back = ndimage.distance_transform_edt(~one, self.spacing)[other]
+                distances.append(np.r_[there, back].mean())
+        return float(np.mean(distances))
+
+
+def as_truth(labels):
+    return np.maximum(labels, 1) - 1
+
+
+def load(name):
+    if name in ("nuclei2d", "nuclei3d"):
+        arrays = (tifffile.imread(DATA / name / f"{part}.tif") for part in Case._fields[:3])
+        return Case(*arrays, (0.284, 0.127, 0.127) if name == "nuclei3d" else (1.0, 1.0))
+    folder, prefix = ("organs", "") if name == "organs" else ("liver", f"{name}_")
+    stems = "image", f"{prefix}seeds", f"{prefix}truth"
+    files = [nibabel.load(DATA / folder / f"{stem}.nii.gz") for stem in stems]
+    arrays = (np.ascontiguousarray(np.asarray(file.dataobj).T) for file in files)
+    return Case(*arrays, tuple(map(float, files[0].header.get_zooms()[::-1])))
+
+
+def photographs():
+    """The GrabCut database, with Gulshan et al.'s scribbles."""
+    for path in sorted((DATA / "grabcut/images").iterdir()):
+        seeds, truth = (
+            Image.open(next((DATA / "grabcut" / folder).glob(f"{path.stem}.*")))
+            for folder in ("scribbles", "truth")
+        )
+        grey = np.array(truth.convert("L"))
+        truth = np.where(grey == 128, UNSCORED, grey == 255).astype(np.uint8)
+        yield Case(np.array(Image.open(path).convert("RGB")), np.array(seeds), truth, (1.0, 1.0))
+
+
+def stroke_simulator():
+    spec = importlib.util.spec_from_file_location("strokes", SHARED / "tools/strokes.py")
+    module = importlib.util.module_from_spec(spec)
+    spec.loader.exec_module(module)
+    return module
