@@ -7,23 +7,25 @@ from ..solver.kernels import Array, kernel
 from .tuning import TUNING
 
 _BINS = {1: 1024, 2: 64, 3: 32}  # along each feature
+_TAIL = 0.05
+_UNSEEN = 0.017  # the weight of a flat density under both histograms
 
 
 class Appearance:
     """P(object | features), at even odds. Samples are arrays of (feature, sample)."""
 
-    def __init__(self, inside: Array, outside: Array) -> None:
-        count = len(inside)
+    def __init__(self, inside: Array, outside: Array, painted: int) -> None:
+        count, doubt = len(inside), (1000 / min(painted, 1000)) ** TUNING.few
         self._shape = (_BINS[count],) * count
         if count == 1:
             spread = float(np.median(np.abs(inside)))
             low, high = -3 * (1 + 3 * np.array([spread])), 3 * (1 + 3 * np.array([spread]))
-            self._bandwidth = np.hypot(TUNING.bandwidth, 0.3 * spread) / (high - low)[0]
+            self._bandwidth = np.hypot(TUNING.bandwidth * doubt, 0.5 * spread) / (high - low)[0]
         else:
             low, high = np.percentile(np.hstack([inside, outside]), [0.5, 99.5], axis=1)
             margin = 0.1 * (high - low) + 0.02
             low, high = low - margin, high + margin
-            self._bandwidth = TUNING.colour_bandwidth
+            self._bandwidth = TUNING.colour_bandwidth * doubt
         self._low = low.astype(np.float32)
         self._scale = ((_BINS[count] - 1) / (high - low)).astype(np.float32)
         self._strokes = self._density(inside), self._density(outside)
@@ -50,7 +52,8 @@ class Appearance:
         return values.reshape(features.shape[1:])
 
     def _set_table(self, inside: Array, outside: Array) -> None:
-        unseen = TUNING.unseen / inside.size  # features that neither has shown get even odds
+        inside = inside * TUNING.odds
+        unseen = _UNSEEN / inside.size  # features that neither has shown get even odds
         self._table = ((inside + unseen) / (inside + outside + 2 * unseen)).astype(np.float32)
 
     def _density(self, samples: Array) -> Array:
@@ -66,7 +69,7 @@ class Appearance:
         core, tail = (
             ndimage.gaussian_filter(histogram, k * width, mode="constant") for k in (1, 3)
         )
-        return core + TUNING.tail * tail
+        return core + _TAIL * tail
 
 
 @kernel

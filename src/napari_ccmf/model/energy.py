@@ -22,7 +22,7 @@ class Terms(NamedTuple):
 
 
 class Energy(ABC):
-    """g = exp(−edge_strength × edges) + floor, and u = evidence / smoothness."""
+    """g = exp(−edge_strength × edges) + floor × √smoothness, and u = evidence / √smoothness."""
 
     def __init__(self, view: View, smoothness: float, edge_strength: float) -> None:
         self.view, self._smoothness, self._edge_strength = view, smoothness, edge_strength
@@ -35,16 +35,19 @@ class Energy(ABC):
         padded = slice(max(rows.start - 1, 0), min(rows.stop + 1, grid.shape[0]))
         inner = slice(rows.start - padded.start, rows.stop - padded.start)
         features, usable = self.view.features_on(grid, padded)
-        exponent = np.zeros(features.shape[1:], np.float32)
-        # An edge is about this wide, so gradient × width is its height on every grid.
-        cell = grid.spacing[self.view.scene.axes].min()
-        width = np.hypot(self.view.lens.sigma, 0.6 * cell)
         edges, evidence = self._edges_and_evidence(features, grid, padded)
-        for field, weight in edges:
-            add_steepness(field, grid.spacing, -self._edge_strength * weight * width, exponent)
-        capacity = np.exp(np.maximum(exponent[inner], -30)) + np.float32(self.floor)
-        unary = evidence[inner] * np.float32(1 / self._smoothness)
+        capacity = np.exp(np.maximum(edges[inner] * np.float32(-self._edge_strength), -30))
+        capacity += np.float32(self.floor * self._smoothness**0.5)
+        unary = evidence[inner] * np.float32(self._smoothness**-0.5)
         return Terms(capacity, unary, None if usable is None else usable[inner])
+
+    def _steps(self, grid: Grid, *weighted_fields: tuple[Array, float]) -> Array:
+        """Gradient × the width of an edge, which is the edge's height on any grid."""
+        width = np.hypot(self.view.lens.sigma, 0.6 * grid.spacing[self.view.scene.axes].min())
+        steps = np.zeros(weighted_fields[0][0].shape[1:], np.float32)
+        for field, weight in weighted_fields:
+            add_steepness(field, grid.spacing, weight * width, steps)
+        return steps
 
     @property
     @abstractmethod
@@ -52,10 +55,8 @@ class Energy(ABC):
         """The least capacity. A very wide range of g stalls both solvers."""
 
     @abstractmethod
-    def _edges_and_evidence(
-        self, features: Array, grid: Grid, rows: slice
-    ) -> tuple[list[tuple[Array, float]], Array]:
-        """The fields whose gradients are edges, each with its weight, and the unary cost."""
+    def _edges_and_evidence(self, features: Array, grid: Grid, rows: slice) -> tuple[Array, Array]:
+        """The exponent of g, negated, and u, both at the default settings."""
 
 
 class GeodesicEnergy(Energy):
@@ -65,9 +66,7 @@ class GeodesicEnergy(Energy):
     def floor(self) -> float:
         return TUNING.floor
 
-    def _edges_and_evidence(
-        self, features: Array, grid: Grid, rows: slice
-    ) -> tuple[list[tuple[Array, float]], Array]:
+    def _edges_and_evidence(self, features: Array, grid: Grid, rows: slice) -> tuple[Array, Array]:
         p = self.prior.appearance.posterior(features)
         # The unary must balance the surface's tension, which is its curvature.
         curvature = max(len(self.view.scene.axes) - 1, 1) / (2 * float(self.prior.radius))
@@ -75,7 +74,10 @@ class GeodesicEnergy(Energy):
             TUNING.distance_weight * curvature
         )
         evidence += (0.5 - p) * (2 * TUNING.appearance_weight * curvature)
-        return [(p[None], TUNING.posterior_edge), (features, TUNING.feature_edge)], evidence
+        edges = self._steps(grid, (p[None], TUNING.posterior_edge), (features, TUNING.feature_edge))
+        if not self.view.scene.seeds.background:  # a wall's gradient is 0 on its very crest
+            edges += TUNING.wall_edge * self.prior.walls(features)
+        return edges, evidence
 
 
 class PlainEnergy(Energy):
@@ -84,25 +86,22 @@ class PlainEnergy(Energy):
     floor = 1e-3
     _BETA = 20.0
 
-    def _edges_and_evidence(
-        self, features: Array, grid: Grid, rows: slice
-    ) -> tuple[list[tuple[Array, float]], Array]:
-        return [(features, self._BETA)], np.zeros(features.shape[1:], np.float32)
+    def _edges_and_evidence(self, features: Array, grid: Grid, rows: slice) -> tuple[Array, Array]:
+        return self._steps(grid, (features, self._BETA)), np.zeros(features.shape[1:], np.float32)
 
 
 class AppearanceEnergy(Energy):
     """The paper's unary terms: links of capacity exp(−β‖I − mean‖²) to the source and the sink."""
 
     floor = 0.02
+    _BETA = 3.0
 
-    def _edges_and_evidence(
-        self, features: Array, grid: Grid, rows: slice
-    ) -> tuple[list[tuple[Array, float]], Array]:
+    def _edges_and_evidence(self, features: Array, grid: Grid, rows: slice) -> tuple[Array, Array]:
         means = [s.mean(axis=1).reshape(-1, 1, 1, 1) for s in (self.view.inside, self.view.outside)]
         beta = 2 / max(float(((means[0] - means[1]) ** 2).sum()), 1e-6)
         to_source, to_sink = (np.exp(-beta * ((features - m) ** 2).sum(axis=0)) for m in means)
         # A link's node has two edges, so it carries its capacity over √2.
-        return [(features, TUNING.feature_edge)], (to_sink - to_source) * 0.5**0.5
+        return self._steps(grid, (features, self._BETA)), (to_sink - to_source) * 0.5**0.5
 
 
 ENERGIES: dict[str, type[Energy]] = {

@@ -23,16 +23,19 @@ _DIRECTIONS = [(1, 1), (-1, -1), (1, -1), (-1, 1)]
 
 
 def spread(
-    fields: list[tuple[Array, Array]],
+    fields: list[Array],
+    toll: Array,
     features: Array,
     spacing: Array,
     between_scans: Callable[[], None],
 ) -> None:
-    """Lower each (distance, toll) pair's distance in place, from the values it starts with."""
-    changed = [np.zeros(distance.shape[:2], np.int32) for distance, _ in fields]
+    """Lower each field of distances in place, from the values it starts with."""
+    changed = [np.zeros(distance.shape[:2], np.int32) for distance in fields]
 
     def scan(k: int, _: int, number: int) -> bool:
-        return _scan(*fields[k], features, spacing, *_DIRECTIONS[number % 4], number, changed[k])
+        return _scan(
+            fields[k], toll, features, spacing, *_DIRECTIONS[number % 4], number, changed[k]
+        )
 
     for number in range(int(np.clip(_SCAN_WORK / features[0].size, _FEWEST_SCANS, _MOST_SCANS))):
         moved = run(scan, [(k, k + 1) for k in range(len(fields))], number)

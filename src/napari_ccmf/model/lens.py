@@ -11,26 +11,38 @@ from .scene import Lens, Scene
 from .tuning import TUNING
 
 _MOST_FEATURES = 3
+_ROUNDING = 0.025
+_WAYS, _STOPS_ON_A_WAY = 256, 128
 _KEPT_SHARE = 0.75  # of the differences; the largest are edges and not noise
 _KEPT_MEAN = 0.535 * np.sqrt(2)  # their mean, for Gaussian noise of deviation 1
 
 
-def choose_lens(scene: Scene, own: Array, rest: Array, reach: float) -> Lens:
+def choose_lens(scene: Scene, own: Array, rest: Array, reach: float, smoothness: float) -> Lens:
     """`own` and `rest` are seed voxels, and `reach` is how far apart they typically lie."""
-    inside, outside = scene.values(own), scene.values(rest)
+    inside, outside, noise = scene.values(own), scene.values(rest), _noise(scene, own)
     centre = np.median(inside, axis=0)
-    noise = _noise(scene, own)
+    samples, on_the_way = (
+        np.vstack([inside, outside]) - centre,
+        _on_the_way(scene, own, rest, centre),
+    )
 
     # A channel counts in proportion to its signal-to-noise ratio, whatever its units.
-    spread = np.abs(np.vstack([inside, outside]) - centre).mean(axis=0)
-    unit = np.hypot(noise, 0.1 * spread)
-    unit[unit == 0] = _fallback_unit(scene, own, rest, centre)[unit == 0]
-    inside, outside, noise = (inside - centre) / unit, (outside - centre) / unit, noise / unit
-    contrast = max(np.median(np.linalg.norm(outside, axis=1)), 1.0)
+    unit = np.hypot(noise, 0.1 * np.abs(samples).mean(axis=0))
+    for fallback in (on_the_way, 1.0):
+        unit = np.where(unit > 0, unit, fallback)
+    axes = _principal_axes(samples / unit, on_the_way / unit * (not scene.seeds.background))
 
-    sigma = np.hypot(TUNING.smoothing * np.linalg.norm(noise) / contrast, TUNING.least_smoothing)
-    axes = _principal_axes(np.vstack([inside, outside])) if len(centre) > 1 else None
-    return Lens(centre, 1 / (unit * contrast), axes, float(min(sigma, reach / 3)))
+    def length(values: Array) -> Array:
+        return np.linalg.norm(values / unit @ axes.T, axis=-1)
+
+    contrast = max(np.median(length(outside - centre)), 1.0)
+    if not scene.seeds.background:  # neighbours may look alike, and differ only from their walls
+        contrast = max(contrast, length(on_the_way))
+    noise_to_contrast = np.linalg.norm(axes * noise / unit) / contrast
+    sigma = min(np.hypot(TUNING.smoothing * noise_to_contrast, TUNING.least_smoothing), reach / 3)
+    # Tension alone would shrink the object long before it rounded it, so smoothness blurs as well.
+    sigma = sigma * smoothness**0.5 + _ROUNDING * reach * max(smoothness - 1, 0)
+    return Lens(centre, 1 / (unit * contrast), axes if len(centre) > 1 else None, float(sigma))
 
 
 def _noise(scene: Scene, points: Array) -> Array:
@@ -44,16 +56,16 @@ def _noise(scene: Scene, points: Array) -> Array:
     return kept.sum(axis=0) / max(len(kept), 1) / _KEPT_MEAN
 
 
-def _fallback_unit(scene: Scene, own: Array, rest: Array, centre: Array) -> Array:
-    """For a channel that is the same under every stroke: its range on the way between them."""
-    start, stop = (
-        points[np.linspace(0, len(points) - 1, 16).astype(int)] for points in (own, rest)
-    )
-    between = np.linspace(start, stop, 256).round().astype(np.int64).reshape(-1, 3)
-    largest = np.nanmax(np.abs(scene.values(between) - centre), axis=0)
-    return np.where(largest > 0, largest, 1.0)
+def _on_the_way(scene: Scene, own: Array, rest: Array, centre: Array) -> Array:
+    """How far each channel typically strays from the object's value, going out to other strokes."""
+    stops = rest[np.linspace(0, len(rest) - 1, min(len(rest), _WAYS)).astype(int)]
+    ways = np.linspace(own.mean(axis=0), stops, _STOPS_ON_A_WAY).round().astype(np.int64)
+    strayed = np.nan_to_num(np.abs(scene.values(ways.reshape(-1, 3)) - centre))
+    return np.median(strayed.reshape(*ways.shape[:2], -1).max(axis=0), axis=0)
 
 
-def _principal_axes(samples: Array) -> Array:
-    _, vectors = np.linalg.eigh(np.cov(samples, rowvar=False))
-    return vectors.T[::-1][:_MOST_FEATURES]
+def _principal_axes(samples: Array, wall: Array) -> Array:
+    """Brightness dominates, yet hue tells more, so the lesser axes are stretched a little."""
+    variances, vectors = np.linalg.eigh(np.cov(samples, rowvar=False) + np.outer(wall, wall))
+    stretch = np.sqrt((variances[-1] + 1e-12) / (np.abs(variances) + 1e-12)).clip(1, TUNING.chroma)
+    return (vectors * stretch).T[::-1][:_MOST_FEATURES]

@@ -1,6 +1,7 @@
 """The geodesic prior: is a cell nearer, through the image, to the object's strokes or to others?"""
 
 import numpy as np
+from scipy import ndimage
 
 from ..solver.kernels import Array
 from .appearance import Appearance
@@ -9,7 +10,7 @@ from .seeds import BACKGROUND, OTHER, OWN
 from .tuning import TUNING
 from .view import View
 
-_WALL = np.float32(1e6)  # the toll on a masked cell
+_IMPASSABLE = np.float32(1e6)  # the toll on a masked cell
 _MOST_SAMPLES = 200_000
 
 
@@ -28,12 +29,18 @@ class Prior:
 
     def __init__(self, view: View) -> None:
         self._view = view
-        self.appearance = Appearance(view.inside, view.outside)
+        self.appearance = Appearance(view.inside, view.outside, view.painted)
         self._compete()
-        self.radius = np.sqrt(view.reach * self._radius_of(self.lean < 0))
+        radius = self._radius_of(self.lean < 0)
+        self.radius = np.sqrt(radius * min(view.reach, 3 * radius))
         inside, outside = self.lean < -TUNING.sure / 2, (self.lean > TUNING.sure) & ~self._contested
         self.appearance.relearn(self._sample(inside), self._sample(outside))
         self._compete()
+
+    def walls(self, features: Array) -> Array:
+        """How far the features lie beyond those of every stroke, as on a stained membrane."""
+        ordinary = np.float32(np.percentile(np.linalg.norm(self._view.outside, axis=0), 90))
+        return np.maximum(np.sqrt((features**2).sum(axis=0)) - ordinary, 0)
 
     def _compete(self) -> None:
         view, kinds, t = self._view, self._view.kinds, TUNING
@@ -41,29 +48,41 @@ class Prior:
         features = np.concatenate([t.feature_cost * view.features, t.posterior_cost * p[None]])
         # The less the intensities tell the strokes apart, the more plain distance must.
         length_cost = t.length_cost + t.confusion_cost * self.appearance.confusion
-        object_toll = (length_cost + t.leaving_cost * (1 - p)) / view.rest_reach
-        background_toll = (length_cost + t.entering_cost * p) / view.rest_reach
+        toll = np.full(p.shape, length_cost / view.rest_reach, np.float32)
+        if view.rest == OTHER:
+            toll += t.wall_cost * self.walls(view.features) ** 2
         if view.usable is not None:
-            walls = ~view.usable & (kinds == 0)
-            object_toll[walls] = background_toll[walls] = _WALL
+            toll[~view.usable & (kinds == 0)] = _IMPASSABLE
 
         own, others, background = (
             np.where(kinds & kind, np.float32(0), FAR) for kind in (OWN, OTHER, BACKGROUND)
         )
-        fields = [(own, object_toll)]
+        fields = [own]
         if view.rest == BACKGROUND:
-            # Background that no stroke reaches is still background, at a price.
-            np.minimum(background, t.unseeded_background * (1 + 3 * p), out=background)
-            fields.append((background, background_toll))
+            np.minimum(background, t.unseeded_background, out=background, where=self._open(p < 0.2))
+            fields.append(background)
         if not others.all():
-            fields.append((others, object_toll))
-        spread(fields, features, view.grid.spacing, view.pause)
+            fields.append(others)
+        spread(fields, toll, features, view.grid.spacing, view.pause)
 
         background *= t.background_bias
         nearest = np.minimum(background, others)
         self.lean = (own - nearest) / (own + nearest + np.float32(1e-12))
         self._contested = (others < background) & (view.rest == BACKGROUND)
         self.claim = (own < background) & (p > 0.5)
+
+    def _open(self, cells: Array) -> Array:
+        """Those of the cells that are joined to the box's faces.
+
+        What looks like background and lies open is background, however far off the strokes are.
+        What is enclosed may be a lesion or a nucleolus.
+        """
+        parts, count = ndimage.label(cells)
+        is_open = np.zeros(count + 1, bool)
+        for axis in self._view.scene.axes:
+            is_open[parts.take([0, -1], axis)] = True
+        is_open[0] = False
+        return is_open[parts]
 
     def _sample(self, cells: Array) -> Array:
         view = self._view

@@ -20,7 +20,9 @@ _PATCH_RADIUS = 24  # voxels round the nearest background seed, if the box holds
 
 
 class View:
-    def __init__(self, scene: Scene, label: int, box: Box, pause: Callable[[], None]) -> None:
+    def __init__(
+        self, scene: Scene, label: int, box: Box, smoothness: float, pause: Callable[[], None]
+    ) -> None:
         """`pause` is called between pieces of work, and may raise to end it."""
         self.scene, self.label, self.pause = scene, label, pause
         self.rest = BACKGROUND if scene.seeds.background else OTHER
@@ -32,7 +34,8 @@ class View:
         rivals = np.vstack([rest, scene.seeds.points(box, label, RIVAL)])
         self.reach = self._distance(own, rivals)  # from the strokes to the nearest other label
         self.rest_reach = self._distance(own, rest)
-        self.lens = choose_lens(scene, own, rest, self.reach)
+        self.painted = len(own)
+        self.lens = choose_lens(scene, own, rest, self.reach, smoothness)
 
         self.grid = Grid.of_at_most(_PRIOR_CELLS, box, scene.voxel)
         self.features, self.usable = self._read(self.grid)

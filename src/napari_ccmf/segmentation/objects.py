@@ -62,7 +62,7 @@ def strokes_only(scene: Scene, label: int) -> Field:
 
 
 def _fit(scene: Scene, label: int, box: Box, settings: Settings, progress: Progress) -> Energy:
-    view = View(scene, label, box, progress.pause)
+    view = View(scene, label, box, settings.smoothness, progress.pause)
     energy = ENERGIES[settings.prior](view, settings.smoothness, settings.edge_strength)
     if settings.prior == "geodesic":
         energy.prior  # noqa: B018  (before any thread asks for it)
