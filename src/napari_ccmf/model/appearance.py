@@ -4,7 +4,7 @@ import numpy as np
 from scipy import ndimage
 
 from ..solver.kernels import Array, kernel
-from .tuning import TUNING
+from . import constants
 
 _BINS = {1: 1024, 2: 64, 3: 32}  # along each feature
 _TAIL = 0.05
@@ -15,17 +15,18 @@ class Appearance:
     """P(object | features), at even odds. Samples are arrays of (feature, sample)."""
 
     def __init__(self, inside: Array, outside: Array, painted: int) -> None:
-        count, doubt = len(inside), (1000 / min(painted, 1000)) ** TUNING.few
+        count, doubt = len(inside), max(constants.WELL_PAINTED / painted, 1) ** 0.25
+        self._odds = constants.ODDS * doubt**constants.ODDS_POWER
         self._shape = (_BINS[count],) * count
         if count == 1:
             spread = float(np.median(np.abs(inside)))
             low, high = -3 * (1 + 3 * np.array([spread])), 3 * (1 + 3 * np.array([spread]))
-            self._bandwidth = np.hypot(TUNING.bandwidth * doubt, 0.5 * spread) / (high - low)[0]
+            self._bandwidth = np.hypot(constants.BANDWIDTH * doubt, 0.5 * spread) / (high - low)[0]
         else:
             low, high = np.percentile(np.hstack([inside, outside]), [0.5, 99.5], axis=1)
             margin = 0.1 * (high - low) + 0.02
             low, high = low - margin, high + margin
-            self._bandwidth = TUNING.colour_bandwidth * doubt
+            self._bandwidth = constants.COLOUR_BANDWIDTH * doubt
         self._low = low.astype(np.float32)
         self._scale = ((_BINS[count] - 1) / (high - low)).astype(np.float32)
         self._strokes = self._density(inside), self._density(outside)
@@ -37,7 +38,7 @@ class Appearance:
         """Blend in samples from a first estimate of the object, which sees more than strokes do."""
         self._set_table(
             *(
-                (1 - TUNING.relearn) * stroke + TUNING.relearn * self._density(samples)
+                (1 - constants.RELEARN) * stroke + constants.RELEARN * self._density(samples)
                 for stroke, samples in zip(self._strokes, (inside, outside), strict=True)
             )
         )
@@ -52,7 +53,7 @@ class Appearance:
         return values.reshape(features.shape[1:])
 
     def _set_table(self, inside: Array, outside: Array) -> None:
-        inside = inside * TUNING.odds
+        inside = inside * self._odds
         unseen = _UNSEEN / inside.size  # features that neither has shown get even odds
         self._table = ((inside + unseen) / (inside + outside + 2 * unseen)).astype(np.float32)
 

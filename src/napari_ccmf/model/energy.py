@@ -7,11 +7,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ..solver.kernels import Array
+from . import constants
 from .edges import add_steepness
 from .grid import Grid
 from .prior import Prior
 from .resample import interpolate
-from .tuning import TUNING
 from .view import View
 
 
@@ -64,19 +64,21 @@ class GeodesicEnergy(Energy):
 
     @property
     def floor(self) -> float:
-        return TUNING.floor
+        return constants.FLOOR
 
     def _edges_and_evidence(self, features: Array, grid: Grid, rows: slice) -> tuple[Array, Array]:
         p = self.prior.appearance.posterior(features)
         # The unary must balance the surface's tension, which is its curvature.
         curvature = max(len(self.view.scene.axes) - 1, 1) / (2 * float(self.prior.radius))
         evidence = interpolate(self.prior.lean, grid.shape, rows) * (
-            TUNING.distance_weight * curvature
+            constants.DISTANCE_WEIGHT * curvature
         )
-        evidence += (0.5 - p) * (2 * TUNING.appearance_weight * curvature)
-        edges = self._steps(grid, (p[None], TUNING.posterior_edge), (features, TUNING.feature_edge))
+        evidence += (0.5 - p) * (2 * constants.APPEARANCE_WEIGHT * curvature)
+        edges = self._steps(
+            grid, (p[None], constants.POSTERIOR_EDGE), (features, constants.FEATURE_EDGE)
+        )
         if not self.view.scene.seeds.background:  # a wall's gradient is 0 on its very crest
-            edges += TUNING.wall_edge * self.prior.walls(features)
+            edges += constants.WALL_EDGE * self.prior.walls(features)
         return edges, evidence
 
 

@@ -14,7 +14,7 @@ from ..solver.kernels import Array
 
 Box = tuple[slice, ...]
 
-_SLAB_VOXELS = 1 << 20
+SLAB_VOXELS = 1 << 20
 
 
 def corners(box: Box) -> tuple[Array, Array]:
@@ -49,7 +49,7 @@ def bounding_box(mask: Array) -> Box | None:
     return tuple(slice(int(h[0]), int(h[-1]) + 1) for h in hits) if len(hits[0]) else None
 
 
-def slabs(shape: tuple[int, ...], voxels: float = _SLAB_VOXELS, thinnest: int = 1) -> list[slice]:
+def slabs(shape: tuple[int, ...], voxels: float = SLAB_VOXELS, thinnest: int = 1) -> list[slice]:
     """Ranges of the first axis that each hold about so many voxels."""
     step = max(int(voxels // max(prod(shape[1:]), 1)), thinnest)
     return [slice(z, min(z + step, shape[0])) for z in range(0, shape[0], step)]

@@ -7,11 +7,11 @@ depends on the units, offset or sign of the intensities.
 import numpy as np
 
 from ..solver.kernels import Array
+from . import constants
 from .scene import Lens, Scene
-from .tuning import TUNING
 
 _MOST_FEATURES = 3
-_ROUNDING = 0.025
+_ROUNDING = 0.03
 _WAYS, _STOPS_ON_A_WAY = 256, 128
 _KEPT_SHARE = 0.75  # of the differences; the largest are edges and not noise
 _KEPT_MEAN = 0.535 * np.sqrt(2)  # their mean, for Gaussian noise of deviation 1
@@ -39,9 +39,11 @@ def choose_lens(scene: Scene, own: Array, rest: Array, reach: float, smoothness:
     if not scene.seeds.background:  # neighbours may look alike, and differ only from their walls
         contrast = max(contrast, length(on_the_way))
     noise_to_contrast = np.linalg.norm(axes * noise / unit) / contrast
-    sigma = min(np.hypot(TUNING.smoothing * noise_to_contrast, TUNING.least_smoothing), reach / 3)
+    sigma = min(
+        np.hypot(constants.SMOOTHING * noise_to_contrast, constants.LEAST_SMOOTHING), reach / 3
+    )
     # Tension alone would shrink the object long before it rounded it, so smoothness blurs as well.
-    sigma = sigma * smoothness**0.5 + _ROUNDING * reach * max(smoothness - 1, 0)
+    sigma += _ROUNDING * reach * max(smoothness - 1, 0)
     return Lens(centre, 1 / (unit * contrast), axes if len(centre) > 1 else None, float(sigma))
 
 
@@ -67,5 +69,7 @@ def _on_the_way(scene: Scene, own: Array, rest: Array, centre: Array) -> Array:
 def _principal_axes(samples: Array, wall: Array) -> Array:
     """Brightness dominates, yet hue tells more, so the lesser axes are stretched a little."""
     variances, vectors = np.linalg.eigh(np.cov(samples, rowvar=False) + np.outer(wall, wall))
-    stretch = np.sqrt((variances[-1] + 1e-12) / (np.abs(variances) + 1e-12)).clip(1, TUNING.chroma)
+    stretch = np.sqrt((variances[-1] + 1e-12) / (np.abs(variances) + 1e-12)).clip(
+        1, constants.CHROMA
+    )
     return (vectors * stretch).T[::-1][:_MOST_FEATURES]

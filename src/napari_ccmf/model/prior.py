@@ -4,10 +4,10 @@ import numpy as np
 from scipy import ndimage
 
 from ..solver.kernels import Array
+from . import constants
 from .appearance import Appearance
 from .geodesic import FAR, spread
 from .seeds import BACKGROUND, OTHER, OWN
-from .tuning import TUNING
 from .view import View
 
 _IMPASSABLE = np.float32(1e6)  # the toll on a masked cell
@@ -33,7 +33,10 @@ class Prior:
         self._compete()
         radius = self._radius_of(self.lean < 0)
         self.radius = np.sqrt(radius * min(view.reach, 3 * radius))
-        inside, outside = self.lean < -TUNING.sure / 2, (self.lean > TUNING.sure) & ~self._contested
+        inside, outside = (
+            self.lean < -constants.SURE / 2,
+            (self.lean > constants.SURE) & ~self._contested,
+        )
         self.appearance.relearn(self._sample(inside), self._sample(outside))
         self._compete()
 
@@ -43,14 +46,14 @@ class Prior:
         return np.maximum(np.sqrt((features**2).sum(axis=0)) - ordinary, 0)
 
     def _compete(self) -> None:
-        view, kinds, t = self._view, self._view.kinds, TUNING
+        view, kinds = self._view, self._view.kinds
         p = self.appearance.posterior(view.features)
-        features = np.concatenate([t.feature_cost * view.features, t.posterior_cost * p[None]])
+        features = np.concatenate([view.features, constants.POSTERIOR_COST * p[None]])
         # The less the intensities tell the strokes apart, the more plain distance must.
-        length_cost = t.length_cost + t.confusion_cost * self.appearance.confusion
+        length_cost = constants.LENGTH_COST + constants.CONFUSION_COST * self.appearance.confusion
         toll = np.full(p.shape, length_cost / view.rest_reach, np.float32)
         if view.rest == OTHER:
-            toll += t.wall_cost * self.walls(view.features) ** 2
+            toll += constants.WALL_COST * self.walls(view.features) ** 2
         if view.usable is not None:
             toll[~view.usable & (kinds == 0)] = _IMPASSABLE
 
@@ -59,17 +62,18 @@ class Prior:
         )
         fields = [own]
         if view.rest == BACKGROUND:
-            np.minimum(background, t.unseeded_background, out=background, where=self._open(p < 0.2))
+            np.minimum(
+                background, constants.OPEN_BACKGROUND, out=background, where=self._open(p < 0.2)
+            )
             fields.append(background)
         if not others.all():
             fields.append(others)
         spread(fields, toll, features, view.grid.spacing, view.pause)
 
-        background *= t.background_bias
         nearest = np.minimum(background, others)
         self.lean = (own - nearest) / (own + nearest + np.float32(1e-12))
         self._contested = (others < background) & (view.rest == BACKGROUND)
-        self.claim = (own < background) & (p > 0.5)
+        self.claim = ((own < background) & (p > 0.5)).astype(np.float32)
 
     def _open(self, cells: Array) -> Array:
         """Those of the cells that are joined to the box's faces.

@@ -6,9 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ..solver.kernels import Array
-from .grid import Box, Grid, slabs, whole
+from .grid import SLAB_VOXELS, Box, Grid, slabs, whole
 from .resample import Taps, averaging, shrink
 from .seeds import Seeds
+
+THICKEST_SLAB = 8  # planes, unless they are so small that more fit in SLAB_VOXELS
 
 
 class Lens(NamedTuple):
@@ -58,7 +60,11 @@ class Scene:
     def slabs(self, grid: Grid, lens: Lens) -> list[slice]:
         """Rows of the grid to read at once: thick enough that the blur's halo is a small part."""
         halo = 3 * lens.sigma / grid.spacing[0] + 1
-        return slabs(grid.shape, 2**20 / grid.voxels_per_cell.prod(), int(3 * halo))
+        return slabs(
+            grid.shape,
+            SLAB_VOXELS / grid.voxels_per_cell.prod(),
+            int(min(3 * halo, THICKEST_SLAB / grid.voxels_per_cell[0]) + 0.999),
+        )
 
     def features(self, grid: Grid, rows: slice, lens: Lens) -> tuple[Array, Array | None]:
         """The features (channel, z, y, x) on some rows of a grid, and which cells are usable."""

@@ -6,7 +6,7 @@ from typing import TypeVar
 import numpy as np
 from scipy.spatial import KDTree
 
-from ..solver.kernels import Array, run, thread_count
+from ..solver.kernels import Array, run
 from .grid import Box, Grid, clipped_box
 from .lens import choose_lens
 from .scene import Scene
@@ -14,17 +14,23 @@ from .seeds import BACKGROUND, OTHER, OWN, RIVAL
 
 _T = TypeVar("_T")
 
-_PRIOR_CELLS = 1.5e6
+PRIOR_CELLS = 1.5e6
 _FEWEST_BACKGROUND = 30  # seed voxels that a box must hold to speak for the background
 _PATCH_RADIUS = 24  # voxels round the nearest background seed, if the box holds too few
 
 
 class View:
     def __init__(
-        self, scene: Scene, label: int, box: Box, smoothness: float, pause: Callable[[], None]
+        self,
+        scene: Scene,
+        label: int,
+        box: Box,
+        smoothness: float,
+        readers: int,
+        pause: Callable[[], None],
     ) -> None:
-        """`pause` is called between pieces of work, and may raise to end it."""
-        self.scene, self.label, self.pause = scene, label, pause
+        """`readers` slabs are read at once. `pause` is called between them, and may raise."""
+        self.scene, self.label, self._readers, self.pause = scene, label, readers, pause
         self.rest = BACKGROUND if scene.seeds.background else OTHER
         own, rest = (scene.seeds.points(box, label, kind) for kind in (OWN, self.rest))
         rest_box = box
@@ -37,21 +43,21 @@ class View:
         self.painted = len(own)
         self.lens = choose_lens(scene, own, rest, self.reach, smoothness)
 
-        self.grid = Grid.of_at_most(_PRIOR_CELLS, box, scene.voxel)
+        self.grid = Grid.of_at_most(PRIOR_CELLS, box, scene.voxel)
         self.features, self.usable = self._read(self.grid)
         self.kinds = scene.seeds.paint(self.grid, label)
         self.inside = _samples(self.features, self.kinds, OWN)
         if rest_box is box:
             self.outside = _samples(self.features, self.kinds, self.rest)
         else:
-            patch = Grid.of_at_most(_PRIOR_CELLS, rest_box, scene.voxel)
+            patch = Grid.of_at_most(PRIOR_CELLS, rest_box, scene.voxel)
             kinds = scene.seeds.paint(patch, label)
             self.outside = _samples(self._read(patch)[0], kinds, self.rest)
 
     def for_slabs(self, grid: Grid, work: Callable[[slice], _T]) -> list[_T]:
-        """Do some work on each slab of a grid, on all cores."""
+        """Do some work on each slab of a grid, several at once."""
         spans = [(rows.start, rows.stop) for rows in self.scene.slabs(grid, self.lens)]
-        results, batch = [], thread_count()
+        results, batch = [], self._readers
         for k in range(0, len(spans), batch):
             results += run(lambda first, last: work(slice(first, last)), spans[k : k + batch])
             self.pause()

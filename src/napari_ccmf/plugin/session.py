@@ -1,10 +1,12 @@
 """What the widget does, without Qt: start runs, drop stale ones, and show the results."""
 
 from concurrent.futures import ThreadPoolExecutor
+from threading import Event
 
 from napari.components import ViewerModel
 from napari.layers import Image, Labels
 
+from ..segmentation.warm_up import warm_up
 from .geometry import full_resolution
 from .job import Job, Outcome, Settings
 from .outputs import Outputs
@@ -19,8 +21,13 @@ class Session:
         self.run: Run | None = None
         self._viewer = viewer
         self._last_job: Job | None = None
+        self._interrupted = Event()
         # With one thread, a superseded run has let go of its memory before the next one starts.
         self._worker = ThreadPoolExecutor(max_workers=1, thread_name_prefix="napari-ccmf")
+
+    def warm_up(self) -> None:
+        """Get the kernels ready in the worker. Any run, or `cancel`, cuts that short."""
+        self._worker.submit(warm_up, lambda *_: not self._interrupted.is_set())
 
     def segment(self, image: Image, seeds: Labels, settings: Settings) -> None:
         """Start a full solve, in place of any current run."""
@@ -34,6 +41,7 @@ class Session:
 
     def cancel(self) -> None:
         """Abandon the current run. Its worker stops at its next progress report."""
+        self._interrupted.set()
         if self.run is not None:
             self.run.cancel()
             self.run = None

@@ -37,6 +37,7 @@ class SegmentWidget(widgets.Container):
         self._connect()
         self._on_layer_chosen()
         self._say(self._instructions())
+        self._session.warm_up()
 
     def reset_choices(self, *_: Any) -> None:
         """napari calls this whenever the list of layers changes."""

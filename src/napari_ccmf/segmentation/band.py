@@ -1,70 +1,113 @@
 """The problem on some cells of a level, with ν fixed on a rim around them."""
 
+from collections.abc import Callable
+from functools import cached_property
+from typing import NamedTuple
+
 import numpy as np
 
-from ..solver.kernels import Array
+from ..solver.kernels import Array, kernel
 from ..solver.lattice import connect
 from ..solver.presolve import settle_uncontested
 from ..solver.problem import FREE, Problem
-from ..solver.solution import Point
+from ..solver.solution import Monitor, Point, point_of
+from ..solver.sweeps import solve_by_sweeps
 from . import cells
-from .level import Level
+from .level import Level, is_undecided
+from .settings import Outcome
 
-_UNDECIDED = 0.05  # how far ν must be from 0 and from 1 to belong to the surface
+
+class Bequest(NamedTuple):
+    """A band's point by cell, for the next band to start from."""
+
+    cells: Array
+    nu: Array
+    lam: Array
+    flow: Array  # (axis, cell)
 
 
 class Band:
-    """Holds the latest point, and keeps the level's sides in step with it."""
+    """Holds the latest point, and keeps the level in step with it."""
 
     def __init__(
-        self, level: Level, core: Array, width: int, previous: "Band | None" = None
+        self,
+        level: Level,
+        core: Array,
+        width: int,
+        previous: Bequest | None = None,
+        check: Callable[[int], None] | None = None,
     ) -> None:
-        """Free every cell within `width` steps of the core."""
+        """Free every cell within `width` steps of the core. `check` may refuse their number."""
         self.level = level
         self.cells, seed, self.rim = cells.around(level.flags, core, width)
-        inside = level.sides(self.cells)
-        role = np.where(seed | self.rim, inside, np.int8(FREE))
-        capacity, unary = level.terms_at(self.cells)
-        self.lattice = lattice = connect(self.cells, level.grid.shape, role)
-        weight = lattice.weights(level.grid.spacing, np.float32)
-        self.problem = settle_uncontested(
-            Problem(lattice.tail, lattice.head, weight, capacity, unary * (role == FREE), role)
-        )
-        nu, lam = inside.astype(np.float32), np.zeros(len(role), np.float32)
+        if check is not None:
+            check(len(self.cells))
+        role = np.where(seed | self.rim, level.sides(self.cells), np.int8(FREE))
+        capacity, self.unary = level.terms_at(self.cells)
+        self._lattice = lattice = connect(self.cells, level.grid.shape, role)
+        weight, unary = lattice.weights(level.grid.spacing, np.float32), self.unary * (role == FREE)
+        self.problem = Problem(lattice.tail, lattice.head, weight, capacity, unary, role)
+
+        nu, lam = level.nu_at(self.cells), np.zeros(len(role), np.float32)
         flow = np.zeros((3, len(role)), np.float32)
         if previous is not None:
-            previous._hand_over(self.cells, nu, lam, flow)
-        nu = np.where(self.problem.role == FREE, nu, self.problem.role)
-        self.point = Point(nu, lam, lattice.flow_by_edge(flow))
+            _inherit(previous, Bequest(self.cells, nu, lam, flow))
+        self.point = Point(np.where(role == FREE, nu, role), lam, lattice.flow_by_edge(flow))
 
     @classmethod
     def everywhere(cls, level: Level) -> "Band":
         return cls(level, np.arange(level.grid.size), 0)
 
+    @cached_property
+    def contested(self) -> Problem:
+        """The same problem, in the form on which a relative gap can close."""
+        return settle_uncontested(self.problem)
+
+    def sweep_to(self, gap: float, limit: int, monitor: Monitor) -> Outcome:
+        solution = solve_by_sweeps(self.contested, gap, self.point, monitor, limit)
+        self.accept(point_of(solution))
+        return Outcome(solution.status, solution.gap)
+
     def accept(self, point: Point) -> None:
         self.point = Point(*(values.astype(np.float32, copy=False) for values in point))
-        self.level.set_sides(self.cells, self.point.nu > 0.5)
+        self.level.record(self.cells, self.point.nu)
 
     def undecided(self) -> Array:
-        return self.cells[np.abs(self.point.nu - 0.5) < 0.5 - _UNDECIDED]
+        return self.cells[is_undecided(self.point.nu)]
 
     def pressed(self) -> Array:
         """The cells of the rim that the surface has come up against."""
-        inside, tail, head = self.point.nu > 0.5, self.lattice.tail, self.lattice.head
-        cut = np.flatnonzero(inside[tail] != inside[head])
-        ends = np.concatenate([tail[cut], head[cut]])
-        return self.cells[ends[self.rim[ends]]]
+        on_cut = _ends_of_cut_edges(self.problem.tail, self.problem.head, self.point.nu)
+        return self.cells[on_cut & self.rim]
 
-    def _hand_over(self, new_cells: Array, nu: Array, lam: Array, flow: Array) -> None:
-        """Copy the point to the cells that a new band shares, unless they have changed sides."""
-        if not len(self.cells):
-            return
-        place = np.searchsorted(self.cells, new_cells).clip(max=len(self.cells) - 1)
-        shared = (self.cells[place] == new_cells) & ((self.point.nu[place] > 0.5) == (nu > 0.5))
-        place = place[shared]
-        nu[shared], lam[shared] = self.point.nu[place], self.point.lam[place]
-        old_flow = np.zeros((3, len(self.cells)), np.float32)
-        for new, old in zip(
-            flow, self.lattice.flow_by_node(self.point.flow, old_flow), strict=True
-        ):
-            new[shared] = old[place]
+    def leave(self) -> Bequest:
+        """Give up the graph, so that two are never held at once. Only `cells` and ν stay valid."""
+        flow = self._lattice.flow_by_node(self.point.flow, np.zeros((3, len(self.cells)), "f4"))
+        self.point = self.point._replace(flow=flow)
+        for name in ("problem", "contested", "_lattice", "unary"):
+            vars(self).pop(name, None)
+        return Bequest(self.cells, *self.point)
+
+
+@kernel
+def _ends_of_cut_edges(tail: Array, head: Array, nu: Array) -> Array:
+    ends = np.zeros(len(nu), np.bool_)
+    for e in range(len(tail)):
+        if (nu[tail[e]] > 0.5) != (nu[head[e]] > 0.5):
+            ends[tail[e]] = ends[head[e]] = True
+    return ends
+
+
+@kernel
+def _inherit(old: Bequest, new: Bequest) -> None:
+    """Copy the point to the cells that both have, unless they have changed sides since."""
+    old_cells, old_nu, old_lam, old_flow = old
+    new_cells, nu, lam, flow = new
+    j = 0
+    for i in range(len(new_cells) if len(old_cells) else 0):
+        while j < len(old_cells) - 1 and old_cells[j] < new_cells[i]:
+            j += 1
+        if old_cells[j] == new_cells[i] and (old_nu[j] > 0.5) == (nu[i] > 0.5):
+            nu[i], lam[i] = old_nu[j], old_lam[j]
+            for axis in range(3):
+                flow[axis, i] = old_flow[axis, j]

@@ -20,12 +20,17 @@ def _is_seed(flags: int) -> bool:
 
 
 @kernel
-def take_sides(flags: Array, nu: Array, unary: Array) -> Array:
-    """Set INSIDE from ν and the seeds. Returns the cells whose unary cost disagrees."""
+def take_sides(flags: Array, guess: Array) -> None:
+    """Set INSIDE from a guess, except on seeds and unusable cells."""
     for i in range(len(flags)):
-        inside = flags[i] & OWN != 0 if _is_seed(flags[i]) else nu[i] > 0.5
+        inside = flags[i] & OWN != 0 if _is_seed(flags[i]) else guess[i]
         flags[i] |= INSIDE * (inside and flags[i] & UNUSABLE == 0)
-    return np.flatnonzero(((flags & INSIDE == 0) == (unary < 0)) & (unary != 0))
+
+
+@kernel
+def set_sides(flags: Array, cells: Array, nu: Array) -> None:
+    for k, i in enumerate(cells):
+        flags[i] = flags[i] & 255 - INSIDE | INSIDE * (nu[k] > 0.5)
 
 
 @kernel
@@ -114,7 +119,12 @@ def drop_unseeded_parts(flags: Array) -> None:
     """Clear INSIDE wherever it is not connected to the object's own seeds."""
     depth, height, width = flags.shape
     flat, wanted = flags.ravel(), INSIDE | _REACHED
-    waiting = [int(i) for i in np.flatnonzero(flat & (OWN | INSIDE) == OWN | INSIDE)]
+    seeded = OWN | INSIDE  # one cell for each run of them is enough
+    waiting = [
+        i
+        for i in range(len(flat))
+        if flat[i] & seeded == seeded and (i % width == 0 or flat[i - 1] & seeded != seeded)
+    ]
     while waiting:
         i = waiting.pop()
         if flat[i] & _REACHED:

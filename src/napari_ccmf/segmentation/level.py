@@ -8,44 +8,94 @@ from ..model.resample import interpolate
 from ..solver.kernels import Array, run
 from . import cells
 
+_UNDECIDED = 0.05  # how far ν must be from 0 and from 1 to belong to the surface
+
+
+def is_undecided(nu: Array) -> Array:
+    return np.abs(nu - 0.5) < 0.5 - _UNDECIDED
+
 
 class Level:
-    """Knows each cell's side, and supplies g and u wherever a band asks for them."""
+    """Knows each cell's side, and ν near the surface. Supplies g and u wherever a band asks."""
 
-    def __init__(self, energy: Energy, grid: Grid, coarser_nu: Array | None) -> None:
+    def __init__(self, energy: Energy, grid: Grid, coarser: "Level | None", cache: bool) -> None:
         """Start from the ν of a coarser level, or else from the sign of the unary cost."""
-        self.grid, self._energy = grid, energy
+        self.grid, self._energy, self._may_cache = grid, energy, cache
         self.flags = energy.view.scene.seeds.paint(grid, energy.view.label)
         self._plane = grid.shape[1] * grid.shape[2]
         self._terms: dict[int, Terms] = {}
+        self._soft_cells, self._soft_nu = np.empty(0, np.int64), np.empty(0, np.float32)
+        guess = None if coarser is None else coarser.dense_nu()
 
-        def start(rows: slice) -> Array:
+        def start(rows: slice) -> None:
             terms, flags = self._terms_of(rows), self.flags[rows]
             if terms.usable is not None:
                 flags[~terms.usable] |= cells.UNUSABLE
-            if coarser_nu is None:
-                nu = (terms.unary < 0).astype(np.float32)
-            else:
-                nu = interpolate(coarser_nu, grid.shape, rows)
-            doubted = cells.take_sides(flags.ravel(), nu.ravel(), terms.unary.ravel())
-            return doubted + rows.start * self._plane
+            inside = (
+                terms.unary < 0 if guess is None else interpolate(guess, grid.shape, rows) > 0.5
+            )
+            cells.take_sides(flags.ravel(), inside.ravel())
 
-        self.doubted = np.concatenate(energy.view.for_slabs(grid, start))
+        energy.view.for_slabs(grid, start)
 
     def surface(self) -> Array:
         spans = [(rows.start, rows.stop) for rows in slabs(self.grid.shape)]
         return np.concatenate(run(cells.surface, spans, self.flags))
 
-    def extent(self) -> Box | None:
-        """The box of the cells inside."""
-        return bounding_box(self.flags & cells.INSIDE)
+    def disputed(self) -> Array:
+        """The cells whose unary cost would have them on the other side."""
+
+        def find(rows: slice) -> Array:
+            unary, inside = self._terms_of(rows).unary, self.flags[rows] & cells.INSIDE != 0
+            return (
+                np.flatnonzero(inside & (unary > 0) | ~inside & (unary < 0))
+                + rows.start * self._plane
+            )
+
+        return np.concatenate(self._energy.view.for_slabs(self.grid, find))
+
+    def undecided(self) -> Array:
+        return self._soft_cells
+
+    def extent(self, connected: bool = False) -> Box | None:
+        """The box of the cells inside, or of those that are connected to the seeds."""
+        flags = self.flags.copy()
+        if connected:
+            cells.drop_unseeded_parts(flags)
+        flags &= cells.INSIDE
+        return bounding_box(flags)
 
     def sides(self, where: Array) -> Array:
         return self.flags.ravel()[where] & cells.INSIDE != 0
 
-    def set_sides(self, where: Array, inside: Array) -> None:
-        flat = self.flags.ravel()
-        flat[where] = flat[where] & ~np.uint8(cells.INSIDE) | inside * np.uint8(cells.INSIDE)
+    def nu_at(self, where: Array) -> Array:
+        """Of some cells, which are sorted."""
+        nu = self.sides(where).astype(np.float32)
+        if len(where):
+            part = self._soft_between(where[0], where[-1])
+            place = np.searchsorted(where, self._soft_cells[part])
+            found = where[place] == self._soft_cells[part]
+            nu[place[found]] = self._soft_nu[part][found]
+        return nu
+
+    def dense_nu(self) -> Array:
+        nu = (self.flags & cells.INSIDE != 0).astype(np.float32)
+        nu.ravel()[self._soft_cells] = self._soft_nu
+        return nu
+
+    def record(self, where: Array, nu: Array) -> None:
+        """Take a new ν for some cells, which are sorted."""
+        if not len(where):
+            return
+        cells.set_sides(self.flags.ravel(), where, nu)
+        old = np.ones(len(self._soft_cells), bool)
+        part = self._soft_between(where[0], where[-1])
+        old[part] = where[np.searchsorted(where, self._soft_cells[part])] != self._soft_cells[part]
+        new = is_undecided(nu)
+        merged = np.concatenate([self._soft_cells[old], where[new]])
+        order = np.argsort(merged, kind="stable")
+        self._soft_cells = merged[order]
+        self._soft_nu = np.concatenate([self._soft_nu[old], nu[new]])[order]
 
     def terms_at(self, where: Array) -> tuple[Array, Array]:
         """The capacity and the unary cost of some cells, which are sorted."""
@@ -61,7 +111,15 @@ class Level:
         self._energy.view.for_slabs(self.grid, gather)
         return capacity, unary
 
+    def forget_terms(self) -> None:
+        """Make room. They will be computed again if they are wanted."""
+        self._terms.clear()
+
+    def _soft_between(self, first: int, last: int) -> slice:
+        return slice(*np.searchsorted(self._soft_cells, [first, last + 1]))
+
     def _terms_of(self, rows: slice) -> Terms:
-        if rows.start not in self._terms:
-            self._terms[rows.start] = self._energy.terms(self.grid, rows)
-        return self._terms[rows.start]
+        terms = self._terms.get(rows.start) or self._energy.terms(self.grid, rows)
+        if self._may_cache:
+            self._terms[rows.start] = terms
+        return terms

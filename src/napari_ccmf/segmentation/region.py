@@ -1,13 +1,20 @@
 """The box in which each object is solved, so that its cost follows its size."""
 
+from math import prod
+
 import numpy as np
 from scipy import ndimage
 
-from ..model.grid import Box, Grid, box_shape, clipped_box, corners
+from ..model.grid import Box, Grid, bounding_box, box_shape, clipped_box, corners
 from ..model.scene import Scene
+from ..model.seeds import OWN
+from ..model.view import View
+from ..solver.kernels import Array
 
 _MARGIN = 0.1  # of the longest side of the seeds' box
 _LEAST_MARGIN = 4  # voxels
+_ZOOM_MARGIN = 0.25  # of the object's longest side
+_WORTH_ZOOMING = 0.4  # of the box's volume
 _SURVEY_CELLS, _SURVEY_CELLS_PER_OBJECT = 60_000, 1_000
 
 
@@ -45,11 +52,26 @@ def grown(grid: Grid, extent: Box | None, scene: Scene) -> Box:
     return clipped_box(low - step * (first == 0), high + step * (last == grid.shape), scene.box)
 
 
+def zoomed(view: View, lean: Array) -> Box:
+    """A smaller box, if the object is so small in its own that the prior sees it coarsely."""
+    grid = view.grid
+    if grid.is_full_resolution or not view.scene.seeds.background:
+        return grid.box
+    extent = bounding_box((lean < 0) | (view.kinds & OWN != 0))
+    assert extent is not None
+    margin = _ZOOM_MARGIN * (grid.spacing * box_shape(extent)).max() + 2 * grid.spacing
+    box = grid.voxel_box(extent, margin)
+    return box if prod(box_shape(box)) < _WORTH_ZOOMING * prod(box_shape(grid.box)) else grid.box
+
+
 def _seeded_region(scene: Scene) -> Box:
     if not scene.seeds.background:
         return scene.box  # the objects tile the image
     lows, highs = zip(*map(corners, scene.seeds.boxes.values()), strict=True)
     low, high = np.min(lows, axis=0), np.max(highs, axis=0)
-    margin = _MARGIN * ((high - low) * scene.voxel).max() / np.array(scene.voxel)
+    sides = (high - low) * scene.voxel
+    # Strokes on one slice say nothing of depth: expect the object to be as deep as it is wide.
+    shallow = np.maximum(np.median(sides) - 2 * sides, 0) / 2
+    margin = (_MARGIN * sides.max() + shallow) / scene.voxel
     margin = np.maximum(margin, _LEAST_MARGIN)
     return clipped_box(low - margin, high + margin, scene.box)

@@ -5,9 +5,9 @@ import numpy as np
 from ..model.grid import corners
 from ..solver.kernels import Array
 from ..solver.solution import Status
+from .field import NU_SCALE, Field
 from .inputs import Layout
-from .objects import NU_SCALE, Field
-from .pyramid import Outcome
+from .settings import Outcome
 from .surface import isosurface
 
 

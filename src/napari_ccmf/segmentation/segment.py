@@ -1,19 +1,17 @@
 """The public entry: strokes in, objects out."""
 
-import numpy as np
 from numpy.typing import ArrayLike
 
-from ..model.energy import ENERGIES
-from ..solver.checks import check_choice, check_tolerance
 from ..solver.solution import Status
-from ..solver.solve import METHODS
 from .assemble import assemble
+from .budget import Budget, check_budget, memory_limit
+from .field import Field
 from .inputs import make_scene
-from .objects import solve_object, strokes_only
+from .objects import solve_object
 from .progress import Callback, Cancelled, Progress
-from .pyramid import Outcome, Settings
 from .region import first_boxes
 from .result import Result
+from .settings import Outcome, Settings
 
 
 def segment(
@@ -30,6 +28,8 @@ def segment(
     tol: float = 1e-2,
     method: str = "newton",
     connected: bool = True,
+    certify: bool = False,
+    max_memory: float | None = None,
     progress: Callback | None = None,
 ) -> Result:
     """Grow a few strokes into whole objects. No input is changed.
@@ -60,33 +60,31 @@ def segment(
         "newton" (interior point with multigrid) or "sweeps" (first order only).
     connected
         Keep only those parts of an object that touch its seeds.
+    certify
+        Close the gap on each object's whole box, and not only in a band round its surface.
+    max_memory
+        Bytes to use at most, above the inputs. The default is 60 % of the free memory.
     progress
         Called often with (stage, lower, upper). If it returns False, the run ends with the status
         "cancelled", and objects that were not finished consist of their seeds.
     """
-    check_choice("prior", prior, tuple(ENERGIES))
-    check_choice("method", method, METHODS)
-    check_tolerance(tol)
-    if not 0 < smoothness < np.inf:
-        raise ValueError(f"smoothness is {smoothness}. Give a positive number; the default is 1.")
-    if not 0 <= edge_strength < np.inf:
-        raise ValueError(f"edge_strength is {edge_strength}. Give 0 or more; the default is 1.")
+    settings = Settings(prior, smoothness, edge_strength, tol, method, connected, certify)
+    limit = memory_limit(max_memory)
     scene, layout = make_scene(image, seeds, spacing, background, channel_axis, mask)
-    settings = Settings(prior, smoothness, edge_strength, tol, method, connected)
-
-    fields, outcomes, report = [], [], Progress(progress)
     boxes = first_boxes(scene)
+    check_budget(limit, scene, boxes)
+
+    fields: list[Field] = []
+    outcomes, report, taken = [], Progress(progress), 0
     try:
         for number, (label, box) in enumerate(boxes.items(), start=1):
             report.subject = f"Object {number} of {len(boxes)}: " if len(boxes) > 1 else ""
-            field, outcome = solve_object(scene, label, box, settings, report)
+            field, outcome = solve_object(label, Budget(limit, scene, box, taken), settings, report)
             fields.append(field)
             outcomes.append(outcome)
+            taken += field.nbytes
     except Cancelled:
-        fields += [strokes_only(scene, label) for label in list(boxes)[len(fields) :]]
+        fields += [Field.of_strokes(scene, label) for label in list(boxes)[len(fields) :]]
         outcomes.append(Outcome(Status.CANCELLED, gap=1.0))
-
-    labels = np.zeros(layout.shape, np.min_scalar_type(max(boxes)))
-    nu = np.zeros(layout.shape, np.float32)
-    assemble(scene, fields, layout.inward(labels), layout.inward(nu))
+    labels, nu = map(layout.outward, assemble(scene, fields, limit))
     return Result(labels, nu, layout, fields, outcomes)

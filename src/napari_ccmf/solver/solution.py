@@ -17,6 +17,7 @@ class Status(StrEnum):
     OPTIMAL = "optimal"
     OPTIMAL_IN_BAND = "optimal_in_band"
     ITERATION_LIMIT = "iteration_limit"
+    MEMORY_LIMIT = "memory_limit"
     STALLED = "stalled"
     CANCELLED = "cancelled"
 

@@ -18,7 +18,7 @@ _FLOW_STEP = 0.3  # σ, in capacities
 _POTENTIAL_STEP = 0.35  # τ Σ σa²
 _CUT_STEP = 0.075  # ρ σ g
 _SWEEPS_PER_CHECK = 20  # the bounds cost about four sweeps
-_SWEEP_LIMIT = 100_000
+SWEEP_LIMIT = 100_000
 _ZERO, _ONE = np.float32(0), np.float32(1)  # Python's floats would widen float32 arithmetic
 
 
@@ -27,7 +27,7 @@ def solve_by_sweeps(
     tol: float,
     start: Point | None = None,
     monitor: Monitor | None = None,
-    limit: int = _SWEEP_LIMIT,
+    limit: int = SWEEP_LIMIT,
 ) -> Solution:
     """Sweep until the gap is at most `tol`, or `limit` times."""
     sweeps, bracket = Sweeps(problem, start), Bracket(problem, monitor)
