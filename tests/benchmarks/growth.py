@@ -39,9 +39,7 @@ def main():
     costs = {f"{k}×": in_own_process(ours, partial(resampled_liver, k)) for k in (0.1, 1, 10)}
     costs["10×, 2 GB"] = in_own_process(ours, partial(resampled_liver, 10), max_memory=2e9)
     print_table(costs, "1×")
-    print(
-        f"\nDice of the 2 GB run against the other: {agreement(costs['10×'], costs['10×, 2 GB']):.4f}"
-    )
+    print(f"\nDice of 2 GB against unlimited: {agreement(costs['10×'], costs['10×, 2 GB']):.4f}")
     plain_grid(12)
     print("\n| `solve_grid` | Newton | CG | µs a node | |\n" + "|---" * 5 + "|")
     for side in (24, 48, 96):

@@ -161,7 +161,7 @@ def main():
         print(f"Stages, {name}: {stages}")
     seconds, sweep, copy = in_own_process(sweep_bandwidth)
     print(
-        f"A sweep: {seconds * 1e9:.1f} ns a node, {sweep / 1e9:.0f} GB/s, {sweep / copy:.0%} of a copy"
+        f"Sweep: {seconds * 1e9:.1f} ns/node, {sweep / 1e9:.0f} GB/s, {sweep / copy:.0%} of a copy"
     )
     with tempfile.TemporaryDirectory() as empty:
         os.environ["NUMBA_CACHE_DIR"] = empty

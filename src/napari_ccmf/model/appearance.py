@@ -16,7 +16,7 @@ class Appearance:
 
     def __init__(self, inside: Array, outside: Array, painted: int) -> None:
         count, doubt = len(inside), max(constants.WELL_PAINTED / painted, 1) ** 0.25
-        self._odds = constants.ODDS * doubt**constants.ODDS_POWER
+        self._odds = constants.DAB_ODDS + (constants.ODDS - constants.DAB_ODDS) / doubt
         self._shape = (_BINS[count],) * count
         if count == 1:
             spread = float(np.median(np.abs(inside)))

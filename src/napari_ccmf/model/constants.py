@@ -11,9 +11,9 @@ CHROMA = 3.8  # the most that a lesser principal axis of colour is stretched
 
 # Appearance. Doubt is (WELL_PAINTED / painted voxels)^¼: a dab shows less of an object's variety.
 WELL_PAINTED = 5000
-BANDWIDTH = 0.037  # × doubt
+BANDWIDTH = 0.04  # × doubt
 COLOUR_BANDWIDTH = 0.014  # × doubt, as a share of each axis's range
-ODDS, ODDS_POWER = 1.6, 0.65  # for the object: ODDS × doubt^ODDS_POWER
+ODDS, DAB_ODDS = 1.55, 3.8  # for the object: with no doubt, and in the limit of total doubt
 RELEARN = 0.13  # the weight of samples from the first estimate, against the strokes'
 SURE = 0.36  # how far the first estimate must lean for a cell to count as background
 

@@ -14,7 +14,7 @@ FAR = np.float32(1e18)
 
 _SCAN_WORK = 12e6  # cells × scans for one distance; large grids stop short of convergence
 _FEWEST_SCANS, _MOST_SCANS = 4, 60
-_SETTLED = np.float32(0.999)  # a row has settled when no distance falls below this share
+_SETTLED = np.float32(0.99)  # a row has settled when no distance falls below this share
 # Steps to rows that a scan has already visited, as (z, y, x) in the scan's direction.
 _STEPS = np.array(
     [(1, 0, 0), (1, 0, 1), (1, 0, -1), (0, 1, 0), (0, 1, 1), (0, 1, -1), (1, 1, 0), (1, -1, 0)]

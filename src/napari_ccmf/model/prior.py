@@ -11,6 +11,7 @@ from .seeds import BACKGROUND, OTHER, OWN
 from .view import View
 
 _IMPASSABLE = np.float32(1e6)  # the toll on a masked cell
+_LOOSEST_STROKES = 5  # radii; other strokes that lie farther off say nothing of the object's size
 _MOST_SAMPLES = 200_000
 
 
@@ -24,15 +25,14 @@ class Prior:
     claim
         Cells that the object would take from the background if it had no neighbours.
     radius
-        The object's thickness, as the radius of a ball with its ratio of volume to surface.
+        The object's scale: the distance from its strokes to the others, within reason.
     """
 
     def __init__(self, view: View) -> None:
         self._view = view
         self.appearance = Appearance(view.inside, view.outside, view.painted)
         self._compete()
-        radius = self._radius_of(self.lean < 0)
-        self.radius = np.sqrt(radius * min(view.reach, 3 * radius))
+        self.radius = min(view.reach, _LOOSEST_STROKES * self._radius_of(self.lean < 0))
         inside, outside = (
             self.lean < -constants.SURE / 2,
             (self.lean > constants.SURE) & ~self._contested,
@@ -95,6 +95,7 @@ class Prior:
         return flat[:, where[:: len(where) // _MOST_SAMPLES + 1]]
 
     def _radius_of(self, region: Array) -> float:
+        """Of a ball with the region's ratio of volume to surface."""
         spacing, axes = self._view.grid.spacing, self._view.scene.axes
         faces = sum(np.count_nonzero(np.diff(region, axis=axis)) / spacing[axis] for axis in axes)
         staircase = {1: 1.0, 2: 4 / np.pi, 3: 1.5}[len(axes)]  # a ball's faces over its area

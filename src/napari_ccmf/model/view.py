@@ -75,7 +75,7 @@ class View:
         return np.concatenate(features, 1), None if usable[0] is None else np.concatenate(usable)
 
     def _distance(self, points: Array, others: Array) -> float:
-        voxel = self.scene.voxel
+        voxel, points = self.scene.voxel, points[:: len(points) // 1000 + 1]
         return float(np.median(KDTree(others * voxel).query(points * voxel)[0]))
 
     def _patch_of_nearest_rest(self, own: Array) -> Box:

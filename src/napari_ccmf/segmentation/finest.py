@@ -15,7 +15,7 @@ from .settings import Outcome, Settings
 _WIDTH = 1  # free voxels on each side of those where ν changes
 _MOST_WIDENINGS = 8
 _PRESSING = 0.1  # × tol: the share of the surface that may touch the rim
-_WARMING_GAP, _WARMING_SWEEPS = 0.03, 120  # where Newton takes over
+_WARMING_GAP, _WARMING_SWEEPS = 0.015, 160  # where Newton takes over
 
 
 def solve_finest(

@@ -23,7 +23,7 @@ from .matrix import ReducedMatrix
 from .multigrid import Multigrid
 from .problem import FREE, Problem
 
-_RESIDUAL_SHARE = 0.5  # of the surrogate gap; a residual moves the bounds by about its own size
+_RESIDUAL_SHARE = 0.8  # of the surrogate gap; a residual moves the bounds by about its own size
 _HARD = 80  # CG iterations, beyond which the dearer hierarchy pays
 
 
