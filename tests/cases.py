@@ -37,6 +37,16 @@ class Case(NamedTuple):
             self.image, self.seeds, spacing=self.spacing, channel_axis=self.channel_axis, **settings
         )
 
+    def resampled(self, zoom):
+        """Every seed is carried over: nearest-neighbour shrinking would drop whole strokes."""
+        image, seeds, truth = (
+            ndimage.zoom(array, zoom, order=order, grid_mode=True, mode="nearest")
+            for array, order in zip(self[:3], (1, 0, 0), strict=True)
+        )
+        zoom, painted = np.divide(seeds.shape, self.seeds.shape), np.argwhere(self.seeds)
+        seeds[tuple(((painted + 0.5) * zoom).astype(int).T)] = self.seeds[tuple(painted.T)]
+        return Case(image, seeds, truth, tuple(self.spacing / zoom))
+
     def dice(self, labels):
         """The mean over the objects."""
         scored = self.truth != UNSCORED

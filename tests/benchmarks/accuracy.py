@@ -5,7 +5,6 @@ import warnings
 
 import cases
 import numpy as np
-from scipy import ndimage
 
 from . import peers
 
@@ -92,12 +91,7 @@ def _rescaled(case, name):
 
 def _resampled(case, name):
     """To 0.7 of the voxels along the last two axes."""
-    zoom = (1, 0.7, 0.7)[-case.seeds.ndim :]
-    image, seeds, truth = (
-        ndimage.zoom(array, zoom, order=order, grid_mode=True, mode="nearest")
-        for array, order in zip(case[:3], (1, 0, 0), strict=True)
-    )
-    return cases.Case(image, seeds, truth, tuple(np.divide(case.spacing, zoom)))
+    return case.resampled((1, 0.7, 0.7)[-case.seeds.ndim :])
 
 
 def _noisier(case, name):

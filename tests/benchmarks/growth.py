@@ -11,13 +11,7 @@ from .speed import agreement, ours, print_table
 
 
 def resampled_liver(voxel_factor):
-    liver, zoom = cases.load("liver"), voxel_factor ** (1 / 3)
-    image, seeds, truth = (
-        ndimage.zoom(array, zoom, order=order, grid_mode=True, mode="nearest")
-        for array, order in zip(liver[:3], (1, 0, 0), strict=True)
-    )
-    spacing = np.multiply(liver.spacing, liver.image.shape) / image.shape
-    return cases.Case(image, seeds, truth, tuple(spacing))
+    return cases.load("liver").resampled(voxel_factor ** (1 / 3))
 
 
 def plain_grid(side):

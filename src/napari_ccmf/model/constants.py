@@ -27,3 +27,4 @@ OPEN_BACKGROUND = 14.0  # no open background is farther than this from being bac
 DISTANCE_WEIGHT, APPEARANCE_WEIGHT = 3.4, 0.17  # in u, as multiples of the object's curvature
 POSTERIOR_EDGE, FEATURE_EDGE, WALL_EDGE = 6.8, 1.9, 4.0  # in the exponent of g
 FLOOR = 0.075  # the least g
+CLEAN = 0.1  # noise and confusion, below which the floor is lowered

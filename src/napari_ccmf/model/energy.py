@@ -64,7 +64,9 @@ class GeodesicEnergy(Energy):
 
     @property
     def floor(self) -> float:
-        return constants.FLOOR
+        """In a clean image every edge is real, and even a thin branch is worth its surface."""
+        murk = max(self.view.lens.noise, self.prior.appearance.confusion) / constants.CLEAN
+        return constants.FLOOR * min(max(murk**2, 0.1), 1.0)
 
     def _edges_and_evidence(self, features: Array, grid: Grid, rows: slice) -> tuple[Array, Array]:
         p = self.prior.appearance.posterior(features)

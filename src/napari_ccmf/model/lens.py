@@ -44,7 +44,10 @@ def choose_lens(scene: Scene, own: Array, rest: Array, reach: float, smoothness:
     )
     # Tension alone would shrink the object long before it rounded it, so smoothness blurs as well.
     sigma += _ROUNDING * reach * max(smoothness - 1, 0)
-    return Lens(centre, 1 / (unit * contrast), axes if len(centre) > 1 else None, float(sigma))
+    gain = 1 / (unit * contrast)
+    return Lens(
+        centre, gain, axes if len(centre) > 1 else None, float(sigma), float(noise_to_contrast)
+    )
 
 
 def _noise(scene: Scene, points: Array) -> Array:

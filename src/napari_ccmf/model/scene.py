@@ -20,6 +20,7 @@ class Lens(NamedTuple):
     gain: Array
     axes: Array | None  # None for a single channel
     sigma: float
+    noise: float  # before smoothing, in units of the features
 
 
 @dataclass(frozen=True)

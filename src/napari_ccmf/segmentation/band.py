@@ -8,6 +8,7 @@ import numpy as np
 
 from ..solver.kernels import Array, kernel
 from ..solver.lattice import connect
+from ..solver.memory import release_freed_memory
 from ..solver.presolve import settle_uncontested
 from ..solver.problem import FREE, Problem
 from ..solver.solution import Monitor, Point, point_of
@@ -38,6 +39,7 @@ class Band:
         check: Callable[[int], None] | None = None,
     ) -> None:
         """Free every cell within `width` steps of the core. `check` may refuse their number."""
+        release_freed_memory(len(core))
         self.level = level
         self.cells, seed, self.rim = cells.around(level.flags, core, width)
         if check is not None:
@@ -64,7 +66,9 @@ class Band:
         return settle_uncontested(self.problem)
 
     def sweep_to(self, gap: float, limit: int, monitor: Monitor) -> Outcome:
-        solution = solve_by_sweeps(self.contested, gap, self.point, monitor, limit)
+        problem = self.contested
+        release_freed_memory(problem.size)
+        solution = solve_by_sweeps(problem, gap, self.point, monitor, limit)
         self.accept(point_of(solution))
         return Outcome(solution.status, solution.gap)
 

@@ -6,6 +6,7 @@ from ..model.energy import Energy, Terms
 from ..model.grid import Box, Grid, bounding_box, slabs
 from ..model.resample import interpolate
 from ..solver.kernels import Array, run
+from ..solver.memory import release_freed_memory
 from . import cells
 
 _UNDECIDED = 0.05  # how far ν must be from 0 and from 1 to belong to the surface
@@ -114,6 +115,7 @@ class Level:
     def forget_terms(self) -> None:
         """Make room. They will be computed again if they are wanted."""
         self._terms.clear()
+        release_freed_memory(self.grid.size // 10)
 
     def _soft_between(self, first: int, last: int) -> slice:
         return slice(*np.searchsorted(self._soft_cells, [first, last + 1]))

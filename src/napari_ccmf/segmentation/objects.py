@@ -4,6 +4,7 @@ from dataclasses import replace
 
 from ..model.energy import ENERGIES, Energy
 from ..model.view import View
+from ..solver.memory import release_freed_memory
 from ..solver.solution import Status
 from . import cells
 from .budget import Budget
@@ -48,6 +49,7 @@ def _locate(
         if settings.prior == "geodesic":
             prior = energy.prior  # now, before several threads ask for it
         box, level = zoomed(view, prior.lean) if may_zoom else budget.box, None
+        release_freed_memory(view.grid.size)
         for grid in grids(box, scene.voxel, len(scene.axes)):
             if box != budget.box:
                 break

@@ -9,6 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from .memory import release_freed_memory
 from .newton import solve_by_newton
 from .presolve import settle_uncontested
 from .problem import FREE, Problem
@@ -35,8 +36,10 @@ def solve_in_blocks(
         for first in range(-(attempt % 2) * stride // 2, problem.size, stride):  # move the seams
             core = slice(max(first, 0), min(first + stride, problem.size))
             nodes = slice(max(first - overlap, 0), min(core.stop + overlap, problem.size))
+            release_freed_memory(problem.size)
             part = _improve(problem, _BLOCK_TOLERANCE * tol, start, nodes, core, monitor)
             steps, iterations = steps + part[0], iterations + part[1]
+        release_freed_memory(problem.size)
         solution = solve_by_sweeps(problem, tol, start, monitor, _MENDING_SWEEPS)
         for old, new in zip(start, point_of(solution), strict=True):
             old[:] = new

@@ -7,6 +7,8 @@ about tenfold, and builds its Ruge-Stüben hierarchy under that.
 """
 
 from collections.abc import Callable
+from functools import partial
+from typing import Any
 
 import numpy as np
 import pyamg
@@ -72,19 +74,18 @@ def _coarse_solver(matrix: sparse.csr_array) -> Callable[[Array], Array]:
         hierarchy = pyamg.ruge_stuben_solver(matrix, max_coarse=_COARSEST, interpolation="direct")
         *levels, last = hierarchy.levels
         matrix = last.A
-    solve_coarsest = _coarsest_solver(matrix)
+    return partial(_v_cycle, levels, _coarsest_solver(matrix))
 
-    def v_cycle(rhs: Array, depth: int = 0) -> Array:
-        """PyAMG's own cycle measures residuals that nobody reads, which doubles its cost."""
-        if depth == len(levels):
-            return solve_coarsest(rhs)
-        level, x = levels[depth], np.zeros_like(rhs)
-        gauss_seidel(level.A, x, rhs, sweep="forward")
-        x += level.P @ v_cycle(level.R @ (rhs - level.A @ x), depth + 1)
-        gauss_seidel(level.A, x, rhs, sweep="backward")
-        return x
 
-    return v_cycle
+def _v_cycle(levels: list[Any], solve_coarsest: Callable[[Array], Array], rhs: Array) -> Array:
+    """PyAMG's own cycle measures residuals that nobody reads, which doubles its cost."""
+    if not levels:
+        return solve_coarsest(rhs)
+    level, x = levels[0], np.zeros_like(rhs)
+    gauss_seidel(level.A, x, rhs, sweep="forward")
+    x += level.P @ _v_cycle(levels[1:], solve_coarsest, level.R @ (rhs - level.A @ x))
+    gauss_seidel(level.A, x, rhs, sweep="backward")
+    return x
 
 
 def _coarsest_solver(matrix: sparse.csr_array) -> Callable[[Array], Array]:
