@@ -8,14 +8,16 @@ from importlib.metadata import version
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from .plugin.session import Session
     from .segmentation.segment import segment
     from .solver.solution import Status
     from .solver.solve import solve_graph, solve_grid
 
-__all__ = ["Status", "segment", "solve_graph", "solve_grid"]
+__all__ = ["Session", "Status", "segment", "solve_graph", "solve_grid"]
 __version__ = version("napari-ccmf")
 
 _HOMES = {
+    "Session": ".plugin.session",
     "Status": ".solver.solution",
     "segment": ".segmentation.segment",
     "solve_graph": ".solver.solve",

@@ -1,8 +1,10 @@
 import threading
 
 import pytest
+from napari.components import ViewerModel
 
-from napari_ccmf import segment
+from napari_ccmf import Session
+from napari_ccmf.segmentation.segment import segment_as
 
 PATIENCE_MS = 120_000  # the first solve compiles the kernels
 
@@ -51,6 +53,29 @@ def press_segment(widget, wait_until):
     return press
 
 
+@pytest.fixture
+def click(widget):
+    return lambda name: widget._controls.buttons[name].native.click()
+
+
+@pytest.fixture
+def model():
+    """A viewer with no window, as a script would have."""
+    return ViewerModel()
+
+
+@pytest.fixture
+def session_on(model):
+    def make(image, seeds=None, **placement):
+        session = Session(model)
+        session.use(image=model.add_image(image, name="scan", **placement))
+        if seeds is not None:
+            session.use(seeds=model.add_labels(seeds.copy(), name="seeds", **placement))
+        return session
+
+    return make
+
+
 class Gate:
     """Records the calls to `segment`, and holds them in mid-run for as long as it is shut."""
 
@@ -61,18 +86,18 @@ class Gate:
         self.open, self.shut = self._open.set, self._open.clear
         self.open()
 
-    def segment(self, image, seeds, **options):
-        self.calls.append(options)
+    def segment(self, settings, image, seeds, **options):
+        self.calls.append(vars(settings) | options)
         while not self._open.wait(0.01) and options["progress"]("Held", 3.0, 4.0):
             pass
-        result = segment(image, seeds, **options)
+        result, fields = segment_as(settings, image, seeds, **options)
         self.statuses.append(result.status)
-        return result
+        return result, fields
 
 
 @pytest.fixture
 def gate(monkeypatch):
     gate = Gate()
-    monkeypatch.setattr("napari_ccmf.plugin.job.segment", gate.segment)
+    monkeypatch.setattr("napari_ccmf.plugin.job.segment_as", gate.segment)
     yield gate
     gate.open()

@@ -1,8 +1,11 @@
 """The live preview."""
 
+import numpy as np
 import pytest
+from scenes import blob, overlap
 
 from napari_ccmf import Status
+from napari_ccmf.segmentation import objects
 
 
 @pytest.fixture
@@ -36,12 +39,12 @@ def test_a_stroke_and_its_undo_each_update_the_labels(viewer, seeds, gate, settl
     seeds.undo()
     settle()
     assert labels.data[1, 1] == 0
-    assert [call["method"] for call in gate.calls] == ["sweeps"] * 3
+    assert [call["preview"] for call in gate.calls] == [True] * 3
 
 
 def test_a_burst_of_settings_makes_one_run(widget, seeds, gate, settle):
     for value in (2, 3, 4):
-        widget._smoothness.value = value
+        widget._controls.settings["smoothness"].value = value
     settle()
     assert [call["smoothness"] for call in gate.calls] == [1, 4]
 
@@ -69,4 +72,42 @@ def test_no_preview_replaces_the_result_of_segment(seeds, gate, settle, press_se
     press_segment()
     seeds.refresh()
     settle()
-    assert [call["method"] for call in gate.calls] == ["sweeps", "newton"]
+    assert [call["preview"] for call in gate.calls] == [True, False]
+
+
+def test_an_erased_stroke_leaves_no_trace(viewer, widget, settle, press_segment):
+    case = blob((40, 60, 60), 16, noise=0.4)
+    viewer.add_image(case.image, name="ball")
+    seeds = viewer.add_labels(case.seeds.copy())
+    widget.live.value = True
+    settle()
+    fresh = case.segment().labels == 2
+    for label in (1, 0):
+        seeds.paint((20, 30, 40), label)
+        settle()
+        assert (overlap(viewer.layers["ball labels"].data == 2, fresh) >= 0.99) == (label == 0)
+    press_segment()
+    assert np.array_equal(viewer.layers["ball labels"].data == 2, fresh)
+
+
+def test_a_stroke_solves_only_the_objects_near_it(viewer, widget, settle, monkeypatch):
+    tile, solved, locate = blob((40, 40), 10), [], objects._locate
+    monkeypatch.setattr(objects, "_locate", lambda k, *a: solved.append(k) or locate(k, *a))
+    viewer.add_image(np.tile(tile.image, (1, 5)))
+    seeds = viewer.add_labels(np.hstack([tile.seeds + (tile.seeds == 2) * k for k in range(5)]))
+    widget.live.value = True
+    settle()
+    solved.clear()
+    seeds.brush_size = 1
+    seeds.paint((20, 25), 2)
+    settle()
+    assert solved == [2]
+
+
+def test_a_preview_hides_the_outdated_contours_until_segment(viewer, seeds, settle, press_segment):
+    press_segment()
+    seeds.paint((1, 1), 3)
+    settle()
+    assert not viewer.layers["ball contours"].visible
+    press_segment()
+    assert viewer.layers["ball contours"].visible

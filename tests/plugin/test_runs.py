@@ -7,7 +7,7 @@ from napari_ccmf import Status
 
 
 def message(widget):
-    return widget._message.value
+    return widget._controls.message.value
 
 
 @pytest.fixture
@@ -23,12 +23,12 @@ def held_run(widget, add_ball, gate, wait_until):
 def test_a_run_shows_its_stage_and_gap_and_then_how_it_ended(widget, held_run, gate, wait_until):
     assert message(widget) == "Held, gap 25.00%"
     assert (widget.run.enabled, widget.cancel.enabled) == (False, True)
-    assert not widget._progress.native.isHidden()
+    assert not widget._controls.progress.native.isHidden()
     gate.open()
     wait_until(lambda: widget.run.enabled)
     assert message(widget).startswith("1 object. Optimal")
     assert not widget.cancel.enabled
-    assert widget._progress.native.isHidden()
+    assert widget._controls.progress.native.isHidden()
 
 
 def test_cancel_stops_the_solver_and_adds_nothing(viewer, widget, held_run, gate, wait_until):
@@ -80,7 +80,7 @@ def test_missing_layers_get_instructions(viewer, widget, press_segment):
     assert "Open an image" in message(widget)
     viewer.add_image(np.zeros((8, 8)))
     press_segment()
-    assert "Add a Labels layer" in message(widget)
+    assert "New seeds" in message(widget)
 
 
 @pytest.mark.parametrize("erased", [(1,), (2,), (1, 2)], ids=["background", "object", "both"])
@@ -96,7 +96,7 @@ def test_missing_seeds_get_told_what_to_paint(viewer, widget, add_ball, press_se
 
 @pytest.mark.parametrize(
     ("image_shape", "seeds_shape", "cure"),
-    [((2, 5, 6, 7), (2, 5, 6, 7), "Split it"), ((5, 6, 7), (6, 7), "3D Labels layer")],
+    [((6, 7), (5, 6, 7), "2D layer"), ((5, 6, 7), (6, 7), "3D Labels layer")],
 )
 def test_wrong_dimensions_are_explained(
     viewer, widget, press_segment, image_shape, seeds_shape, cure
@@ -111,7 +111,7 @@ def test_an_unexpected_error_is_reported(widget, add_ball, press_segment, monkey
     def fail(*arguments, **options):
         raise RuntimeError("broken")
 
-    monkeypatch.setattr("napari_ccmf.plugin.job.segment", fail)
+    monkeypatch.setattr("napari_ccmf.plugin.job.segment_as", fail)
     add_ball(ndim=2)
     with qtbot.captureExceptions() as raised:
         press_segment()

@@ -15,7 +15,7 @@ from .seeds import BACKGROUND, OTHER, OWN, RIVAL
 _T = TypeVar("_T")
 
 PRIOR_CELLS = 1.5e6
-_FEWEST_BACKGROUND = 30  # seed voxels that a box must hold to speak for the background
+FEWEST_BACKGROUND = 30  # seed voxels that a box must hold to speak for the background
 _PATCH_RADIUS = 24  # voxels round the nearest background seed, if the box holds too few
 
 
@@ -34,7 +34,7 @@ class View:
         self.rest = BACKGROUND if scene.seeds.background else OTHER
         own, rest = (scene.seeds.points(box, label, kind) for kind in (OWN, self.rest))
         rest_box = box
-        if len(rest) < _FEWEST_BACKGROUND:
+        if len(rest) < FEWEST_BACKGROUND:
             rest_box = self._patch_of_nearest_rest(own)
             rest = scene.seeds.points(rest_box, label, self.rest)
         rivals = np.vstack([rest, scene.seeds.points(box, label, RIVAL)])

@@ -5,10 +5,30 @@ from typing import Any
 import numpy as np
 from napari.layers import Image, Labels, Layer
 
+from ..solver.checks import checked_spacing
+
 
 def full_resolution(layer: Image | Labels) -> Any:
     """The layer's array, which may be lazy. NumPy would take a multiscale layer's coarsest."""
     return layer.data[0] if layer.multiscale else layer.data
+
+
+def shape_of(layer: Image | Labels) -> tuple[int, ...]:
+    """At full resolution, without the colours."""
+    return tuple(int(length) for length in full_resolution(layer).shape[: layer.ndim])
+
+
+def unit_symbol(image: Image) -> str:
+    unit = image.units[-1]
+    return "px" if unit.dimensionless or str(unit) == "pixel" else f"{unit:~}"
+
+
+def steps_of(image: Image, spacing: tuple[float, ...] | None) -> np.ndarray:
+    """A column for each axis: one step along it in the world, stretched to `spacing` if given."""
+    steps = affine_of(image, image.units[-1])[:-1, :-1]
+    if spacing is None:
+        return steps
+    return steps * checked_spacing(spacing, image.ndim) / np.linalg.norm(steps, axis=0)
 
 
 def affine_of(layer: Layer, unit: Any) -> np.ndarray:

@@ -1,123 +1,154 @@
 """A frozen snapshot of one run's inputs, which a worker can solve without touching a layer."""
 
 from collections.abc import Callable
-from dataclasses import asdict, dataclass
-from typing import Any, Self
+from dataclasses import dataclass, replace
 
 import numpy as np
-from napari.layers import Image, Labels
 from scipy import ndimage
 
-from .. import Status, segment
-from ..io.volume import same_grid, spacing_of
-from .geometry import affine_of, full_resolution
+from ..model.grid import Box, clipped_box, corners, relative
+from ..segmentation import settings as solver
+from ..segmentation.memo import Memo
+from ..segmentation.segment import segment_as
+from ..solver.solution import Status
+from .frames import Frame
+from .part import Part
+from .settings import Settings
+from .sources import Snapshot
 
-
-@dataclass(frozen=True)
-class Settings:
-    """The user's choices, under the names that `segment` gives them."""
-
-    background: int = 1
-    smoothness: float = 1.0
-    edge_strength: float = 1.0
-
-
-@dataclass(frozen=True, eq=False)
-class Outcome:
-    """A result in the form that the layers take, all in the image's voxel indices."""
-
-    labels: np.ndarray
-    nu: np.ndarray
-    surfaces: dict[int, Any]
-    """For each object its (vertices, faces), or in 2D its contours."""
-    status: Status
-    gap: float
+Progress = Callable[[str, float, float], bool]
 
 
 @dataclass(frozen=True, eq=False)
 class Job:
-    image: Any
-    """The layer's own array: it is only read, and may be lazy or too large to copy."""
-    rgb: bool
-    image_affine: np.ndarray
-    seeds: np.ndarray
-    """A copy, because the user goes on painting."""
-    seeds_affine: np.ndarray
+    snapshot: Snapshot
+    frames: list[Frame]
+    steps: np.ndarray
+    """A column for each of the image's axes: one step along it, in the world."""
     settings: Settings
-    method: str
+    memos: dict[object, Memo] | None
+    """What earlier previews left, which only the worker touches. None makes this a full solve."""
 
-    @classmethod
-    def from_layers(cls, image: Image, seeds: Labels, settings: Settings, method: str) -> Self:
-        if image.ndim not in (2, 3):
-            raise ValueError(
-                f"'{image.name}' has {image.ndim} dimensions. Split it into 2D or 3D layers."
-            )
-        if seeds.ndim != image.ndim:
-            raise ValueError(
-                f"'{seeds.name}' is {seeds.ndim}D and '{image.name}' is {image.ndim}D. "
-                f"Paint the seeds in a {image.ndim}D Labels layer."
-            )
-        unit = image.units[-1]
-        return cls(
-            image=full_resolution(image),
-            rgb=image.rgb,
-            image_affine=affine_of(image, unit),
-            seeds=np.asarray(full_resolution(seeds)).copy(),
-            seeds_affine=affine_of(seeds, unit),
-            settings=settings,
-            method=method,
+    @property
+    def is_preview(self) -> bool:
+        return self.memos is not None
+
+    def has_image_of(self, other: "Job") -> bool:
+        return (
+            self.frames == other.frames
+            and self.settings.intensity_range == other.settings.intensity_range
+            and np.array_equal(self.steps, other.steps)
+            and self.snapshot.has_image_of(other.snapshot)
         )
 
     def has_inputs_of(self, other: "Job") -> bool:
         """Whether both jobs pose the same problem, by whichever method."""
-        return (
-            self.image is other.image
-            and self.settings == other.settings
-            and np.array_equal(self.image_affine, other.image_affine)
-            and np.array_equal(self.seeds_affine, other.seeds_affine)
-            and np.array_equal(self.seeds, other.seeds)
-        )
+        same = self.settings == other.settings and self.has_image_of(other)
+        return same and self.snapshot.has_seeds_of(other.snapshot)
 
-    def solve(self, progress: Callable[[str, float, float], bool]) -> Outcome | None:
-        """Segment and build the surfaces. Return None if `progress` cancelled the run."""
-        result = segment(
-            np.asarray(self.image),
-            self._seeds_on_image(),
-            spacing=spacing_of(self.image_affine),
-            channel_axis=-1 if self.rgb else None,
-            method=self.method,
+    def solve(self, progress: Progress) -> list[Part] | None:
+        """Return None if `progress` cancelled the run."""
+        parts: list[Part] = []
+        for number, frame in enumerate(self.frames, start=1):
+            frame = replace(frame, box=self._limited(frame))
+            seeds, background = self.snapshot.seeds(frame, self.settings.background)
+            if not seeds.any() and (parts or number < len(self.frames)):
+                continue
+            prefix = f"Frame {number} of {len(self.frames)}: " if len(self.frames) > 1 else ""
+            try:
+                part = self._solve_frame(frame, seeds, background, _prefixed(prefix, progress))
+            except ValueError as error:
+                raise ValueError(f"{prefix}{error}") from error
+            if part is None:
+                return None
+            parts.append(part)
+        return parts
+
+    def _limited(self, frame: Frame) -> Box:
+        limit = [self.snapshot.limit[a] if a in frame.axes else s for a, s in enumerate(frame.box)]
+        if any(side.start >= side.stop for side in limit):
+            raise ValueError("The box lies outside the image. Draw it on top of the image.")
+        return tuple(limit)
+
+    def _solve_frame(
+        self, frame: Frame, seeds: np.ndarray, background: int, progress: Progress
+    ) -> Part | None:
+        """A lazy image is read only round the seeds, and more widely if an object needs it."""
+        is_lazy = not all(isinstance(c.data, np.ndarray) for c in self.snapshot.channels)
+        window = _around(seeds != 0, frame, frame) if is_lazy and seeds.any() else frame
+        while True:
+            crop = tuple(relative(window.box, frame.box)[axis] for axis in frame.axes)
+            part = self._solve_window(window, seeds[crop], background, progress)
+            if part is None or window == frame or not _is_cut_off(part, frame):
+                return part
+            window = _around(np.ones(window.shape, bool), window, frame)
+
+    def _solve_window(
+        self, window: Frame, seeds: np.ndarray, background: int, progress: Progress
+    ) -> Part | None:
+        chosen, steps = self.settings, self.steps[:, window.axes]
+        image, mask = self.snapshot.image(window), self.snapshot.mask(window)
+        own_channels = 3 if self.snapshot.channels[0].data.ndim > len(window.box) else 1
+        if chosen.intensity_range is not None:
+            low, high = chosen.intensity_range
+            grey = image[..., 0] if own_channels == 1 else image[..., :own_channels].mean(axis=-1)
+            mask = (grey >= low) & (grey <= high) & (True if mask is None else mask)
+        result, fields = segment_as(
+            solver.Settings(
+                smoothness=chosen.smoothness,
+                edge_strength=chosen.edge_strength,
+                preview=self.is_preview,
+                find_doubts=True,
+                keep_interior=chosen.show_interior and not self.is_preview,
+            ),
+            image,
+            seeds,
+            spacing=np.linalg.norm(steps, axis=0),
+            background=background,
+            channel_axis=-1,
+            mask=mask,
             progress=progress,
-            **asdict(self.settings),
+            memo=self._memo_for(window),
         )
-        if result.status == Status.CANCELLED:
+        if result.status is Status.CANCELLED:
             return None
-        surfaces = {}
-        for label in result.objects:
+        part = Part.of(window, result, fields)
+        if self.is_preview:
+            return part
+        for own in fields:
             if not progress("Building surfaces", 0.0, np.inf):
                 return None
-            surfaces[int(label)] = _within_grid(result.surface(label), result.labels.shape)
-        return Outcome(result.labels, result.nu, surfaces, result.status, result.gap)
+            part.describe(own, image[..., :own_channels], steps)
+        if chosen.show_interior:
+            part.expose(fields)
+        return part
 
-    def _seeds_on_image(self) -> np.ndarray:
-        """The seeds where the user sees them: a new Labels layer need not have the image's grid."""
-        shape = tuple(self.image.shape[:-1] if self.rgb else self.image.shape)
-        if self.seeds.shape == shape and same_grid(shape, self.image_affine, self.seeds_affine):
-            return self.seeds
-        image_to_seeds = np.linalg.solve(self.seeds_affine, self.image_affine)
-        seeds = ndimage.affine_transform(
-            self.seeds, image_to_seeds, output_shape=shape, order=0, mode="grid-constant"
-        )
-        if self.seeds.any() and not seeds.any():
-            raise ValueError("None of the seeds lie on the image. Paint them on top of it.")
-        return seeds
+    def _memo_for(self, window: Frame) -> Memo | None:
+        if self.memos is None:
+            return None
+        key = repr(window)
+        if key not in self.memos and len(self.memos) >= len(self.frames):
+            del self.memos[next(iter(self.memos))]
+        return self.memos.setdefault(key, Memo())
 
 
-def _within_grid(surface: Any, shape: tuple[int, ...]) -> Any:
-    """Pull the caps of a mesh that the border cuts in to the outermost voxel centres.
+def _prefixed(prefix: str, progress: Progress) -> Progress:
+    return lambda stage, lower, upper: progress(prefix + stage, lower, upper)
 
-    Half a voxel further out they would shift napari's sliders, which then skip every other slice.
-    """
-    if len(shape) == 2:
-        return surface
-    vertices, faces = surface
-    return np.clip(vertices, 0, np.subtract(shape, 1), dtype=vertices.dtype), faces
+
+def _around(marked: np.ndarray, inner: Frame, outer: Frame) -> Frame:
+    """The box of the marked voxels of one frame, with half its longest side added all round."""
+    (box,) = ndimage.find_objects(marked.view(np.uint8))
+    low, high = inner.lift(np.array(corners(box)))
+    margin = np.where(np.isin(range(len(low)), inner.axes), (high - low).max() / 2 + 8, 1)
+    return replace(outer, box=clipped_box(low - margin, high + margin, outer.box))
+
+
+def _is_cut_off(part: Part, frame: Frame) -> bool:
+    """Whether an object touches a side of the window that is not a side of the frame."""
+    for position, axis in enumerate(frame.axes):
+        inner, outer = part.frame.box[axis], frame.box[axis]
+        for end, is_cut in ((0, inner.start > outer.start), (-1, inner.stop < outer.stop)):
+            if is_cut and part.result.labels.take(end, position).any():
+                return True
+    return False

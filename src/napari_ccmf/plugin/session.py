@@ -1,71 +1,223 @@
-"""What the widget does, without Qt: start runs, drop stale ones, and show the results."""
+"""Everything that the widget does, without Qt. Scripts can use it too."""
 
-from concurrent.futures import ThreadPoolExecutor
-from threading import Event
+from dataclasses import replace
+from os import PathLike
+from pathlib import Path
+from typing import Any
 
+import numpy as np
 from napari.components import ViewerModel
 from napari.layers import Image, Labels
 
-from ..segmentation.warm_up import warm_up
-from .geometry import full_resolution
-from .job import Job, Outcome, Settings
-from .outputs import Outputs
-from .run import Run
+from . import editing, saved, table
+from .frames import frames_to_solve, starts_with_time
+from .geometry import steps_of, unit_symbol
+from .part import Part
+from .runner import Runner
+from .settings import Settings
+from .sources import Sources
+
+_BRUSH_SHARE = 1 / 80  # of the image's width
 
 
 class Session:
-    """At most one run at a time in a viewer. Call every method from the main thread."""
+    """Paint, segment, correct and accept in one viewer. Call it from the main thread.
+
+    The members in docs/python.md are public.
+    """
 
     def __init__(self, viewer: ViewerModel) -> None:
-        self.outputs = Outputs(viewer)
-        self.run: Run | None = None
+        self.names: dict[int, str] = {}
+        self.sources, self.settings, self.runner = Sources(), Settings(), Runner(viewer)
         self._viewer = viewer
-        self._last_job: Job | None = None
-        self._interrupted = Event()
-        # With one thread, a superseded run has let go of its memory before the next one starts.
-        self._worker = ThreadPoolExecutor(max_workers=1, thread_name_prefix="napari-ccmf")
+        self._last_object = 0
+        self._accepted: set[int] = set()
+        self._doubts_seen: tuple[list[Part], int] = [], 0
 
-    def warm_up(self) -> None:
-        """Get the kernels ready in the worker. Any run, or `cancel`, cuts that short."""
-        self._worker.submit(warm_up, lambda *_: not self._interrupted.is_set())
+    def use(self, **layers: Any) -> None:
+        """Choose image, seeds, channels, background_seeds, points, mask or box."""
+        before = self.sources.image
+        if "channels" in layers:
+            layers["channels"] = tuple(layers["channels"])
+        self.sources = replace(self.sources, **layers)
+        if (image := self.sources.image) is not None and image != before:
+            self.configure(
+                spacing=None, intensity_range=None, first_axis_is_time=starts_with_time(image)
+            )
 
-    def segment(self, image: Image, seeds: Labels, settings: Settings) -> None:
-        """Start a full solve, in place of any current run."""
-        self._start(Job.from_layers(image, seeds, settings, "newton"), image, seeds)
+    def configure(self, **settings: Any) -> None:
+        self.settings = replace(self.settings, **settings)
 
-    def preview(self, image: Image, seeds: Labels, settings: Settings) -> None:
-        """Start a quick solve in place of any current run, if the inputs have changed."""
-        job = Job.from_layers(image, seeds, settings, "sweeps")
-        if self._last_job is None or not job.has_inputs_of(self._last_job):
-            self._start(job, image, seeds)
+    @property
+    def spacing(self) -> tuple[float, ...]:
+        """The spacing in use, along each axis of the image."""
+        return tuple(np.linalg.norm(steps_of(self._image, self.settings.spacing), axis=0).tolist())
 
-    def cancel(self) -> None:
-        """Abandon the current run. Its worker stops at its next progress report."""
-        self._interrupted.set()
-        if self.run is not None:
-            self.run.cancel()
-            self.run = None
+    def start(self, preview: bool = False) -> None:
+        """Start a run in the worker; `runner.finish` shows it."""
+        if self.sources.image is None or (
+            self.sources.seeds is None and self.sources.points is None
+        ):
+            raise ValueError(self.instructions())
+        self.runner.start(self.sources, self.settings, preview)
 
-    def finish(self) -> Outcome | None:
-        """Wait for the current run and show its outcome, or raise its error.
+    def segment(self) -> Labels:
+        """Solve, wait, update the output layers, and return the labels among them."""
+        self.start()
+        for _ in self.runner.finish():
+            pass
+        labels = self.runner.outputs.labels_of(self._image)
+        assert labels is not None
+        return labels
 
-        Return None if there is no run, or if its inputs have left the viewer.
-        """
-        run, self.run = self.run, None
-        if run is None:
-            return None
-        outcome = run.future.result()
-        if outcome is None or self._is_stale(run):
-            return None
-        self.outputs.show(outcome, run.image)
-        return outcome
+    def instructions(self) -> str:
+        if self.sources.image is None:
+            return "Open an image, or try File > Open Sample > CCMF."
+        if self.sources.seeds is None:
+            return "Press New seeds, or choose a Labels layer to paint in."
+        return "Paint a stroke in each object and some in the background, then press Segment."
 
-    def _start(self, job: Job, image: Image, seeds: Labels) -> None:
-        self.cancel()
-        self._last_job = job
-        self.run = Run(job, image, seeds, self._worker)
+    def new_seeds(self) -> Labels:
+        """Add an empty seeds layer that matches the image, with the brush ready for an object."""
+        seeds = editing.blank_labels(self._image, f"{self._image.name} seeds")
+        seeds.brush_size = max(round(_BRUSH_SHARE * seeds.data.shape[-1]), 2)
+        self._viewer.add_layer(seeds)
+        self.use(seeds=seeds)
+        self.paint_new_object()
+        return seeds
 
-    def _is_stale(self, run: Run) -> bool:
-        layers = self._viewer.layers
-        present = run.image in layers and run.seeds in layers
-        return not present or full_resolution(run.image) is not run.job.image
+    def paint_background(self) -> None:
+        if self.sources.background_seeds is not None:
+            self._take_brush(self.sources.background_seeds, 1)
+        else:
+            self._take_brush(self._seeds, self.settings.background)
+
+    def paint_object(self) -> None:
+        """Go back to the object that was painted last."""
+        seeds = self._seeds
+        label = self._last_object or 1 + (self.settings.background == 1)
+        if seeds.selected_label not in (0, self.settings.background):
+            label = seeds.selected_label
+        self._take_brush(seeds, label)
+
+    def paint_new_object(self) -> None:
+        seeds = self._seeds
+        self._take_brush(
+            seeds, max(int(seeds.data.max()), self.settings.background, *self._accepted) + 1
+        )
+
+    def refine(self, segmentation: Labels, margin: int = 3) -> Labels:
+        """Add seeds that leave free only `margin` voxels on each side of the given boundaries."""
+        frame = frames_to_solve(
+            self._image, self._viewer.dims, replace(self.settings, scope="frame")
+        )[0]
+        seeds, background = editing.seeds_from(
+            segmentation, tuple(range(segmentation.ndim))[-len(frame.axes) :], margin
+        )
+        self._viewer.add_layer(seeds)
+        self.use(seeds=seeds)
+        self.configure(background=background)
+        return seeds
+
+    def accept(self, labels: list[int] | None = None, into: Labels | None = None) -> Labels:
+        """Copy some objects, or all, into a Labels layer and clear their seeds, undoably."""
+        parts = self._parts
+        found = sorted({label for part in parts for label in part.result.objects})
+        labels = found if labels is None else list(labels)
+        if not labels or not set(labels) <= set(found):
+            raise ValueError(f"labels is {labels}. Choose among the objects {found}.")
+        if into is not None and into in self.sources.layers:
+            raise ValueError(f"'{into.name}' is an input. Accept into another layer.")
+        target = (
+            editing.blank_labels(self._image, f"{self._image.name} accepted")
+            if into is None
+            else into
+        )
+        editing.copy_objects(parts, labels, self._image, target)
+        if into is None:
+            self._viewer.add_layer(target)
+        self._accepted.update(labels, [int(target.data.max())])
+        if self.sources.seeds is not None:
+            editing.erase_objects(parts, labels, self._image, self.sources.seeds)
+            self._viewer.layers.selection.active = self.sources.seeds
+        return target
+
+    def where_next(self) -> tuple[float, ...]:
+        """Go to the least sure place, or on each further call the next. Returns its indices."""
+        parts = self._parts
+        doubts = sorted((doubt for part in parts for doubt in part.doubts), key=lambda d: -d[0])
+        if not doubts:
+            raise ValueError("The result has no boundary to doubt. Paint more seeds.")
+        seen = self._doubts_seen[1] if self._doubts_seen[0] is parts else 0
+        self._doubts_seen, voxel = (parts, seen + 1), doubts[seen % len(doubts)][1]
+        self._go_to(voxel)
+        dims = self._viewer.dims
+        self._viewer.camera.center = [dims.point[axis] for axis in dims.displayed]  # type: ignore[assignment]
+        return tuple(voxel.tolist())
+
+    def table(self) -> list[dict[str, Any]]:
+        """For each object its label, name, size, surface and mean intensity."""
+        image = self.sources.image
+        unit = "" if image is None else unit_symbol(image)
+        return table.rows_of(self.runner.parts_of(image), self.names, unit)
+
+    def save_table(self, path: str | PathLike[str], *, overwrite: bool = False) -> None:
+        if not any(part.measures for part in self._parts):
+            raise ValueError("A preview has no measurements. Press Segment first.")
+        table.write_csv(Path(path), self.table(), overwrite=overwrite)
+
+    def as_python(self) -> str:
+        """A script for napari's console that repeats the latest run."""
+        if not self.runner.script:
+            raise ValueError("There is no result yet. Press Segment first.")
+        return self.runner.script
+
+    def save(self, path: str | PathLike[str], *, overwrite: bool = False) -> None:
+        """Write the seeds, names and settings, but not the image."""
+        dims, settings = self._viewer.dims, replace(self.settings, spacing=self.spacing)
+        position = tuple(map(float, self._image.world_to_data(dims.point)))
+        shown = tuple(int(axis - dims.ndim) for axis in dims.order[-2:])
+        state = saved.Saved(self.sources, settings, self.names, position, shown)
+        saved.write(Path(path), state, overwrite=overwrite)
+
+    def load(self, path: str | PathLike[str]) -> None:
+        """Add the saved layers to the viewer, in which their image must be open."""
+        layers, dims = self._viewer.layers, self._viewer.dims
+        images = [i for i in layers if isinstance(i, Image) and i not in self.runner.outputs]
+        state = saved.read(Path(path), sorted(images, key=lambda i: i != self.sources.image))
+        for layer in state.sources.layers:
+            if layer not in layers:
+                self._viewer.add_layer(layer)
+        self.sources, self.names = state.sources, state.names
+        self.settings = replace(state.settings, spacing=None)
+        if self.spacing != state.settings.spacing:
+            self.settings = state.settings
+        shown = [axis + dims.ndim for axis in state.slice_axes]
+        dims.order = (*(axis for axis in range(dims.ndim) if axis not in shown), *shown)
+        self._go_to(state.position)
+
+    @property
+    def _image(self) -> Image:
+        if self.sources.image is None:
+            raise ValueError(self.instructions())
+        return self.sources.image
+
+    @property
+    def _seeds(self) -> Labels:
+        return self.new_seeds() if self.sources.seeds is None else self.sources.seeds
+
+    @property
+    def _parts(self) -> list[Part]:
+        if not (parts := self.runner.parts_of(self.sources.image)):
+            raise ValueError("There is no result yet. Press Segment first.")
+        return parts
+
+    def _take_brush(self, layer: Labels, label: int) -> None:
+        if layer.selected_label not in (0, self.settings.background):
+            self._last_object = layer.selected_label
+        self._viewer.layers.selection.active = layer
+        editing.take_brush(layer, label)
+
+    def _go_to(self, voxel: Any) -> None:
+        dims = self._viewer.dims
+        dims.set_point(range(dims.ndim - len(voxel), dims.ndim), self._image.data_to_world(voxel))

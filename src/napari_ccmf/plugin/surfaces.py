@@ -1,41 +1,50 @@
 """Draw the boundaries of all the objects in one layer: the given one, or else a new one."""
 
+from typing import Any
+
 import numpy as np
-from napari.layers import Shapes, Surface
+from napari.layers import Shapes, Surface, Vectors
+
+_TYPICAL_ARROW = 3.0  # voxels
 
 
 def draw_meshes(
-    layer: Surface | None,
-    meshes: dict[int, tuple[np.ndarray, np.ndarray]],
-    colours: dict[int, np.ndarray],
+    layer: Surface | None, meshes: list[tuple[int, Any]], colours: list[Any]
 ) -> Surface:
     """Each vertex has its object's id as its value."""
-    vertices, faces = zip(*meshes.values(), strict=True)
+    vertices, faces = zip(*(mesh for _, mesh in meshes), strict=True)
     counts = [len(own) for own in vertices]
     starts = np.cumsum([0, *counts[:-1]])
     data = (
         np.concatenate(vertices),
         np.concatenate([own + start for own, start in zip(faces, starts, strict=True)]),
-        np.repeat(list(meshes), counts).astype(float),
+        np.repeat([label for label, _ in meshes], counts).astype(float),
     )
     if layer is None:
-        layer = Surface(data, shading="smooth")
-    else:
-        layer.vertex_colors = None  # the old ones would not fit the new vertices
-        layer.data = data
-    layer.vertex_colors = np.repeat([colours[label] for label in meshes], counts, axis=0)
+        return Surface(data, shading="smooth", vertex_colors=np.repeat(colours, counts, axis=0))
+    layer.vertex_colors = None  # the old ones would not fit the new vertices
+    layer.data = data
+    layer.vertex_colors = np.repeat(colours, counts, axis=0)
     return layer
 
 
 def draw_contours(
-    layer: Shapes | None, contours: dict[int, list[np.ndarray]], colours: dict[int, np.ndarray]
+    layer: Shapes | None, contours: list[tuple[int, Any]], colours: list[Any]
 ) -> Shapes:
     """Contours become paths: polygons would be triangulated for nothing."""
-    paths = [path for own in contours.values() for path in own]
-    edge_colours = [colours[label] for label, own in contours.items() for _ in own]
+    paths = [path for _, own in contours for path in own]
+    edge_colours = np.repeat(colours, [len(own) for _, own in contours], axis=0)
     if layer is None:
-        layer = Shapes(ndim=2, opacity=1)
+        layer = Shapes(ndim=paths[0].shape[1], opacity=1)
     layer.data = []
-    if paths:
-        layer.add_paths(paths, edge_color=np.array(edge_colours), edge_width=1)
+    layer.add_paths(paths, edge_color=edge_colours, edge_width=1)
+    return layer
+
+
+def draw_flow(layer: Vectors | None, vectors: np.ndarray) -> Vectors:
+    if layer is None:
+        layer = Vectors(ndim=vectors.shape[2], edge_width=0.3, edge_color="cyan")
+    layer.data = vectors
+    if vectors[:, 1].any():
+        layer.length = _TYPICAL_ARROW / np.linalg.norm(vectors[:, 1], axis=1).mean()
     return layer

@@ -1,22 +1,28 @@
-"""The dock widget: controls and timers round a `Session`."""
+"""The dock widget: a shell of controls and timers round a `Session`."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from functools import partial
 from typing import Any
 
 from magicgui import widgets
-from napari.layers import Image, Labels, Layer
+from napari.layers import Layer
 from napari.viewer import Viewer
-from qtpy.QtCore import QCoreApplication, Qt, QTimer
-from qtpy.QtWidgets import QSizePolicy
+from qtpy.QtCore import QCoreApplication, QTimer
+from qtpy.QtWidgets import QApplication, QFileDialog
 
 from ..summary import summarise
-from .job import Settings
+from .binding import Binding
+from .controls import SHORTCUTS, Controls
+from .run import Run
+from .runner import ending_of
 from .session import Session
 
-_POLL_MS = 50
-_DEBOUNCE_MS = 200
-# Undo and redo emit only `set_data`. So does scrolling, which the session sees is no change.
-_SEED_EVENTS = ("paint", "set_data", "data")
+_POLL_MS = 30
+_DEBOUNCE_MS = 150
+_CLOSE_UP = 2.5  # how far Where next? zooms in on the whole view
+# Undo and redo emit only `set_data`. So does scrolling, which the runner sees is no change.
+_EVENTS = ("paint", "set_data", "data", "scale", "affine")
+_SESSION_FILES = "CCMF session (*.ccmf)"
 
 
 class SegmentWidget(widgets.Container):
@@ -26,78 +32,66 @@ class SegmentWidget(widgets.Container):
     """
 
     def __init__(self, napari_viewer: Viewer) -> None:
-        self._viewer = napari_viewer
-        self._session = Session(napari_viewer)
-        self._chosen: tuple[Image | None, Labels | None] = (None, None)
+        self._viewer, self._session = napari_viewer, Session(napari_viewer)
+        self._runner = self._session.runner
+        self._watched: list[Layer] = []
+        self._showing: tuple[Run, Iterator[None]] | None = None
+        self._controls = controls = Controls(self._choices)
+        self._binding = Binding(controls, self._session)
         super().__init__(labels=False)
-        self._add_controls()
-        self._poll = self._timer(_POLL_MS, self._on_poll)
-        self._debounce = self._timer(_DEBOUNCE_MS, self._preview)
+        controls.lay_out(self)
+        self.image, self.seeds, self.live = (
+            controls.sources["image"],
+            controls.sources["seeds"],
+            controls.live,
+        )
+        self.run, self.cancel = controls.buttons["run"], controls.buttons["cancel"]
+        self._poll = self._timer(_POLL_MS, partial(self._do, self._on_poll))
+        self._debounce = self._timer(_DEBOUNCE_MS, partial(self._do, partial(self._start, True)))
         self._debounce.setSingleShot(True)
         self._connect()
         self._on_layer_chosen()
-        self._say(self._instructions())
-        self._session.warm_up()
+        self._say(self._session.instructions())
+        self._runner.warm_up()
 
     def reset_choices(self, *_: Any) -> None:
         """napari calls this whenever the list of layers changes."""
         super().reset_choices()
         self._on_layer_chosen()  # a combo box that has lost its last choice emits nothing
 
-    def _add_controls(self) -> None:
-        defaults = Settings()
-        self.image = widgets.ComboBox(
-            label="Image", choices=lambda _: self._choices(Image), tooltip="The image to segment."
-        )
-        self.seeds = widgets.ComboBox(
-            label="Seeds",
-            choices=lambda _: self._choices(Labels),
-            tooltip="A Labels layer with strokes in the background and in each object.",
-        )
-        self._background = widgets.SpinBox(
-            label="Background label",
-            value=defaults.background,
-            min=1,
-            max=2**31 - 1,
-            tooltip="The label of the background strokes. Every other label is an object.",
-        )
-        self._smoothness = _factor(
-            "Smoothness", defaults.smoothness, "Higher values give rounder surfaces."
-        )
-        self._edge_strength = _factor(
-            "Edge strength", defaults.edge_strength, "Higher values follow fainter edges."
-        )
-        self.live = widgets.CheckBox(
-            text="Live preview", tooltip="Update a quick result after each stroke or setting."
-        )
-        self.run = widgets.PushButton(text="Segment", tooltip="Solve at full accuracy.")
-        self.cancel = widgets.PushButton(text="Cancel", tooltip="Stop, and keep the last result.")
-        # A range of zero makes a busy bar: how many stages a run needs is not known in advance.
-        self._progress = widgets.ProgressBar(min=0, max=0)
-        self._message = widgets.Label()
-        self._message.native.setWordWrap(True)
-        self._message.native.setTextFormat(Qt.TextFormat.PlainText)
-        self._message.native.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Minimum)
-
-        form: widgets.Container = widgets.Container(widgets=[self.image, self.seeds])
-        form.extend([self._background, self._smoothness, self._edge_strength, self.live])
-        buttons = widgets.Container(widgets=[self.run, self.cancel], layout="horizontal")
-        form.margins = buttons.margins = (0, 0, 0, 0)
-        self.extend([form, buttons, self._progress, self._message])
-
     def _connect(self) -> None:
-        self.run.clicked.connect(self._segment)
-        self.cancel.clicked.connect(self._cancel)
-        for chooser in (self.image, self.seeds):
+        controls, session = self._controls, self._session
+        actions: dict[str, Callable[[], Any]] = {
+            "new_seeds": partial(self._change_session, session.new_seeds),
+            "new_object": partial(self._change_session, session.paint_new_object),
+            "object": partial(self._change_session, session.paint_object),
+            "background": partial(self._change_session, session.paint_background),
+            "refine": partial(self._change_session, self._refine),
+            "load": partial(self._change_session, self._open),
+            "run": partial(self._start, False),
+            "cancel": self._cancel,
+            "where_next": self._where_next,
+            "accept": self._accept,
+            "save": partial(self._save, session.save, "session.ccmf", _SESSION_FILES),
+            "save_table": partial(self._save, session.save_table, "objects.csv", "CSV (*.csv)"),
+            "copy": self._copy,
+        }
+        for name, action in actions.items():
+            controls.buttons[name].clicked.connect(lambda *_, act=action: self._do(act))
+        for name, key in SHORTCUTS.items():
+            self._viewer.bind_key(key, lambda _, act=actions[name]: self._do(act), overwrite=True)
+        for chooser in controls.sources.values():
             chooser.changed.connect(self._on_layer_chosen)
-        for control in (self._background, self._smoothness, self._edge_strength, self.live):
+        for control in (*controls.settings.values(), self.live):
             control.changed.connect(self._schedule_preview)
+        for field in (controls.spacing, controls.intensity_range):
+            field.native.editingFinished.connect(self._on_text_edited)
         # Python waits for the worker before it exits, so no run may outlive the widget.
         self.native_parent_changed.connect(self._on_parent_changed)
-        self.native.destroyed.connect(self._session.cancel)
+        self.native.destroyed.connect(self._runner.cancel)
         application: QCoreApplication | None = QCoreApplication.instance()
         if application is not None:
-            application.aboutToQuit.connect(self._session.cancel)
+            application.aboutToQuit.connect(self._runner.cancel)
 
     def _timer(self, milliseconds: int, callback: Callable[[], None]) -> QTimer:
         timer = QTimer(self.native)
@@ -107,113 +101,148 @@ class SegmentWidget(widgets.Container):
 
     def _choices(self, kind: type[Layer]) -> list[tuple[str, Layer]]:
         """The layers of this kind, without our outputs: a run must not replace its own input."""
-        return [
-            (layer.name, layer)
-            for layer in self._viewer.layers
-            if isinstance(layer, kind) and layer not in self._session.outputs
-        ]
+        layers = (layer for layer in self._viewer.layers if layer not in self._runner.outputs)
+        return [(layer.name, layer) for layer in layers if isinstance(layer, kind)]
 
-    def _instructions(self) -> str:
-        if self.image.value is None:
-            return "Open an image, or try File > Open Sample > CCMF."
-        start = "Add a Labels layer. Paint" if self.seeds.value is None else "Paint"
-        return (
-            f"{start} the background with label {self._background.value} "
-            "and each object with a label of its own, then press Segment."
-        )
-
-    def _segment(self) -> None:
-        self._debounce.stop()
-        self._start(self._session.segment)
-
-    def _preview(self) -> None:
-        self._start(self._session.preview)
-
-    def _start(self, start: Callable[[Image, Labels, Settings], None]) -> None:
-        if self.image.value is None or self.seeds.value is None:
-            self._say(self._instructions())
-            return
-        settings = Settings(
-            self._background.value, self._smoothness.value, self._edge_strength.value
-        )
+    def _do(self, action: Callable[[], str | None]) -> None:
+        """Every action ends here, so that no error can leave a button disabled."""
+        message = None
         try:
-            start(self.image.value, self.seeds.value, settings)
-        except ValueError as error:
-            self._say(str(error))
-            return
-        if run := self._session.run:
-            self._say(run.stage)
-
-    def _cancel(self) -> None:
-        self._debounce.stop()
-        self._session.cancel()
-        self._say("Cancelled.")
-
-    def _on_poll(self) -> None:
-        run = self._session.run
-        if run is None:
-            return
-        if not run.future.done():
-            self._say(run.stage if run.gap is None else f"{run.stage}, gap {run.gap:.2%}")
-            return
-        try:
-            outcome = self._session.finish()
+            message = action()
+        except (ValueError, OSError) as error:  # in words that are meant for the user
+            message = str(error)
         except Exception as error:
-            if isinstance(error, ValueError) and error is run.future.exception():
-                self._say(str(error))  # bad input, in words that are meant for the user
-                return
-            self._say(f"The run failed: {error!r}")
+            message = f"That failed: {error!r}"
             raise  # napari offers the traceback
-        if outcome is None:
-            self._say("The image changed during the run. Press Segment again.")
-        else:
-            summary = summarise(len(outcome.surfaces), outcome.status, outcome.gap)
-            self._say(f"Preview: {summary}" if run.job.method == "sweeps" else summary)
+        finally:
+            self._say(message)
 
-    def _say(self, message: str) -> None:
+    def _say(self, message: str | None) -> None:
         """Show a message, and put every control in the state that the session is in."""
-        run = self._session.run
-        self._message.value = message
-        self.run.enabled = run is None or run.job.method == "sweeps"
-        self.cancel.enabled = self._progress.visible = run is not None
-        if run is None:
-            self._poll.stop()
-        else:
-            self._poll.start()
+        run = self._runner.run
+        if message is not None:
+            self._controls.message.value = message
+        self.run.enabled = run is None or run.job.is_preview
+        self.cancel.enabled = self._controls.progress.visible = run is not None
+        (self._poll.stop if run is None else self._poll.start)()
+
+    def _start(self, preview: bool) -> str | None:
+        self._debounce.stop()
+        self._binding.read_settings()
+        self._session.start(preview)
+        return None if self._runner.run is None else self._runner.run.stage
+
+    def _cancel(self) -> str:
+        self._debounce.stop()
+        self._runner.cancel()
+        self._showing = None
+        return "Cancelled."
+
+    def _on_poll(self) -> str | None:
+        if (run := self._runner.run) is None:
+            return None
+        if not run.job.is_preview:
+            self._controls.plot.show_bounds(run.bounds)
+        if not run.future.done():
+            return run.stage if run.gap is None else f"{run.stage}, gap {run.gap:.2%}"
+        if self._showing is None or self._showing[0] is not run:
+            self._showing = run, self._runner.finish()
+        if next(self._showing[1], "shown") is None:
+            return None
+        self._showing, parts = None, run.future.result() or []
+        self._binding.write_table()
+        if run.job.is_preview:
+            return "This is a preview. Press Segment for the surface and the measurements."
+        objects = len({label for part in parts for label in part.result.objects})
+        return summarise(objects, **ending_of(parts))
+
+    def _change_session(self, change: Callable[[], Any]) -> str:
+        self._binding.read_settings()
+        with self._binding.writing():  # adding a layer must not choose it behind the session's back
+            change()
+            self._binding.write()
+        self._on_layer_chosen()
+        self._schedule_preview()
+        return self._session.instructions()
+
+    def _refine(self) -> None:
+        if self._controls.to_refine.value is None:
+            raise ValueError("Choose the segmentation to refine, just above the button.")
+        self._session.refine(self._controls.to_refine.value, self._controls.margin.value)
+
+    def _open(self) -> None:
+        if path := QFileDialog.getOpenFileName(self.native, "Open session", "", _SESSION_FILES)[0]:
+            self._session.load(path)
+
+    def _save(self, write: Callable[..., None], name: str, kind: str) -> str | None:
+        self._binding.read_settings()
+        if not (path := QFileDialog.getSaveFileName(self.native, "Save", name, kind)[0]):
+            return None
+        write(path, overwrite=True)  # the dialog has asked
+        return f"Saved {path}."
+
+    def _copy(self) -> str:
+        clipboard = QApplication.clipboard()
+        assert clipboard is not None
+        clipboard.setText(self._session.as_python())
+        return "Copied. Paste it into napari's console."
+
+    def _where_next(self) -> str:
+        self._viewer.reset_view(reset_camera_angle=False)
+        self._session.where_next()
+        self._viewer.camera.zoom *= _CLOSE_UP
+        return (
+            "The boundary is least sure in the middle of the view. Press again for the next place."
+        )
+
+    def _accept(self) -> str:
+        target = self._session.accept(self._binding.selected_labels(), self._controls.target.value)
+        self.reset_choices()
+        self._controls.target.value = target
+        if self.seeds.value is not None:
+            self._session.paint_new_object()
+        return f"Accepted into '{target.name}'. Paint the next object."
 
     def _on_layer_chosen(self) -> None:
-        chosen = (self.image.value, self.seeds.value)
-        if chosen == self._chosen:
+        if self._binding.is_writing:
             return
-        self._move_seed_listeners(self._chosen[1], self.seeds.value)
-        self._chosen = chosen
-        if self._session.run is None:
-            self._say(self._instructions())
+        image = self._session.sources.image
+        self._binding.read_layers()
+        if (chosen := self._session.sources.layers) == self._watched:
+            return
+        if self._session.sources.image != image:
+            self._binding.write()
+        self._watch(chosen)
+        if self._runner.run is None:
+            self._say(self._session.instructions())
         else:
-            self._session.cancel()
-            self._say("Cancelled, because the image or the seeds layer changed.")
+            self._cancel()
+            self._say("Cancelled, because the layers to segment changed.")
         self._schedule_preview()
 
-    def _move_seed_listeners(self, old: Labels | None, new: Labels | None) -> None:
-        for name in _SEED_EVENTS:
-            if old is not None:
-                getattr(old.events, name).disconnect(self._schedule_preview)
-            if new is not None:
-                getattr(new.events, name).connect(self._schedule_preview)
+    def _watch(self, layers: list[Layer]) -> None:
+        for verb, group in (("disconnect", self._watched), ("connect", layers)):
+            for layer in group:
+                for name in set(_EVENTS) & set(layer.events.emitters):
+                    getattr(getattr(layer.events, name), verb)(self._on_layer_event)
+        self._watched = layers
+
+    def _on_layer_event(self, event: Any) -> None:
+        if event.type in ("scale", "affine"):
+            self._binding.write_spacing()
+        self._schedule_preview()
+
+    def _on_text_edited(self) -> None:
+        self._do(self._binding.read_settings)
+        self._schedule_preview()
 
     def _schedule_preview(self, _change: Any = None) -> None:
-        if self.live.value:
-            self._debounce.start()
-        else:
-            self._debounce.stop()
+        (self._debounce.start if self.live.value else self._debounce.stop)()
 
     def _on_parent_changed(self) -> None:
         if self.native.parent() is None:  # the dock was closed
             self.live.value = False
-            self._cancel()
-
-
-def _factor(label: str, value: float, tooltip: str) -> widgets.FloatSpinBox:
-    return widgets.FloatSpinBox(
-        label=label, value=value, min=0.1, max=10.0, step=0.1, tooltip=tooltip
-    )
+            self._do(self._cancel)
+            self._watch([])
+            for key in SHORTCUTS.values():
+                self._viewer.bind_key(key, None, overwrite=True)

@@ -57,8 +57,8 @@ class Band:
         self.point = Point(np.where(role == FREE, nu, role), lam, lattice.flow_by_edge(flow))
 
     @classmethod
-    def everywhere(cls, level: Level) -> "Band":
-        return cls(level, np.arange(level.grid.size), 0)
+    def everywhere(cls, level: Level, previous: Bequest | None = None) -> "Band":
+        return cls(level, np.arange(level.grid.size), 0, previous)
 
     @cached_property
     def contested(self) -> Problem:
@@ -79,10 +79,12 @@ class Band:
     def undecided(self) -> Array:
         return self.cells[is_undecided(self.point.nu)]
 
+    def on_surface(self) -> Array:
+        return _ends_of_cut_edges(self.problem.tail, self.problem.head, self.point.nu)
+
     def pressed(self) -> Array:
         """The cells of the rim that the surface has come up against."""
-        on_cut = _ends_of_cut_edges(self.problem.tail, self.problem.head, self.point.nu)
-        return self.cells[on_cut & self.rim]
+        return self.cells[self.on_surface() & self.rim]
 
     def leave(self) -> Bequest:
         """Give up the graph, so that two are never held at once. Only `cells` and ν stay valid."""

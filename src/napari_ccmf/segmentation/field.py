@@ -11,6 +11,7 @@ from ..model.scene import Scene
 from ..model.seeds import OWN
 from ..solver.kernels import Array
 from . import cells
+from .inspection import Interior
 from .level import Level
 
 NU_SCALE = 65535  # odd, so that no stored ν is exactly ½
@@ -24,6 +25,8 @@ class Field:
     nu: Array  # uint16, in units of 1 / NU_SCALE
     lean: Array | None = None  # the prior's, where several objects may want one voxel
     claim: Array | None = None
+    doubts: tuple[Array, Array] | None = None
+    interior: Interior | None = None
 
     @property
     def nbytes(self) -> int:

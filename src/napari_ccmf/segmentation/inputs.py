@@ -33,6 +33,10 @@ class Layout:
         volume = array if len(self.shape) == 3 else array[:, :, None]
         return volume.transpose(*self.order, *range(3, volume.ndim))
 
+    def outward_rows(self, rows: Array) -> Array:
+        """Indices or vectors, one to a row."""
+        return rows[..., np.argsort(self.order)[: len(self.shape)]]
+
     def outward(self, volume: Array) -> Array:
         array = volume.transpose(np.argsort(self.order))
         return array if len(self.shape) == 3 else array[:, :, 0]
@@ -110,7 +114,7 @@ def _warn_of_holes(pixels: Array) -> bool:
             count += int(np.count_nonzero(~finite.all(axis=-1)))
     if count:
         message = f"image has {count} NaN or infinite voxels. They are left out, as if masked."
-        warnings.warn(message, stacklevel=4)
+        warnings.warn(message, stacklevel=5)
     return count > 0
 
 

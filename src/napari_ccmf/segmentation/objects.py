@@ -7,11 +7,14 @@ from ..model.view import View
 from ..solver.memory import release_freed_memory
 from ..solver.solution import Status
 from . import cells
+from .band import Band
 from .budget import Budget
 from .certify import certify
 from .field import Field
 from .finest import solve_finest
+from .inspection import doubts, interior
 from .level import Level
+from .memo import Memo
 from .progress import Progress
 from .pyramid import find_surface, grids
 from .region import grown, zoomed
@@ -19,25 +22,44 @@ from .settings import Outcome, Settings
 
 
 def solve_object(
-    label: int, budget: Budget, settings: Settings, progress: Progress
+    label: int, budget: Budget, settings: Settings, memo: Memo | None, progress: Progress
 ) -> tuple[Field, Outcome]:
     """The budget names the scene, and the box to start from."""
-    energy, level, budget = _locate(label, budget, settings, progress)
-    progress.begin("Newton steps" if settings.method == "newton" else "Sweeping at full resolution")
-    band, outcome = solve_finest(level, settings, budget, progress)
-    if settings.certify and outcome.status is Status.OPTIMAL_IN_BAND:
-        progress.begin("Certifying")
-        band, outcome = certify(band, outcome, settings, budget, progress)
+    scene, first_box = budget.scene, budget.box
+    if memo and (known := memo.recall(scene, label, first_box, settings)):
+        return known
+    energy, level, budget = _locate(label, budget, settings, memo, progress)
+    band, outcome = _finish(level, budget, settings, progress)
+    found = {
+        "doubts": doubts(band) if settings.find_doubts else None,
+        "interior": interior(band, energy) if settings.keep_interior else None,
+    }
     where, nu = band.cells, band.point.nu
     del band
     level.forget_terms()
     if settings.connected:
         cells.drop_unseeded_parts(level.flags)
-    return Field.of_level(level, energy, where, nu), outcome
+    field = replace(Field.of_level(level, energy, where, nu), **found)  # type: ignore[arg-type]
+    if memo:
+        memo.keep(scene, first_box, budget.box, settings, field, outcome)
+    return field, outcome
+
+
+def _finish(
+    level: Level, budget: Budget, settings: Settings, progress: Progress
+) -> tuple[Band, Outcome]:
+    if settings.preview:
+        return Band(level, level.surface(), 0), Outcome(Status.ITERATION_LIMIT, gap=1.0)
+    progress.begin("Newton steps" if settings.method == "newton" else "Sweeping at full resolution")
+    band, outcome = solve_finest(level, settings, budget, progress)
+    if settings.certify and outcome.status is Status.OPTIMAL_IN_BAND:
+        progress.begin("Certifying")
+        return certify(band, outcome, settings, budget, progress)
+    return band, outcome
 
 
 def _locate(
-    label: int, budget: Budget, settings: Settings, progress: Progress
+    label: int, budget: Budget, settings: Settings, memo: Memo | None, progress: Progress
 ) -> tuple[Energy, Level, Budget]:
     """Find the surface at full resolution, starting again whenever the box proves wrong."""
     scene, may_zoom = budget.scene, settings.prior == "geodesic"
@@ -54,7 +76,7 @@ def _locate(
             if box != budget.box:
                 break
             progress.begin("Finding the surface")
-            level = find_surface(energy, grid, level, budget, progress)
+            level = find_surface(energy, grid, level, budget, memo, progress)
             box = grown(grid, level.extent(settings.connected), scene)
             may_zoom = False
         if level is not None and box == budget.box:

@@ -9,6 +9,7 @@ from . import cells
 from .band import Band
 from .budget import SEARCH_NODES, Budget
 from .level import Level
+from .memo import Memo
 from .progress import Progress
 
 SMALL = 60_000  # voxels; a box up to this size is solved whole
@@ -34,12 +35,21 @@ def grids(box: Box, voxel: tuple[float, ...], ndim: int) -> list[Grid]:
 
 
 def find_surface(
-    energy: Energy, grid: Grid, coarser: Level | None, budget: Budget, progress: Progress
+    energy: Energy,
+    grid: Grid,
+    coarser: Level | None,
+    budget: Budget,
+    memo: Memo | None,
+    progress: Progress,
 ) -> Level:
     """Sweep one level until its surface has stopped travelling."""
     level = Level(energy, grid, coarser, budget.caches_terms)
     if coarser is None:
-        Band.everywhere(level).sweep_to(_COARSEST_GAP, _COARSEST_SWEEPS, progress.bounds)
+        label = energy.view.label
+        band = Band.everywhere(level, memo.start_for(label, grid) if memo else None)
+        band.sweep_to(_COARSEST_GAP, _COARSEST_SWEEPS, progress.bounds)
+        if memo:
+            memo.coarsest[label] = grid, band.leave()
     else:
         # Coarse levels lose thin structures, so the band also takes in what the evidence disputes.
         core = np.concatenate([level.surface(), level.disputed()])

@@ -52,7 +52,7 @@ class Result:
         nu = field.nu / np.float32(NU_SCALE)
         lost = (labels != label) & (labels != 0)
         nu[lost] = np.minimum(nu[lost], 1 - largest[lost])  # neighbours then share one wall
-        origin = corners(field.box)[0][np.argsort(layout.order)][: len(layout.shape)]
+        origin = layout.outward_rows(corners(field.box)[0])
         return isosurface(layout.outward(nu), layout.outward(labels == label), origin)
 
     def __repr__(self) -> str:

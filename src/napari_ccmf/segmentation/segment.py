@@ -7,6 +7,7 @@ from .assemble import assemble
 from .budget import Budget, check_budget, memory_limit
 from .field import Field
 from .inputs import make_scene
+from .memo import Memo
 from .objects import solve_object
 from .progress import Callback, Cancelled, Progress
 from .region import first_boxes
@@ -69,6 +70,26 @@ def segment(
         "cancelled", and objects that were not finished consist of their seeds.
     """
     settings = Settings(prior, smoothness, edge_strength, tol, method, connected, certify)
+    return segment_as(
+        settings, image, seeds, spacing=spacing, background=background, channel_axis=channel_axis,
+        mask=mask, max_memory=max_memory, progress=progress,
+    )[0]  # fmt: skip
+
+
+def segment_as(
+    settings: Settings,
+    image: ArrayLike,
+    seeds: ArrayLike,
+    *,
+    spacing: ArrayLike | None,
+    background: int | None,
+    channel_axis: int | None,
+    mask: ArrayLike | None,
+    progress: Callback | None,
+    max_memory: float | None = None,
+    memo: Memo | None = None,
+) -> tuple[Result, list[Field]]:
+    """`segment` with the widget's settings, and each object's own field."""
     limit = memory_limit(max_memory)
     scene, layout = make_scene(image, seeds, spacing, background, channel_axis, mask)
     boxes = first_boxes(scene)
@@ -79,7 +100,9 @@ def segment(
     try:
         for number, (label, box) in enumerate(boxes.items(), start=1):
             report.subject = f"Object {number} of {len(boxes)}: " if len(boxes) > 1 else ""
-            field, outcome = solve_object(label, Budget(limit, scene, box, taken), settings, report)
+            field, outcome = solve_object(
+                label, Budget(limit, scene, box, taken), settings, memo, report
+            )
             fields.append(field)
             outcomes.append(outcome)
             taken += field.nbytes
@@ -87,4 +110,4 @@ def segment(
         fields += [Field.of_strokes(scene, label) for label in list(boxes)[len(fields) :]]
         outcomes.append(Outcome(Status.CANCELLED, gap=1.0))
     labels, nu = map(layout.outward, assemble(scene, fields, limit))
-    return Result(labels, nu, layout, fields, outcomes)
+    return Result(labels, nu, layout, fields, outcomes), fields

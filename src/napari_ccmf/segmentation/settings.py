@@ -13,13 +13,18 @@ from ..solver.solve import METHODS
 
 @dataclass(frozen=True)
 class Settings:
-    prior: str
-    smoothness: float
-    edge_strength: float
-    tol: float
-    method: str
-    connected: bool
-    certify: bool
+    """The arguments of `segment`, and three more that only the widget sets."""
+
+    prior: str = "geodesic"
+    smoothness: float = 1.0
+    edge_strength: float = 1.0
+    tol: float = 1e-2
+    method: str = "newton"
+    connected: bool = True
+    certify: bool = False
+    preview: bool = False  # stop once the sweeps have found the surface, with no bounds
+    find_doubts: bool = False
+    keep_interior: bool = False
 
     def __post_init__(self) -> None:
         check_choice("prior", self.prior, tuple(ENERGIES))

@@ -1,0 +1,97 @@
+"""Walk through the tutorial with mouse events in a real window, and save its pictures.
+
+Run `xvfb-run -s "-screen 0 1400x900x24" python docs/screenshots.py`.
+"""
+
+import time
+from pathlib import Path
+
+import napari
+import numpy as np
+from qtpy.QtCore import QPoint, Qt
+from qtpy.QtOpenGLWidgets import QOpenGLWidget
+from qtpy.QtTest import QTest
+from qtpy.QtWidgets import QApplication
+
+from napari_ccmf.plugin.demo import open_demo
+
+IMAGES = Path(__file__).with_name("images")
+LEFT = Qt.MouseButton.LeftButton
+
+
+def settle(widget):
+    deadline = time.monotonic() + 0.6
+    while time.monotonic() < deadline or widget.cancel.enabled:
+        QApplication.processEvents()
+        time.sleep(0.01)
+
+
+def shoot(viewer, widget, name):
+    settle(widget)
+    viewer.screenshot(str(IMAGES / name), canvas_only=False, flash=False)
+
+
+def press(widget, button):
+    QTest.mouseClick(widget._controls.buttons[button].native, LEFT)
+    settle(widget)
+
+
+def drag(viewer, widget, *corners):
+    """Drag the mouse through some (row, column) places of the image."""
+    canvas = max(widget.native.window().findChildren(QOpenGLWidget), key=QOpenGLWidget.width)
+    middle = np.array([canvas.height(), canvas.width()]) / 2
+    pixels = (np.array(corners) - viewer.camera.center[1:]) * viewer.camera.zoom + middle
+    first, *others = (QPoint(round(x), round(y)) for y, x in pixels)
+    QTest.mousePress(canvas, LEFT, pos=first)
+    for point in others:
+        QTest.mouseMove(canvas, point)
+        QTest.qWait(30)
+    QTest.mouseRelease(canvas, LEFT, pos=others[-1])
+
+
+def new_viewer():
+    viewer = napari.Viewer()
+    viewer.window.resize(1280, 760)
+    return viewer
+
+
+def coins():
+    viewer = new_viewer()
+    _, seeds = viewer.open_sample("napari-ccmf", "coins")
+    viewer.layers.remove(seeds)
+    _, widget = viewer.window.add_plugin_dock_widget("napari-ccmf", "Segment from seeds")
+    settle(widget)
+    viewer.reset_view()
+    press(widget, "new_seeds")
+    widget.live.value = True
+    drag(viewer, widget, (178, 335), (194, 358))
+    press(widget, "background")
+    drag(viewer, widget, (150, 375), (155, 305), (225, 310), (228, 375))
+    press(widget, "new_object")
+    drag(viewer, widget, (186, 266), (202, 282))
+    shoot(viewer, widget, "tutorial-preview.png")
+    press(widget, "run")
+    widget._controls.unfold("Objects")
+    widget._controls.table.native.item(0, 1).setText("large coin")
+    shoot(viewer, widget, "tutorial-table.png")
+    viewer.close()
+
+
+def phantom():
+    viewer = new_viewer()
+    widget = open_demo(viewer)
+    settle(widget)
+    viewer.reset_view()
+    shoot(viewer, widget, "phantom-2d.png")
+    for layer in viewer.layers:
+        layer.visible = layer.name.endswith("surface")
+    viewer.dims.ndisplay = 3
+    viewer.camera.set_view_direction((0.2, 1, 0.15), (-1, 0, 0))
+    viewer.camera.zoom *= 1.2
+    shoot(viewer, widget, "phantom-3d.png")
+    viewer.close()
+
+
+if __name__ == "__main__":
+    coins()
+    phantom()

@@ -1,0 +1,104 @@
+"""Start runs in a worker, drop the stale ones, and show the others."""
+
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import asdict, replace
+from threading import Event
+from typing import Any
+
+import numpy as np
+from napari.components import ViewerModel
+from napari.layers import Image
+
+from .. import Status, __version__
+from ..segmentation.warm_up import warm_up
+from .frames import frames_to_solve
+from .geometry import full_resolution, steps_of
+from .job import Job
+from .outputs import Outputs
+from .part import Part
+from .run import Run
+from .script import script_for
+from .settings import Settings
+from .sources import Snapshot, Sources
+
+
+class Runner:
+    """At most one run at a time in a viewer. Call every method from the main thread."""
+
+    def __init__(self, viewer: ViewerModel) -> None:
+        self.outputs = Outputs(viewer)
+        self.run: Run | None = None
+        self.script = ""
+        """Repeats the latest run that was shown."""
+        self._viewer = viewer
+        self._parts: list[Part] = []
+        self._parts_image: Image | None = None
+        self._last_job: Job | None = None
+        self._last_preview: Job | None = None
+        self._interrupted = Event()
+        # With one thread, a superseded run has let go of its memory before the next one starts.
+        self._worker = ThreadPoolExecutor(max_workers=1, thread_name_prefix="napari-ccmf")
+
+    def warm_up(self) -> None:
+        """Get the kernels ready in the worker. Any run, or `cancel`, cuts that short."""
+        self._interrupted.clear()
+        self._worker.submit(warm_up, lambda *_: not self._interrupted.is_set())
+
+    def start(self, sources: Sources, settings: Settings, preview: bool) -> None:
+        """Replace any current run. A preview starts only if the inputs have changed."""
+        assert sources.image is not None
+        frames = frames_to_solve(sources.image, self._viewer.dims, settings)
+        steps = steps_of(sources.image, settings.spacing)
+        job = Job(Snapshot.take(sources, frames), frames, steps, settings, {} if preview else None)
+        if preview:
+            if self._last_job is not None and job.has_inputs_of(self._last_job):
+                return
+            if self._last_preview is not None and job.has_image_of(self._last_preview):
+                job = replace(job, memos=self._last_preview.memos)
+            self._last_preview = job
+        self.cancel()
+        self._last_job, self.run = job, Run(job, sources, self._worker)
+        self._next_script = script_for(sources, settings, self._viewer.dims)
+
+    def cancel(self) -> None:
+        """Abandon the current run. Its worker stops at its next progress report."""
+        self._interrupted.set()
+        if self.run is not None:
+            self.run.cancel()
+            self.run = None
+
+    def finish(self) -> Iterator[None]:
+        """Wait for the run and show it, a layer at each step; or raise its error."""
+        run = self.run
+        if run is None:
+            return
+        try:
+            parts, image = run.future.result(), run.sources.image
+            assert image is not None
+            assert parts is not None  # a cancelled run is no longer ours
+            present = all(layer in self._viewer.layers for layer in run.sources.layers)
+            if not present or full_resolution(image) is not run.job.snapshot.channels[0].data:
+                raise ValueError("The image changed during the run. Press Segment again.")
+            others = [
+                old
+                for old in self.parts_of(image)
+                if not any(old.frame.overlaps(frame) for frame in run.job.frames)
+            ]
+            self._parts, self._parts_image, self.script = others + parts, image, self._next_script
+            record = {"version": __version__, "preview": run.job.is_preview}
+            record |= {"settings": asdict(run.job.settings), **ending_of(parts)}
+            yield from self.outputs.show(self._parts, image, record, run.job.is_preview)
+        finally:
+            if self.run is run:
+                self.run = None
+
+    def parts_of(self, image: Image | None) -> list[Part]:
+        """The latest result on each frame of the image."""
+        return self._parts if image is not None and image == self._parts_image else []
+
+
+def ending_of(parts: list[Part]) -> dict[str, Any]:
+    """The worst status and gap."""
+    status = max((part.result.status for part in parts), key=list(Status).index)
+    return {"status": status, "gap": float(np.max([part.result.gap for part in parts]))}

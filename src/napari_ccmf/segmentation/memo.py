@@ -1,0 +1,54 @@
+"""What one preview leaves for the next on the same image, mask and spacing."""
+
+from dataclasses import dataclass, field
+
+from ..model.grid import Box, Grid
+from ..model.scene import Scene
+from ..model.seeds import BACKGROUND
+from ..model.view import FEWEST_BACKGROUND
+from .band import Bequest
+from .field import Field
+from .settings import Outcome, Settings
+
+
+@dataclass
+class Memo:
+    """An object whose strokes and surroundings are as before is not solved again. The others start
+    from the flow and the cut that their coarsest level had."""
+
+    coarsest: dict[int, tuple[Grid, Bequest]] = field(default_factory=dict)
+    _solved: dict[int, tuple[Box, object, Field, Outcome]] = field(default_factory=dict)
+
+    def start_for(self, label: int, grid: Grid) -> Bequest | None:
+        old_grid, point = self.coarsest.get(label, (None, None))
+        return point if old_grid == grid else None
+
+    def recall(
+        self, scene: Scene, label: int, first_box: Box, settings: Settings
+    ) -> tuple[Field, Outcome] | None:
+        if label not in self._solved:
+            return None
+        box, inputs, solved, outcome = self._solved[label]
+        return (
+            (solved, outcome) if inputs == _inputs(scene, label, first_box, box, settings) else None
+        )
+
+    def keep(
+        self,
+        scene: Scene,
+        first_box: Box,
+        box: Box,
+        settings: Settings,
+        solved: Field,
+        outcome: Outcome,
+    ) -> None:
+        inputs = _inputs(scene, solved.label, first_box, box, settings)
+        self._solved[solved.label] = box, inputs, solved, outcome
+
+
+def _inputs(scene: Scene, label: int, first_box: Box, box: Box, settings: Settings) -> object:
+    """An object with too little background in its box looks for it anywhere."""
+    seeds = scene.seeds
+    is_local = len(seeds.points(box, label, BACKGROUND)) >= FEWEST_BACKGROUND
+    runs = [seeds.within(b).tobytes() for b in ((first_box, box) if is_local else (scene.box,))]
+    return first_box, settings, seeds.background, len(seeds.objects) > 1, runs

@@ -1,0 +1,127 @@
+"""The buttons, shortcuts and fields of the real widget."""
+
+import numpy as np
+import pytest
+from napari.settings import get_settings
+from napari.utils.key_bindings import coerce_keybinding
+from qtpy.QtWidgets import QApplication, QFileDialog
+from scenes import blob, touching_pair
+
+from napari_ccmf.plugin.controls import SHORTCUTS
+
+
+@pytest.fixture
+def pair(viewer, press_segment):
+    case = touching_pair()
+    viewer.add_image(case.image, name="pair")
+    seeds = viewer.add_labels(case.seeds)
+    press_segment()
+    return seeds
+
+
+def test_a_new_user_needs_only_the_buttons_and_the_brush(viewer, widget, click, press_segment):
+    disc = blob()
+    image = viewer.add_image(disc.image, name="disc", scale=(2, 2), translate=(5, 5))
+    click("new_seeds")
+    seeds = widget.seeds.value
+    assert (seeds.mode, seeds.selected_label) == ("paint", 2)
+    assert viewer.layers.selection.active == seeds
+    assert tuple(seeds.data_to_world((1, 1))) == tuple(image.data_to_world((1, 1)))
+    seeds.brush_size = 5
+    seeds.paint((24, 28), seeds.selected_label)
+    click("background")
+    seeds.paint((3, 3), seeds.selected_label)
+    press_segment()
+    assert disc.dice(viewer.layers["disc labels"].data) > 0.97
+    for button, label in (("new_object", 3), ("background", 1), ("object", 3)):
+        click(button)
+        assert seeds.selected_label == label
+
+
+def test_shortcuts_work_and_take_none_of_naparis(viewer, widget, pair):
+    taken = {str(key) for keys in get_settings().shortcuts.shortcuts.values() for key in keys}
+    assert not taken & {str(coerce_keybinding(key)) for key in SHORTCUTS.values()}
+    viewer.keymap[coerce_keybinding(SHORTCUTS["new_object"])](viewer)
+    assert pair.selected_label == 4
+
+
+def test_names_and_selection_in_the_table_steer_accept(viewer, widget, pair, click):
+    table = widget._controls.table.native
+    table.item(1, 1).setText("right")
+    assert widget._session.names == {3: "right"}
+    table.selectRow(1)
+    click("accept")
+    assert set(np.unique(viewer.layers["pair accepted"].data)) == {0, 3}
+    assert widget.seeds.value == pair
+    assert pair.selected_label == 4
+    table.selectRow(0)
+    click("accept")
+    assert set(np.unique(viewer.layers["pair accepted"].data)) == {0, 2, 3}
+
+
+@pytest.mark.parametrize("typed", ["3 1.5", "3, 1.5", "3 × 1,5", "3;1,5"])
+def test_the_spacing_is_shown_and_can_be_typed_over(widget, add_ball, press_segment, gate, typed):
+    add_ball(ndim=2, scale=(2, 0.5))
+    assert widget._controls.spacing.value.split() == ["2", "0.5"]
+    widget._controls.spacing.value = typed
+    press_segment()
+    assert tuple(gate.calls[0]["spacing"]) == (3, 1.5)
+
+
+@pytest.mark.parametrize("typed", ["3", "a b", "0 1"])
+def test_a_bad_spacing_is_explained(widget, add_ball, press_segment, typed):
+    add_ball(ndim=2)
+    widget._controls.spacing.value = typed
+    press_segment()
+    assert "such as 2 0.5" in widget._controls.message.value
+
+
+def test_a_session_comes_back_into_the_controls(viewer, widget, pair, click, monkeypatch, tmp_path):
+    for dialog in ("getSaveFileName", "getOpenFileName"):
+        monkeypatch.setattr(QFileDialog, dialog, lambda *_: (str(tmp_path / "work.ccmf"), ""))
+    smoothness = widget._controls.settings["smoothness"]
+    smoothness.value = 2
+    click("save")
+    smoothness.value = 1
+    click("load")
+    assert smoothness.value == 2
+    assert widget.seeds.value != pair
+    assert np.array_equal(widget.seeds.value.data, pair.data)
+
+
+def test_refine_takes_over_the_seeds_and_the_background_label(viewer, widget, click, press_segment):
+    disc = blob()
+    viewer.add_image(disc.image, name="disc")
+    widget._controls.to_refine.value = viewer.add_labels(np.roll(disc.truth, 2, 1), name="rough")
+    click("refine")
+    press_segment()
+    assert widget.seeds.value.name == "rough seeds"
+    assert disc.dice(2 * viewer.layers["disc labels"].data) > 0.98
+
+
+def test_the_plot_shows_the_bounds_closing_and_the_script_is_copied(widget, pair, click):
+    (first_lower, first_upper), *_, (lower, upper) = widget._controls.plot.bounds
+    assert 0 <= upper - lower < first_upper - first_lower
+    assert not widget._controls.plot.grab().isNull()
+    click("copy")
+    assert "session.segment()" in QApplication.clipboard().text()
+
+
+@pytest.mark.parametrize(
+    "button", ["accept", "where_next", "copy", "new_seeds", "object", "refine"]
+)
+def test_a_button_pressed_too_early_says_what_is_missing(widget, click, button):
+    widget._controls.message.value = ""
+    click(button)
+    assert widget._controls.message.value
+    assert widget.run.enabled
+
+
+def test_every_control_has_a_tooltip_and_the_widget_fits_a_laptop(widget, pair):
+    controls = widget._controls
+    groups = controls.sources, controls.settings, controls.buttons, vars(controls)
+    assert all(c.tooltip for group in groups for c in group.values() if hasattr(c, "tooltip"))
+    assert widget.native.sizeHint().height() < 600
+    for title in controls._folds:
+        controls.unfold(title)
+        assert widget.native.minimumSizeHint().height() < 768
