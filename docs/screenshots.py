@@ -40,7 +40,9 @@ def drag(viewer, widget, *corners):
     """Drag the mouse through some (row, column) places of the image."""
     canvas = max(widget.native.window().findChildren(QOpenGLWidget), key=QOpenGLWidget.width)
     middle = np.array([canvas.height(), canvas.width()]) / 2
-    pixels = (np.array(corners) - viewer.camera.center[1:]) * viewer.camera.zoom + middle
+    pixels = (
+        np.array(corners) - viewer.scene.camera.center[1:]
+    ) * viewer.scene.camera.zoom + middle
     first, *others = (QPoint(round(x), round(y)) for y, x in pixels)
     QTest.mousePress(canvas, LEFT, pos=first)
     for point in others:
@@ -86,8 +88,8 @@ def phantom():
     for layer in viewer.layers:
         layer.visible = layer.name.endswith("surface")
     viewer.dims.ndisplay = 3
-    viewer.camera.set_view_direction((0.2, 1, 0.15), (-1, 0, 0))
-    viewer.camera.zoom *= 1.2
+    viewer.scene.camera.set_view_direction((0.2, 1, 0.15), (-1, 0, 0))
+    viewer.scene.camera.zoom *= 1.2
     shoot(viewer, widget, "phantom-3d.png")
     viewer.close()
 

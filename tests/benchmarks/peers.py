@@ -62,10 +62,8 @@ def watershed(image, seeds, spacing):
 @_on_seed_box
 def random_walker(image, seeds, spacing):
     channel_axis = -1 if image.ndim > seeds.ndim else None
-    low, high = np.percentile(image, [0.5, 99.5])
-    scaled = ((image - low) / (high - low)).clip(0, 1)
     return segmentation.random_walker(
-        scaled, seeds, mode="cg_mg", spacing=spacing, channel_axis=channel_axis
+        image.astype(np.float64), seeds, mode="cg_mg", spacing=spacing, channel_axis=channel_axis
     )
 
 

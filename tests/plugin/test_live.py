@@ -111,3 +111,13 @@ def test_a_preview_hides_the_outdated_contours_until_segment(viewer, seeds, sett
     assert not viewer.layers["ball contours"].visible
     press_segment()
     assert viewer.layers["ball contours"].visible
+
+
+def test_the_labels_go_with_the_last_stroke(viewer, widget, seeds, settle):
+    seeds.fill((12, 18), 0)
+    settle()
+    assert not viewer.layers["ball labels"].data.any()
+    assert "no object seeds" in widget._controls.message.value
+    seeds.undo()
+    settle()
+    assert viewer.layers["ball labels"].data.any()

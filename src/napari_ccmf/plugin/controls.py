@@ -6,7 +6,7 @@ from typing import Any
 from magicgui import widgets
 from napari.layers import Image, Labels, Layer, Points, Shapes
 from qtpy.QtCore import Qt
-from qtpy.QtWidgets import QAbstractItemView, QSizePolicy
+from qtpy.QtWidgets import QAbstractItemView, QSizePolicy, QStyledItemDelegate
 
 from .plot import BoundsPlot
 from .settings import Settings
@@ -206,6 +206,7 @@ def _table() -> widgets.Table:
     )
     table.native.setSelectionBehavior(QAbstractItemView.SelectionBehavior.SelectRows)
     table.native.verticalHeader().hide()
+    table.native.setItemDelegate(QStyledItemDelegate(table.native))  # magicgui's pads with zeros
     table.native.setFixedHeight(_TABLE_HEIGHT)
     return table
 

@@ -8,6 +8,7 @@ from scipy import ndimage
 
 from ..model.grid import Box, clipped_box, corners, relative
 from ..segmentation import settings as solver
+from ..segmentation.inputs import MissingSeeds
 from ..segmentation.memo import Memo
 from ..segmentation.segment import segment_as
 from ..solver.solution import Status
@@ -57,8 +58,8 @@ class Job:
             prefix = f"Frame {number} of {len(self.frames)}: " if len(self.frames) > 1 else ""
             try:
                 part = self._solve_frame(frame, seeds, background, _prefixed(prefix, progress))
-            except ValueError as error:
-                raise ValueError(f"{prefix}{error}") from error
+            except MissingSeeds as error:
+                raise MissingSeeds(f"{prefix}{error}") from None
             if part is None:
                 return None
             parts.append(part)

@@ -9,6 +9,7 @@ import numpy as np
 from napari.components import ViewerModel
 from napari.layers import Image, Labels, Layer, Shapes, Surface
 
+from .frames import Frame
 from .geometry import placement_of, shape_of
 from .part import Part
 from .surfaces import draw_contours, draw_flow, draw_meshes
@@ -53,6 +54,22 @@ class Outputs:
         for role, layer in self._draw(parts, image, preview):
             self._publish(image, role, layer, record)
             yield
+        self._hide_outdated(image, record)
+
+    def blank(self, frames: list[Frame], image: Image) -> None:
+        """Take back the labels on some frames, unless the user has edited them."""
+        if (
+            self.labels_of(image) is not None
+            and (layer := self._reusable(image, "labels")) is not None
+        ):
+            for frame in frames:
+                layer.data[frame.box] = 0
+            layer.refresh()
+            record: dict[str, Any] = {}
+            self._publish(image, "labels", layer, record)
+            self._hide_outdated(image, record)
+
+    def _hide_outdated(self, image: Image, record: dict[str, Any]) -> None:
         for (owner, role), output in self._outputs.items():
             is_current = output.layer.metadata.get("ccmf") is record
             if (

@@ -6,13 +6,14 @@ from typing import Any
 import numpy as np
 from skimage.measure import mesh_surface_area
 
-from ..model.grid import box_shape, corners
+from ..model.grid import box_shape
 from ..segmentation.field import Field
 from ..segmentation.inputs import Layout
 from ..segmentation.result import Result
 from .frames import Frame
 
 _MOST_VECTORS = 20_000
+_TYPICAL_ARROW = 3.0  # voxels
 
 
 @dataclass(frozen=True)
@@ -75,10 +76,13 @@ class Part:
             layout.inward(cut)[voxels] = np.maximum(layout.inward(cut)[voxels], own.lam)
             shown = np.flatnonzero(own.lam > 0.1 * own.lam.mean())
             shown = shown[:: 1 + len(shown) * len(fields) // _MOST_VECTORS]
-            starts, flows = (
-                frame.lift(layout.outward_rows(v[shown])) for v in (own.voxels, own.flow)
+            starts, flows = (layout.outward_rows(v[shown]) for v in (own.voxels, own.flow))
+            arrows = (
+                flows * _TYPICAL_ARROW * len(flows) / (np.linalg.norm(flows, axis=1).sum() or 1)
             )
-            vectors.append(np.stack([starts, flows - corners(frame.box)[0]], axis=1))
+            tips = (starts + arrows).clip(0, np.subtract(frame.shape, 1))  # for the sliders, again
+            starts, tips = frame.lift(starts), frame.lift(tips)
+            vectors.append(np.stack([starts, tips - starts], axis=1))
         metric[np.isinf(metric)] = 0
         self.interior = {"cut λ": cut, "metric g": metric, "flow": np.concatenate(vectors)}
 

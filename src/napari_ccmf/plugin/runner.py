@@ -11,6 +11,7 @@ from napari.components import ViewerModel
 from napari.layers import Image
 
 from .. import Status, __version__
+from ..segmentation.inputs import MissingSeeds
 from ..segmentation.warm_up import warm_up
 from .frames import frames_to_solve
 from .geometry import full_resolution, steps_of
@@ -31,7 +32,7 @@ class Runner:
         self.run: Run | None = None
         self.script = ""
         """Repeats the latest run that was shown."""
-        self._viewer = viewer
+        self._viewer, self._next_script = viewer, ""
         self._parts: list[Part] = []
         self._parts_image: Image | None = None
         self._last_job: Job | None = None
@@ -74,9 +75,8 @@ class Runner:
         if run is None:
             return
         try:
-            parts, image = run.future.result(), run.sources.image
+            error, image = run.future.exception(), run.sources.image
             assert image is not None
-            assert parts is not None  # a cancelled run is no longer ours
             present = all(layer in self._viewer.layers for layer in run.sources.layers)
             if not present or full_resolution(image) is not run.job.snapshot.channels[0].data:
                 raise ValueError("The image changed during the run. Press Segment again.")
@@ -85,6 +85,11 @@ class Runner:
                 for old in self.parts_of(image)
                 if not any(old.frame.overlaps(frame) for frame in run.job.frames)
             ]
+            if isinstance(error, MissingSeeds) and run.job.is_preview:
+                self._parts = others  # the labels go with the strokes that made them
+                self.outputs.blank(run.job.frames, image)
+            parts = run.future.result()
+            assert parts is not None  # a cancelled run is no longer ours
             self._parts, self._parts_image, self.script = others + parts, image, self._next_script
             record = {"version": __version__, "preview": run.job.is_preview}
             record |= {"settings": asdict(run.job.settings), **ending_of(parts)}

@@ -152,7 +152,7 @@ class Session:
         self._doubts_seen, voxel = (parts, seen + 1), doubts[seen % len(doubts)][1]
         self._go_to(voxel)
         dims = self._viewer.dims
-        self._viewer.camera.center = [dims.point[axis] for axis in dims.displayed]  # type: ignore[assignment]
+        self._viewer.scene.camera.center = [dims.point[axis] for axis in dims.displayed]  # type: ignore[assignment]
         return tuple(voxel.tolist())
 
     def table(self) -> list[dict[str, Any]]:

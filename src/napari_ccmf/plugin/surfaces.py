@@ -5,8 +5,6 @@ from typing import Any
 import numpy as np
 from napari.layers import Shapes, Surface, Vectors
 
-_TYPICAL_ARROW = 3.0  # voxels
-
 
 def draw_meshes(
     layer: Surface | None, meshes: list[tuple[int, Any]], colours: list[Any]
@@ -45,6 +43,4 @@ def draw_flow(layer: Vectors | None, vectors: np.ndarray) -> Vectors:
     if layer is None:
         layer = Vectors(ndim=vectors.shape[2], edge_width=0.3, edge_color="cyan")
     layer.data = vectors
-    if vectors[:, 1].any():
-        layer.length = _TYPICAL_ARROW / np.linalg.norm(vectors[:, 1], axis=1).mean()
     return layer

@@ -147,10 +147,14 @@ class SegmentWidget(widgets.Container):
             return run.stage if run.gap is None else f"{run.stage}, gap {run.gap:.2%}"
         if self._showing is None or self._showing[0] is not run:
             self._showing = run, self._runner.finish()
-        if next(self._showing[1], "shown") is None:
-            return None
-        self._showing, parts = None, run.future.result() or []
-        self._binding.write_table()
+        try:
+            if next(self._showing[1], "shown") is None:
+                return None
+        finally:
+            if self._runner.run is None:
+                self._showing = None
+                self._binding.write_table()
+        parts = run.future.result() or []
         if run.job.is_preview:
             return "This is a preview. Press Segment for the surface and the measurements."
         objects = len({label for part in parts for label in part.result.objects})
@@ -190,7 +194,7 @@ class SegmentWidget(widgets.Container):
     def _where_next(self) -> str:
         self._viewer.reset_view(reset_camera_angle=False)
         self._session.where_next()
-        self._viewer.camera.zoom *= _CLOSE_UP
+        self._viewer.scene.camera.zoom *= _CLOSE_UP
         return (
             "The boundary is least sure in the middle of the view. Press again for the next place."
         )

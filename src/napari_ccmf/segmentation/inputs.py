@@ -14,6 +14,10 @@ from ..solver.checks import check_shape, checked_spacing, real_array
 from ..solver.kernels import Array
 
 
+class MissingSeeds(ValueError):  # noqa: N818
+    """There is nothing to segment until more is painted."""
+
+
 @dataclass(frozen=True)
 class Layout:
     """Maps the user's 2 or 3 axes to the 3 used inside, with those of length 1 in the middle."""
@@ -141,7 +145,7 @@ def _check_something_to_segment(scene: Scene) -> None:
     where = "" if scene.mask is None and not scene.has_holes else " on unmasked, finite voxels"
     if not seeds.background:
         if len(seeds.objects) < 2:
-            raise ValueError(
+            raise MissingSeeds(
                 f"seeds has {len(seeds.objects)} label(s){where}, and with no background there "
                 "must be two or more. Paint each object with a label of its own."
             )
@@ -151,10 +155,10 @@ def _check_something_to_segment(scene: Scene) -> None:
     )
     paint_background = f"a stroke on the background with label {seeds.background}"
     if not seeds.boxes:
-        raise ValueError(
+        raise MissingSeeds(
             f"There are no seeds{where}. Paint {paint_background}, and {paint_object}."
         )
     if not seeds.objects:
-        raise ValueError(f"There are no object seeds{where}. Paint {paint_object}.")
+        raise MissingSeeds(f"There are no object seeds{where}. Paint {paint_object}.")
     if seeds.background not in seeds.boxes:
-        raise ValueError(f"There are no background seeds{where}. Paint {paint_background}.")
+        raise MissingSeeds(f"There are no background seeds{where}. Paint {paint_background}.")
