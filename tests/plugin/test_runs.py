@@ -1,5 +1,7 @@
 """Progress, Cancel, messages, and what happens when the viewer changes during a run."""
 
+import threading
+
 import numpy as np
 import pytest
 
@@ -117,3 +119,15 @@ def test_an_unexpected_error_is_reported(widget, add_ball, press_segment, monkey
         press_segment()
     assert [kind for kind, *_ in raised] == [RuntimeError]
     assert "broken" in message(widget)
+
+
+def test_opening_the_widget_warms_the_kernels_off_the_main_thread(viewer, monkeypatch, wait_until):
+    threads = []
+
+    def warm_up(progress):
+        threads.append(threading.current_thread())
+
+    monkeypatch.setattr("napari_ccmf.plugin.runner.warm_up", warm_up)
+    viewer.window.add_plugin_dock_widget("napari-ccmf", "Segment from seeds")
+    wait_until(lambda: bool(threads))
+    assert threads != [threading.main_thread()]

@@ -163,3 +163,17 @@ def test_the_library_imports_neither_qt_nor_napari():
         "print({'napari', 'qtpy', 'PyQt6', 'magicgui'} & set(sys.modules))"
     )
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
+
+
+@pytest.mark.parametrize("dtype", [">f4", ">i2", "f2", "u1", "i8"])
+def test_any_type_and_layout_gives_the_same_labels(dtype):
+    case = blob()
+    image = np.rint(100 * case.image + 60)
+    odd = segment(np.asfortranarray(image.astype(dtype)), case.seeds.astype(">u2"))
+    assert np.array_equal(odd.labels, segment(image.astype("f4"), case.seeds).labels)
+
+
+def test_a_huge_edge_strength_ends_truthfully():
+    result = blob().segment(edge_strength=1e40)
+    assert 0 <= result.nu.min() <= result.nu.max() <= 1
+    assert (result.status == "optimal") == (result.gap <= 1e-2)
