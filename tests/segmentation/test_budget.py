@@ -26,14 +26,25 @@ def peak_of(work):
         tracemalloc.stop()
 
 
-def test_the_figure_in_a_refusal_works_and_is_kept(monkeypatch):
-    case, improved, improve = blob((150, 160, 170), 66), [], blocks._improve
+@pytest.fixture(scope="module")
+def large_ball():
+    return blob((190, 200, 200), 92)
+
+
+def test_the_figure_in_a_refusal_works_and_is_kept(large_ball):
+    figure = least_budget(large_ball)
+    result, peak = peak_of(lambda: large_ball.segment(max_memory=figure))
+    assert peak <= figure
+    assert result.status == "optimal_in_band"
+
+
+def test_under_a_tight_budget_newton_works_in_blocks(large_ball, monkeypatch):
+    improved, improve = [], blocks._improve
     monkeypatch.setattr(blocks, "_improve", lambda *a: improved.append(1) or improve(*a))
-    unlimited, free_peak = peak_of(case.segment)
+    unlimited, free_peak = peak_of(large_ball.segment)
     assert not improved
-    least = least_budget(case)
-    limited, peak = peak_of(lambda: case.segment(max_memory=least))
-    assert peak <= least < free_peak
+    limited, peak = peak_of(lambda: large_ball.segment(max_memory=200e6))
+    assert peak <= 200e6 < free_peak
     assert len(improved) > 1
     assert limited.status == "optimal_in_band"
     assert limited.gap <= 1e-2

@@ -52,6 +52,8 @@ class Outputs:
         layers = self._viewer.layers
         self._outputs = {key: out for key, out in self._outputs.items() if out.layer in layers}
         for role, layer in self._draw(parts, image, preview):
+            if layer not in layers:
+                yield  # making a large layer and adding it each take a while
             self._publish(image, role, layer, record)
             yield
         self._hide_outdated(image, record)

@@ -24,6 +24,7 @@ _IDLE_NODE = 110  # what of that stays while Newton runs
 _NEWTON_NODE = 560
 _SMALLEST_BLOCK = 50_000
 _BAND_PER_BOX_FACE = 2.2  # nodes in a band, for each voxel on the faces of its box
+_FULL_BAND_PER_BOX_FACE = 3.6
 
 
 class OverBudget(ValueError):  # noqa: N818
@@ -64,9 +65,7 @@ class Budget:
     @property
     def least(self) -> float:
         """With one thread reading, nothing cached, and the smallest blocks."""
-        depth, height, width = shape = box_shape(self.box)
-        faces = sum(2 * prod(shape) / n for n in (depth, height, width) if n > 1)
-        return self.least_for(min(max(_BAND_PER_BOX_FACE * faces, SEARCH_NODES), self._voxels))
+        return self.least_for(self._band_guess(_BAND_PER_BOX_FACE))
 
     def least_for(self, nodes: float) -> float:
         learning = (56 + 28 * self._channels) * self._prior_cells
@@ -76,10 +75,11 @@ class Budget:
 
     @property
     def ample(self) -> float:
-        """Enough for the box to grow on every side."""
+        """Enough for the box to grow on every side, and for an object that then fills it."""
         shape = box_shape(self.box)
         box = grown(Grid(self.box, shape, self.scene.voxel), whole(shape), self.scene)
-        return replace(self, box=box).least
+        larger = replace(self, box=box)
+        return larger.least_for(larger._band_guess(_FULL_BAND_PER_BOX_FACE))
 
     def require(self, nodes: float | None = None) -> None:
         """Refuse a box that has grown, or a band that is larger than its box suggested."""
@@ -100,6 +100,10 @@ class Budget:
         """How many of a band's nodes Newton may take at once."""
         room = self.limit - self._resident - _IDLE_NODE * nodes
         return max(int(room / _NEWTON_NODE), _SMALLEST_BLOCK)
+
+    def _band_guess(self, per_face: float) -> float:
+        faces = sum(2 * self._voxels / n for n in box_shape(self.box) if n > 1)
+        return min(max(per_face * faces, SEARCH_NODES), self._voxels)
 
     @property
     def _spare(self) -> float:

@@ -17,7 +17,7 @@ SMALL = 60_000  # voxels; a box up to this size is solved whole
 _COARSEST_CELLS = 30_000
 _LARGEST_REFINEMENT = 3.0  # along one axis, from a level to the next
 _COARSEST_GAP, _COARSEST_SWEEPS = 0.03, 1000
-_SEARCH_SWEEPS = 40
+_SEARCH_SWEEPS, _PREVIEW_SWEEPS = 40, 20
 _SEARCH_WIDTH, _CHASE_WIDTH = 2, 4
 _NODES_PER_CORE_CELL = 5
 _MOST_CHASES = 100
@@ -53,7 +53,9 @@ def find_surface(
     else:
         # Coarse levels lose thin structures, so the band also takes in what the evidence disputes.
         core = np.concatenate([level.surface(), level.disputed()])
-        chase(level, _search(level, core, _SEARCH_WIDTH, progress), progress)
+        hasty = memo is not None and grid.is_full_resolution  # only previews have a memo
+        width, sweeps = (1, _PREVIEW_SWEEPS) if hasty else (_SEARCH_WIDTH, _SEARCH_SWEEPS)
+        chase(level, _search(level, core, width, sweeps, progress), progress)
     return level
 
 
@@ -63,17 +65,19 @@ def chase(level: Level, pressed: np.ndarray, progress: Progress) -> None:
         pressed = pressed[level.flags.ravel()[pressed] & cells.VISITED == 0]
         if not len(pressed):
             return
-        pressed = _search(level, pressed, _CHASE_WIDTH, progress)
+        pressed = _search(level, pressed, _CHASE_WIDTH, _SEARCH_SWEEPS, progress)
 
 
-def _search(level: Level, core: np.ndarray, width: int, progress: Progress) -> np.ndarray:
+def _search(
+    level: Level, core: np.ndarray, width: int, count: int, progress: Progress
+) -> np.ndarray:
     """Sweep round the core, in pieces that fit the processor's cache. Returns the pressed cells."""
     core.sort()
     pressed = []
     for piece in np.array_split(core, 1 + _NODES_PER_CORE_CELL * len(core) // SEARCH_NODES):
         band = Band(level, piece, width)
         sweeps = Sweeps(band.problem, band.point)
-        for _ in range(_SEARCH_SWEEPS):
+        for _ in range(count):
             sweeps.advance()
             progress.pause()
         band.accept(sweeps.point)
