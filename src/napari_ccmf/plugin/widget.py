@@ -123,7 +123,9 @@ class SegmentWidget(widgets.Container):
         if message is not None:
             self._controls.message.value = message
         self.run.enabled = run is None or run.job.is_preview
-        self.cancel.enabled = self._controls.progress.visible = run is not None
+        self.cancel.enabled = run is not None
+        # Not for previews: without a GPU, animating the bar takes a core from the solver.
+        self._controls.progress.visible = not self.run.enabled
         (self._poll.stop if run is None else self._poll.start)()
 
     def _start(self, preview: bool) -> str | None:

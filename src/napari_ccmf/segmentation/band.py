@@ -27,6 +27,9 @@ class Bequest(NamedTuple):
     flow: Array  # (axis, cell)
 
 
+_NOTHING = Bequest(np.empty(0, np.int64), *(np.empty(s, np.float32) for s in (0, 0, (3, 0))))
+
+
 class Band:
     """Holds the latest point, and keeps the level in step with it."""
 
@@ -52,8 +55,8 @@ class Band:
 
         nu, lam = level.nu_at(self.cells), np.zeros(len(role), np.float32)
         flow = np.zeros((3, len(role)), np.float32)
-        if previous is not None:
-            _inherit(previous, Bequest(self.cells, nu, lam, flow))
+        # Even with nothing to inherit, so that the first correction does not wait for the compiler.
+        _inherit(previous or _NOTHING, Bequest(self.cells, nu, lam, flow))
         self.point = Point(np.where(role == FREE, nu, role), lam, lattice.flow_by_edge(flow))
 
     @classmethod
