@@ -88,13 +88,18 @@ def load(name):
     return Case(*arrays, tuple(map(float, files[0].header.get_zooms()[::-1])))
 
 
-def photographs():
-    """The GrabCut database, with Gulshan et al.'s scribbles."""
-    for path in sorted((DATA / "grabcut/images").iterdir()):
+def photographs(seeding="scribbles", step=1):
+    """The GrabCut database, with Gulshan et al.'s "scribbles", its "lasso", or the lasso's object
+    and "far" background alone."""
+    for path in sorted((DATA / "grabcut/images").iterdir())[::step]:
         seeds, truth = (
             Image.open(next((DATA / "grabcut" / folder).glob(f"{path.stem}.*")))
-            for folder in ("scribbles", "truth")
+            for folder in ("lasso" if seeding == "far" else seeding, "truth")
         )
+        if seeding != "scribbles":
+            lasso = np.array(seeds.convert("L"))
+            background = lasso <= (0 if seeding == "far" else 64)
+            seeds = (2 * (lasso == 255) + background).astype(np.uint8)
         grey = np.array(truth.convert("L"))
         truth = np.where(grey == 128, UNSCORED, grey == 255).astype(np.uint8)
         yield Case(np.array(Image.open(path).convert("RGB")), np.array(seeds), truth, (1.0, 1.0))

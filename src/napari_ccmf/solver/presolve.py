@@ -6,6 +6,8 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
+from .bounds import flow_value
+from .conserve import conserved
 from .kernels import Array, kernel
 from .problem import FREE, SINK, SOURCE, Problem
 from .solution import Solution
@@ -74,14 +76,17 @@ class Presolve:
         )
 
     def restore(self, solution: Solution) -> Solution:
-        """The solution on the caller's nodes and edges."""
+        """The solution on the caller's nodes and edges, with its flow conserved."""
         group, kept = self._group, self._kept
+        own_flow = conserved(self.problem, solution.flow)
+        lower = min(max(flow_value(self.problem, own_flow), solution.lower), solution.upper)
         flow = np.zeros(len(self._tail))
         forward = group[self._tail[kept]] < group[self._head[kept]]
-        flow[kept] = np.where(forward, solution.flow, -solution.flow)
+        flow[kept] = np.where(forward, own_flow, -own_flow)
         if len(self._rigid):
             self._route_inside_groups(flow)
-        return replace(solution, nu=solution.nu[group], lam=solution.lam[group], flow=flow)
+        nu, lam = solution.nu[group], solution.lam[group]
+        return replace(solution, nu=nu, lam=lam, flow=flow, lower=lower)
 
     def _route_inside_groups(self, flow: Array) -> None:
         """Carry each merged node's excess along a spanning tree to its root, a seed if any."""

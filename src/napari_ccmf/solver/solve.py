@@ -1,11 +1,13 @@
 """The public solvers: exactly the CCMF problem, on every node."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .checks import check_choice, check_shape, check_tolerance, checked_spacing, real_array
+from .graphs import Graph, as_graph
 from .kernels import Array
 from .lattice import connect
 from .newton import solve_by_newton
@@ -72,49 +74,67 @@ def solve_grid(
 
 
 def solve_graph(
-    edges: ArrayLike,
-    capacity: ArrayLike,
-    source: ArrayLike,
-    sink: ArrayLike,
+    edges: Any,
+    capacity: Any,
+    source: Any,
+    sink: Any,
     *,
-    unary: ArrayLike | None = None,
+    unary: Any = None,
     tol: float = 1e-3,
+    weights: ArrayLike | None = None,
+    unbounded: Any = (),
 ) -> Solution:
     """Solve CCMF on any graph, by the interior point method.
 
     Parameters
     ----------
     edges
-        Pairs of node indices, of shape (m, 2).
+        Pairs of node indices, of shape (m, 2); a scipy.sparse adjacency matrix; or a networkx
+        graph, whose nodes then go by their own names.
     capacity
-        Each node's g > 0. It may be `inf`.
+        Each node's g > 0, in order or as a dict. It may be `inf`. "mean" gives each node the mean
+        weight of its edges.
     source, sink
-        The indices of the nodes where ν is fixed to 1 and to 0.
+        The nodes where ν is fixed to 1 and to 0.
     unary
         The cost of ν = 1 at each free node; a negative cost favours the source.
     tol
         Stop when (upper − lower) / upper is at most this.
+    weights
+        For `capacity="mean"`, each edge's weight. The default is the graph's own, or else 1.
+    unbounded
+        Nodes whose capacity is infinite, whatever `capacity` says.
 
     Returns
     -------
     Solution
-        `flow` has shape `(m,)`, and runs from each edge's first node to its second.
+        `flow` has shape `(m,)`, and runs from each edge's first node to its second. A matrix's
+        edges are the pairs i < j, row by row.
     """
     check_tolerance(tol)
-    g = _checked_capacity(capacity)
-    if g.ndim != 1:
-        raise ValueError(f"capacity has shape {g.shape}. Pass a flat array with one value a node.")
-    pairs = _checked_nodes("edges", edges, len(g))
-    if pairs.size and (pairs.ndim != 2 or pairs.shape[1] != 2):
-        raise ValueError(f"edges has shape {pairs.shape}. Pass pairs of nodes, of shape (m, 2).")
-    tail, head = pairs.reshape(-1, 2).T.copy()
-    is_source, is_sink = np.zeros((2, len(g)), bool)
-    is_source[_checked_nodes("source", source, len(g))] = True
-    is_sink[_checked_nodes("sink", sink, len(g))] = True
+    graph, g = _graph_and_capacity(edges, capacity, weights)
+    g[graph.nodes("unbounded", unbounded)] = np.inf
+    role = _roles(graph.nodes("source", source), graph.nodes("sink", sink))
+    u = _checked_unary(graph.by_node("unary", unary), g)
 
-    role, u = _roles(is_source, is_sink), _checked_unary(unary, g)
+    tail, head = graph.pairs.T.copy()
     presolve = Presolve(tail, head, np.ones(len(tail)), g, u, role)
     return presolve.restore(solve_by_newton(presolve.problem, tol))
+
+
+def _graph_and_capacity(edges: Any, capacity: Any, weights: ArrayLike | None) -> tuple[Graph, Array]:
+    if isinstance(capacity, str):
+        check_choice("capacity", capacity, ("mean",))
+        graph = as_graph(edges, weights, None)
+        return graph, _checked_capacity(graph.mean_weights())
+    if weights is not None:
+        raise ValueError('weights counts only with capacity="mean". Pass that, or leave it out.')
+    size = len(capacity) if np.iterable(capacity) else None
+    graph = as_graph(edges, None, size)
+    g = _checked_capacity(graph.by_node("capacity", capacity))
+    if g.shape != (graph.size,):
+        raise ValueError(f"capacity has shape {g.shape}. Pass a flat array with one value a node.")
+    return graph, g
 
 
 def _roles(source: Array, sink: Array) -> Array:
@@ -151,15 +171,3 @@ def _checked_mask(name: str, mask: ArrayLike, capacity: Array) -> Array:
     if values.dtype != bool and not np.isin(values, (0, 1)).all():
         raise ValueError(f"{name} has values other than 0 and 1. Pass a mask, such as seeds == 2.")
     return values.astype(bool)
-
-
-def _checked_nodes(name: str, nodes: ArrayLike, count: int) -> Array:
-    values = real_array(name, nodes)
-    if values.size and (values.dtype == bool or (values != np.round(values)).any()):
-        raise ValueError(f"{name} does not hold node indices. Pass whole numbers, not a mask.")
-    if values.size and not 0 <= values.min() <= values.max() < count:
-        raise ValueError(
-            f"{name} names nodes from {values.min()} to {values.max()}, but capacity has {count}. "
-            f"Number the nodes from 0 to {count - 1}."
-        )
-    return values.astype(np.int64)
