@@ -86,11 +86,11 @@ class Gate:
         self.open, self.shut = self._open.set, self._open.clear
         self.open()
 
-    def segment(self, settings, image, seeds, **options):
-        self.calls.append(vars(settings) | options)
-        while not self._open.wait(0.01) and options["progress"]("Held", 3.0, 4.0):
+    def segment(self, settings, inputs, progress, **options):
+        self.calls.append(vars(settings) | vars(inputs) | options)
+        while not self._open.wait(0.01) and progress("Held", 3.0, 4.0):
             pass
-        result, fields = segment_as(settings, image, seeds, **options)
+        result, fields = segment_as(settings, inputs, progress, **options)
         self.statuses.append(result.status)
         return result, fields
 

@@ -154,7 +154,7 @@ def test_a_file_of_version_1_opens():
 
 @pytest.mark.parametrize(
     ("header", "message"),
-    [(None, "damaged"), ({"version": 2}, "newer"), ({"version": 1}, "damaged"),
+    [(None, "damaged"), ({"version": 99}, "newer"), ({"version": 1}, "damaged"),
      ({"version": 1, "image": {"name": "other", "shape": [3, 3]}}, "Open that image first")],
 )  # fmt: skip
 def test_a_file_that_cannot_be_opened_changes_nothing(model, session_on, tmp_path, header, message):

@@ -19,7 +19,9 @@ def assert_brackets(solution, graph, flow, tol):
     assert graph.value(flow) == pytest.approx(solution.lower, rel=1e-9)
     if np.isfinite(graph.capacity).all():  # merged nodes pool their unary costs
         free, outflow = ~(graph.source | graph.sink), graph.incidence()[0].T @ flow
-        assert np.all(np.abs(outflow + graph.unary / 2)[free] <= np.abs(graph.unary / 2)[free] + 1e-9)
+        assert np.all(
+            np.abs(outflow + graph.unary / 2)[free] <= np.abs(graph.unary / 2)[free] + 1e-9
+        )
     nu = solution.nu.ravel()
     assert 0 <= nu.min() <= nu.max() <= 1
     assert np.all(nu[graph.source] == 1)

@@ -97,17 +97,31 @@ class PlainEnergy(Energy):
 
 
 class AppearanceEnergy(Energy):
-    """The paper's unary terms: links of capacity exp(−β‖I − mean‖²) to the source and the sink."""
+    """The paper's unary terms: links of capacity exp(−β‖I − mean‖²) to the source and the sink.
+
+    A probability map takes the place of both links, with its log-odds.
+    """
 
     floor = 0.02
     _BETA = 3.0
+    _ODDS_WEIGHT = 0.25  # at odds of 9 to 1, a disc pays for its outline from a radius of 2.6
 
     def _edges_and_evidence(self, features: Array, grid: Grid, rows: slice) -> tuple[Array, Array]:
-        means = [s.mean(axis=1).reshape(-1, 1, 1, 1) for s in (self.view.inside, self.view.outside)]
+        edges, scene = self._steps(grid, (features, self._BETA)), self.view.scene
+        if scene.probability is not None:
+            return edges, scene.log_odds(grid, rows) * -self._ODDS_WEIGHT
+        means = self._means.astype(np.float32)[..., None, None, None]
         beta = 2 / max(float(((means[0] - means[1]) ** 2).sum()), 1e-6)
         to_source, to_sink = (np.exp(-beta * ((features - m) ** 2).sum(axis=0)) for m in means)
-        # A link's node has two edges, so it carries its capacity over √2.
-        return self._steps(grid, (features, self._BETA)), (to_sink - to_source) * 0.5**0.5
+        # Only the links' difference pulls. A link's node has two edges, so it carries g / √2.
+        return edges, (to_sink - to_source) * 0.5**0.5
+
+    @cached_property
+    def _means(self) -> Array:
+        view = self.view
+        if view.scene.means is not None:
+            return view.lens.features_of(view.scene.means)
+        return np.array([view.inside.mean(axis=1), view.outside.mean(axis=1)])
 
 
 ENERGIES: dict[str, type[Energy]] = {

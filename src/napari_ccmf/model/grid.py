@@ -4,8 +4,10 @@ Everything below `segment` has three axes. A 2D image has length 1 in the middle
 can always be cut across the first, and loops vectorised along the last.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import product
 from math import prod
 
 import numpy as np
@@ -53,6 +55,23 @@ def slabs(shape: tuple[int, ...], voxels: float = SLAB_VOXELS, thinnest: int = 1
     """Ranges of the first axis that each hold about so many voxels."""
     step = max(int(voxels // max(prod(shape[1:]), 1)), thinnest)
     return [slice(z, min(z + step, shape[0])) for z in range(0, shape[0], step)]
+
+
+def tile_shape(shape: tuple[int, ...], chunk: tuple[int, ...] = (1, 1, 1)) -> tuple[int, ...]:
+    """Whole chunks, about a slab's worth of them, gathered along the last axes first."""
+    tile = [min(c, n) for c, n in zip(chunk, shape, strict=True)]
+    for axis in (2, 1, 0):
+        tile[axis] = min(tile[axis] * max(SLAB_VOXELS // prod(tile), 1), shape[axis])
+    return tuple(tile)
+
+
+def tiles(box: Box, tile: tuple[int, ...]) -> Iterator[Box]:
+    """The box, cut at every multiple of the tile's sides."""
+    cuts = (
+        [slice(max(i, s.start), min(i + n, s.stop)) for i in range(s.start // n * n, s.stop, n)]
+        for s, n in zip(box, tile, strict=True)
+    )
+    return product(*cuts)
 
 
 @dataclass(frozen=True)

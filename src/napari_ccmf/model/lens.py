@@ -35,7 +35,8 @@ def choose_lens(scene: Scene, own: Array, rest: Array, reach: float, smoothness:
     def length(values: Array) -> Array:
         return np.linalg.norm(values / unit @ axes.T, axis=-1)
 
-    contrast = max(np.median(length(outside - centre)), 1.0)
+    apart = outside - centre if scene.means is None else np.diff(scene.means, axis=0)
+    contrast = max(np.median(length(apart)), 1.0)
     if not scene.seeds.background:  # neighbours may look alike, and differ only from their walls
         contrast = max(contrast, length(on_the_way))
     noise_to_contrast = np.linalg.norm(axes * noise / unit) / contrast

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import logit
 
 from ..solver.kernels import Array
 from .grid import SLAB_VOXELS, Box, Grid, slabs, whole
@@ -22,6 +23,11 @@ class Lens(NamedTuple):
     sigma: float
     noise: float  # before smoothing, in units of the features
 
+    def features_of(self, values: Array) -> Array:
+        """From rows of channels to rows of features."""
+        scaled = (values - self.centre) * self.gain
+        return scaled if self.axes is None else scaled @ self.axes.T
+
 
 @dataclass(frozen=True)
 class Scene:
@@ -30,6 +36,14 @@ class Scene:
     mask: Array | None
     voxel: tuple[float, ...]  # the spacing, in units of its geometric mean
     has_holes: bool  # whether some voxel is NaN or infinite
+    means: Array | None = None  # (object or background, channel)
+    probability: Array | None = None  # of the object, by another tool
+    certainty: float = 1.0  # the value in `probability` that means 1
+
+    @property
+    def has_evidence(self) -> bool:
+        """Whether the prior can tell object from background with no seeds."""
+        return self.means is not None or self.probability is not None
 
     @property
     def box(self) -> Box:
@@ -84,6 +98,13 @@ class Scene:
         if lens.axes is not None:
             features = np.einsum("fc,czyx->fzyx", lens.axes.astype(np.float32), features)
         return np.ascontiguousarray(features), usable
+
+    def log_odds(self, grid: Grid, rows: slice) -> Array:
+        """Of the probability map. No voxel is taken as surer than a hundred to one."""
+        assert self.probability is not None
+        needed, taps = self._taps(grid, rows, 0.0)
+        p = np.divide(self.probability[needed], self.certainty, dtype=np.float32, order="C")
+        return shrink(logit(p.clip(0.01, 0.99)), *taps)
 
     def _usable_cells(self, grid: Grid, rows: slice) -> Array:
         needed, taps = self._taps(grid, rows, 0.0)

@@ -8,11 +8,8 @@ import numpy as np
 from ..solver.kernels import Array, kernel
 from .grid import Box, Grid, corners
 
-OWN, BACKGROUND, OTHER = (
-    1,
-    2,
-    4,
-)  # whose seeds a cell holds, as bits; a coarse cell may have several
+# Whose seeds a cell holds, as bits; a coarse cell may have several.
+OWN, BACKGROUND, OTHER = 1, 2, 4
 RIVAL = BACKGROUND | OTHER
 
 _MOST_POINTS = 8000
@@ -22,6 +19,7 @@ _MOST_POINTS = 8000
 class Seeds:
     runs: Array  # rows of (z, y, first x, last x + 1, label), in the image's order
     background: int  # 0 if there is none
+    unpainted_object: int = 0  # the label of what the prior finds, if no object is painted
 
     @staticmethod
     def runs_of(slab: Array, first_z: int) -> Array:
@@ -47,7 +45,8 @@ class Seeds:
 
     @property
     def objects(self) -> tuple[int, ...]:
-        return tuple(label for label in self.boxes if label != self.background)
+        painted = tuple(label for label in self.boxes if label != self.background)
+        return painted or ((self.unpainted_object,) if self.unpainted_object else ())
 
     def within(self, box: Box) -> Array:
         """The runs inside a box, cut to fit it."""

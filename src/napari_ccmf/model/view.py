@@ -7,7 +7,8 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from ..solver.kernels import Array, run
-from .grid import Box, Grid, clipped_box
+from .evidence import examples
+from .grid import Box, Grid, clipped_box, corners
 from .lens import choose_lens
 from .scene import Scene
 from .seeds import BACKGROUND, OTHER, OWN, RIVAL
@@ -17,6 +18,7 @@ _T = TypeVar("_T")
 PRIOR_CELLS = 1.5e6
 FEWEST_BACKGROUND = 30  # seed voxels that a box must hold to speak for the background
 _PATCH_RADIUS = 24  # voxels round the nearest background seed, if the box holds too few
+_GUESSED_REACH = 12.0  # voxels; noise scatters guessed examples, so their distance says little
 
 
 class View:
@@ -33,26 +35,28 @@ class View:
         self.scene, self.label, self._readers, self.pause = scene, label, readers, pause
         self.rest = BACKGROUND if scene.seeds.background else OTHER
         own, rest = (scene.seeds.points(box, label, kind) for kind in (OWN, self.rest))
-        rest_box = box
-        if len(rest) < FEWEST_BACKGROUND:
+        rest_box, least_reach = box, 0.0
+        is_guessed = scene.has_evidence and (not len(own) or len(rest) < FEWEST_BACKGROUND)
+        if is_guessed:
+            likely, rest = examples(scene, box)
+            own, least_reach = own if len(own) else likely, _GUESSED_REACH
+        elif len(rest) < FEWEST_BACKGROUND:
             rest_box = self._patch_of_nearest_rest(own)
             rest = scene.seeds.points(rest_box, label, self.rest)
         rivals = np.vstack([rest, scene.seeds.points(box, label, RIVAL)])
-        self.reach = self._distance(own, rivals)  # from the strokes to the nearest other label
-        self.rest_reach = self._distance(own, rest)
+        self.reach = max(self._distance(own, rivals), least_reach)  # to the nearest other label
+        self.rest_reach = max(self._distance(own, rest), least_reach)
         self.painted = len(own)
         self.lens = choose_lens(scene, own, rest, self.reach, smoothness)
 
         self.grid = Grid.of_at_most(PRIOR_CELLS, box, scene.voxel)
         self.features, self.usable = self._read(self.grid)
         self.kinds = scene.seeds.paint(self.grid, label)
-        self.inside = _samples(self.features, self.kinds, OWN)
-        if rest_box is box:
-            self.outside = _samples(self.features, self.kinds, self.rest)
+        if is_guessed:
+            self.inside, self.outside = self._features_at(own), self._features_at(rest)
         else:
-            patch = Grid.of_at_most(PRIOR_CELLS, rest_box, scene.voxel)
-            kinds = scene.seeds.paint(patch, label)
-            self.outside = _samples(self._read(patch)[0], kinds, self.rest)
+            self.inside = _samples(self.features, self.kinds, OWN)
+            self.outside = self._rest_samples(rest_box)
 
     def for_slabs(self, grid: Grid, work: Callable[[slice], _T]) -> list[_T]:
         """Do some work on each slab of a grid, several at once."""
@@ -73,6 +77,16 @@ class View:
         parts = self.for_slabs(grid, lambda rows: self.scene.features(grid, rows, self.lens))
         features, usable = zip(*parts, strict=True)
         return np.concatenate(features, 1), None if usable[0] is None else np.concatenate(usable)
+
+    def _features_at(self, points: Array) -> Array:
+        cells = (points + 0.5 - corners(self.grid.box)[0]) / self.grid.voxels_per_cell
+        return self.features[:, *cells.astype(np.intp).T]
+
+    def _rest_samples(self, box: Box) -> Array:
+        if box == self.grid.box:
+            return _samples(self.features, self.kinds, self.rest)
+        patch = Grid.of_at_most(PRIOR_CELLS, box, self.scene.voxel)
+        return _samples(self._read(patch)[0], self.scene.seeds.paint(patch, self.label), self.rest)
 
     def _distance(self, points: Array, others: Array) -> float:
         voxel, points = self.scene.voxel, points[:: len(points) // 1000 + 1]

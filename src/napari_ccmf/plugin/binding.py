@@ -8,6 +8,7 @@ from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QTableWidgetItem
 
 from .controls import Controls
+from .geometry import full_resolution
 from .session import Session
 from .table import columns_of
 
@@ -31,6 +32,12 @@ class Binding:
         limits = _numbers(controls.intensity_range.value, 2, "Intensities", "-50 250")
         session.configure(intensity_range=None if limits is None else sorted(limits))
         image = session.sources.image
+        if image is not None:
+            layers = [image, *(layer for layer in session.sources.channels if layer != image)]
+            count = sum(full_resolution(i).shape[-1] if i.rgb else 1 for i in layers)
+            example = " ".join(["200"] * count + ["30"] * count)
+            text = controls.means.value if controls.means.enabled else ""
+            session.configure(means=_numbers(text, 2 * count, "Mean values", example))
         if image is not None and controls.spacing.value != self._spacing_text:
             example = " ".join(["2"] + ["0.5"] * (image.ndim - 1))
             spacing = _numbers(controls.spacing.value, image.ndim, "Spacing", example)
@@ -49,6 +56,7 @@ class Binding:
             for name, control in controls.settings.items():
                 control.value = getattr(session.settings, name)
             controls.intensity_range.value = _text(session.settings.intensity_range or ())
+            controls.means.value = _text(session.settings.means or ())
         self.write_spacing()
         self.write_table()
 

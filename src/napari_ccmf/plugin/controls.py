@@ -22,6 +22,11 @@ _SCOPES = [
     ("This slice only", "slice"),
     ("All frames", "all frames"),
 ]
+_PRIORS = [
+    ("Distance through the image", "geodesic"),
+    ("Mean values", "appearance"),
+    ("None: edges only", "none"),
+]
 _TABLE_HEIGHT = 130
 
 Choices = Callable[[type[Layer]], list[tuple[str, Layer]]]
@@ -61,6 +66,9 @@ class Controls:
             "box": layer(
                 Shapes, "Box", "Objects may lie only within the bounding box of these shapes."
             ),
+            "probability": layer(
+                Image, "Probability", "Another tool's map of the object, to serve as the prior."
+            ),
         }
         self.sources["channels"].max_height = 60
         defaults = Settings()
@@ -81,6 +89,19 @@ class Controls:
             "scope": widgets.ComboBox(
                 label="Solve", choices=_SCOPES, tooltip="How much of the layer a run takes."
             ),
+            "prior": widgets.ComboBox(
+                label="Prior",
+                choices=_PRIORS,
+                tooltip="What draws the surface away from the seeds.",
+            ),
+            "level": widgets.FloatSlider(
+                label="Level of ν",
+                value=defaults.level,
+                min=0.05,
+                max=0.95,
+                step=0.01,
+                tooltip="Lower values give larger objects. This needs no new solve.",
+            ),
             "first_axis_is_time": widgets.CheckBox(
                 text="First axis is time",
                 tooltip="Treat a layer of three axes as a series of 2D frames.",
@@ -99,6 +120,12 @@ class Controls:
             tooltip="Objects may lie only on intensities in this range, such as -50 250.",
         )
         self.intensity_range.native.setPlaceholderText("lowest highest")
+        self.means = widgets.LineEdit(
+            label="Mean values",
+            tooltip="The object's value in each channel, then the background's. With these no "
+            "seeds are needed; without, the seeds' means count.",
+        )
+        self.means.native.setPlaceholderText("object background")
         self.live = widgets.CheckBox(
             text="Live preview", tooltip="Update the labels after each stroke or setting."
         )
@@ -137,6 +164,7 @@ class Controls:
             ("Objects", self.table, _form(self.target), _row(b["accept"], b["save_table"])),
             ("More seeds", _form(*more_seeds, self.to_refine, self.margin), b["refine"]),
             ("Region and channels", _form(*region), o["first_axis_is_time"]),
+            ("Prior and level", _form(o["prior"], self.means, s["probability"], o["level"])),
             ("Save and inspect", _row(b["save"], b["load"]), b["copy"], o["show_interior"]),
         ):
             root.extend(self._fold(title, *parts))
@@ -144,6 +172,11 @@ class Controls:
         layout.setSpacing(3)
         layout.addStretch()
         layout.insertWidget(layout.indexOf(self.message.native) + 1, self.plot)
+
+    def grey_out_unused(self) -> None:
+        prior = self.settings["prior"]
+        prior.enabled = self.sources["probability"].value is None
+        self.means.enabled = prior.enabled and prior.value == "appearance"
 
     def unfold(self, title: str | None) -> None:
         """One section is open at most, so that the widget fits a laptop's screen."""

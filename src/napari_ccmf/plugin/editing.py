@@ -51,11 +51,9 @@ def copy_objects(parts: list[Part], labels: list[int], image: Image, target: Lab
     _check_room(target, max(labels))
     voxels, values = [], []
     for part in parts:
-        chosen = np.isin(part.result.labels, labels) & (
-            np.asarray(target.data[part.frame.index]) == 0
-        )
+        chosen = np.isin(part.labels, labels) & (np.asarray(target.data[part.frame.index]) == 0)
         voxels.append(part.frame.lift(np.argwhere(chosen)).astype(np.intp))
-        values.append(part.result.labels[chosen])
+        values.append(part.labels[chosen])
     where, found = np.concatenate(voxels), np.concatenate(values)
     with target.block_history():
         for label in labels:

@@ -8,7 +8,7 @@ from scipy import ndimage
 
 from ..model.grid import Box, clipped_box, corners, relative
 from ..segmentation import settings as solver
-from ..segmentation.inputs import MissingSeeds
+from ..segmentation.inputs import Inputs, MissingSeeds
 from ..segmentation.memo import Memo
 from ..segmentation.segment import segment_as
 from ..solver.solution import Status
@@ -29,6 +29,12 @@ class Job:
     settings: Settings
     memos: dict[object, Memo] | None
     """What earlier previews left, which only the worker touches. None makes this a full solve."""
+    solved: list[Part] | None = None
+    """Results that only need cutting at the settings' level."""
+
+    @property
+    def needs_seeds(self) -> bool:
+        return self._means is None and self.snapshot.probability is None
 
     @property
     def is_preview(self) -> bool:
@@ -44,16 +50,19 @@ class Job:
 
     def has_inputs_of(self, other: "Job") -> bool:
         """Whether both jobs pose the same problem, by whichever method."""
-        same = self.settings == other.settings and self.has_image_of(other)
-        return same and self.snapshot.has_seeds_of(other.snapshot)
+        same = self.settings == replace(other.settings, level=self.settings.level)
+        return same and self.has_image_of(other) and self.snapshot.has_seeds_of(other.snapshot)
 
     def solve(self, progress: Progress) -> list[Part] | None:
         """Return None if `progress` cancelled the run."""
+        if self.solved is not None:
+            again = [self._cut_again(part, progress) for part in self.solved]
+            return list(filter(None, again)) if all(again) else None
         parts: list[Part] = []
         for number, frame in enumerate(self.frames, start=1):
             frame = replace(frame, box=self._limited(frame))
             seeds, background = self.snapshot.seeds(frame, self.settings.background)
-            if not seeds.any() and (parts or number < len(self.frames)):
+            if self.needs_seeds and not seeds.any() and (parts or number < len(self.frames)):
                 continue
             prefix = f"Frame {number} of {len(self.frames)}: " if len(self.frames) > 1 else ""
             try:
@@ -76,7 +85,8 @@ class Job:
     ) -> Part | None:
         """A lazy image is read only round the seeds, and more widely if an object needs it."""
         is_lazy = not all(isinstance(c.data, np.ndarray) for c in self.snapshot.channels)
-        window = _around(seeds != 0, frame, frame) if is_lazy and seeds.any() else frame
+        may_crop = is_lazy and self.needs_seeds and seeds.any()
+        window = _around(seeds != 0, frame, frame) if may_crop else frame
         while True:
             crop = tuple(relative(window.box, frame.box)[axis] for axis in frame.axes)
             part = self._solve_window(window, seeds[crop], background, progress)
@@ -89,40 +99,53 @@ class Job:
     ) -> Part | None:
         chosen, steps = self.settings, self.steps[:, window.axes]
         image, mask = self.snapshot.image(window), self.snapshot.mask(window)
-        own_channels = 3 if self.snapshot.channels[0].data.ndim > len(window.box) else 1
         if chosen.intensity_range is not None:
             low, high = chosen.intensity_range
-            grey = image[..., 0] if own_channels == 1 else image[..., :own_channels].mean(axis=-1)
+            grey = image[..., : self._own_channels].mean(axis=-1, dtype=np.float32)
             mask = (grey >= low) & (grey <= high) & (True if mask is None else mask)
-        result, fields = segment_as(
-            solver.Settings(
-                smoothness=chosen.smoothness,
-                edge_strength=chosen.edge_strength,
-                preview=self.is_preview,
-                find_doubts=True,
-                keep_interior=chosen.show_interior and not self.is_preview,
-            ),
-            image,
-            seeds,
-            spacing=np.linalg.norm(steps, axis=0),
-            background=background,
-            channel_axis=-1,
-            mask=mask,
-            progress=progress,
-            memo=self._memo_for(window),
+        means = None if self._means is None else np.array_split(self._means, 2)
+        inputs = Inputs(
+            image, seeds, np.linalg.norm(steps, axis=0), background, -1, mask, means,
+            self.snapshot.prior(window),
+        )  # fmt: skip
+        settings = solver.Settings(
+            chosen.prior if inputs.probability is None else "appearance",
+            chosen.smoothness,
+            chosen.edge_strength,
+            preview=self.is_preview,
+            find_doubts=True,
+            keep_interior=chosen.show_interior and not self.is_preview,
         )
+        result, fields = segment_as(settings, inputs, progress, memo=self._memo_for(window))
         if result.status is Status.CANCELLED:
             return None
-        part = Part.of(window, result, fields)
-        if self.is_preview:
+        part = Part(window, result, fields, chosen.level)
+        if settings.keep_interior:
+            part.expose()
+        return part if self.is_preview else self._described(part, image, progress)
+
+    def _cut_again(self, old: Part, progress: Progress) -> Part | None:
+        part = Part(old.frame, old.result, old.fields, self.settings.level, interior=old.interior)
+        if not old.measures:
             return part
-        for own in fields:
+        return self._described(part, self.snapshot.image(part.frame), progress)
+
+    def _described(self, part: Part, image: np.ndarray, progress: Progress) -> Part | None:
+        for own in part.fields:
             if not progress("Building surfaces", 0.0, np.inf):
                 return None
-            part.describe(own, image[..., :own_channels], steps)
-        if chosen.show_interior:
-            part.expose(fields)
+            part.describe(own, image[..., : self._own_channels], self.steps[:, part.frame.axes])
         return part
+
+    @property
+    def _own_channels(self) -> int:
+        """Those of the image layer itself, which come first."""
+        return 3 if self.snapshot.channels[0].data.ndim > len(self.steps) else 1
+
+    @property
+    def _means(self) -> tuple[float, ...] | None:
+        counts = self.settings.prior == "appearance" and self.snapshot.probability is None
+        return self.settings.means if counts else None
 
     def _memo_for(self, window: Frame) -> Memo | None:
         if self.memos is None:
@@ -150,6 +173,6 @@ def _is_cut_off(part: Part, frame: Frame) -> bool:
     for position, axis in enumerate(frame.axes):
         inner, outer = part.frame.box[axis], frame.box[axis]
         for end, is_cut in ((0, inner.start > outer.start), (-1, inner.stop < outer.stop)):
-            if is_cut and part.result.labels.take(end, position).any():
+            if is_cut and part.labels.take(end, position).any():
                 return True
     return False

@@ -85,7 +85,7 @@ class Outputs:
     def _draw(self, parts: list[Part], image: Image, preview: bool) -> Iterator[tuple[str, Any]]:
         if not preview:
             yield "ν", self._array(image, "ν", [(p, p.result.nu) for p in parts], _NU_STYLE)
-        labels = self._array(image, "labels", [(p, p.result.labels) for p in parts], _LABELS_STYLE)
+        labels = self._array(image, "labels", [(p, p.labels) for p in parts], _LABELS_STYLE)
         yield "labels", labels
         if preview:
             return

@@ -1,17 +1,18 @@
 """Start runs in a worker, drop the stale ones, and show the others."""
 
+import re
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import asdict, replace
 from threading import Event
 from typing import Any
 
-import numpy as np
 from napari.components import ViewerModel
 from napari.layers import Image
 
-from .. import Status, __version__
+from .. import __version__
 from ..segmentation.inputs import MissingSeeds
+from ..segmentation.settings import Outcome
 from ..segmentation.warm_up import warm_up
 from .frames import frames_to_solve
 from .geometry import full_resolution, steps_of
@@ -34,7 +35,7 @@ class Runner:
         """Repeats the latest run that was shown."""
         self._viewer, self._next_script = viewer, ""
         self._parts: list[Part] = []
-        self._parts_image: Image | None = None
+        self._shown: Run | None = None
         self._last_job: Job | None = None
         self._last_preview: Job | None = None
         self._interrupted = Event()
@@ -61,6 +62,17 @@ class Runner:
         self.cancel()
         self._last_job, self.run = job, Run(job, sources, self._worker)
         self._next_script = script_for(sources, settings, self._viewer.dims)
+
+    def cut_again(self, level: float) -> None:
+        """Start to show the latest results at another level, unless a run is under way."""
+        shown = self._shown
+        if self.run or shown is None or all(part.level == level for part in self._parts):
+            return
+        settings = replace(shown.job.settings, level=level)
+        frames = [part.frame for part in self._parts]
+        job = replace(shown.job, settings=settings, frames=frames, solved=self._parts)
+        self.run = Run(job, shown.sources, self._worker)
+        self._next_script = re.sub(r"(?m)^    level=.*", f"    level={level!r},", self.script)
 
     def cancel(self) -> None:
         """Abandon the current run. Its worker stops at its next progress report."""
@@ -90,7 +102,7 @@ class Runner:
                 self.outputs.blank(run.job.frames, image)
             parts = run.future.result()
             assert parts is not None  # a cancelled run is no longer ours
-            self._parts, self._parts_image, self.script = others + parts, image, self._next_script
+            self._parts, self._shown, self.script = others + parts, run, self._next_script
             record = {"version": __version__, "preview": run.job.is_preview}
             record |= {"settings": asdict(run.job.settings), **ending_of(parts)}
             yield from self.outputs.show(self._parts, image, record, run.job.is_preview)
@@ -100,10 +112,10 @@ class Runner:
 
     def parts_of(self, image: Image | None) -> list[Part]:
         """The latest result on each frame of the image."""
-        return self._parts if image is not None and image == self._parts_image else []
+        return self._parts if self._shown and image == self._shown.sources.image else []
 
 
 def ending_of(parts: list[Part]) -> dict[str, Any]:
     """The worst status and gap."""
-    status = max((part.result.status for part in parts), key=list(Status).index)
-    return {"status": status, "gap": float(np.max([part.result.gap for part in parts]))}
+    worst = Outcome.worst(part.result for part in parts)
+    return {"status": worst.status, "gap": float(worst.gap)}

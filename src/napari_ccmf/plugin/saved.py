@@ -17,7 +17,7 @@ from .placed import image_to_layer
 from .settings import Settings
 from .sources import Sources
 
-FORMAT, VERSION = "napari-ccmf session", 1
+FORMAT, VERSION = "napari-ccmf session", 2
 _ROLES = "seeds", "background_seeds", "mask", "points", "box"
 
 
@@ -54,6 +54,7 @@ def write(path: Path, saved: Saved, *, overwrite: bool) -> None:
         "version": VERSION,
         "image": {"name": image.name, "shape": shape_of(image)},
         "channels": [layer.name for layer in saved.sources.channels],
+        "probability": getattr(saved.sources.probability, "name", None),
         "layers": layers,
         "settings": asdict(saved.settings),
         "names": saved.names,
@@ -78,8 +79,10 @@ def read(path: Path, images: list[Image]) -> Saved:
             if header["version"] > VERSION:
                 raise ValueError(f"{path} comes from a newer napari-ccmf. Upgrade to open it.")
             image = _find_image(header["image"], images)
-            channels = [_find_channel(name, images) for name in header["channels"]]
+            channels = [_find_by_name(name, images) for name in header["channels"]]
             layers = {r: _layer(r, e, archive, image) for r, e in header["layers"].items()}
+            if (name := header.get("probability")) is not None:  # version 1 has none
+                layers["probability"] = _find_by_name(name, images)
         return Saved(
             Sources(image=image, channels=tuple(channels), **layers),
             Settings(**header["settings"]),
@@ -103,11 +106,11 @@ def _find_image(wanted: dict[str, Any], images: list[Image]) -> Image:
     return min(fitting, key=lambda image: image.name != wanted["name"])
 
 
-def _find_channel(name: str, images: list[Image]) -> Image:
+def _find_by_name(name: str, images: list[Image]) -> Image:
     for image in images:
         if image.name == name:
             return image
-    raise ValueError(f"The session also uses the channel '{name}'. Open it first, under that name.")
+    raise ValueError(f"The session also uses the image '{name}'. Open it first, under that name.")
 
 
 def _layer(role: str, entry: dict[str, Any], archive: zipfile.ZipFile, image: Image) -> Any:

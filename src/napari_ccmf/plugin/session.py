@@ -35,14 +35,17 @@ class Session:
         self._doubts_seen: tuple[list[Part], int] = [], 0
 
     def use(self, **layers: Any) -> None:
-        """Choose image, seeds, channels, background_seeds, points, mask or box."""
+        """Choose image, seeds, channels, background_seeds, points, mask, box or probability."""
         before = self.sources.image
         if "channels" in layers:
             layers["channels"] = tuple(layers["channels"])
         self.sources = replace(self.sources, **layers)
         if (image := self.sources.image) is not None and image != before:
             self.configure(
-                spacing=None, intensity_range=None, first_axis_is_time=starts_with_time(image)
+                spacing=None,
+                intensity_range=None,
+                means=None,
+                first_axis_is_time=starts_with_time(image),
             )
 
     def configure(self, **settings: Any) -> None:
@@ -55,25 +58,26 @@ class Session:
 
     def start(self, preview: bool = False) -> None:
         """Start a run in the worker; `runner.finish` shows it."""
-        if self.sources.image is None or (
-            self.sources.seeds is None and self.sources.points is None
-        ):
+        if self.sources.image is None or self._lacks_seeds:
             raise ValueError(self.instructions())
         self.runner.start(self.sources, self.settings, preview)
 
     def segment(self) -> Labels:
         """Solve, wait, update the output layers, and return the labels among them."""
         self.start()
-        for _ in self.runner.finish():
-            pass
-        labels = self.runner.outputs.labels_of(self._image)
-        assert labels is not None
-        return labels
+        return self._wait()
+
+    def set_level(self, level: float) -> Labels:
+        """Cut the latest result's ν at another level, without solving again."""
+        self.configure(level=level)
+        if self._parts:
+            self.runner.cut_again(level)
+        return self._wait()
 
     def instructions(self) -> str:
         if self.sources.image is None:
             return "Open an image, or try File > Open Sample > CCMF."
-        if self.sources.seeds is None:
+        if self._lacks_seeds:
             return "Press New seeds, or choose a Labels layer to paint in."
         return "Paint a stroke in each object and some in the background, then press Segment."
 
@@ -211,6 +215,21 @@ class Session:
         if not (parts := self.runner.parts_of(self.sources.image)):
             raise ValueError("There is no result yet. Press Segment first.")
         return parts
+
+    @property
+    def _lacks_seeds(self) -> bool:
+        sources, settings = self.sources, self.settings
+        has_means = settings.prior == "appearance" and settings.means is not None
+        others = sources.seeds, sources.points, sources.probability
+        return not has_means and all(layer is None for layer in others)
+
+    def _wait(self) -> Labels:
+        for _ in self.runner.finish():
+            pass
+        labels = self.runner.outputs.labels_of(self._image)
+        if labels is None:
+            raise ValueError("The labels have been deleted. Press Segment again.")
+        return labels
 
     def _take_brush(self, layer: Labels, label: int) -> None:
         if layer.selected_label not in (0, self.settings.background):

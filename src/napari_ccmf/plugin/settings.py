@@ -2,6 +2,10 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
+from ..model.energy import ENERGIES
+from ..segmentation.settings import check_level
 from ..solver.checks import check_choice
 
 SCOPES = ("frame", "slice", "all frames")
@@ -20,9 +24,16 @@ class Settings:
     """For a layer of three axes. Of four or more, all but the last three are frames."""
     show_interior: bool = False
     """Whether to add layers for the cut λ, the metric g and the flow."""
+    prior: str = "geodesic"
+    """A layer in `Sources.probability` takes its place."""
+    means: tuple[float, ...] | None = None
+    """For the appearance prior: the object's value in each channel, then the background's."""
+    level: float = 0.5
 
     def __post_init__(self) -> None:
         check_choice("scope", self.scope, SCOPES)
-        for name in ("spacing", "intensity_range"):  # a file gives lists
+        check_choice("prior", self.prior, tuple(ENERGIES))
+        check_level(self.level)
+        for name in ("spacing", "intensity_range", "means"):  # a file gives lists
             if (values := getattr(self, name)) is not None:
-                object.__setattr__(self, name, tuple(map(float, values)))
+                object.__setattr__(self, name, tuple(map(float, np.ravel(values))))

@@ -23,6 +23,7 @@ class Sources:
     points: Points | None = None
     mask: Labels | None = None
     box: Shapes | None = None
+    probability: Image | None = None
 
     @property
     def layers(self) -> list[Layer]:
@@ -38,6 +39,7 @@ class Snapshot:
     dabs: np.ndarray
     """For each point: its image indices, its radius along each axis, and its label or 0."""
     limit: Box
+    probability: Placed | None
 
     @classmethod
     def take(cls, sources: Sources, frames: list[Frame]) -> Self:
@@ -56,11 +58,13 @@ class Snapshot:
             painted[role] = Placed.copy(layer, image, needed)
         channels = [image, *(layer for layer in sources.channels if layer != image)]
         views = [Placed.view(layer, image) for layer in channels]
-        return cls(views, painted, _dabs(sources.points, image), _limit(sources.box, image))
+        dabs, limit = _dabs(sources.points, image), _limit(sources.box, image)
+        prior = None if sources.probability is None else Placed.view(sources.probability, image)
+        return cls(views, painted, dabs, limit, prior)
 
     def has_image_of(self, other: "Snapshot") -> bool:
         """Whether everything but the seeds is the same."""
-        mine, theirs = ([*s.channels, s.painted.get("mask")] for s in (self, other))
+        mine, theirs = ([*s.channels, s.probability, s.painted.get("mask")] for s in (self, other))
         return self.limit == other.limit and _all_equal(mine, theirs)
 
     def has_seeds_of(self, other: "Snapshot") -> bool:
@@ -76,6 +80,16 @@ class Snapshot:
     def mask(self, frame: Frame) -> np.ndarray | None:
         mask = self.painted.get("mask")
         return None if mask is None else mask.read(frame.box).reshape(frame.shape) != 0
+
+    def prior(self, frame: Frame) -> np.ndarray | None:
+        if self.probability is None:
+            return None
+        values = self.probability.read(frame.box)
+        if values.ndim > len(frame.box):
+            raise ValueError(
+                "The probability layer has colours. Split it, and choose the object's."
+            )
+        return values.reshape(frame.shape)
 
     def seeds(self, frame: Frame, background: int) -> tuple[np.ndarray, int]:
         """All the sources of seeds as one label image, and its background's label."""

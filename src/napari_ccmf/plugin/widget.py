@@ -82,9 +82,12 @@ class SegmentWidget(widgets.Container):
             self._viewer.bind_key(key, lambda _, act=actions[name]: self._do(act), overwrite=True)
         for chooser in controls.sources.values():
             chooser.changed.connect(self._on_layer_chosen)
-        for control in (*controls.settings.values(), self.live):
-            control.changed.connect(self._schedule_preview)
-        for field in (controls.spacing, controls.intensity_range):
+        for name, control in (*controls.settings.items(), ("live", self.live)):
+            control.changed.connect(self._on_level if name == "level" else self._schedule_preview)
+        for control in (controls.settings["prior"], controls.sources["probability"]):
+            control.changed.connect(lambda: controls.grey_out_unused())
+        controls.grey_out_unused()
+        for field in (controls.spacing, controls.intensity_range, controls.means):
             field.native.editingFinished.connect(self._on_text_edited)
         # Python waits for the worker before it exits, so no run may outlive the widget.
         self.native_parent_changed.connect(self._on_parent_changed)
@@ -157,6 +160,7 @@ class SegmentWidget(widgets.Container):
                 self._showing = None
                 self._binding.write_table()
         parts = run.future.result() or []
+        self._on_level()  # the slider may have moved meanwhile
         if run.job.is_preview:
             return "This is a preview. Press Segment for the surface and the measurements."
         objects = len({label for part in parts for label in part.result.objects})
@@ -237,6 +241,12 @@ class SegmentWidget(widgets.Container):
         if event.type in ("scale", "affine"):
             self._binding.write_spacing()
         self._schedule_preview()
+
+    def _on_level(self) -> None:
+        if not self._binding.is_writing:
+            self._session.configure(level=self._controls.settings["level"].value)
+            self._runner.cut_again(self._session.settings.level)
+            self._say(None)
 
     def _on_text_edited(self) -> None:
         self._do(self._binding.read_settings)

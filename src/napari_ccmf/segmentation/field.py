@@ -12,10 +12,11 @@ from ..model.seeds import OWN
 from ..solver.kernels import Array
 from . import cells
 from .inspection import Interior
-from .level import Level
+from .level import Level, is_undecided
 
 NU_SCALE = 65535  # odd, so that no stored ν is exactly ½
 _HALO = 3  # voxels kept round the object, for the skirt of its ν
+_ONE_VOXEL = (slice(0, 1),) * 3  # the box of an object that is nowhere
 
 
 @dataclass(frozen=True)
@@ -35,20 +36,19 @@ class Field:
     @classmethod
     def of_strokes(cls, scene: Scene, label: int) -> "Field":
         """What is known of an object that was not solved."""
-        box = scene.seeds.boxes[label]
+        box = scene.seeds.boxes.get(label, _ONE_VOXEL)
         kinds = scene.seeds.paint(Grid(box, box_shape(box), scene.voxel), label)
         return cls(label, box, (kinds == OWN) * np.uint16(NU_SCALE))
 
     @classmethod
     def of_level(cls, level: Level, energy: Energy, where: Array, band_nu: Array) -> "Field":
         """ν is `band_nu` on the band's cells, `where`, and each cell's side elsewhere."""
-        scene, region, extent = energy.view.scene, level.grid.box, level.extent()
-        assert extent is not None  # the seeds are inside
+        scene, region = energy.view.scene, level.grid.box
+        extent = level.extent(also=where[is_undecided(band_nu)]) or _ONE_VOXEL
         low, high = corners(level.grid.voxel_box(extent))
         box = clipped_box(low - _HALO, high + _HALO, region) if scene.seeds.background else region
         crop, shape = relative(box, region), box_shape(box)
-        kept = (band_nu > 0.5) == level.sides(where)  # the rest was dropped as unconnected
-        where, band_nu = where[kept], np.ceil(band_nu[kept] * np.float64(NU_SCALE) - 0.5)
+        band_nu = np.ceil(band_nu * np.float64(NU_SCALE) - 0.5)
 
         nu, plane = np.empty(shape, np.uint16), level.flags[0].size
         alone = len(scene.seeds.objects) == 1

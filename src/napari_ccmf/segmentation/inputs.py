@@ -12,6 +12,10 @@ from ..model.scene import Scene
 from ..model.seeds import Seeds
 from ..solver.checks import check_shape, checked_spacing, real_array
 from ..solver.kernels import Array
+from .layout import Layout
+
+_NO_SEEDS = Seeds(np.empty((0, 5), np.int64), 0)
+_ROUNDING = 1e-4  # by which a stored probability may leave its range
 
 
 class MissingSeeds(ValueError):  # noqa: N818
@@ -19,45 +23,45 @@ class MissingSeeds(ValueError):  # noqa: N818
 
 
 @dataclass(frozen=True)
-class Layout:
-    """Maps the user's 2 or 3 axes to the 3 used inside, with those of length 1 in the middle."""
+class Inputs:
+    """The arguments of `segment` that describe the image, as the user gave them."""
 
-    shape: tuple[int, ...]
-
-    @property
-    def order(self) -> list[int]:
-        """The user's axis behind each inner one. A 2D image is given a third."""
-        lengths = (*self.shape, 1)[:3]
-        long = [axis for axis in range(3) if lengths[axis] > 1]
-        short = [axis for axis in range(3) if lengths[axis] == 1]
-        return long[:-1] + short + long[-1:]
-
-    def inward(self, array: Array) -> Array:
-        """A view. Axes after the spatial ones stay last."""
-        volume = array if len(self.shape) == 3 else array[:, :, None]
-        return volume.transpose(*self.order, *range(3, volume.ndim))
-
-    def outward_rows(self, rows: Array) -> Array:
-        """Indices or vectors, one to a row."""
-        return rows[..., np.argsort(self.order)[: len(self.shape)]]
-
-    def outward(self, volume: Array) -> Array:
-        array = volume.transpose(np.argsort(self.order))
-        return array if len(self.shape) == 3 else array[:, :, 0]
+    image: ArrayLike
+    seeds: ArrayLike | None
+    spacing: ArrayLike | None = None
+    background: int | None = 1
+    channel_axis: int | None = None
+    mask: ArrayLike | None = None
+    means: ArrayLike | None = None
+    probability: ArrayLike | None = None
 
 
-def make_scene(
-    image: ArrayLike,
-    seeds: ArrayLike,
-    spacing: ArrayLike | None,
-    background: int | None,
-    channel_axis: int | None,
-    mask: ArrayLike | None,
-) -> tuple[Scene, Layout]:
-    pixels = _with_channels_last(real_array("image", image), channel_axis)
+def make_scene(given: Inputs) -> tuple[Scene, Layout]:
+    pixels = _with_channels_last(real_array("image", given.image), given.channel_axis)
     layout = Layout(pixels.shape[:-1])
-    if seeds is None:
-        raise ValueError("seeds is None. Paint the object and the background in a label image.")
+    pixels = layout.inward(pixels)
+    mask = None if given.mask is None else _on_grid("mask", given.mask, layout)
+    voxel = _unitless(checked_spacing(given.spacing, len(layout.shape)), layout)
+    scene = Scene(pixels, _NO_SEEDS, mask, voxel, has_holes=_warn_of_holes(pixels))
+    if given.means is not None:
+        scene = replace(scene, means=_checked_means(given.means, pixels.shape[3]))
+    if given.probability is not None:
+        probability = _on_grid("prior", given.probability, layout)
+        scene = replace(scene, probability=probability, certainty=_certainty(probability))
+    return replace(scene, seeds=_seeds(given, scene, layout)), layout
+
+
+def _seeds(given: Inputs, scene: Scene, layout: Layout) -> Seeds:
+    background = given.background
+    if given.seeds is None:
+        if not scene.has_evidence:
+            raise MissingSeeds(
+                "seeds is None. Paint the object and the background in a label image, or give "
+                "mean values or a probability map."
+            )
+        return replace(_NO_SEEDS, background=2, unpainted_object=1)
+    if background is None and scene.has_evidence:
+        raise ValueError("background is None, but the prior speaks of one. Give its label.")
     if background is not None and not (
         isinstance(background, Real) and background >= 1 and background % 1 == 0
     ):
@@ -65,15 +69,39 @@ def make_scene(
             f"background is {background!r}. Give the label of the background strokes, 1 or more "
             "(0 means unlabelled), or None if every label is an object."
         )
-    strokes = _on_grid("seeds", seeds, layout)
-    allowed = None if mask is None else _on_grid("mask", mask, layout)
-    voxel = _unitless(checked_spacing(spacing, len(layout.shape)), layout)
-    no_seeds = Seeds(np.empty((0, 5), np.int64), int(background or 0))
-    pixels = layout.inward(pixels)
-    scene = Scene(pixels, no_seeds, allowed, voxel, has_holes=_warn_of_holes(pixels))
-    scene = replace(scene, seeds=replace(no_seeds, runs=_seed_runs(strokes, scene)))
-    _check_something_to_segment(scene)
-    return scene, layout
+    seeds = Seeds(_seed_runs(_on_grid("seeds", given.seeds, layout), scene), int(background or 0))
+    if scene.has_evidence:
+        return replace(seeds, unpainted_object=1 + (background == 1))
+    _check_something_to_segment(seeds, scene)
+    return seeds
+
+
+def _checked_means(means: ArrayLike, channels: int) -> Array:
+    values = real_array("means", means).astype(np.float64)
+    if values.shape[:1] != (2,) or values.size != 2 * channels or not np.isfinite(values).all():
+        raise ValueError(
+            f"means is {values.tolist()}. Give (object, background), each with {channels} finite "
+            "value(s): one for each channel."
+        )
+    if np.array_equal(*values):
+        raise ValueError("means gives the object and the background one value. Make them differ.")
+    return values.reshape(2, channels)
+
+
+def _certainty(probability: Array) -> float:
+    """The value that means 1. Pixel classifiers also export probabilities as bytes."""
+    ranges = np.array(
+        [(p.min(), p.max()) for p in (probability[r] for r in slabs(probability.shape))]
+    )
+    low, high = ranges.min(), ranges.max()
+    if probability.dtype == np.uint8 and high > 1:
+        return 255.0
+    if not -_ROUNDING <= low <= high <= 1 + _ROUNDING:
+        raise ValueError(
+            f"prior has values from {low} to {high}. Pass probabilities from 0 to 1, or uint8 "
+            "from 0 to 255."
+        )
+    return 1.0
 
 
 def _with_channels_last(image: Array, channel_axis: int | None) -> Array:
@@ -140,8 +168,7 @@ def _seed_runs(strokes: Array, scene: Scene) -> Array:
     return np.vstack(runs)
 
 
-def _check_something_to_segment(scene: Scene) -> None:
-    seeds = scene.seeds
+def _check_something_to_segment(seeds: Seeds, scene: Scene) -> None:
     where = "" if scene.mask is None and not scene.has_holes else " on unmasked, finite voxels"
     if not seeds.background:
         if len(seeds.objects) < 2:

@@ -58,13 +58,27 @@ class Level:
     def undecided(self) -> Array:
         return self._soft_cells
 
-    def extent(self, connected: bool = False) -> Box | None:
-        """The box of the cells inside, or of those that are connected to the seeds."""
+    def extent(self, connected: bool = False, also: Array | None = None) -> Box | None:
+        """The box of the cells inside and `also` some others, or of the parts that have seeds."""
         flags = self.flags.copy()
+        if also is not None:
+            flags.ravel()[also] |= cells.INSIDE
         if connected:
             cells.drop_unseeded_parts(flags)
         flags &= cells.INSIDE
         return bounding_box(flags)
+
+    def keep_seeded_parts(self, where: Array, nu: Array) -> Array:
+        """Drop what is not connected to the seeds. Returns the ν of some cells, without those parts
+        and without their skirts, which would show in the matte."""
+        cells.drop_unseeded_parts(self.flags)
+        dropped = (nu > 0.5) & ~self.sides(where)
+        if not dropped.any():
+            return nu
+        skirted = self.flags.copy()
+        skirted.ravel()[where[(nu > _UNDECIDED) & ~dropped]] |= cells.INSIDE
+        cells.drop_unseeded_parts(skirted)
+        return nu * ((skirted.ravel()[where] & cells.INSIDE != 0) | (nu <= _UNDECIDED))
 
     def sides(self, where: Array) -> Array:
         return self.flags.ravel()[where] & cells.INSIDE != 0

@@ -6,7 +6,6 @@ from ..model.energy import ENERGIES, Energy
 from ..model.view import View
 from ..solver.memory import release_freed_memory
 from ..solver.solution import Status
-from . import cells
 from .band import Band
 from .budget import Budget
 from .certify import certify
@@ -26,6 +25,8 @@ def solve_object(
 ) -> tuple[Field, Outcome]:
     """The budget names the scene, and the box to start from."""
     scene, first_box = budget.scene, budget.box
+    if label not in scene.seeds.boxes:
+        settings = replace(settings, connected=False)  # there is nothing to be connected to
     if memo and (known := memo.recall(scene, label, first_box, settings)):
         return known
     energy, level, budget = _locate(label, budget, settings, memo, progress)
@@ -38,7 +39,7 @@ def solve_object(
     del band
     level.forget_terms()
     if settings.connected:
-        cells.drop_unseeded_parts(level.flags)
+        nu = level.keep_seeded_parts(where, nu)
     field = replace(Field.of_level(level, energy, where, nu), **found)  # type: ignore[arg-type]
     if memo:
         memo.keep(scene, first_box, budget.box, settings, field, outcome)
@@ -76,7 +77,7 @@ def _locate(
             if box != budget.box:
                 break
             progress.begin("Finding the surface")
-            level = find_surface(energy, grid, level, budget, memo, progress)
+            level = find_surface(energy, grid, level, budget, settings.preview, memo, progress)
             box = grown(grid, level.extent(settings.connected), scene)
             may_zoom = False
         if level is not None and box == budget.box:

@@ -39,6 +39,7 @@ def find_surface(
     grid: Grid,
     coarser: Level | None,
     budget: Budget,
+    preview: bool,
     memo: Memo | None,
     progress: Progress,
 ) -> Level:
@@ -53,7 +54,7 @@ def find_surface(
     else:
         # Coarse levels lose thin structures, so the band also takes in what the evidence disputes.
         core = np.concatenate([level.surface(), level.disputed()])
-        hasty = memo is not None and grid.is_full_resolution  # only previews have a memo
+        hasty = preview and grid.is_full_resolution
         width, sweeps = (1, _PREVIEW_SWEEPS) if hasty else (_SEARCH_WIDTH, _SEARCH_SWEEPS)
         chase(level, _search(level, core, width, sweeps, progress), progress)
     return level

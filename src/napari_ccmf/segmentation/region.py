@@ -18,13 +18,15 @@ _WORTH_ZOOMING = 0.4  # of the box's volume
 _SURVEY_CELLS, _SURVEY_CELLS_PER_OBJECT = 60_000, 1_000
 
 
-def first_boxes(scene: Scene) -> dict[int, Box]:
+def first_boxes(scene: Scene, anywhere: bool) -> dict[int, Box]:
     """For each object, a box that reaches the strokes around it.
 
     The cells nearer to an object's strokes than to any others end halfway to its neighbours, so the
-    box reaches twice as far.
+    box reaches twice as far. An object with no strokes, or with parts `anywhere`, gets the image.
     """
     seeds = scene.seeds
+    if anywhere or seeds.objects[0] not in seeds.boxes:
+        return dict.fromkeys(seeds.objects, scene.box)
     cells = _SURVEY_CELLS + _SURVEY_CELLS_PER_OBJECT * len(seeds.objects)
     grid = Grid.of_at_most(cells, _seeded_region(scene), scene.voxel)
     places = seeds.label_cells(grid)

@@ -1,14 +1,20 @@
 """What `segment` returns."""
 
+from math import prod
+
 import numpy as np
 
 from ..model.grid import corners
+from ..model.scene import Scene
 from ..solver.kernels import Array
-from ..solver.solution import Status
+from .assemble import Assembly
 from .field import NU_SCALE, Field
-from .inputs import Layout
-from .settings import Outcome
+from .layout import Layout
+from .settings import Outcome, check_level
+from .storage import InMemory, OnDisk
 from .surface import isosurface
+
+_RESULTS_SHARE = 0.6  # of the budget; the allocator may still hold some of what the solve freed
 
 
 class Result:
@@ -29,31 +35,38 @@ class Result:
     """
 
     def __init__(
-        self, labels: Array, nu: Array, layout: Layout, fields: list[Field], outcomes: list[Outcome]
+        self, scene: Scene, layout: Layout, fields: list[Field], outcome: Outcome, limit: float
     ) -> None:
-        self.labels, self.nu = labels, nu
         self.objects = tuple(field.label for field in fields)
-        self.status = max((outcome.status for outcome in outcomes), key=list(Status).index)
-        self.gap = max(outcome.gap for outcome in outcomes)
-        self.newton_steps = sum(outcome.newton_steps for outcome in outcomes)
-        self.cg_iterations = sum(outcome.cg_iterations for outcome in outcomes)
+        self.status, self.gap, self.newton_steps, self.cg_iterations = outcome
         self._layout, self._fields = layout, {field.label: field for field in fields}
+        self._assembly = assembly = Assembly(scene, fields)
+        needed = prod(layout.shape) * (assembly.label_type.itemsize + 4)
+        fits = needed + sum(field.nbytes for field in fields) <= _RESULTS_SHARE * limit
+        self._storage = InMemory if fits else OnDisk
+        self.labels = self.labels_at(0.5)
+        self.nu = assembly.store(self._storage(layout, np.dtype(np.float32)), None)
 
-    def surface(self, label: int) -> tuple[Array, Array] | list[Array]:
-        """One object's boundary, in voxel indices.
+    def labels_at(self, level: float) -> Array:
+        """The labels with ν cut at another level than ½. A lower one gives larger objects."""
+        check_level(level)
+        return self._assembly.store(self._storage(self._layout, self._assembly.label_type), level)
+
+    def surface(self, label: int, level: float = 0.5) -> tuple[Array, Array] | list[Array]:
+        """One object's boundary, where its ν has this level, in voxel indices.
 
         In 3D it is `(vertices, faces)`: a closed mesh whose signed volume is positive. In 2D it is
         a list of closed contours, each of shape (k, 2).
         """
+        check_level(level)
         if label not in self._fields:
             raise ValueError(f"label is {label}, which is no object. Choose from {self.objects}.")
         field, layout = self._fields[label], self._layout
-        labels, largest = (layout.inward(whole)[field.box] for whole in (self.labels, self.nu))
-        nu = field.nu / np.float32(NU_SCALE)
-        lost = (labels != label) & (labels != 0)
-        nu[lost] = np.minimum(nu[lost], 1 - largest[lost])  # neighbours then share one wall
+        labels, nu = self._assembly.labels(field.box, level), field.nu / np.float32(NU_SCALE)
+        if (lost := (labels != label) & (labels != 0)).any():  # neighbours then share one wall
+            nu[lost] = np.minimum(nu[lost], 1 - self._assembly.nu(field.box)[lost])
         origin = layout.outward_rows(corners(field.box)[0])
-        return isosurface(layout.outward(nu), layout.outward(labels == label), origin)
+        return isosurface(layout.outward(nu), layout.outward(labels == label), origin, level)
 
     def __repr__(self) -> str:
         return f"<Result: {len(self.objects)} object(s), {self.status}, gap {self.gap:.1e}>"

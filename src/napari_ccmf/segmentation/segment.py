@@ -3,10 +3,9 @@
 from numpy.typing import ArrayLike
 
 from ..solver.solution import Status
-from .assemble import assemble
 from .budget import Budget, check_budget, memory_limit
 from .field import Field
-from .inputs import make_scene
+from .inputs import Inputs, make_scene
 from .memo import Memo
 from .objects import solve_object
 from .progress import Callback, Cancelled, Progress
@@ -17,13 +16,14 @@ from .settings import Outcome, Settings
 
 def segment(
     image: ArrayLike,
-    seeds: ArrayLike,
+    seeds: ArrayLike | None = None,
     *,
     spacing: ArrayLike | None = None,
     background: int | None = 1,
     channel_axis: int | None = None,
     mask: ArrayLike | None = None,
-    prior: str = "geodesic",
+    prior: str | ArrayLike = "geodesic",
+    means: ArrayLike | None = None,
     smoothness: float = 1.0,
     edge_strength: float = 1.0,
     tol: float = 1e-2,
@@ -40,7 +40,8 @@ def segment(
     image
         A 2D or 3D image of any real type, with or without channels.
     seeds
-        Whole labels on the image's grid; 0 is unlabelled.
+        Whole labels on the image's grid; 0 is unlabelled. With `means` or a probability map it
+        may be None, and the object then has the label 1.
     spacing
         The distance between voxels along each axis, in any one unit.
     background
@@ -50,7 +51,10 @@ def segment(
     mask
         Where objects may lie. Outside it the label is 0, seeded or not.
     prior
-        "geodesic", "appearance" (the paper's unary terms) or "none" (the paper's plain model).
+        "geodesic", "appearance" (the paper's unary terms) or "none" (the paper's plain model);
+        or a map of the object's probability, on the image's grid.
+    means
+        For "appearance": the (object, background) values, in place of the means under the seeds.
     smoothness
         Above 1, surfaces get rounder and lose thin parts; below 1, they keep more detail.
     edge_strength
@@ -69,30 +73,27 @@ def segment(
         Called often with (stage, lower, upper). If it returns False, the run ends with the status
         "cancelled", and objects that were not finished consist of their seeds.
     """
-    settings = Settings(prior, smoothness, edge_strength, tol, method, connected, certify)
-    return segment_as(
-        settings, image, seeds, spacing=spacing, background=background, channel_axis=channel_axis,
-        mask=mask, max_memory=max_memory, progress=progress,
-    )[0]  # fmt: skip
+    is_map = not isinstance(prior, str | None)
+    name = "appearance" if is_map else str(prior)
+    settings = Settings(name, smoothness, edge_strength, tol, method, connected, certify)
+    if means is not None and (is_map or name != "appearance"):
+        raise ValueError('means counts only with prior="appearance". Pass that, or leave it out.')
+    probability = prior if is_map else None
+    inputs = Inputs(image, seeds, spacing, background, channel_axis, mask, means, probability)
+    return segment_as(settings, inputs, progress, max_memory)[0]
 
 
 def segment_as(
     settings: Settings,
-    image: ArrayLike,
-    seeds: ArrayLike,
-    *,
-    spacing: ArrayLike | None,
-    background: int | None,
-    channel_axis: int | None,
-    mask: ArrayLike | None,
+    inputs: Inputs,
     progress: Callback | None,
     max_memory: float | None = None,
     memo: Memo | None = None,
 ) -> tuple[Result, list[Field]]:
     """`segment` with the widget's settings, and each object's own field."""
     limit = memory_limit(max_memory)
-    scene, layout = make_scene(image, seeds, spacing, background, channel_axis, mask)
-    boxes = first_boxes(scene)
+    scene, layout = make_scene(inputs)
+    boxes = first_boxes(scene, anywhere=settings.prior == "appearance" and not settings.connected)
     check_budget(limit, scene, boxes)
 
     fields: list[Field] = []
@@ -109,5 +110,4 @@ def segment_as(
     except Cancelled:
         fields += [Field.of_strokes(scene, label) for label in list(boxes)[len(fields) :]]
         outcomes.append(Outcome(Status.CANCELLED, gap=1.0))
-    labels, nu = map(layout.outward, assemble(scene, fields, limit))
-    return Result(labels, nu, layout, fields, outcomes), fields
+    return Result(scene, layout, fields, Outcome.worst(outcomes), limit), fields

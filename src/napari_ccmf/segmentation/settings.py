@@ -1,7 +1,9 @@
 """What the user asked for, and what came of it."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import NamedTuple
+from numbers import Real
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -36,11 +38,23 @@ class Settings:
             raise ValueError(f"edge_strength is {self.edge_strength}. Give 0 or more, such as 1.")
 
 
+def check_level(level: float) -> None:
+    if not (isinstance(level, Real) and 0 < level < 1):
+        raise ValueError(f"level is {level!r}. Give a value of ν between 0 and 1, such as 0.5.")
+
+
 class Outcome(NamedTuple):
     status: Status
     gap: float
     newton_steps: int = 0
     cg_iterations: int = 0
+
+    @classmethod
+    def worst(cls, endings: Iterable[Any]) -> "Outcome":
+        """Of some outcomes or results, with the work of them all."""
+        rows = ((e.status, e.gap, e.newton_steps, e.cg_iterations) for e in endings)
+        statuses, gaps, steps, iterations = zip(*rows, strict=True)
+        return cls(max(statuses, key=list(Status).index), max(gaps), sum(steps), sum(iterations))
 
     def after(self, earlier: "Outcome") -> "Outcome":
         """This outcome, with the work of an earlier solve counted in."""

@@ -42,7 +42,9 @@ class Graph:
             return values
         names = range(self.size) if self.names is None else self.names
         if missing := [name for name in names if name not in values]:
-            raise ValueError(f"{argument} has no value for node {missing[0]!r}. Give each node one.")
+            raise ValueError(
+                f"{argument} has no value for node {missing[0]!r}. Give each node one."
+            )
         return [values[name] for name in names]
 
     def mean_weights(self) -> Array:

@@ -1,5 +1,6 @@
 """The public solvers: exactly the CCMF problem, on every node."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -122,14 +123,16 @@ def solve_graph(
     return presolve.restore(solve_by_newton(presolve.problem, tol))
 
 
-def _graph_and_capacity(edges: Any, capacity: Any, weights: ArrayLike | None) -> tuple[Graph, Array]:
+def _graph_and_capacity(
+    edges: Any, capacity: Any, weights: ArrayLike | None
+) -> tuple[Graph, Array]:
     if isinstance(capacity, str):
         check_choice("capacity", capacity, ("mean",))
         graph = as_graph(edges, weights, None)
         return graph, _checked_capacity(graph.mean_weights())
     if weights is not None:
         raise ValueError('weights counts only with capacity="mean". Pass that, or leave it out.')
-    size = len(capacity) if np.iterable(capacity) else None
+    size = len(capacity) if isinstance(capacity, Mapping) or np.ndim(capacity) else None
     graph = as_graph(edges, None, size)
     g = _checked_capacity(graph.by_node("capacity", capacity))
     if g.shape != (graph.size,):
