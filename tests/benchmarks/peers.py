@@ -67,8 +67,9 @@ def random_walker(image, seeds, spacing):
     )
 
 
-def graph_cut(capacity, unary, source, sink, spacing):
-    """PyMaxflow on a ready-made g and u. It is under the GPL, so only benchmarks use it."""
+def min_cut(capacity, unary, source, sink, spacing):
+    """PyMaxflow's labels and cost on a ready-made g and u. It is under the GPL, so the package
+    itself never uses it."""
     import maxflow
 
     graph = maxflow.GraphFloat(capacity.size, capacity.size * capacity.ndim)
@@ -80,5 +81,5 @@ def graph_cut(capacity, unary, source, sink, spacing):
         graph.add_grid_edges(nodes, weights, towards_next, symmetric=True)
     to_source = np.where(source, 1e9, np.maximum(-unary, 0))
     graph.add_grid_tedges(nodes, to_source, np.where(sink, 1e9, np.maximum(unary, 0)))
-    graph.maxflow()
-    return ~graph.get_grid_segments(nodes)
+    cost = graph.maxflow()
+    return ~graph.get_grid_segments(nodes), cost

@@ -60,7 +60,7 @@ def graph_cut():
     box, voxel, capacity, unary = _ready_made(liver)
     seeds, labels = liver.seeds[box], np.zeros_like(liver.seeds)
     with measured() as cost:
-        labels[box] = 2 * peers.graph_cut(capacity, unary, seeds == 2, seeds == 1, voxel)
+        labels[box] = 2 * peers.min_cut(capacity, unary, seeds == 2, seeds == 1, voxel)[0]
     cost.dice, cost.note = liver.dice(labels), "given our g and u"
     return cost
 
@@ -108,11 +108,11 @@ def _ready_made(case):
     from napari_ccmf.model.energy import GeodesicEnergy
     from napari_ccmf.model.grid import Grid, box_shape
     from napari_ccmf.model.view import View
-    from napari_ccmf.segmentation.inputs import make_scene
+    from napari_ccmf.segmentation.inputs import Inputs, make_scene
     from napari_ccmf.segmentation.region import first_boxes
 
-    scene, _ = make_scene(case.image, case.seeds, case.spacing, 1, None, None)
-    box = first_boxes(scene)[2]
+    scene, _ = make_scene(Inputs(case.image, case.seeds, case.spacing))
+    box = first_boxes(scene, anywhere=False)[2]
     energy = GeodesicEnergy(View(scene, 2, box, 1.0, 1, lambda: None), 1.0, 1.0)
     grid = Grid(box, box_shape(box), scene.voxel)
     return box, scene.voxel, *energy.terms(grid, slice(0, grid.shape[0]))[:2]
