@@ -1,16 +1,25 @@
+import csv
+import json
+import os
+import signal
 import subprocess
 import sys
+from contextlib import suppress
+from pathlib import Path
 
 import nibabel
 import numpy as np
 import pytest
 import tifffile
 import trimesh
+from files import save_nifti, save_reoriented
 from PIL import Image
 
-from napari_ccmf import cli, segment
+from napari_ccmf import __version__, cli, segment
+from napari_ccmf.cli.screen import why_no_window
+from napari_ccmf.io.files import read_volume, write_volume
+from napari_ccmf.io.volume import Volume
 from napari_ccmf.samples import abdomen_phantom
-from napari_ccmf.screen import why_no_window
 
 FLIPPED = np.array([[-1, 0, 0, 40], [0, 1, 0, -7], [0, 0, 1.5, 3], [0, 0, 0, 1]])
 
@@ -37,21 +46,90 @@ def test_nifti_labels_land_on_the_image(ball, dice):
     assert dice(labels.get_fdata().T == 2, ball()[2]) > 0.9
 
 
-def test_a_tiffs_spacing_reaches_the_solver(ball, dice, monkeypatch):
-    spacings = []
+def report():
+    return json.loads(Path("report.json").read_text())
 
-    def spy(*arguments, **options):
-        spacings.append(options["spacing"])
-        return segment(*arguments, **options)
 
-    monkeypatch.setattr("napari_ccmf.commands.segment", spy)
+def test_a_tiffs_spacing_reaches_the_solver(ball, dice):
     image, seeds, inside = ball()
     metadata = {"axes": "ZYX", "spacing": 0.75}
     tifffile.imwrite("image.tif", image, imagej=True, resolution=(2, 2), metadata=metadata)
     tifffile.imwrite("seeds.tif", seeds)
-    assert run("segment image.tif seeds.tif -o labels.tif") == 0
-    assert spacings == [(0.75, 0.5, 0.5)]
+    assert run("segment image.tif -o labels.tif seeds.tif --report report.json") == 0
+    assert report()["settings"]["spacing"] == [0.75, 0.5, 0.5]
     assert dice(tifffile.imread("labels.tif") == 2, inside) > 0.9
+
+
+def test_all_outputs_agree_with_each_other(ball):
+    save_reoriented("turned.nii", ball()[1], FLIPPED)
+    outputs = "-o a.nii --nu nu.nii --mesh part{label}.obj --table a.csv --report report.json"
+    assert run(f"segment image.nii turned.nii {outputs} --level 0.4 --tol 1e-3") == 0
+    inside = nibabel.load("a.nii").get_fdata() == 2
+    assert np.array_equal(inside, nibabel.load("nu.nii").get_fdata() > 0.4)
+    (row,) = csv.DictReader(Path("a.csv").read_text("utf-8-sig").splitlines())
+    assert float(row["volume (mm³)"]) == pytest.approx(1.5 * inside.sum())
+    assert float(row["surface area (mm²)"]) == pytest.approx(trimesh.load_mesh("part2.obj").area)
+    assert (report()["status"], report()["version"]) == ("optimal", __version__)
+    assert report()["gap"] <= 1e-3
+
+
+def test_every_setting_of_segment_reaches_the_solver(ball):
+    image, seeds, _ = ball()
+    seeds, mask = np.choose(seeds, [0, 7, 1]).astype("u1"), np.indices(seeds.shape)[2] != 21
+    save_nifti("other.nii", seeds, FLIPPED)
+    save_nifti("mask.nii", mask.astype("u1"), FLIPPED)
+    settings = {"background": 7, "prior": "appearance", "smoothness": 2, "edge_strength": 0.5}
+    settings |= {"tol": 0.005, "method": "sweeps"}
+    flags = " ".join(f"--{name.replace('_', '-')} {value}" for name, value in settings.items())
+    flags += " --spacing 2 1 1 --means 1 -0.1 --mask mask.nii --no-connected --certify"
+    assert run(f"segment image.nii other.nii -o a.nii --nu nu.nii {flags} --max-memory 1GB") == 0
+    settings |= {"spacing": (2, 1, 1), "means": (1, -0.1), "connected": False, "certify": True}
+    expected = segment(image, seeds, mask=mask, **settings)
+    assert np.array_equal(nibabel.load("nu.nii").get_fdata().T, expected.nu)
+
+
+@pytest.mark.parametrize("prior", ["--means 1 0", "--probability map.nii"])
+def test_a_prior_needs_no_seeds(ball, dice, prior):
+    save_nifti("map.nii", 0.1 + 0.8 * ball()[2], FLIPPED)
+    assert run(f"segment image.nii -o a.nii {prior}") == 0
+    assert dice(nibabel.load("a.nii").get_fdata().T == 1, ball()[2]) > 0.95
+
+
+def test_one_frame_goes_from_ome_zarr_to_ome_zarr(ball, dice):
+    image, seeds, inside = ball()
+    write_volume(Path("a.zarr"), Volume(np.array([0 * image, image]), np.eye(4), is_series=True))
+    write_volume(Path("seeds.zarr"), Volume(seeds, np.eye(4)))
+    assert run("segment a.zarr seeds.zarr --frame 1 -o a.zarr/cells.zarr --table a.csv") == 0
+    assert dice(read_volume(Path("a.zarr/cells.zarr")).data[:] == 2, inside) > 0.9
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs a pseudo-terminal")
+@pytest.mark.parametrize(
+    ("command", "sign"),
+    [("segment noise.nii seeds.nii -o a.nii", b"gap"), ("batch a.csv --workers 1", b"1 of 2")],
+)
+def test_a_terminal_shows_progress_and_ctrl_c_stops_cleanly(folder, ball, command, sign):
+    save_nifti("noise.nii", np.random.default_rng(0).random(ball()[0].shape), FLIPPED)
+    Path("a.csv").write_text("image,seeds,tol\nimage.nii,seeds.nii,0.1\nnoise.nii,seeds.nii,\n")
+    screen, terminal = os.openpty()
+    script = "import sys; from napari_ccmf.cli import main; sys.exit(main())"
+    endless = [*command.split(), "--method=sweeps", "--tol=1e-15"]
+    child = subprocess.Popen(
+        [sys.executable, "-c", script, *endless], stderr=terminal, start_new_session=True
+    )
+    os.close(terminal)
+    shown = b""
+    with open(screen, "rb", buffering=0) as output:
+        while sign not in shown:
+            shown += output.read(1000)
+        os.killpg(child.pid, signal.SIGINT)
+        with suppress(OSError):  # the end, once no process is left on the terminal
+            while more := output.read(1000):
+                shown += more
+    assert child.wait() == 130
+    assert shown.rstrip().endswith(b"napari-ccmf: interrupted")
+    assert b"Traceback" not in shown
+    assert not [*folder.glob("a.nii"), *folder.rglob(".ccmf-*")]
 
 
 def test_an_output_is_replaced_only_when_asked(folder, capsys):
@@ -72,6 +150,18 @@ def test_an_output_is_replaced_only_when_asked(folder, capsys):
         ("image.nii seeds.nii -o a.jpg", ".nii.gz"),
         ("image.nii seeds.nii -o absent/a.nii", "does not exist"),
         ("image.nii seeds.nii -o seeds.nii --overwrite", "one of the inputs"),
+        ("image.nii seeds.nii -o a.nii --nu a.nii", "one name"),
+        ("image.nii seeds.nii -o a.nii --mesh a.vtk", ".stl"),
+        ("small.tif small.tif -o a.nii --mesh a.stl", "is 2d"),
+        ("image.nii seeds.nii -o a.png --nu a.nii", "only 2d labels"),
+        ("image.nii -o a.nii", "no seeds"),
+        ("image.nii seeds.nii -o a.nii --smoothness much", "give a number"),
+        ("image.nii seeds.nii -o a.nii --level 2", "between 0 and 1"),
+        ("image.nii seeds.nii -o a.nii --spacing 1 1", "3 positive lengths"),
+        ("image.nii seeds.nii -o a.nii --axes TYX", "--frame"),
+        ("image.nii seeds.nii -o a.nii --max-memory lots", "such as 500mb"),
+        ("image.nii seeds.nii -o a.nii --max-memory 1MB", "pass --max-memory"),
+        ("image.nii -o a.nii --means 1 0 --prior none", "give one"),
     ],
 )
 def test_a_mistake_gets_one_line_and_writes_nothing(folder, capsys, arguments, complaint):

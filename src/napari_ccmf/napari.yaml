@@ -12,6 +12,37 @@ contributions:
     - id: napari-ccmf.coins
       title: Open the coins
       python_name: napari_ccmf.plugin.sample_data:coins
+    - id: napari-ccmf.read
+      title: Open an image with its geometry
+      python_name: napari_ccmf.plugin.reader:get_reader
+    - id: napari-ccmf.write_labels
+      title: Save labels with their geometry
+      python_name: napari_ccmf.plugin.writers:write_array
+    - id: napari-ccmf.write_image
+      title: Save an image with its geometry
+      python_name: napari_ccmf.plugin.writers:write_array
+    - id: napari-ccmf.write_surface
+      title: Save a surface in world coordinates
+      python_name: napari_ccmf.plugin.writers:write_surface
+  readers:
+    - command: napari-ccmf.read
+      accepts_directories: true
+      filename_patterns:
+        ["*.nii", "*.nii.gz", "*.nrrd", "*.nhdr", "*.mha", "*.mhd", "*.dcm", "*.dicom", "*.ima",
+         "*.tif", "*.tiff", "*.zarr", "*.png", "*.jpg", "*.jpeg"]
+  writers:
+    - command: napari-ccmf.write_labels
+      display_name: Labels with geometry
+      layer_types: [labels]
+      filename_extensions: &volumes [.nii.gz, .nii, .nrrd, .mha, .ome.tif, .tif, .tiff, .zarr]
+    - command: napari-ccmf.write_image
+      display_name: Image with geometry
+      layer_types: [image]
+      filename_extensions: *volumes
+    - command: napari-ccmf.write_surface
+      display_name: Mesh in world coordinates
+      layer_types: [surface]
+      filename_extensions: [.stl, .ply, .obj]
   widgets:
     - command: napari-ccmf.widget
       display_name: Segment from seeds

@@ -8,7 +8,7 @@ import skimage.data
 from scipy import ndimage
 from skimage.draw import disk, line
 
-from .io.volume import Volume, affine_from_spacing
+from .io.volume import Volume, affine_from
 
 BACKGROUND, LIVER, SPLEEN, RIGHT_KIDNEY, LEFT_KIDNEY = 1, 2, 3, 4, 5
 
@@ -64,7 +64,7 @@ def abdomen_phantom() -> Sample:
     for plane in (seeds[2], seeds[61]):  # above and below all the organs
         _stroke(plane, BACKGROUND, (56, 30), (56, 114))
 
-    image = Volume(scan, affine_from_spacing(_SPACING), unit="mm")
+    image = Volume(scan, affine_from(_SPACING), unit="mm")
     return Sample("synthetic abdomen", image, seeds, window=(-160, 240), truth=truth)
 
 

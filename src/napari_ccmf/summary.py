@@ -1,6 +1,6 @@
 """How a run ended, in a sentence that the widget and the command line share."""
 
-from . import Status
+from .solver.solution import Status
 
 _ENDINGS = {
     Status.OPTIMAL: "Optimal",

@@ -111,7 +111,7 @@ def _ready_made(case):
     from napari_ccmf.segmentation.inputs import Inputs, make_scene
     from napari_ccmf.segmentation.region import first_boxes
 
-    scene, _ = make_scene(Inputs(case.image, case.seeds, case.spacing))
+    scene, _ = make_scene(Inputs(case.image, case.seeds, case.spacing), np.inf)
     box = first_boxes(scene, anywhere=False)[2]
     energy = GeodesicEnergy(View(scene, 2, box, 1.0, 1, lambda: None), 1.0, 1.0)
     grid = Grid(box, box_shape(box), scene.voxel)

@@ -110,7 +110,7 @@ def main():
             continue
         print(text := markdown(table()), flush=True)
         place = rf"(?s)(?<=<!-- {table.__name__} -->\n).*?(?=\n<!-- end -->)"
-        page, count = re.subn(place, text, PAGE.read_text("utf-8"))
+        page, count = re.subn(place, text, PAGE.read_text("utf-8"), count=1)
         assert count == 1, f"{PAGE} has no place for {table.__name__}"
         PAGE.write_text(page, "utf-8")
 

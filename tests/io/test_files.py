@@ -1,54 +1,119 @@
+import json
+
 import nibabel
+import nrrd
 import numpy as np
 import pytest
+import SimpleITK as sitk
 import tifffile
-from scipy.spatial.transform import Rotation
+import zarr
+from cases import DATA as SHARED
+from cases import needs_data
+from files import oblique, save_dicom, save_nifti
+from PIL import Image
 
-from napari_ccmf.io.files import read_seeds, read_volume, write_labels
-from napari_ccmf.io.volume import Volume, affine_from_spacing
+from napari_ccmf.io.files import lost_in, read_stored, read_volume, write_volume
+from napari_ccmf.io.stored import Choices
+from napari_ccmf.io.volume import Volume, affine_from
 
 DATA = np.arange(5 * 6 * 7, dtype=np.uint8).reshape(5, 6, 7)
+STACK = [(3, 4, 10 + 2 * k) for k in range(5)]
+WRITTEN = ["a.tif", "a.ome.tif", "a.nii.gz", "A.NII", "a.nrrd", "a.mha", "a.ome.zarr"]
+ITK_SPACE = np.diag([-1, -1, 1, 1])
 
 
-def oblique(spacing):
-    affine = np.eye(4)
-    affine[:3, :3] = Rotation.from_euler("xyz", (10, 20, 30), degrees=True).as_matrix() * spacing
-    affine[:3, 3] = (12, -30, 7)
-    return affine
+def itk_affine(path):
+    image, affine = sitk.ReadImage(path), np.eye(4)
+    steps = np.reshape(image.GetDirection(), (3, 3)) * image.GetSpacing()
+    affine[:3] = np.c_[steps, image.GetOrigin()]
+    return ITK_SPACE @ affine
 
 
-def save_nifti(path, data, affine):
-    nibabel.save(nibabel.Nifti1Image(data.T, affine), path)
-    return path
+def nrrd_affine(path):
+    header, affine = nrrd.read_header(str(path)), np.eye(4)
+    assert header["space"] == "left-posterior-superior"
+    affine[:3] = np.c_[header["space directions"].T, header["space origin"]]
+    return ITK_SPACE @ affine
 
 
 @pytest.mark.parametrize("spacing", [(0.5, 0.8, 3), (-0.5, 0.8, 3)], ids=["oblique", "flipped"])
-def test_nifti_labels_have_the_sources_affine(tmp_path, spacing):
+@pytest.mark.parametrize(("name", "affine_in"), [("a.nii.gz", itk_affine), ("a.nrrd", nrrd_affine)])
+def test_a_second_library_finds_the_sources_affine(tmp_path, spacing, name, affine_in):
     image = read_volume(save_nifti(tmp_path / "image.nii", DATA, oblique(spacing)))
     assert image.spacing == pytest.approx((3, 0.8, 0.5))
-
-    write_labels(tmp_path / "labels.nii.gz", image.with_data(image.data))
-    written = nibabel.load(tmp_path / "labels.nii.gz")
-    np.testing.assert_allclose(written.affine, oblique(spacing), atol=1e-5)
-    np.testing.assert_array_equal(written.get_fdata().T, DATA)
+    write_volume(tmp_path / name, image.with_data(image.data))
+    np.testing.assert_allclose(affine_in(tmp_path / name), oblique(spacing), atol=1e-5)
+    np.testing.assert_array_equal(sitk.GetArrayFromImage(sitk.ReadImage(tmp_path / name)), DATA)
 
 
-@pytest.mark.parametrize("name", ["labels.tif", "labels.ome.tif", "labels.nii.gz"])
-@pytest.mark.parametrize("largest", [3, 700, 70_000])
-@pytest.mark.parametrize("shape", [(6, 3), (4, 6, 3)])
-def test_ids_and_spacing_survive_a_round_trip(tmp_path, name, largest, shape):
-    labels = np.zeros(shape, np.int64)
-    labels[1] = largest
-    spacing = (3.0, 0.8, 0.5)[-len(shape) :]
-    write_labels(tmp_path / name, Volume(labels, affine_from_spacing(spacing), unit="mm"))
+def test_a_sheared_nifti_keeps_its_sform_and_its_space(tmp_path):
+    affine = oblique((1, 1, 2))
+    affine[1, 2] += 0.7
+    source = nibabel.Nifti1Image(DATA.T, affine)
+    source.set_sform(affine, "mni")
+    nibabel.save(source, tmp_path / "image.nii")
+    write_volume(tmp_path / "a.nii", read_volume(tmp_path / "image.nii"))
+    written = nibabel.load(tmp_path / "a.nii")
+    np.testing.assert_allclose(written.affine, affine, atol=1e-5)
+    assert written.header["sform_code"] == source.header["sform_code"]
+
+
+@pytest.mark.parametrize("name", WRITTEN)
+@pytest.mark.parametrize("value", [np.uint8(3), np.uint16(700), np.uint32(70_000), np.float32(0.3)])
+@pytest.mark.parametrize("shape", [(6, 3), (4, 6, 3), (2, 4, 6, 3)])
+def test_values_and_geometry_survive_a_round_trip(tmp_path, name, value, shape):
+    data, ndim, is_series = np.zeros(shape, value.dtype), min(len(shape), 3), len(shape) == 4
+    data[1] = value
+    affine = affine_from((3.0, 0.8, 0.5)[-ndim:], (-9, 4, 100)[-ndim:])
+    write_volume(tmp_path / name, Volume(data, affine, "mm", is_series=is_series, time_step=2.5))
     volume = read_volume(tmp_path / name)
-    np.testing.assert_array_equal(volume.data, labels)
-    assert volume.spacing == pytest.approx(spacing)
-    assert (volume.unit, volume.channel_axis) == ("mm", None)
+    np.testing.assert_array_equal(volume.data, data)
+    np.testing.assert_allclose(volume.affine, affine, atol=1e-5)
+    assert (volume.unit, volume.axes) == ("mm", "TZYX"[-len(shape) :])
+    assert not is_series or volume.time_step == 2.5
+
+
+def test_an_ome_zarr_says_its_geometry_in_the_standard_way(tmp_path):
+    write_volume(tmp_path / "a.zarr", Volume(DATA, affine_from((2, 1, 0.5), (1, 2, 3)), "µm"))
+    (image,) = json.loads((tmp_path / "a.zarr/.zattrs").read_text())["multiscales"]
+    scale, translation = image["datasets"][0]["coordinateTransformations"]
+    assert (scale["scale"], translation["translation"]) == ([2, 1, 0.5], [1, 2, 3])
+    assert [(a["name"], a["unit"]) for a in image["axes"]] == [(a, "micrometer") for a in "zyx"]
+
+
+def test_an_ome_zarr_of_version_5_with_channels_opens_lazily(tmp_path):
+    axes = [{"name": "c", "type": "channel"}]
+    axes += [{"name": name, "type": "space", "unit": "nanometer"} for name in "zyx"]
+    level = {"path": "0", "coordinateTransformations": [{"type": "scale", "scale": [1, 9, 4, 4]}]}
+    ome = {"version": "0.5", "multiscales": [{"axes": axes, "datasets": [level]}]}
+    root = zarr.open_group(tmp_path / "a.zarr", mode="w", attributes={"ome": ome})
+    root.create_array("0", data=np.stack([DATA, 0 * DATA]), dimension_names=list("czyx"))
+    volume = read_volume(tmp_path / "a.zarr")
+    assert (volume.axes, volume.spacing, volume.unit) == ("ZYXC", (9, 4, 4), "nm")
+    assert not isinstance(volume.data, np.ndarray)
+    np.testing.assert_array_equal(volume.data[..., 0], DATA)
+
+
+def test_a_store_is_replaced_only_when_asked_and_another_folder_never(tmp_path):
+    write_volume(tmp_path / "a.zarr", Volume(DATA, np.eye(4)))
+    with pytest.raises(FileExistsError):
+        write_volume(tmp_path / "a.zarr", Volume(0 * DATA, np.eye(4)))
+    write_volume(tmp_path / "a.zarr", Volume(0 * DATA, np.eye(4)), overwrite=True)
+    assert not np.any(read_volume(tmp_path / "a.zarr").data)
+    assert [path.name for path in tmp_path.iterdir()] == ["a.zarr"]
+    (tmp_path / "b.zarr").mkdir()
+    with pytest.raises(IsADirectoryError):
+        write_volume(tmp_path / "b.zarr", Volume(DATA, np.eye(4)), overwrite=True)
+
+
+def test_a_format_that_drops_the_orientation_says_so(tmp_path):
+    image = read_volume(save_nifti(tmp_path / "image.nii", DATA, oblique((1, 1, 2))))
+    assert "orientation" in lost_in(tmp_path / "a.tif", image)
+    assert lost_in(tmp_path / "a.nrrd", image) is None
 
 
 def test_micrometres_become_millimetres_in_nifti(tmp_path):
-    write_labels(tmp_path / "a.nii", Volume(DATA, affine_from_spacing((2, 1, 1)), unit="µm"))
+    write_volume(tmp_path / "a.nii", Volume(DATA, affine_from((2, 1, 1)), unit="µm"))
     assert read_volume(tmp_path / "a.nii").spacing == pytest.approx((2e-3, 1e-3, 1e-3))
 
 
@@ -57,7 +122,7 @@ def test_imagej_channels_are_not_taken_for_space(tmp_path):
     stack = np.stack([DATA, DATA], axis=1)
     tifffile.imwrite(tmp_path / "a.tif", stack, imagej=True, resolution=(4, 2), metadata=metadata)
     volume = read_volume(tmp_path / "a.tif")
-    assert (volume.shape, volume.channel_axis, volume.unit) == (DATA.shape, 1, "µm")
+    assert (volume.shape, volume.axes, volume.unit) == (DATA.shape, "ZYXC", "µm")
     assert volume.spacing == pytest.approx((2, 0.5, 0.25))
 
 
@@ -70,29 +135,97 @@ def test_ome_axes_in_different_units_are_converted(tmp_path):
 
 def test_a_printers_resolution_does_not_stretch_a_plain_stack(tmp_path):
     tifffile.imwrite(tmp_path / "a.tif", DATA, resolution=(72, 72))
-    assert len(set(read_volume(tmp_path / "a.tif").spacing)) == 1
+    assert read_volume(tmp_path / "a.tif").spacing == (1, 1, 1)
 
 
-def test_a_time_series_is_refused(tmp_path):
-    tifffile.imwrite(tmp_path / "a.tif", DATA, imagej=True, metadata={"axes": "TYX"})
-    with pytest.raises(ValueError, match="one 2D or 3D frame"):
-        read_volume(tmp_path / "a.tif")
+def test_unnamed_axes_name_the_option_that_settles_them(tmp_path):
+    tifffile.imwrite(tmp_path / "a.tif", DATA)
+    tifffile.imwrite(tmp_path / "b.tif", np.stack([DATA, DATA]))
+    notes = []
+    assert read_volume(tmp_path / "a.tif", notes=notes).axes == "ZYX"
+    assert "--axes" in notes[0]
+    assert read_volume(tmp_path / "a.tif", Choices(axes="tyx")).frame_count == 5
+    with pytest.raises(ValueError, match="--axes, such as TZYX"):
+        read_volume(tmp_path / "b.tif")
+    with pytest.raises(ValueError, match="one letter for each"):
+        read_volume(tmp_path / "b.tif", Choices(axes="ZYX"))
+    for choices in (Choices(axes="CZYX"), Choices(channel_axis=0)):
+        assert read_volume(tmp_path / "b.tif", choices).data.shape == (*DATA.shape, 2)
 
 
-@pytest.mark.parametrize("name", ["a.nii", "a.nii.gz", "a.tif"])
-def test_a_damaged_file_is_named(tmp_path, name):
-    (tmp_path / name).write_bytes(b"not an image")
-    with pytest.raises(ValueError, match=f"{name} is not a readable"):
-        read_volume(tmp_path / name)
+def test_photographs_are_colours_and_a_palette_of_seeds_is_ids(tmp_path):
+    colours = np.dstack([DATA[0], DATA[1], DATA[4], DATA[0]])
+    Image.fromarray(colours).save(tmp_path / "a.png")
+    Image.fromarray(colours[..., :3]).save(tmp_path / "a.JPG")
+    assert [read_volume(tmp_path / name).axes for name in ("a.png", "a.JPG")] == ["YXS"] * 2
+    seeds = Image.fromarray(DATA[0] % 3)
+    seeds.putpalette([0, 0, 0, 255, 0, 0, 0, 255, 0])
+    seeds.save(tmp_path / "seeds.png")
+    ids = read_stored(tmp_path / "seeds.png", None, as_labels=True).levels[0]
+    np.testing.assert_array_equal(ids, DATA[0] % 3)
 
 
-def test_seeds_in_another_orientation_are_refused(tmp_path):
-    image = read_volume(save_nifti(tmp_path / "image.nii", DATA, oblique((1, 1, 2))))
-    with pytest.raises(ValueError, match="orientation"):
-        read_seeds(save_nifti(tmp_path / "seeds.nii", DATA, oblique((-1, 1, 2))), image)
+def test_dicom_order_and_spacing_come_from_the_positions(tmp_path):
+    (save_dicom(tmp_path, DATA, STACK) / "notes.txt").write_text("no slice")
+    volume = read_volume(tmp_path)
+    np.testing.assert_array_equal(volume.data, DATA)
+    np.testing.assert_allclose(volume.affine, affine_from((2, 0.8, 0.5), (10, 4, 3)))
 
 
-def test_tiff_seeds_need_only_the_images_shape(tmp_path):
-    image = read_volume(save_nifti(tmp_path / "image.nii", DATA, oblique((1, 1, 2))))
-    tifffile.imwrite(tmp_path / "seeds.tif", DATA)
-    np.testing.assert_array_equal(read_seeds(tmp_path / "seeds.tif", image), DATA)
+def test_a_tilted_gantry_shears_the_affine(tmp_path):
+    volume = read_volume(save_dicom(tmp_path, DATA, [(0, 0.5 * k, 2 * k) for k in range(5)]))
+    np.testing.assert_allclose(volume.affine[:3, 0], (2, 0.5, 0))
+
+
+def test_dicom_slices_that_repeat_are_frames(tmp_path):
+    volume = read_volume(save_dicom(tmp_path, [*DATA, *(DATA + 1)], 2 * STACK))
+    np.testing.assert_array_equal(volume.data, [DATA, DATA + 1])
+
+
+def test_several_series_name_the_option_that_settles_them(tmp_path):
+    save_dicom(save_dicom(tmp_path, DATA, STACK), DATA[:2], STACK[:2], "scout")
+    with pytest.raises(ValueError, match=r"0 \(CT\), 1 \(scout\).*--series"):
+        read_volume(tmp_path)
+    assert [len(read_volume(tmp_path, Choices(s)).data) for s in ("0", "scout")] == [5, 2]
+
+
+def test_uneven_slices_name_the_option_that_settles_them(tmp_path):
+    save_dicom(tmp_path, DATA[:4], STACK[:3] + STACK[4:])
+    with pytest.raises(ValueError, match="from 2 to 4 mm.*--spacing"):
+        read_volume(tmp_path)
+    assert read_volume(tmp_path, Choices(spacing=(2, 1, 1))).spacing == pytest.approx((2, 1, 1))
+
+
+REAL_FILES = {
+    "dicom": ("ZYX", (10, 512, 512), (1.6, 0.743, 0.743), "mm"),
+    "CT_pitch.nii.gz": ("ZYX", (58, 248, 175), (2.397, 0.8125, 0.8125), "mm"),
+    "anatomical.nii": ("ZYX", (25, 41, 33), (2, 2, 2), "mm"),
+    "example4d.nii.gz": ("TZYX", (2, 24, 96, 128), (2.2, 2, 2), "mm"),
+    "breast1_image.nrrd": ("ZYX", (21, 120, 45), (2.1, 0.664, 0.664), "mm"),
+    "breast1_label.nrrd": ("ZYX", (21, 120, 45), (2.1, 0.664, 0.664), "mm"),
+    "CT_2D_head_fixed.mha": ("YX", (256, 256), (1, 1), "mm"),
+    "xyz_8bit*": ("ZYX", (6, 263, 263), (3, 0.0852, 0.0852), "µm"),
+    "xyzc_16bit*": ("ZYXC", (45, 130, 133, 2), (0.4994, 0.5119, 0.5119), "µm"),
+    "xyc_8bit*": ("YXC", (354, 475, 2), (1, 1), None),
+    "*.ome.tif": ("TYX", (10, 256, 256), (5.2304, 5.2304), "µm"),
+    "*.ome.zarr": ("YX", (682, 682), (0.166, 0.166), "µm"),
+}
+
+
+@needs_data
+@pytest.mark.parametrize("pattern", REAL_FILES)
+def test_real_files(pattern):
+    (path,), (axes, shape, spacing, unit) = (SHARED / "formats").glob(pattern), REAL_FILES[pattern]
+    volume = read_volume(path, Choices("1" if pattern == "*.ome.tif" else None))
+    assert (volume.axes, volume.data.shape, volume.unit) == (axes, shape, unit)
+    assert volume.spacing == pytest.approx(spacing, rel=1e-3)
+    assert np.ptp(np.asarray(volume.data)) > 0
+
+
+@needs_data
+@pytest.mark.parametrize("name", ["CT_pitch.nii.gz", "anatomical.nii", "breast1_image.nrrd"])
+def test_results_land_on_real_files(tmp_path, name):
+    image = read_volume(SHARED / "formats" / name)
+    write_volume(tmp_path / "a.nii", image)
+    expected = itk_affine(SHARED / "formats" / name)
+    np.testing.assert_allclose(itk_affine(tmp_path / "a.nii"), expected, atol=1e-4)

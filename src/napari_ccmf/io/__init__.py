@@ -1,1 +1,1 @@
-"""Files: volumes with their geometry, meshes and pictures. Imports neither Qt nor napari."""
+"""Files: volumes with their geometry, meshes, tables and pictures. No Qt, and no napari."""

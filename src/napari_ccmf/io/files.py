@@ -1,56 +1,135 @@
-"""Read images and seeds and write labels, in the format that the file's name asks for."""
+"""Read and write images, in the format that the file's name asks for."""
 
 from pathlib import Path
 from types import ModuleType
 
 import numpy as np
 
-from . import nifti, tiff
-from .atomic import atomic_write, check_destination
-from .volume import Volume, same_grid
+from . import dicom, itk, ngff, nifti, photo, tiff
+from .atomic import atomic_write, check_destination, is_zarr
+from .damage import reading
+from .stored import Choices, Stored
+from .volume import Volume
 
-_FORMATS = (nifti, tiff)
-
-
-def read_volume(path: Path) -> Volume:
-    if not path.is_file():
-        raise FileNotFoundError(f"There is no file {path}. Check the name.")
-    return _format_of(path).read(path)
-
-
-def read_seeds(path: Path, image: Volume) -> np.ndarray:
-    """Read seeds, and make sure that they lie on the grid of `image`."""
-    seeds = read_volume(path)
-    if seeds.data.shape != image.shape:
-        raise ValueError(
-            f"The seeds in {path} have the shape {seeds.data.shape}, and the image {image.shape}. "
-            "Save them as one channel on the image's grid."
-        )
-    both_positioned = seeds.positioned and image.positioned
-    if both_positioned and not same_grid(image.shape, image.affine, seeds.affine):
-        raise ValueError(
-            f"The seeds in {path} differ from the image in spacing, origin or orientation. "
-            "Resample them onto the image's grid."
-        )
-    return seeds.data
+_READ = {
+    suffix: kind for kind in (nifti, itk, dicom, tiff, ngff, photo) for suffix in kind.SUFFIXES
+}
+_WRITTEN = {
+    suffix: kind
+    for kind in (nifti, itk, tiff, ngff, photo)
+    for suffix in getattr(kind, "WRITTEN", kind.SUFFIXES)
+}
 
 
-def check_labels_destination(path: Path, *, overwrite: bool) -> None:
-    """Raise what `write_labels` would raise about `path`."""
-    _format_of(path)
+def format_of(path: Path) -> ModuleType | None:
+    """A folder, or a file with no known suffix, is known by its contents."""
+    if path.is_dir():
+        return ngff if is_zarr(path) else dicom if dicom.is_dicom(path) else None
+    return _by_suffix(path, _READ) or (dicom if path.is_file() and dicom.is_dicom(path) else None)
+
+
+def series_in(path: Path) -> list[str]:
+    """The names of the images in a file or folder."""
+    kind = _readable_format(path)
+    with reading(path, kind.NAME):
+        names: list[str] = kind.series(path) if hasattr(kind, "series") else [""]
+        if not names:
+            raise ValueError("it holds no image")
+    return names
+
+
+def read_stored(path: Path, series: int | str | None, as_labels: bool = False) -> Stored:
+    """An integer is taken on trust, and anything else as the user's choice of series."""
+    kind = _readable_format(path)
+    index = series if isinstance(series, int) else _chosen(path, series_in(path), series)
+    with reading(path, kind.NAME):
+        stored: Stored = photo.read(path, 0, as_labels) if kind is photo else kind.read(path, index)
+    return stored
+
+
+def read_volume(
+    path: Path, choices: Choices | None = None, notes: list[str] | None = None
+) -> Volume:
+    """`notes` receives what had to be assumed."""
+    choices = choices or Choices()
+    return read_stored(path, choices.series).as_volume(
+        path, choices, [] if notes is None else notes
+    )
+
+
+def check_volume_destination(path: Path, *, overwrite: bool) -> None:
+    """Raise what `write_volume` would raise about `path`."""
+    check_volume_format(path)
     check_destination(path, overwrite=overwrite)
 
 
-def write_labels(path: Path, labels: Volume, *, overwrite: bool = False) -> None:
-    """Write labels in the smallest unsigned type that holds their ids."""
-    compact = labels.data.astype(np.min_scalar_type(int(labels.data.max())), copy=False)
+def lost_in(path: Path, volume: Volume) -> str | None:
+    """A warning, if this format cannot hold the volume's geometry."""
+    kind = check_volume_format(path)
+    if kind is photo and not np.allclose(volume.affine, np.eye(volume.ndim + 1)):
+        return f"{path.name} cannot hold the image's spacing and origin. A .tif can."
+    if kind in (tiff, ngff) and not volume.is_upright:
+        return f"{path.name} cannot hold the image's orientation. A .nii.gz or .nrrd can."
+    return None
+
+
+def write_volume(path: Path, volume: Volume, *, overwrite: bool = False) -> None:
+    kind = check_volume_format(path)
+    if volume.is_rgb and kind is not tiff:
+        raise ValueError(f"{path.name} cannot hold colours. Write a .tif instead.")
     with atomic_write(path, overwrite=overwrite) as draft:
-        _format_of(path).write(draft, labels.with_data(compact))
+        # ITK and nibabel go by the suffix, and know it only in lower case.
+        plain = draft.with_name(draft.name.lower())
+        kind.write(plain, volume)
+        plain.rename(draft)
 
 
-def _format_of(path: Path) -> ModuleType:
-    for module in _FORMATS:
-        if path.name.lower().endswith(module.SUFFIXES):
-            return module
-    known = ", ".join(suffix for module in _FORMATS for suffix in module.SUFFIXES)
-    raise ValueError(f"The format of {path} is not supported. Use one of {known}.")
+def usual_suffix(path: Path) -> str:
+    """A format for this image's results that holds all of its geometry."""
+    name = path.name.lower()
+    by_kind = {itk: ".mha" if ".mh" in name else ".nrrd", ngff: ".ome.zarr", photo: ".tif"}
+    return (by_kind | {tiff: ".ome.tif" if ".ome." in name else ".tif"}).get(
+        _readable_format(path), ".nii.gz"
+    )
+
+
+def stem_of(path: Path) -> str:
+    suffix = next((s for s in _READ if path.name.lower().endswith(s)), "")
+    return path.name[: len(path.name) - len(suffix)].removesuffix(".ome")
+
+
+def _chosen(path: Path, names: list[str], wanted: str | None) -> int:
+    if len(names) == 1 and wanted in (None, "0"):
+        return 0
+    if names.count(wanted or "") == 1 and wanted:
+        return names.index(wanted)
+    if wanted is not None and wanted.isdecimal() and int(wanted) < len(names):
+        return int(wanted)
+    listed = ", ".join(f"{number} ({name})" for number, name in enumerate(names[:10]))
+    raise ValueError(
+        f"{path} holds {len(names)} series: {listed}{', …' * (len(names) > 10)}. "
+        "Choose one with --series."
+    )
+
+
+def _by_suffix(path: Path, kinds: dict[str, ModuleType]) -> ModuleType | None:
+    return next((kind for s, kind in kinds.items() if path.name.lower().endswith(s)), None)
+
+
+def _readable_format(path: Path) -> ModuleType:
+    if not path.exists():
+        raise FileNotFoundError(f"There is no file {path}. Check the name.")
+    if (kind := format_of(path)) is None:
+        raise ValueError(
+            f"The format of {path} is not supported. Use one of {', '.join(_READ)}, or the folder "
+            "that holds a DICOM series."
+        )
+    return kind
+
+
+def check_volume_format(path: Path) -> ModuleType:
+    if (kind := _by_suffix(path, _WRITTEN)) is None:
+        raise ValueError(
+            f"{path} names no format that is written. Use one of {', '.join(_WRITTEN)}."
+        )
+    return kind

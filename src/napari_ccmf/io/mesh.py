@@ -6,7 +6,15 @@ from pathlib import Path
 import numpy as np
 import trimesh
 
-from .atomic import atomic_write
+from .atomic import atomic_write, check_destination
+
+SUFFIXES = (".stl", ".ply", ".obj")
+
+
+def check_mesh_destination(path: Path, *, overwrite: bool) -> None:
+    if path.suffix.lower() not in SUFFIXES:
+        raise ValueError(f"{path} names no mesh format. Use one of {', '.join(SUFFIXES)}.")
+    check_destination(path, overwrite=overwrite)
 
 
 def write_mesh(
@@ -17,10 +25,13 @@ def write_mesh(
     overwrite: bool = False,
 ) -> None:
     """Write (vertices, faces) pairs, given in voxel indices, as one mesh in world (x, y, z)."""
+    check_mesh_destination(path, overwrite=overwrite)
     mesh = trimesh.util.concatenate(
         [trimesh.Trimesh(vertices, faces, process=False) for vertices, faces in surfaces]
     )
     # Where the transform mirrors, trimesh rewinds the faces, so the normals still point outwards.
     mesh.apply_transform(affine[[2, 1, 0, 3]])
+    if len(mesh.faces) and mesh.volume < 0 and mesh.is_watertight:  # another tool's, inside out
+        mesh.invert()
     with atomic_write(path, overwrite=overwrite) as draft:
-        mesh.export(draft)
+        mesh.export(draft, path.suffix.lower()[1:])

@@ -1,42 +1,87 @@
 """An array together with its place in the world."""
 
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
 
 @dataclass(frozen=True, eq=False)
 class Volume:
-    """A 2D or 3D image and its geometry.
+    """A 2D or 3D image, or a series of them, and its geometry.
 
-    Indices and world coordinates both run (z, y, x), as in napari. The file formats run
-    (x, y, z); their modules turn the axes round.
+    Indices run (t, z, y, x, channel) and world coordinates (z, y, x), as in napari. Most formats
+    run (x, y, z); their modules turn the axes round. The medical formats' world is LPS.
     """
 
-    data: np.ndarray
+    data: Any
+    """A NumPy array, or a lazy one."""
     affine: np.ndarray
     """Homogeneous matrix from voxel indices to world coordinates."""
-    channel_axis: int | None = None
     unit: str | None = None
     """The unit of world coordinates, if it is known."""
     positioned: bool = False
-    """Whether the origin and the directions were recorded, and not only the spacing."""
+    """Whether the file places the image in a world that other files share."""
+    is_series: bool = False
+    time_step: float | None = None
+    """In seconds."""
+    is_rgb: bool = False
+    coarser: tuple[Any, ...] = ()
+    """The further levels of a pyramid."""
+    space_codes: tuple[int, int] | None = None
+    """A NIfTI source's qform and sform codes, which say whose world it is."""
+    support: tuple[tuple[slice, ...], ...] | None = None
+    """Boxes outside which the data is known to be 0."""
+
+    @property
+    def ndim(self) -> int:
+        return len(self.affine) - 1
 
     @property
     def shape(self) -> tuple[int, ...]:
-        """The shape of the grid, without the channels."""
-        return tuple(n for axis, n in enumerate(self.data.shape) if axis != self.channel_axis)
+        """Of the grid, without the frames and the channels."""
+        return tuple(self.data.shape[self.is_series :][: self.ndim])
+
+    @property
+    def channel_axis(self) -> int | None:
+        return -1 if self.data.ndim > self.ndim + self.is_series else None
+
+    @property
+    def axes(self) -> str:
+        channel = "" if self.channel_axis is None else "S" if self.is_rgb else "C"
+        return "T" * self.is_series + "ZYX"[-self.ndim :] + channel
+
+    @property
+    def frame_count(self) -> int:
+        return len(self.data) if self.is_series else 1
 
     @property
     def spacing(self) -> tuple[float, ...]:
         return spacing_of(self.affine)
 
-    def with_data(self, data: np.ndarray) -> Self:
-        """Put a single-channel array, such as labels, on this volume's grid."""
+    @property
+    def is_upright(self) -> bool:
+        """Whether spacing and origin say all: no axis is flipped or turned."""
+        return np.allclose(self.affine[:-1, :-1] / self.spacing, np.eye(self.ndim), atol=1e-6)
+
+    def frame(self, index: int) -> Self:
+        """An image that is no series stands for every frame."""
+        if not self.is_series:
+            return self
+        return replace(self, data=self.data[index], is_series=False, coarser=())
+
+    def may_be_nonzero(self, box: tuple[slice, ...]) -> bool:
+        return self.support is None or any(overlaps(box, other) for other in self.support)
+
+    def with_data(self, data: Any) -> Self:
+        """Put a single-channel array, such as labels, on this frame's grid."""
         if data.shape != self.shape:
             raise ValueError(f"An array of shape {data.shape} does not fit the grid {self.shape}.")
-        return replace(self, data=data, channel_axis=None)
+        return replace(self, data=data, is_rgb=False, coarser=())
+
+
+def overlaps(box: tuple[slice, ...], other: tuple[slice, ...]) -> bool:
+    return all(a.start < b.stop and b.start < a.stop for a, b in zip(box, other, strict=True))
 
 
 def spacing_of(affine: np.ndarray) -> tuple[float, ...]:
@@ -44,8 +89,23 @@ def spacing_of(affine: np.ndarray) -> tuple[float, ...]:
     return tuple(np.linalg.norm(affine[:-1, :-1], axis=0).tolist())
 
 
-def affine_from_spacing(spacing: tuple[float, ...]) -> np.ndarray:
-    return np.diag([*spacing, 1.0])
+def affine_from(spacing: Any, origin: Any = 0.0) -> np.ndarray:
+    affine = np.diag([*spacing, 1.0])
+    affine[:-1, -1] = origin
+    return affine
+
+
+def reversed_axes(affine: np.ndarray) -> np.ndarray:
+    """Between (x, y, z) and (z, y, x), for the indices and the world alike."""
+    order = [*range(len(affine) - 1)][::-1] + [-1]
+    return affine[np.ix_(order, order)]
+
+
+def in_3d(affine: np.ndarray) -> np.ndarray:
+    """A 2D image's matrix gets a z axis, with steps of 1."""
+    whole = np.eye(4)
+    whole[-len(affine) :, -len(affine) :] = affine
+    return whole
 
 
 def same_grid(shape: tuple[int, ...], affine: np.ndarray, other: np.ndarray) -> bool:

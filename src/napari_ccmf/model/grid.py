@@ -57,11 +57,13 @@ def slabs(shape: tuple[int, ...], voxels: float = SLAB_VOXELS, thinnest: int = 1
     return [slice(z, min(z + step, shape[0])) for z in range(0, shape[0], step)]
 
 
-def tile_shape(shape: tuple[int, ...], chunk: tuple[int, ...] = (1, 1, 1)) -> tuple[int, ...]:
-    """Whole chunks, about a slab's worth of them, gathered along the last axes first."""
+def tile_shape(
+    shape: tuple[int, ...], chunk: tuple[int, ...] = (1, 1, 1), voxels: float = SLAB_VOXELS
+) -> tuple[int, ...]:
+    """Whole chunks, about so many voxels of them, gathered along the last axes first."""
     tile = [min(c, n) for c, n in zip(chunk, shape, strict=True)]
     for axis in (2, 1, 0):
-        tile[axis] = min(tile[axis] * max(SLAB_VOXELS // prod(tile), 1), shape[axis])
+        tile[axis] = min(tile[axis] * max(int(voxels // prod(tile)), 1), shape[axis])
     return tuple(tile)
 
 

@@ -1,7 +1,7 @@
 """The user's image, read a piece at a time and never changed."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import logit
@@ -31,13 +31,15 @@ class Lens(NamedTuple):
 
 @dataclass(frozen=True)
 class Scene:
-    image: Array  # (z, y, x, channel), of any real dtype
+    """The arrays may be lazy, so index them only with a whole box or with points."""
+
+    image: Any  # (z, y, x, channel), of any real dtype
     seeds: Seeds
-    mask: Array | None
+    mask: Any  # or None
     voxel: tuple[float, ...]  # the spacing, in units of its geometric mean
-    has_holes: bool  # whether some voxel is NaN or infinite
+    has_holes: bool  # whether some voxel may be NaN or infinite
     means: Array | None = None  # (object or background, channel)
-    probability: Array | None = None  # of the object, by another tool
+    probability: Any = None  # of the object, by another tool
     certainty: float = 1.0  # the value in `probability` that means 1
 
     @property
@@ -92,7 +94,9 @@ class Scene:
                 values[~usable] = 0
             channels.append(shrink(values, *taps))
         features = np.stack(channels) if len(channels) > 1 else channels[0][None]
-        if usable is not None:
+        if usable is not None and usable.all():
+            usable = np.ones(features.shape[1:], bool)
+        elif usable is not None:
             features /= np.maximum(shrink(usable.astype(np.float32), *taps), 1e-6)
             usable = self._usable_cells(grid, rows)
         if lens.axes is not None:

@@ -22,15 +22,15 @@ class Seeds:
     unpainted_object: int = 0  # the label of what the prior finds, if no object is painted
 
     @staticmethod
-    def runs_of(slab: Array, first_z: int) -> Array:
-        """The runs in one slab of a label image."""
+    def runs_of(slab: Array, corner: Array) -> Array:
+        """The runs in a piece of a label image that starts at `corner`."""
         where = np.flatnonzero(slab != 0)
         label, width = slab.ravel()[where].astype(np.int64), slab.shape[2]
         is_first = np.ones(len(where), bool)
         is_first[1:] = (np.diff(where) > 1) | (np.diff(label) != 0) | (where[1:] % width == 0)
         first = np.flatnonzero(is_first)
-        z, y, x = np.unravel_index(where[first], slab.shape)
-        return np.c_[z + first_z, y, x, x + np.diff(first, append=len(where)), label[first]]
+        z, y, x = np.unravel_index(where[first], slab.shape) + corner[:, None]
+        return np.c_[z, y, x, x + np.diff(first, append=len(where)), label[first]]
 
     @cached_property
     def boxes(self) -> dict[int, Box]:

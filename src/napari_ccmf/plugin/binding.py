@@ -1,16 +1,16 @@
 """Keep the controls and the session saying the same."""
 
-import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 
 from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QTableWidgetItem
 
+from ..io.table import columns_of
+from ..io.typed import numbers_in
 from .controls import Controls
 from .geometry import full_resolution
 from .session import Session
-from .table import columns_of
 
 _NAME_COLUMN = 1
 
@@ -95,15 +95,11 @@ class Binding:
 
 
 def _numbers(text: str, count: int, name: str, example: str) -> tuple[float, ...] | None:
-    """Separated by spaces, semicolons, × or a comma and a space. A bare comma is a decimal one."""
-    words = [word for word in re.split(r",\s+|[\s;×x]+", text) if word]
-    if len(words) == 1 and count > 1:
-        words = words[0].split(",")
     try:
-        numbers = tuple(float(word.replace(",", ".").replace("−", "-")) for word in words)
+        numbers = numbers_in(text)
     except ValueError:
         numbers = ()
-    if words and len(numbers) != count:
+    if text.strip() and len(numbers) != count:
         raise ValueError(f"{name} is '{text}'. Type {count} numbers, such as {example}.")
     return numbers or None
 

@@ -4,13 +4,13 @@ import numpy as np
 from napari.layers import Image, Labels
 from scipy import ndimage
 
-from .geometry import full_resolution, placement_of, shape_of
+from .geometry import full_resolution, shape_of, style_like
 from .part import Part
 from .placed import is_on_grid
 
 
 def blank_labels(image: Image, name: str) -> Labels:
-    return Labels(np.zeros(shape_of(image), np.uint16), name=name, **placement_of(image))
+    return Labels(np.zeros(shape_of(image), np.uint16), name=name, **style_like(image))
 
 
 def take_brush(seeds: Labels, label: int) -> None:
@@ -39,9 +39,7 @@ def seeds_from(segmentation: Labels, axes: tuple[int, ...], margin: int) -> tupl
         depth = ndimage.distance_transform_cdt(near == label)
         settled |= depth == depth.max()
     seeds[box] = np.where(near == 0, seeds[box], near) * settled
-    return Labels(
-        seeds, name=f"{segmentation.name} seeds", **placement_of(segmentation)
-    ), background
+    return Labels(seeds, name=f"{segmentation.name} seeds", **style_like(segmentation)), background
 
 
 def copy_objects(parts: list[Part], labels: list[int], image: Image, target: Labels) -> None:

@@ -5,8 +5,9 @@ from itertools import product
 
 import numpy as np
 from napari.components import Dims
-from napari.layers import Image
+from napari.layers import Image, Layer
 
+from ..io.volume import overlaps
 from ..model.grid import Box, box_shape, corners
 from .geometry import shape_of
 from .settings import Settings
@@ -35,11 +36,10 @@ class Frame:
         return lifted
 
     def overlaps(self, other: "Frame") -> bool:
-        pairs = zip(self.box, other.box, strict=True)
-        return all(a.start < b.stop and b.start < a.stop for a, b in pairs)
+        return overlaps(self.box, other.box)
 
 
-def starts_with_time(image: Image) -> bool:
+def starts_with_time(image: Layer) -> bool:
     """Whether the layer itself says so. Its shape never does."""
     named = str(image.axis_labels[0]).lower() in ("t", "time")
     return named or bool(image.units[0].is_compatible_with("second"))

@@ -7,6 +7,8 @@ from napari.layers import Image, Labels, Layer
 
 from ..solver.checks import checked_spacing
 
+SOURCE = "ccmf-source"  # the key in a layer's metadata; see upright.py
+
 
 def full_resolution(layer: Image | Labels) -> Any:
     """The layer's array, which may be lazy. NumPy would take a multiscale layer's coarsest."""
@@ -18,7 +20,7 @@ def shape_of(layer: Image | Labels) -> tuple[int, ...]:
     return tuple(int(length) for length in full_resolution(layer).shape[: layer.ndim])
 
 
-def unit_symbol(image: Image) -> str:
+def unit_symbol(image: Layer) -> str:
     unit = image.units[-1]
     return "px" if unit.dimensionless or str(unit) == "pixel" else f"{unit:~}"
 
@@ -55,3 +57,13 @@ def placement_of(layer: Layer) -> dict[str, Any]:
         "units": tuple(layer.units),
         "axis_labels": tuple(layer.axis_labels),
     }
+
+
+def source_of(layer: Layer) -> dict[str, Any]:
+    """The metadata that lets another layer be saved with this one's geometry."""
+    return {SOURCE: layer.metadata[SOURCE]} if SOURCE in layer.metadata else {}
+
+
+def style_like(layer: Layer) -> dict[str, Any]:
+    """For a new layer on the same grid."""
+    return placement_of(layer) | {"metadata": source_of(layer)}

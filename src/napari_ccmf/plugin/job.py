@@ -8,9 +8,10 @@ from scipy import ndimage
 
 from ..model.grid import Box, clipped_box, corners, relative
 from ..segmentation import settings as solver
-from ..segmentation.inputs import Inputs, MissingSeeds
+from ..segmentation.inputs import Inputs
 from ..segmentation.memo import Memo
 from ..segmentation.segment import segment_as
+from ..segmentation.strokes import MissingSeeds
 from ..solver.solution import Status
 from .frames import Frame
 from .part import Part
@@ -131,10 +132,10 @@ class Job:
         return self._described(part, self.snapshot.image(part.frame), progress)
 
     def _described(self, part: Part, image: np.ndarray, progress: Progress) -> Part | None:
-        for own in part.fields:
+        for label in part.result.objects:
             if not progress("Building surfaces", 0.0, np.inf):
                 return None
-            part.describe(own, image[..., : self._own_channels], self.steps[:, part.frame.axes])
+            part.describe(label, image[..., : self._own_channels], self.steps[:, part.frame.axes])
         return part
 
     @property

@@ -10,7 +10,7 @@ from napari.components import ViewerModel
 from napari.layers import Image, Labels, Layer, Shapes, Surface
 
 from .frames import Frame
-from .geometry import placement_of, shape_of
+from .geometry import placement_of, shape_of, source_of
 from .part import Part
 from .surfaces import draw_contours, draw_flow, draw_meshes
 
@@ -136,7 +136,7 @@ class Outputs:
         for name, value in placement_of(image).items():
             if not np.array_equal(placement_of(layer)[name], value):  # each assignment redraws
                 setattr(layer, name, value)
-        layer.metadata["ccmf"] = record
+        layer.metadata.update(source_of(image), ccmf=record)
         # This forgets an edited predecessor, which is the user's from now on.
         self._outputs[image.unique_id, role] = _Output(layer, _fingerprint(layer))
         layers = self._viewer.layers

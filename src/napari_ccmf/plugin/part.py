@@ -4,25 +4,16 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
-from skimage.measure import mesh_surface_area
 
 from ..model.grid import box_shape
 from ..segmentation.field import Field
 from ..segmentation.layout import Layout
+from ..segmentation.measures import Measures
 from ..segmentation.result import Result
 from .frames import Frame
 
 _MOST_VECTORS = 20_000
 _TYPICAL_ARROW = 3.0  # voxels
-
-
-@dataclass(frozen=True)
-class Measures:
-    """In 2D the volume is an area, and the surface a perimeter."""
-
-    volume: float
-    surface: float
-    mean_intensity: float
 
 
 @dataclass(eq=False)
@@ -49,26 +40,19 @@ class Part:
             doubts += zip(scores.tolist(), places, strict=True)
         return doubts
 
-    def describe(self, own: Field, image: np.ndarray, steps: np.ndarray) -> None:
+    def describe(self, label: int, image: np.ndarray, steps: np.ndarray) -> None:
         """Add an object's surface and measures. A column of `steps` is one voxel along an axis."""
-        frame, layout = self.frame, Layout(self.frame.shape)
-        inside = layout.inward(self.labels)[own.box] == own.label
+        frame, box = self.frame, self.result.box(label)
+        inside, surface = self.labels[box] == label, self.result.surface(label, self.level)
+        self.measures[label] = Measures.of(inside, surface, image[box], steps)
         if not inside.any():
-            self.measures[own.label] = Measures(0.0, 0.0, np.nan)
             return
-        surface = self.result.surface(own.label, self.level)
         if len(frame.axes) == 2:
-            area = sum(np.linalg.norm(np.diff(c, axis=0) @ steps.T, axis=1).sum() for c in surface)
-            self.surfaces[own.label] = [frame.lift(contour) for contour in surface]
+            self.surfaces[label] = [frame.lift(contour) for contour in surface]
         else:
-            vertices, faces = surface
-            area = mesh_surface_area(vertices @ np.linalg.qr(steps).R.T, faces)
             # Half a voxel beyond the image, a cap would shift napari's sliders to skip slices.
-            within = vertices.clip(0, np.subtract(frame.shape, 1))
-            self.surfaces[own.label] = frame.lift(within), faces
-        volume = np.count_nonzero(inside) * np.sqrt(np.linalg.det(steps.T @ steps))
-        intensity = layout.inward(image)[own.box][inside].mean(dtype=np.float64)
-        self.measures[own.label] = Measures(float(volume), float(area), float(intensity))
+            vertices, faces = surface
+            self.surfaces[label] = frame.lift(vertices.clip(0, np.subtract(frame.shape, 1))), faces
 
     def expose(self) -> None:
         """Add the cut, the metric and the flow, each object's own where several meet."""

@@ -5,11 +5,11 @@ from typing import Any, Self
 
 import numpy as np
 from napari.layers import Image, Labels, Layer
-from scipy import ndimage
 
+from ..io.matching import resampled
 from ..io.volume import same_grid
 from ..model.grid import Box, box_shape, corners
-from .geometry import affine_of, full_resolution, shape_of
+from .geometry import SOURCE, affine_of, full_resolution, shape_of, source_of
 
 
 def image_to_layer(image: Image, layer: Layer) -> np.ndarray:
@@ -20,7 +20,12 @@ def image_to_layer(image: Image, layer: Layer) -> np.ndarray:
             f"Choose a {image.ndim}D layer."
         )
     unit, last = image.units[-1], slice(-layer.ndim - 1, None)
-    return np.linalg.solve(affine_of(layer, unit), affine_of(image, unit)[last, last])
+    to_world = affine_of(image, unit)[last, last]
+    turns = [np.array(one.metadata[SOURCE]["turn"]) for one in (layer, image) if source_of(one)]
+    if len(turns) == 2 and len(turns[0]) == len(turns[1]) <= len(to_world):
+        space = slice(-len(turns[0]), None)  # each file was stood upright in its own way
+        to_world[space] = np.linalg.solve(*turns) @ to_world[space]
+    return np.linalg.solve(affine_of(layer, unit), to_world)
 
 
 def is_on_grid(image: Image, layer: Image | Labels) -> bool:
@@ -68,9 +73,6 @@ class Placed:
             values = np.asarray(self.data[tuple(map(slice, low, low + shape))])
         else:
             planes = np.asarray(self.data).reshape(*self.data.shape[:ndim], -1)
-            resampled = [
-                ndimage.affine_transform(p, transform, 0, shape, order=0, mode="grid-constant")
-                for p in np.moveaxis(planes, -1, 0)
-            ]
-            values = np.stack(resampled, -1).reshape(shape + self.data.shape[ndim:])
+            each = [resampled(plane, transform, shape) for plane in np.moveaxis(planes, -1, 0)]
+            values = np.stack(each, -1).reshape(shape + self.data.shape[ndim:])
         return np.broadcast_to(values, box_shape(box) + values.shape[ndim:])

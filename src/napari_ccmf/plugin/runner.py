@@ -11,8 +11,8 @@ from napari.components import ViewerModel
 from napari.layers import Image
 
 from .. import __version__
-from ..segmentation.inputs import MissingSeeds
 from ..segmentation.settings import Outcome
+from ..segmentation.strokes import MissingSeeds
 from ..segmentation.warm_up import warm_up
 from .frames import frames_to_solve
 from .geometry import full_resolution, steps_of

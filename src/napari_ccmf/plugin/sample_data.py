@@ -1,10 +1,7 @@
 """The entries of File > Open Sample."""
 
-from typing import Any
-
 from .. import samples
-
-LayerData = tuple[Any, dict[str, Any], str]
+from .file_layers import LayerData, placement_for
 
 
 def abdomen_phantom() -> list[LayerData]:
@@ -17,9 +14,7 @@ def coins() -> list[LayerData]:
 
 def _layers(sample: samples.Sample) -> list[LayerData]:
     image = sample.image
-    place: dict[str, Any] = {"scale": image.spacing}
-    if image.unit:
-        place["units"] = (image.unit,) * len(image.shape)
+    place = placement_for(image)
     return [
         (image.data, {"name": sample.name, "contrast_limits": sample.window, **place}, "image"),
         (sample.seeds, {"name": f"{sample.name} seeds", **place}, "labels"),

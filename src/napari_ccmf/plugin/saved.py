@@ -12,7 +12,7 @@ from napari.layers import Image, Labels, Points, Shapes
 
 from ..io.atomic import atomic_write
 from ..io.volume import same_grid
-from .geometry import affine_of, full_resolution, placement_of, shape_of
+from .geometry import affine_of, full_resolution, shape_of, source_of, style_like
 from .placed import image_to_layer
 from .settings import Settings
 from .sources import Sources
@@ -116,10 +116,10 @@ def _find_by_name(name: str, images: list[Image]) -> Image:
 def _layer(role: str, entry: dict[str, Any], archive: zipfile.ZipFile, image: Image) -> Any:
     to_image = np.array(entry["to_image"])
     ndim = len(to_image) - 1
-    style = placement_of(image)
+    style = style_like(image)
     if ndim != image.ndim or not same_grid(shape_of(image), np.eye(ndim + 1), to_image):
         affine = affine_of(image, image.units[-1])[-ndim - 1 :, -ndim - 1 :] @ to_image
-        style = {"affine": affine, "units": (image.units[-1],) * ndim}
+        style = {"affine": affine, "units": (image.units[-1],) * ndim, "metadata": source_of(image)}
     style["name"] = entry["name"]
     if role == "box":
         shapes = [np.array(shape) for shape in entry["shapes"]]

@@ -9,6 +9,7 @@ import numpy as np
 from napari.components import ViewerModel
 from napari.layers import Image, Labels
 
+from ..io.table import write_table
 from . import editing, saved, table
 from .frames import frames_to_solve, starts_with_time
 from .geometry import steps_of, unit_symbol
@@ -168,7 +169,7 @@ class Session:
     def save_table(self, path: str | PathLike[str], *, overwrite: bool = False) -> None:
         if not any(part.measures for part in self._parts):
             raise ValueError("A preview has no measurements. Press Segment first.")
-        table.write_csv(Path(path), self.table(), overwrite=overwrite)
+        write_table(Path(path), self.table(), overwrite=overwrite)
 
     def as_python(self) -> str:
         """A script for napari's console that repeats the latest run."""

@@ -1,5 +1,7 @@
 """Merge the objects' own ν into one label image, with no overlap and no seam between neighbours."""
 
+from typing import Any
+
 import numpy as np
 from scipy import ndimage
 
@@ -24,7 +26,7 @@ class Assembly:
         self._low, self._high = np.swapaxes([corners(field.box) for field in fields], 0, 1)
         self.label_type = np.min_scalar_type(max(field.label for field in fields))
 
-    def store(self, storage: Storage, level: float | None) -> Array:
+    def store(self, storage: Storage, level: float | None) -> Any:
         """Write the labels at a level, or else ν, a tile at a time."""
         for tile in tiles(self._scene.box, storage.tile):
             if not storage.is_blank or self._parts(tile):

@@ -13,6 +13,7 @@ from ..model.grid import SLAB_VOXELS, Box, Grid, box_shape, whole
 from ..model.scene import THICKEST_SLAB, Scene
 from ..model.view import PRIOR_CELLS
 from ..solver.kernels import thread_count
+from .chunked import chunked_parts
 from .region import grown
 
 SEARCH_NODES = 300_000  # the search for the surface takes a band in pieces of about this size
@@ -123,9 +124,11 @@ class Budget:
 
     @property
     def _resident(self) -> float:
-        """The seeds, the prior, and each voxel's flags with one copy of them."""
+        """The caches, the seeds, the prior, and each voxel's flags with one copy of them."""
         prior = (8 + 4 * self._channels) * self._prior_cells
-        return _OVERHEAD + self.taken + 3 * self.scene.seeds.runs.nbytes + prior + 2 * self._voxels
+        caches = sum(part.cache_bytes for part in chunked_parts(self.scene).values())
+        seeds = 3 * self.scene.seeds.runs.nbytes
+        return _OVERHEAD + self.taken + caches + seeds + prior + 2 * self._voxels
 
     @property
     def _slab(self) -> float:

@@ -2,24 +2,19 @@
 
 import warnings
 from dataclasses import dataclass, replace
-from numbers import Real
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..model.grid import slabs
 from ..model.scene import Scene
-from ..model.seeds import Seeds
 from ..solver.checks import check_shape, checked_spacing, real_array
 from ..solver.kernels import Array
-from .layout import Layout
+from .chunked import Chunked, chunks_of, count_holes, pieces
+from .layout import Layout, arranged
+from .strokes import NO_SEEDS, seeds_of
 
-_NO_SEEDS = Seeds(np.empty((0, 5), np.int64), 0)
 _ROUNDING = 1e-4  # by which a stored probability may leave its range
-
-
-class MissingSeeds(ValueError):  # noqa: N818
-    """There is nothing to segment until more is painted."""
 
 
 @dataclass(frozen=True)
@@ -36,44 +31,28 @@ class Inputs:
     probability: ArrayLike | None = None
 
 
-def make_scene(given: Inputs) -> tuple[Scene, Layout]:
-    pixels = _with_channels_last(real_array("image", given.image), given.channel_axis)
-    layout = Layout(pixels.shape[:-1])
-    pixels = layout.inward(pixels)
-    mask = None if given.mask is None else _on_grid("mask", given.mask, layout)
+def make_scene(given: Inputs, limit: float) -> tuple[Scene, Layout]:
+    """`limit` is the memory budget, of which each lazy array takes a share for its cache."""
+
+    def on_grid(name: str, values: Any) -> Any:
+        array = _real(name, values)
+        _check_grid(name, array.shape, layout)
+        return _inward(name, array, layout.axes_behind(range(array.ndim)), limit)
+
+    image = _real("image", given.image)
+    space, channel = _axes_of(image.shape, given.channel_axis)
+    layout = Layout(tuple(image.shape[axis] for axis in space))
+    pixels = _inward("image", image, [*layout.axes_behind(space), channel], limit)
+    mask = None if given.mask is None else on_grid("mask", given.mask)
     voxel = _unitless(checked_spacing(given.spacing, len(layout.shape)), layout)
-    scene = Scene(pixels, _NO_SEEDS, mask, voxel, has_holes=_warn_of_holes(pixels))
+    scene = Scene(pixels, NO_SEEDS, mask, voxel, has_holes=_may_have_holes(pixels))
     if given.means is not None:
         scene = replace(scene, means=_checked_means(given.means, pixels.shape[3]))
     if given.probability is not None:
-        probability = _on_grid("prior", given.probability, layout)
+        probability = on_grid("prior", given.probability)
         scene = replace(scene, probability=probability, certainty=_certainty(probability))
-    return replace(scene, seeds=_seeds(given, scene, layout)), layout
-
-
-def _seeds(given: Inputs, scene: Scene, layout: Layout) -> Seeds:
-    background = given.background
-    if given.seeds is None:
-        if not scene.has_evidence:
-            raise MissingSeeds(
-                "seeds is None. Paint the object and the background in a label image, or give "
-                "mean values or a probability map."
-            )
-        return replace(_NO_SEEDS, background=2, unpainted_object=1)
-    if background is None and scene.has_evidence:
-        raise ValueError("background is None, but the prior speaks of one. Give its label.")
-    if background is not None and not (
-        isinstance(background, Real) and background >= 1 and background % 1 == 0
-    ):
-        raise ValueError(
-            f"background is {background!r}. Give the label of the background strokes, 1 or more "
-            "(0 means unlabelled), or None if every label is an object."
-        )
-    seeds = Seeds(_seed_runs(_on_grid("seeds", given.seeds, layout), scene), int(background or 0))
-    if scene.has_evidence:
-        return replace(seeds, unpainted_object=1 + (background == 1))
-    _check_something_to_segment(seeds, scene)
-    return seeds
+    strokes = None if given.seeds is None else on_grid("seeds", given.seeds)
+    return replace(scene, seeds=seeds_of(strokes, given.background, scene)), layout
 
 
 def _checked_means(means: ArrayLike, channels: int) -> Array:
@@ -90,9 +69,7 @@ def _checked_means(means: ArrayLike, channels: int) -> Array:
 
 def _certainty(probability: Array) -> float:
     """The value that means 1. Pixel classifiers also export probabilities as bytes."""
-    ranges = np.array(
-        [(p.min(), p.max()) for p in (probability[r] for r in slabs(probability.shape))]
-    )
+    ranges = np.array([(p.min(), p.max()) for _, p in pieces(probability)])
     low, high = ranges.min(), ranges.max()
     if probability.dtype == np.uint8 and high > 1:
         return 255.0
@@ -104,29 +81,44 @@ def _certainty(probability: Array) -> float:
     return 1.0
 
 
-def _with_channels_last(image: Array, channel_axis: int | None) -> Array:
-    if channel_axis is not None and not -image.ndim <= channel_axis < image.ndim:
+def _real(name: str, values: Any) -> Any:
+    """A NumPy array, unless it is stored in chunks."""
+    if chunks_of(values) is None:
+        return real_array(name, values)
+    real_array(name, np.empty(0, values.dtype))
+    return values
+
+
+def _axes_of(shape: tuple[int, ...], channel_axis: int | None) -> tuple[list[int], int | None]:
+    """Those of space, and that of the channels."""
+    ndim = len(shape)
+    if channel_axis is not None and channel_axis not in range(-ndim, ndim):
         raise ValueError(
-            f"channel_axis is {channel_axis}, but image has {image.ndim} axes. Name one of them."
+            f"channel_axis is {channel_axis!r}, but image has {ndim} axes. Name one of them."
         )
-    pixels = image[..., None] if channel_axis is None else np.moveaxis(image, channel_axis, -1)
-    if pixels.ndim - 1 not in (2, 3) or pixels.size == 0:
+    channel = None if channel_axis is None else int(channel_axis) % ndim
+    space = [axis for axis in range(ndim) if axis != channel]
+    if len(space) not in (2, 3) or 0 in shape:
         raise ValueError(
-            f"image has shape {image.shape}. Pass one 2D or 3D image, and name the axis of its "
+            f"image has shape {shape}. Pass one 2D or 3D image, and name the axis of its "
             "colours or channels, if any, in channel_axis."
         )
-    return pixels
+    return space, channel
 
 
-def _on_grid(name: str, values: ArrayLike, layout: Layout) -> Array:
-    array = real_array(name, values)
-    if array.shape == layout.shape[:-1]:
+def _inward(name: str, array: Any, axes: list[int | None], limit: float) -> Any:
+    if isinstance(array, np.ndarray):
+        return arranged(array, axes)
+    return Chunked(name, array, axes, limit)
+
+
+def _check_grid(name: str, shape: tuple[int, ...], layout: Layout) -> None:
+    if shape == layout.shape[:-1]:
         raise ValueError(
-            f"{name} has shape {array.shape}, but image has shape {layout.shape}. If the image's "
+            f"{name} has shape {shape}, but image has shape {layout.shape}. If the image's "
             "last axis holds colours, pass channel_axis=-1."
         )
-    check_shape(name, array.shape, "image", layout.shape)
-    return layout.inward(array)
+    check_shape(name, shape, "image", layout.shape)
 
 
 def _unitless(spacing: tuple[float, ...], layout: Layout) -> tuple[float, ...]:
@@ -137,55 +129,16 @@ def _unitless(spacing: tuple[float, ...], layout: Layout) -> tuple[float, ...]:
     return tuple(float(np.float32(spacing[a] / unit)) if a in long else 1.0 for a in layout.order)
 
 
-def _warn_of_holes(pixels: Array) -> bool:
+def _may_have_holes(pixels: Any) -> bool:
     if pixels.dtype.kind != "f":
         return False
-    count = 0
-    for rows in slabs(pixels.shape):
-        if not (finite := np.isfinite(pixels[rows])).all():
-            count += int(np.count_nonzero(~finite.all(axis=-1)))
+    if isinstance(pixels, Chunked):
+        return True  # finding out would mean reading all of it
+    return warn_of_holes(sum(count_holes(piece) for _, piece in pieces(pixels)))
+
+
+def warn_of_holes(count: int, stacklevel: int = 6) -> bool:
     if count:
         message = f"image has {count} NaN or infinite voxels. They are left out, as if masked."
-        warnings.warn(message, stacklevel=5)
+        warnings.warn(message, stacklevel=stacklevel)
     return count > 0
-
-
-def _seed_runs(strokes: Array, scene: Scene) -> Array:
-    runs = []
-    for rows in slabs(strokes.shape):
-        slab = strokes[rows]
-        if slab.dtype.kind == "f" and not (np.isfinite(slab).all() and (slab % 1 == 0).all()):
-            raise ValueError(
-                "seeds has fractional or non-finite values. Pass whole labels, and resample a "
-                "label image with nearest-neighbour interpolation."
-            )
-        if slab.dtype.kind in "if" and slab.min() < 0:
-            raise ValueError("seeds has negative values. Use 0 for unlabelled and 1 up for labels.")
-        if slab.dtype.itemsize == 8 and slab.max() >= 2**63:
-            raise ValueError("seeds has labels of 2**63 or more. Renumber them.")
-        usable = scene.usable((rows,))
-        runs.append(Seeds.runs_of(slab if usable is None else slab * usable, rows.start))
-    return np.vstack(runs)
-
-
-def _check_something_to_segment(seeds: Seeds, scene: Scene) -> None:
-    where = "" if scene.mask is None and not scene.has_holes else " on unmasked, finite voxels"
-    if not seeds.background:
-        if len(seeds.objects) < 2:
-            raise MissingSeeds(
-                f"seeds has {len(seeds.objects)} label(s){where}, and with no background there "
-                "must be two or more. Paint each object with a label of its own."
-            )
-        return
-    paint_object = (
-        f"a stroke inside each object with label {1 + (seeds.background == 1)} or another"
-    )
-    paint_background = f"a stroke on the background with label {seeds.background}"
-    if not seeds.boxes:
-        raise MissingSeeds(
-            f"There are no seeds{where}. Paint {paint_background}, and {paint_object}."
-        )
-    if not seeds.objects:
-        raise MissingSeeds(f"There are no object seeds{where}. Paint {paint_object}.")
-    if seeds.background not in seeds.boxes:
-        raise MissingSeeds(f"There are no background seeds{where}. Paint {paint_background}.")

@@ -1,9 +1,11 @@
 """Between the user's axes and the three that are used inside."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
+from ..model.grid import Box
 from ..solver.kernels import Array
 
 
@@ -25,10 +27,15 @@ class Layout:
     def inner_shape(self) -> tuple[int, ...]:
         return tuple((*self.shape, 1)[axis] for axis in self.order)
 
+    def axes_behind(self, space: Sequence[int]) -> list[int | None]:
+        """`order`, for an array with these axes of space. None is a 2D image's third."""
+        return [(*space, None)[axis] for axis in self.order]
+
     def inward(self, array: Array) -> Array:
-        """A view. Axes after the spatial ones stay last."""
-        volume = array if len(self.shape) == 3 else array[:, :, None]
-        return volume.transpose(*self.order, *range(3, volume.ndim))
+        return arranged(array, self.axes_behind(range(array.ndim)))
+
+    def outward_box(self, box: Box) -> Box:
+        return tuple(box[self.order.index(axis)] for axis in range(len(self.shape)))
 
     def outward_rows(self, rows: Array) -> Array:
         """Indices or vectors, one to a row."""
@@ -37,3 +44,9 @@ class Layout:
     def outward(self, volume: Array) -> Array:
         array = volume.transpose(np.argsort(self.order))
         return array if len(self.shape) == 3 else array[:, :, 0]
+
+
+def arranged(array: Array, axes: Sequence[int | None]) -> Array:
+    """A view with these axes in this order, and a new one of length 1 for each None."""
+    moved = array.transpose([axis for axis in axes if axis is not None])
+    return np.expand_dims(moved, [place for place, axis in enumerate(axes) if axis is None])

@@ -4,14 +4,14 @@ from math import prod
 
 import numpy as np
 
-from ..model.grid import corners
+from ..model.grid import Box, corners
 from ..model.scene import Scene
 from ..solver.kernels import Array
 from .assemble import Assembly
 from .field import NU_SCALE, Field
 from .layout import Layout
 from .settings import Outcome, check_level
-from .storage import InMemory, OnDisk
+from .storage import InMemory, OnDisk, Storage
 from .surface import isosurface
 
 _RESULTS_SHARE = 0.6  # of the budget; the allocator may still hold some of what the solve freed
@@ -35,7 +35,14 @@ class Result:
     """
 
     def __init__(
-        self, scene: Scene, layout: Layout, fields: list[Field], outcome: Outcome, limit: float
+        self,
+        scene: Scene,
+        layout: Layout,
+        fields: list[Field],
+        outcome: Outcome,
+        limit: float,
+        labels_out: Storage | None,
+        nu_out: Storage | None,
     ) -> None:
         self.objects = tuple(field.label for field in fields)
         self.status, self.gap, self.newton_steps, self.cg_iterations = outcome
@@ -44,13 +51,17 @@ class Result:
         needed = prod(layout.shape) * (assembly.label_type.itemsize + 4)
         fits = needed + sum(field.nbytes for field in fields) <= _RESULTS_SHARE * limit
         self._storage = InMemory if fits else OnDisk
-        self.labels = self.labels_at(0.5)
-        self.nu = assembly.store(self._storage(layout, np.dtype(np.float32)), None)
+        self.labels = assembly.store(labels_out or self._storage(layout, assembly.label_type), 0.5)
+        self.nu = assembly.store(nu_out or self._storage(layout, np.dtype(np.float32)), None)
 
     def labels_at(self, level: float) -> Array:
         """The labels with ν cut at another level than ½. A lower one gives larger objects."""
         check_level(level)
         return self._assembly.store(self._storage(self._layout, self._assembly.label_type), level)
+
+    def box(self, label: int) -> Box:
+        """Slices of the image that hold one object, with a margin."""
+        return self._layout.outward_box(self._field(label).box)
 
     def surface(self, label: int, level: float = 0.5) -> tuple[Array, Array] | list[Array]:
         """One object's boundary, where its ν has this level, in voxel indices.
@@ -59,14 +70,17 @@ class Result:
         a list of closed contours, each of shape (k, 2).
         """
         check_level(level)
-        if label not in self._fields:
-            raise ValueError(f"label is {label}, which is no object. Choose from {self.objects}.")
-        field, layout = self._fields[label], self._layout
+        field, layout = self._field(label), self._layout
         labels, nu = self._assembly.labels(field.box, level), field.nu / np.float32(NU_SCALE)
         if (lost := (labels != label) & (labels != 0)).any():  # neighbours then share one wall
             nu[lost] = np.minimum(nu[lost], 1 - self._assembly.nu(field.box)[lost])
         origin = layout.outward_rows(corners(field.box)[0])
         return isosurface(layout.outward(nu), layout.outward(labels == label), origin, level)
+
+    def _field(self, label: int) -> Field:
+        if label not in self._fields:
+            raise ValueError(f"label is {label}, which is no object. Choose from {self.objects}.")
+        return self._fields[label]
 
     def __repr__(self) -> str:
         return f"<Result: {len(self.objects)} object(s), {self.status}, gap {self.gap:.1e}>"

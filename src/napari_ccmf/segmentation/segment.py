@@ -1,17 +1,25 @@
 """The public entry: strokes in, objects out."""
 
+from collections.abc import Iterator
+from typing import Any
+
 from numpy.typing import ArrayLike
 
+from ..model.grid import Box
+from ..model.scene import Scene
 from ..solver.solution import Status
 from .budget import Budget, check_budget, memory_limit
+from .chunked import Chunked
+from .cluster import solve_on_cluster
 from .field import Field
-from .inputs import Inputs, make_scene
+from .inputs import Inputs, make_scene, warn_of_holes
 from .memo import Memo
 from .objects import solve_object
 from .progress import Callback, Cancelled, Progress
 from .region import first_boxes
 from .result import Result
 from .settings import Outcome, Settings
+from .storage import Given
 
 
 def segment(
@@ -32,13 +40,17 @@ def segment(
     certify: bool = False,
     max_memory: float | None = None,
     progress: Callback | None = None,
+    labels_out: Any = None,
+    nu_out: Any = None,
+    client: Any = None,
 ) -> Result:
     """Grow a few strokes into whole objects. No input is changed.
 
     Parameters
     ----------
     image
-        A 2D or 3D image of any real type, with or without channels.
+        A 2D or 3D image of any real type, with or without channels. Zarr and dask arrays are read
+        only round the objects.
     seeds
         Whole labels on the image's grid; 0 is unlabelled. With `means` or a probability map it
         may be None, and the object then has the label 1.
@@ -72,6 +84,10 @@ def segment(
     progress
         Called often with (stage, lower, upper). If it returns False, the run ends with the status
         "cancelled", and objects that were not finished consist of their seeds.
+    labels_out, nu_out
+        NumPy or zarr arrays to fill with the results. A cancelled run leaves them alone.
+    client
+        A `dask.distributed.Client`, whose workers then share the objects and `max_memory`.
     """
     is_map = not isinstance(prior, str | None)
     name = "appearance" if is_map else str(prior)
@@ -80,7 +96,9 @@ def segment(
         raise ValueError('means counts only with prior="appearance". Pass that, or leave it out.')
     probability = prior if is_map else None
     inputs = Inputs(image, seeds, spacing, background, channel_axis, mask, means, probability)
-    return segment_as(settings, inputs, progress, max_memory)[0]
+    return segment_as(
+        settings, inputs, progress, max_memory, client=client, labels_out=labels_out, nu_out=nu_out
+    )[0]
 
 
 def segment_as(
@@ -88,26 +106,53 @@ def segment_as(
     inputs: Inputs,
     progress: Callback | None,
     max_memory: float | None = None,
+    *,
     memo: Memo | None = None,
+    client: Any = None,
+    labels_out: Any = None,
+    nu_out: Any = None,
 ) -> tuple[Result, list[Field]]:
     """`segment` with the widget's settings, and each object's own field."""
-    limit = memory_limit(max_memory)
-    scene, layout = make_scene(inputs)
+    limit, report = memory_limit(max_memory), Progress(progress)
+    scene, layout = make_scene(inputs, limit)
     boxes = first_boxes(scene, anywhere=settings.prior == "appearance" and not settings.connected)
-    check_budget(limit, scene, boxes)
+    given = vars(inputs).values()
+    stores = [
+        None if labels_out is None else Given("labels_out", labels_out, layout, max(boxes), given),
+        None if nu_out is None else Given("nu_out", nu_out, layout, 0.5, [*given, labels_out]),
+    ]
+    if client is None:
+        solving = _solve_in_turn(scene, boxes, settings, limit, memo, report)
+    else:
+        solving = solve_on_cluster(client, scene, boxes, settings, max_memory, report)
 
-    fields: list[Field] = []
-    outcomes, report, taken = [], Progress(progress), 0
+    solved, outcomes = {}, []
     try:
-        for number, (label, box) in enumerate(boxes.items(), start=1):
-            report.subject = f"Object {number} of {len(boxes)}: " if len(boxes) > 1 else ""
-            field, outcome = solve_object(
-                label, Budget(limit, scene, box, taken), settings, memo, report
-            )
-            fields.append(field)
+        for field, outcome in solving:
+            solved[field.label] = field
             outcomes.append(outcome)
-            taken += field.nbytes
     except Cancelled:
-        fields += [Field.of_strokes(scene, label) for label in list(boxes)[len(fields) :]]
         outcomes.append(Outcome(Status.CANCELLED, gap=1.0))
-    return Result(scene, layout, fields, Outcome.worst(outcomes), limit), fields
+        stores = [None, None]  # half a result must not replace what the caller has
+    if isinstance(scene.image, Chunked):
+        warn_of_holes(sum(scene.image.holes.values()), stacklevel=4)
+    fields = [solved.get(label) or Field.of_strokes(scene, label) for label in boxes]
+    return Result(scene, layout, fields, Outcome.worst(outcomes), limit, *stores), fields
+
+
+def _solve_in_turn(
+    scene: Scene,
+    boxes: dict[int, Box],
+    settings: Settings,
+    limit: float,
+    memo: Memo | None,
+    progress: Progress,
+) -> Iterator[tuple[Field, Outcome]]:
+    check_budget(limit, scene, boxes)
+    taken = 0
+    for number, (label, box) in enumerate(boxes.items(), start=1):
+        progress.subject = f"Object {number} of {len(boxes)}: " if len(boxes) > 1 else ""
+        budget = Budget(limit, scene, box, taken)
+        field, outcome = solve_object(label, budget, settings, memo, progress)
+        taken += field.nbytes
+        yield field, outcome

@@ -1,4 +1,4 @@
-"""Where the results go: into memory if they fit the budget, and else into temporary files."""
+"""Where the results go: the caller's arrays, memory if they fit the budget, or temporary files."""
 
 import tempfile
 from math import prod
@@ -7,7 +7,9 @@ from typing import Any, Protocol
 import numpy as np
 
 from ..model.grid import Box, tile_shape
+from ..solver.checks import check_shape
 from ..solver.kernels import Array
+from .chunked import chunks_of
 from .layout import Layout
 
 
@@ -57,3 +59,48 @@ class OnDisk:
         with self._file:
             self._file.flush()
             return self._layout.outward(np.memmap(self._file, self._dtype, "r+", shape=self._shape))
+
+
+class Given:
+    """The caller's array. It may have leading axes of length 1, as an OME-Zarr's has."""
+
+    def __init__(self, name: str, array: Any, layout: Layout, largest: float, inputs: Any) -> None:
+        """`largest` is a value that it must hold exactly, and `inputs` what it must not be."""
+        self._array, self._layout = array, layout
+        if not hasattr(array, "shape") or hasattr(array, "dask") or _is_read_only(array):
+            raise ValueError(f"{name} cannot be written to. Pass a writable NumPy or zarr array.")
+        self._leading = (0,) * max(len(array.shape) - len(layout.shape), 0)
+        extra = len(self._leading)
+        shape = array.shape[extra:] if prod(array.shape[:extra]) == 1 else array.shape
+        check_shape(name, shape, "image", layout.shape)
+        with np.errstate(over="ignore"):
+            if np.array(largest).astype(array.dtype).item() != largest:
+                raise ValueError(
+                    f"{name} holds {array.dtype}, not values such as {largest}. Widen it."
+                )
+        if any(_overlap(array, other) for other in inputs):
+            raise ValueError(f"{name} is one of the inputs. Pass an array of its own.")
+
+        chunks = getattr(array, "shards", None) or chunks_of(array) or (1,) * len(array.shape)
+        inner = tuple((*chunks[extra:], 1)[axis] for axis in layout.order)
+        self.tile = tile_shape(layout.inner_shape, inner)
+        self.is_blank = getattr(array, "nchunks_initialized", 1) == 0 and not array.fill_value
+
+    def write(self, box: Box, values: Array) -> None:
+        self._array[*self._leading, *self._layout.outward_box(box)] = self._layout.outward(values)
+
+    def array(self) -> Any:
+        return self._array
+
+
+def _is_read_only(array: Any) -> bool:
+    if isinstance(array, np.ndarray):
+        return not array.flags.writeable
+    return bool(getattr(array, "read_only", False))
+
+
+def _overlap(array: Any, other: Any) -> bool:
+    if isinstance(array, np.ndarray) and isinstance(other, np.ndarray):
+        return np.may_share_memory(array, other)
+    places = [str(getattr(one, "store_path", id(one))) for one in (array, other)]
+    return places[0] == places[1]

@@ -1,32 +1,16 @@
-"""What the subcommands of `napari-ccmf` do."""
+"""The demo: in a window if there can be one, and else as files."""
 
 from itertools import count
 from pathlib import Path
 
-from . import segment
-from .io.atomic import check_destination
-from .io.files import check_labels_destination, read_seeds, read_volume, write_labels
-from .io.mesh import write_mesh
-from .io.picture import write_picture
-from .samples import abdomen_phantom
+from ..io.atomic import check_destination
+from ..io.files import write_volume
+from ..io.mesh import write_mesh
+from ..io.picture import write_picture
+from ..samples import abdomen_phantom
+from ..segmentation.segment import segment
+from ..summary import summarise
 from .screen import why_no_window
-from .summary import summarise
-
-
-def segment_files(image_path: Path, seeds_path: Path, out: Path, *, overwrite: bool) -> None:
-    inputs = (image_path, seeds_path)
-    if out.exists() and any(path.exists() and out.samefile(path) for path in inputs):
-        raise ValueError(f"{out} is one of the inputs. Choose another name for the labels.")
-    check_labels_destination(out, overwrite=overwrite)
-    image = read_volume(image_path)
-    seeds = read_seeds(seeds_path, image)
-    spacing = " x ".join(f"{step:g}" for step in image.spacing)
-    print(f"Segmenting {image.shape} voxels of {spacing} {image.unit or '(no unit)'}", flush=True)
-
-    result = segment(image.data, seeds, spacing=image.spacing, channel_axis=image.channel_axis)
-    print(summarise(len(result.objects), result.status, result.gap))
-    write_labels(out, image.with_data(result.labels), overwrite=overwrite)
-    print(f"Wrote {out}")
 
 
 def demo(out: Path | None, *, overwrite: bool) -> None:
@@ -36,7 +20,7 @@ def demo(out: Path | None, *, overwrite: bool) -> None:
         print(f"{reason}, so the demo writes files instead.")
         _write_demo(_unused_folder("ccmf-demo"), overwrite=False)
     else:
-        from .plugin.demo import run_demo  # the only path that may import napari and Qt
+        from ..plugin.demo import run_demo  # the only path that may import napari and Qt
 
         run_demo()
 
@@ -56,7 +40,7 @@ def _write_demo(folder: Path, *, overwrite: bool) -> None:
     result = segment(image.data, sample.seeds, spacing=image.spacing)
     print(summarise(len(result.objects), result.status, result.gap))
 
-    write_labels(labels_path, image.with_data(result.labels), overwrite=overwrite)
+    write_volume(labels_path, image.with_data(result.labels), overwrite=overwrite)
     meshes = [(vertices, faces) for vertices, faces in map(result.surface, result.objects)]
     write_mesh(mesh_path, meshes, image.affine, overwrite=overwrite)
     write_picture(picture_path, image, result.labels, sample.window, overwrite=overwrite)

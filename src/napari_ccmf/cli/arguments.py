@@ -1,0 +1,107 @@
+"""The command's arguments."""
+
+import argparse
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from .. import __version__
+from ..io.typed import numbers_in
+from ..study.options import OPTIONS, yes_or_no
+
+
+def parse(argv: Sequence[str] | None) -> argparse.Namespace:
+    # No abbreviations: each one that worked would be broken by some later flag.
+    parser = argparse.ArgumentParser(
+        prog="napari-ccmf",
+        description="Seeded segmentation by Combinatorial Continuous Maximum Flow.",
+        allow_abbrev=False,
+    )
+    parser.add_argument("--version", action="version", version=f"%(prog)s {__version__}")
+    commands = parser.add_subparsers(title="commands", dest="command", required=True)
+    for name, summary, add_arguments in (
+        ("demo", "segment a synthetic abdomen", _demo),
+        ("segment", "segment one image", _segment),
+        ("batch", "segment every case of a table, and every frame of a series", _batch),
+    ):
+        add_arguments(
+            commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
+        )
+
+    arguments, rest = parser.parse_known_args(argv)
+    # argparse gives up on an optional positional as soon as it meets a flag.
+    if arguments.command == "segment" and arguments.seeds is None and rest and rest[0][:1] != "-":
+        arguments.seeds = Path(rest.pop(0))
+    if rest:
+        parser.error(f"unrecognized arguments: {' '.join(rest)}")
+    return arguments
+
+
+def options_in(arguments: argparse.Namespace) -> dict[str, Any]:
+    """Those of the OPTIONS that were given."""
+    values = {name: value for name in OPTIONS if (value := getattr(arguments, name)) is not None}
+    for name, value in values.items():
+        values[name] = OPTIONS[name].parse(
+            name, " ".join(value) if type(value) is list else str(value)
+        )
+    return values
+
+
+def _demo(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("--out", type=Path, metavar="DIR", help="write files to DIR instead of opening napari")
+    add("--overwrite", action="store_true", help="replace existing outputs")
+
+
+def _segment(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("image", type=Path, metavar="IMAGE", help="a file, an OME-Zarr or a folder of DICOM slices")
+    add(
+        "seeds", type=Path, metavar="SEEDS", nargs="?", help="0 unpainted, 1 background, 2… objects"
+    )
+    add = parser.add_argument_group("outputs").add_argument
+    add("-o", "--out", type=Path, metavar="LABELS", required=True, help="the labels to write")
+    add("--nu", type=Path, metavar="FILE", help="the soft mask, from 0 to 1")
+    add("--mesh", type=Path, metavar="FILE", help=".stl, .ply or .obj; with {label}, one an object")
+    add("--table", type=Path, metavar="FILE", help="the objects' measurements, as CSV")
+    add("--report", type=Path, metavar="FILE", help="settings, version, status and gap, as JSON")
+    add("--overwrite", action="store_true", help="replace existing outputs")
+    _settings(parser, "settings")
+    _resources(parser, "spread the objects over this Dask cluster")
+
+
+def _batch(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "cases", type=Path, metavar="CASES", help="a CSV with columns image and seeds"
+    )
+    add = parser.add_argument_group("outputs").add_argument
+    add("-o", "--out", type=Path, metavar="DIR", help="the default is CASES-results, beside CASES")
+    add("--format", metavar="SUFFIX", help="such as .nrrd; the default suits each image")
+    add("--nu", action="store_true", help="also write the soft mask")
+    add("--mesh", choices=("stl", "ply", "obj"), type=str.lower, help="also write each 3D object")
+    add("--overwrite", action="store_true", help="replace results whose inputs or settings changed")
+    _settings(parser, "settings, for the rows that have none of their own")
+    _resources(parser, "use this Dask cluster, whose workers must see the same files").add_argument(
+        "--workers", type=int, metavar="N", help="or start so many processes on this machine"
+    )
+
+
+def _settings(parser: argparse.ArgumentParser, title: str) -> None:
+    group = parser.add_argument_group(title)
+    for name, option in OPTIONS.items():
+        style: dict[str, Any] = {"metavar": "FILE"} if option.convert is Path else {}
+        if option.convert is yes_or_no:
+            style = {"action": argparse.BooleanOptionalAction}
+        elif option.convert is numbers_in:
+            style = {"nargs": "+", "metavar": "X"}
+        group.add_argument(f"--{name.replace('_', '-')}", help=option.help, **style)
+
+
+def _resources(parser: argparse.ArgumentParser, scheduler_help: str) -> Any:
+    group = parser.add_argument_group("resources")
+    group.add_argument(
+        "--max-memory", metavar="SIZE", help="such as 2GB; the default is 60%% of free"
+    )
+    where = group.add_mutually_exclusive_group()
+    where.add_argument("--scheduler", metavar="ADDRESS", help=scheduler_help)
+    return where

@@ -1,0 +1,85 @@
+"""Turn every way in which a library fails on a file into one line that names the file."""
+
+import logging
+import os
+import sys
+import tempfile
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from math import prod
+from pathlib import Path
+
+import psutil
+
+DEFLATE_RATIO = 1032  # the most that gzip can compress
+
+_STDERR_LOCK = threading.Lock()
+
+
+class Refused(ValueError):  # noqa: N818
+    """Already in words for the user."""
+
+
+@contextmanager
+def reading(path: Path, kind: str) -> Iterator[None]:
+    try:
+        yield
+    except (Refused, PermissionError):
+        raise
+    except MemoryError:
+        raise Refused(f"{path} does not fit in memory. Crop it, or store it as OME-Zarr.") from None
+    except Exception as error:  # each codec has its own exception for damaged data
+        # ITK's message starts with the place in its own source; the cause follows.
+        cause = " ".join(str(error).rpartition("): ")[2].split())[:200] or type(error).__name__
+        raise Refused(
+            f"{path} is not a readable {kind} file ({cause.rstrip('.')}). Copy or export it again."
+        ) from error
+
+
+def check_size(path: Path, shape: tuple[int, ...], itemsize: int, ratio: float = 1e9) -> None:
+    """Before anything is allocated. `ratio` is the most that the format can compress."""
+    if min(shape, default=0) < 1 or prod(map(int, shape)) * itemsize > ratio * path.stat().st_size:
+        raise ValueError(f"its header claims {shape} voxels, which it cannot hold")
+    check_fits(path, shape, itemsize)
+
+
+def check_fits(path: Path, shape: tuple[int, ...], itemsize: int) -> None:
+    if (size := prod(map(int, shape)) * itemsize) > psutil.virtual_memory().available:
+        raise Refused(
+            f"{path} would take {size / 1e9:.3g} GB for {shape} voxels, which is more than the "
+            "free memory. If that is its true size, crop it, or use OME-Zarr files on one grid."
+        )
+
+
+@contextmanager
+def complaints_of(logger: str) -> Iterator[list[logging.LogRecord]]:
+    """Collect what a library logs from this thread, in place of printing it."""
+    records, thread = list[logging.LogRecord](), threading.get_ident()
+
+    def divert(record: logging.LogRecord) -> bool:
+        if record.thread == thread:
+            records.append(record)
+        return record.thread != thread
+
+    logging.getLogger(logger).addFilter(divert)
+    try:
+        yield records
+    finally:
+        logging.getLogger(logger).removeFilter(divert)
+
+
+@contextmanager
+def muted_c_library() -> Iterator[None]:
+    """MetaIO and GDCM print from C, whatever ITK is told, and then raise as well."""
+    if sys.__stderr__ is None:  # a windowed program has none
+        yield
+        return
+    with _STDERR_LOCK, tempfile.TemporaryFile() as sink:
+        original = os.dup(2)
+        os.dup2(sink.fileno(), 2)
+        try:
+            yield
+        finally:
+            os.dup2(original, 2)
+            os.close(original)

@@ -1,0 +1,121 @@
+"""An image as its file has it, and the user's answers to what the file leaves open."""
+
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+import dask.array as da
+import numpy as np
+
+from .volume import Volume
+
+UNNAMED = "?"
+_ORDER = "TZYXCS"  # time, space, channels, and the samples of an RGB pixel
+
+
+@dataclass(frozen=True)
+class Choices:
+    series: str | None = None
+    """Which of a file's images: its number from 0, or its name."""
+    axes: str | None = None
+    channel_axis: int | None = None
+    spacing: tuple[float, ...] | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Stored:
+    levels: list[Any]
+    """The array, and then any coarser versions of it."""
+    axes: str
+    affine: np.ndarray
+    """Always 4 × 4, for (z, y, x)."""
+    traits: dict[str, Any] = field(default_factory=dict)
+    """More fields of the `Volume`."""
+    unevenness: str = ""
+    """What is wrong with the distances between the slices, if anything."""
+
+    @property
+    def unnamed(self) -> list[int]:
+        """The axes that have a length, and no name."""
+        return [k for k, n in enumerate(self.levels[0].shape) if self.axes[k] == UNNAMED and n > 1]
+
+    @property
+    def likely_axes(self) -> str:
+        unused = [letter for letter in "ZTC" if letter not in self.axes]
+        guesses = dict(zip(self.unnamed[::-1], unused, strict=False))
+        return "".join(guesses.get(k, letter) for k, letter in enumerate(self.axes))
+
+    def as_volume(self, path: Path, choices: Choices, notes: list[str]) -> Volume:
+        """A doubt that has a customary answer goes into `notes`. Any other raises."""
+        if self.unevenness and choices.spacing is None:
+            raise ValueError(
+                f"{path} has {self.unevenness}. Complete the series, or give --spacing Z Y X to "
+                "take the slices as evenly spaced."
+            )
+        if not (np.isfinite(self.affine).all() and np.linalg.det(self.affine)):
+            raise ValueError(f"{path} gives its voxels no size. Mend the spacing in its header.")
+        axes, shape = self._named_axes(path, choices, notes), self.levels[0].shape
+        kept = [a for a, n in zip(axes, shape, strict=True) if n > 1 or a in "YX"]
+        if self.traits.get("positioned") and ("Z" in axes or self.affine[0, 1:3].any()):
+            kept.append("Z")  # a lone slice needs it to say where it lies
+        wanted = [letter for letter in _ORDER if letter in kept]
+        if "C" in wanted and "S" in wanted:
+            raise ValueError(f"{path} has both channels and colours. Save one channel of it.")
+        data, *coarser = (_arranged(level, axes, wanted) for level in self.levels)
+        affine = self.affine if "Z" in wanted else self.affine[1:, 1:]
+        volume = Volume(
+            data, affine, is_series="T" in wanted, is_rgb="S" in wanted, coarser=tuple(coarser),
+            **self.traits,
+        )  # fmt: skip
+        return volume if choices.spacing is None else _respaced(volume, choices.spacing)
+
+    def _named_axes(self, path: Path, choices: Choices, notes: list[str]) -> str:
+        axes, shape = self.axes, self.levels[0].shape
+        if choices.axes is not None:
+            axes = choices.axes.upper()
+        elif choices.channel_axis is not None:
+            if choices.channel_axis not in range(-len(axes), len(axes)):
+                raise ValueError(f"--channel-axis must name one of the axes {shape} of {path}.")
+            space = iter("TZYX"[-(len(axes) - 1) :].rjust(len(axes) - 1, UNNAMED))
+            channel = choices.channel_axis % len(axes)
+            axes = "".join("C" if k == channel else next(space) for k in range(len(axes)))
+        elif self.unnamed:
+            if len(self.unnamed) > 1 or "Z" in axes:
+                raise ValueError(
+                    f"{path} does not name all of its axes {shape}. Name them with --axes, such as "
+                    f"{self.likely_axes}."
+                )
+            notes.append(
+                f"{path} does not say what its axis of length {shape[self.unnamed[0]]} is, so it "
+                "is taken as depth. If it is time or channels, say so with --axes, such as TYX."
+            )
+            axes = self.likely_axes
+        named = [a for a, n in zip(axes, shape, strict=False) if a != UNNAMED or n > 1]
+        is_valid = len(set(named)) == len(named) and {"Y", "X"} <= set(named) <= set(_ORDER)
+        if len(axes) != len(shape) or not is_valid:
+            raise ValueError(
+                f"The axes {axes} do not fit the shape {shape} of {path}. Give --axes one letter "
+                "for each, from T, Z, C, Y and X."
+            )
+        return axes
+
+
+def _arranged(array: Any, axes: str, wanted: list[str]) -> Any:
+    if list(axes) == wanted and "T" not in wanted:
+        return array
+    if not isinstance(array, np.ndarray):
+        array = da.from_zarr(array)  # whose views are lazy
+    if "Z" in wanted and "Z" not in axes:
+        array, axes = array[None], "Z" + axes
+    array = array[tuple(slice(None) if letter in wanted else 0 for letter in axes)]
+    left = [letter for letter in axes if letter in wanted]
+    return array.transpose([left.index(letter) for letter in wanted])
+
+
+def _respaced(volume: Volume, spacing: tuple[float, ...]) -> Volume:
+    if len(spacing) != volume.ndim or not all(0 < step < np.inf for step in spacing):
+        raise ValueError(
+            f"--spacing is {spacing}. Give {volume.ndim} positive lengths, along "
+            f"{', '.join('ZYX'[-volume.ndim :])}."
+        )
+    return replace(volume, affine=volume.affine * [*np.divide(spacing, volume.spacing), 1])

@@ -1,0 +1,15 @@
+"""napari's entry for opening files. It is asked about every file, so it imports little."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+
+def get_reader(path: str | list[str]) -> Callable[[Any], list[Any]] | None:
+    from ..io.files import format_of
+
+    if isinstance(path, list) or format_of(Path(path)) is None:  # a stack of files is napari's own
+        return None
+    from .file_layers import layers_of
+
+    return layers_of

@@ -1,0 +1,70 @@
+"""Solve the objects of one image on a Dask cluster."""
+
+import time
+from collections.abc import Iterator
+from functools import partial
+from typing import Any
+
+from ..model.grid import Box
+from ..model.scene import Scene
+from .budget import Budget, memory_limit
+from .chunked import Chunked, keeping_within
+from .field import Field
+from .objects import solve_object
+from .progress import Progress
+from .settings import Outcome, Settings
+
+_POLL_SECONDS = 0.05
+
+
+def slot_count(client: Any) -> int:
+    """How many tasks the cluster runs at once."""
+    if not hasattr(client, "nthreads"):
+        raise ValueError(f"client is {client!r}. Pass a dask.distributed.Client.")
+    if not (slots := sum(client.nthreads().values())):
+        raise ValueError("The cluster has no workers. Start some, and try again.")
+    return int(slots)
+
+
+def share_of_memory(max_memory: float | None, slots: int) -> float:
+    """One task's budget. Call it on the worker, whose own memory sets the default."""
+    from distributed import get_worker
+
+    share, worker = memory_limit(max_memory) / slots, get_worker()
+    if (own := worker.memory_manager.memory_limit) and max_memory is None:
+        return min(share, 0.6 * own / worker.state.nthreads)  # Dask pauses a worker at 80 %
+    return share
+
+
+def solve_on_cluster(
+    client: Any,
+    scene: Scene,
+    boxes: dict[int, Box],
+    settings: Settings,
+    max_memory: float | None,
+    progress: Progress,
+) -> Iterator[tuple[Field, Outcome]]:
+    """Yield the objects as they finish."""
+    solve = partial(_solve, settings, max_memory, min(slot_count(client), len(boxes)))
+    if isinstance(scene.image, Chunked):  # each task reads its own box
+        solve, shared = partial(solve, scene), []
+    else:
+        shared = client.scatter([scene], broadcast=True, hash=False)
+    waiting = [client.submit(solve, *shared, *pair, pure=False) for pair in boxes.items()]
+    try:
+        while waiting:
+            progress.begin(f"{len(boxes) - len(waiting)} of {len(boxes)} objects solved")
+            time.sleep(_POLL_SECONDS)
+            for future in [future for future in waiting if future.done()]:
+                waiting.remove(future)
+                yield future.result()
+    finally:
+        client.cancel(waiting)
+
+
+def _solve(
+    settings: Settings, max_memory: float | None, slots: int, scene: Scene, label: int, box: Box
+) -> tuple[Field, Outcome]:
+    limit = share_of_memory(max_memory, slots)
+    scene = keeping_within(scene, limit)
+    return solve_object(label, Budget(limit, scene, box, 0), settings, None, Progress(None))

@@ -1,0 +1,1 @@
+"""From files to files: one case, or a table of them. Imports neither Qt nor napari."""

@@ -1,0 +1,125 @@
+"""Run a study's cases on a Dask cluster, and gather their measurements."""
+
+import hashlib
+import shutil
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from distributed import Client, KilledWorker, as_completed
+
+from ..io.atomic import DRAFT_PREFIX, atomic_write, check_destination
+from ..io.table import Row, write_table
+from ..segmentation.cluster import slot_count
+from .sheet import Entry
+from .task import Ending, Task, Wishes
+
+TABLE = "measurements.csv"
+_OUR_TABLES = ".measurements.sha256"  # so that a table with the user's edits is never replaced
+
+
+class Study:
+    def __init__(self, entries: list[Entry], out: Path, wishes: Wishes, *, overwrite: bool) -> None:
+        self._entries, self._out, self._wishes = entries, out.absolute(), wishes
+        self._overwrite = overwrite
+        self.endings: list[list[Ending]] = [[] for _ in entries]
+        out.mkdir(parents=True, exist_ok=True)
+        self._check_table()
+
+    def run(
+        self, client: Client, max_memory: float | None, tell: Callable[[Entry, Ending], None]
+    ) -> None:
+        """The table is written even if the run is interrupted."""
+        try:
+            for row, ending in self._endings(client, max_memory):
+                self.endings[row].append(ending)
+                tell(self._entries[row], ending)
+        finally:
+            for draft in self._out.glob(f"{DRAFT_PREFIX}*"):  # of workers killed or abandoned
+                shutil.rmtree(draft, ignore_errors=True)
+            if any(self.endings):
+                self._write_table()
+
+    def _endings(self, client: Client, max_memory: float | None) -> Iterator[tuple[int, Ending]]:
+        slots, tasks = slot_count(client), []
+        for row, entry in enumerate(self._entries):
+            if isinstance(case := entry.case, str):
+                yield row, Ending(None, "failed", error=case)
+                continue
+            shared = self._wishes, self._overwrite, max_memory, slots
+            tasks.append((row, Task(case, self._out / entry.folder, *shared, (case.frame,))))
+        too_large = []
+        for row, task, ending in _completed(client, tasks):
+            if ending.state == "over budget" and slots > 1:
+                too_large.append((row, replace(task, slots=1, frames=(ending.frame,))))
+            else:
+                yield row, ending
+        for alone in too_large:  # with the whole budget
+            yield from ((row, ending) for row, _, ending in _completed(client, [alone]))
+
+    def _check_table(self) -> None:
+        table, ours = self._out / TABLE, self._out / _OUR_TABLES
+        is_ours = table.is_file() and ours.is_file() and _digest(table) in ours.read_text()
+        check_destination(table, overwrite=self._overwrite or is_ours)
+
+    def _write_table(self) -> None:
+        self._check_table()
+        rows = [
+            row
+            for entry, endings in zip(self._entries, self.endings, strict=True)
+            for ending in sorted(endings, key=lambda ending: ending.frame or 0)
+            for row in _rows(entry, ending)
+        ]
+        with atomic_write(self._out / TABLE, overwrite=True) as draft:
+            write_table(draft, rows, overwrite=False)
+            with (self._out / _OUR_TABLES).open("a") as ours:
+                print(_digest(draft), file=ours)
+
+
+def _completed(client: Client, tasks: list[tuple[int, Task]]) -> Iterator[tuple[int, Task, Ending]]:
+    """Dask itself hands a dead worker's task to another, and gives up on one that kills several."""
+    running: dict[Any, tuple[int, Task]] = {}
+    queue = as_completed(loop=client.loop)
+
+    def submit(row: int, task: Task) -> None:
+        running[future := client.submit(task, pure=False)] = row, task
+        queue.add(future)
+
+    try:
+        for pair in tasks:
+            submit(*pair)
+        for future in queue:
+            row, task = running.pop(future)
+            for answer in _answers(future, task):
+                if isinstance(answer, Task):
+                    submit(row, answer)
+                else:
+                    yield row, task, answer
+    finally:
+        for future in running:
+            future.release()
+
+
+def _answers(future: Any, task: Task) -> Any:
+    try:
+        return future.result()
+    except KilledWorker:
+        cause = "Every worker that took it died, perhaps for want of memory. Lower --max-memory."
+    except Exception as error:  # the cluster's own; a task lets none of its errors out
+        cause = f"The cluster lost it ({error!r}). Run the study again."
+    return [Ending(frame, "failed", error=cause) for frame in task.frames]
+
+
+def _rows(entry: Entry, ending: Ending) -> list[Row]:
+    report = ending.report or {"status": ending.state, "gap": None, "measurements": [{}]}
+    head = {"name": entry.name, "frame": ending.frame, "status": report["status"]}
+    head |= {"gap": report["gap"], "error": ending.error}
+    ours = [head | measures for measures in report["measurements"]]
+    return [
+        row | {f"{k} (yours)" if k in row else k: v for k, v in entry.extra.items()} for row in ours
+    ]
+
+
+def _digest(path: Path) -> str:
+    return hashlib.sha256(path.read_bytes()).hexdigest()

@@ -1,0 +1,128 @@
+"""One image with its seeds and settings, and their arrays on one grid."""
+
+from dataclasses import asdict, dataclass, fields, replace
+from functools import cached_property
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+
+from ..io.files import read_stored, read_volume, series_in
+from ..io.matching import on_grid_of
+from ..io.stored import Choices
+from ..io.volume import Volume
+from ..segmentation.inputs import Inputs
+from ..segmentation.settings import Settings, check_level
+from .options import OPTIONS
+
+
+@dataclass(frozen=True)
+class Case:
+    image: Path
+    choices: Choices
+    settings: Settings
+    seeds: Path | None = None
+    mask: Path | None = None
+    probability: Path | None = None
+    frame: int | None = None
+    background: int | None = 1
+    means: tuple[float, ...] | None = None
+    level: float = 0.5
+
+    @classmethod
+    def of(cls, given: dict[str, Any]) -> Self:
+        """From `image`, `seeds` and any of the OPTIONS. Mistakes show before a file is read."""
+        given = dict(given)
+        if "means" in given or "probability" in given:
+            is_mixed = given.setdefault("prior", "appearance") != "appearance"
+            if is_mixed or {"means", "probability"} <= set(given):
+                raise ValueError("means, probability and prior each choose the prior. Give one.")
+        elif given.get("seeds") is None:
+            raise ValueError(
+                "There are no seeds. Name a file of them, or give means or probability."
+            )
+        choices, settings = (
+            kind(**{f.name: given.pop(f.name) for f in fields(kind) if f.name in given})
+            for kind in (Choices, Settings)
+        )
+        check_level(given.get("level", cls.level))
+        return cls(choices=choices, settings=settings, **given)  # type: ignore[arg-type]
+
+    @property
+    def files(self) -> dict[str, Path]:
+        roles = "image", "seeds", "mask", "probability"
+        return {role: path for role in roles if (path := getattr(self, role)) is not None}
+
+    @property
+    def record(self) -> dict[str, Any]:
+        """The settings, without the files."""
+        values = vars(self) | asdict(self.choices) | asdict(self.settings)
+        return {name: values[name] for name in OPTIONS if name not in ("mask", "probability")}
+
+
+class OpenCase:
+    """A case's files, read once for all of their frames."""
+
+    def __init__(self, case: Case) -> None:
+        self.case, self.notes = case, list[str]()
+        self.image = read_volume(case.image, case.choices, self.notes)
+        self._others = {r: self._read_other(r, p) for r, p in case.files.items() if r != "image"}
+
+    def frame(self, index: int | None) -> tuple[Volume, Inputs]:
+        case, count = self.case, self.image.frame_count
+        if index is None and self.image.is_series:
+            raise ValueError(
+                f"{case.image} is a series of {count} frames. Choose one with --frame, or run them "
+                "all with napari-ccmf batch."
+            )
+        if not 0 <= (index := index or 0) < count:
+            raise ValueError(f"frame is {index}, but {case.image} has frames 0 to {count - 1}.")
+        image = self.image.frame(index)
+        arrays = {
+            role: on_grid_of(
+                image, other.frame(index), case.files[role], self.notes, role == "seeds"
+            )
+            for role, other in self._others.items()
+        }
+        means = None if case.means is None else np.array(case.means)
+        return image, Inputs(
+            image.data,
+            arrays.pop("seeds", None),
+            image.spacing,
+            case.background,
+            image.channel_axis,
+            means=means if means is None or len(means) % 2 else means.reshape(2, -1),
+            **arrays,
+        )
+
+    def is_passed_over(self, index: int) -> bool:
+        """Whether this frame has no seeds, in a series that has some."""
+        painted = self._painted_frames
+        return painted is not None and painted.any() and not painted[index]
+
+    @cached_property
+    def _painted_frames(self) -> Any:
+        seeds, case = self._others.get("seeds"), self.case
+        if seeds is None or not seeds.is_series or case.means or case.probability:
+            return None
+        return np.asarray(seeds.data.any(axis=tuple(range(1, seeds.data.ndim))))
+
+    def _read_other(self, role: str, path: Path) -> Volume:
+        """A file that was saved from this image takes the answers that the user gave for it."""
+        image, choices = self.image, self.case.choices
+        series = choices.series if len(series_in(path)) > 1 else None
+        stored = read_stored(path, series, as_labels=role != "probability")
+        grid = image.data.shape[: image.is_series + image.ndim]
+        is_alike = stored.levels[0].shape == grid and not {"C", "S"} & set(stored.axes)
+        axes = image.axes[: len(grid)] if is_alike else None
+        other = stored.as_volume(path, Choices(axes=axes), self.notes)
+        if other.is_series and other.frame_count != image.frame_count:
+            raise ValueError(
+                f"{path} has {other.frame_count} frames, and the image {image.frame_count}. "
+                "Give it one for each of the image's, or one for all."
+            )
+        if choices.spacing is None:
+            return other
+        if other.shape != image.shape:
+            raise ValueError(f"With a spacing of your own, {path} must be on the image's grid.")
+        return replace(other, affine=other.affine * [*np.divide(image.spacing, other.spacing), 1])

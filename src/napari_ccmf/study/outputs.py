@@ -1,0 +1,140 @@
+"""Solve one frame of a case, and write what was asked for."""
+
+import json
+from contextlib import ExitStack
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .. import __version__
+from ..io.atomic import atomic_write, check_destination
+from ..io.files import check_volume_destination, lost_in, write_volume
+from ..io.mesh import check_mesh_destination, write_mesh
+from ..io.table import Row, write_table
+from ..io.volume import Volume
+from ..segmentation.measures import Measures
+from ..segmentation.progress import Callback
+from ..segmentation.result import Result
+from ..segmentation.segment import segment_as
+from ..solver.solution import Status
+from .case import Case, OpenCase
+
+EACH_LABEL = "{label}"
+
+Report = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Outputs:
+    labels: Path
+    nu: Path | None = None
+    mesh: Path | None = None
+    """With EACH_LABEL in its name, one file for each object."""
+    table: Path | None = None
+    report: Path | None = None
+
+    @property
+    def paths(self) -> dict[str, Path]:
+        return {role: path for role, path in vars(self).items() if path is not None}
+
+    def check(self, case: Case, *, overwrite: bool) -> None:
+        """Find out before a long solve what could not be written after it."""
+        checks = dict.fromkeys(("labels", "nu"), check_volume_destination)
+        checks["mesh"] = check_mesh_destination
+        for role, path in self.paths.items():
+            _check_is_no_input(path, case)
+            checks.get(role, check_destination)(path, overwrite=overwrite)
+        if len({path.resolve() for path in self.paths.values()}) < len(self.paths):
+            raise ValueError("Two outputs have one name. Give each its own.")
+        if self.nu is not None and self.nu.suffix.lower() == ".png":
+            raise ValueError(f"{self.nu.name} cannot hold fractions. Write ν as a .tif instead.")
+
+
+def solve_and_write(
+    opened: OpenCase,
+    frame: int | None,
+    outputs: Outputs,
+    *,
+    overwrite: bool,
+    max_memory: float | None,
+    progress: Callback | None = None,
+    client: Any = None,
+) -> Report:
+    """The files appear together, once all are complete."""
+    case, (image, inputs) = opened.case, opened.frame(frame)
+    if outputs.mesh is not None and image.ndim == 2:
+        raise ValueError(f"{case.image} is 2D, and has no surface. Leave out --mesh.")
+    lost = [lost_in(path, image) for path in (outputs.labels, outputs.nu) if path]
+    result = segment_as(case.settings, inputs, progress, max_memory, client=client)[0]
+    if result.status is Status.CANCELLED:
+        raise KeyboardInterrupt
+
+    labels = result.labels if case.level == 0.5 else result.labels_at(case.level)
+    surfaces, rows = {}, list[Row]()
+    if outputs.mesh or outputs.table or outputs.report:
+        surfaces = {label: result.surface(label, case.level) for label in result.objects}
+        rows = [_row(label, result, labels, surface, image) for label, surface in surfaces.items()]
+    report = _report(replace(case, frame=frame), image, result, rows)
+    report["notes"] = list(dict.fromkeys(filter(None, opened.notes + lost)))
+
+    image = replace(image, support=tuple(map(result.box, result.objects)))
+    with ExitStack() as drafts:
+
+        def draft(path: Path) -> Path:
+            return drafts.enter_context(atomic_write(path, overwrite=overwrite))
+
+        if outputs.report:  # first, so that it appears last
+            draft(outputs.report).write_text(json.dumps(report, indent=1) + "\n")
+        write_volume(draft(outputs.labels), image.with_data(labels))
+        if outputs.nu:
+            write_volume(draft(outputs.nu), image.with_data(result.nu))
+        if outputs.table:
+            write_table(draft(outputs.table), rows, overwrite=False)
+        for path, meshes in _by_file(outputs.mesh, surfaces).items():
+            write_mesh(draft(path), meshes, image.affine)
+    return report
+
+
+def _check_is_no_input(path: Path, case: Case) -> None:
+    target = path.resolve()
+    for source in (file.resolve() for file in case.files.values() if file.exists()):
+        if source.is_relative_to(target) or (target.exists() and target.samefile(source)):
+            raise ValueError(f"{path} is one of the inputs. Choose another name.")
+        if target.exists() and target.is_relative_to(source):
+            raise ValueError(f"{path} is part of the input {source}. Choose another name.")
+
+
+def _row(label: int, result: Result, labels: Any, surface: Any, image: Volume) -> Row:
+    box = result.box(label)
+    values = np.asarray(image.data[box])
+    own = values[..., 0] if image.channel_axis and not image.is_rgb else values
+    measures = Measures.of(labels[box] == label, surface, own, image.affine[:-1, :-1])
+    columns = measures.columns(image.ndim, image.unit or "px")
+    return {"label": label} | {name: None if np.isnan(x) else x for name, x in columns.items()}
+
+
+def _report(case: Case, image: Volume, result: Result, rows: list[Row]) -> Report:
+    return {
+        "version": __version__,
+        "status": result.status,
+        "gap": float(result.gap),
+        "newton_steps": result.newton_steps,
+        "cg_iterations": result.cg_iterations,
+        "files": {role: str(path) for role, path in case.files.items()},
+        "settings": case.record | {"spacing": image.spacing},
+        "shape": image.shape,
+        "unit": image.unit,
+        "labels": result.objects,
+        "measurements": rows,
+    }
+
+
+def _by_file(name: Path | None, surfaces: dict[int, Any]) -> dict[Path, list[Any]]:
+    files: dict[Path, list[Any]] = {}
+    if name is not None:
+        for label, surface in surfaces.items():
+            path = name.with_name(name.name.replace(EACH_LABEL, str(label)))
+            files.setdefault(path, []).append(surface)
+    return files

@@ -1,0 +1,134 @@
+"""A study's table of cases, as a person or a spreadsheet saved it."""
+
+import codecs
+import csv
+import io
+import re
+import unicodedata
+from dataclasses import dataclass
+from itertools import count, zip_longest
+from pathlib import Path, PurePath
+from typing import Any
+
+from ..io.files import stem_of
+from .case import Case
+from .options import OPTIONS
+
+_FILES = "image", "seeds", "mask", "probability"
+_KNOWN = {"name", *_FILES, *OPTIONS}
+_SPELLINGS = {"case": "name", "id": "name", "images": "image", "seed": "seeds"}
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_LONGEST_FOLDER = 60  # characters, at up to four bytes each
+
+
+@dataclass(frozen=True)
+class Entry:
+    name: str
+    folder: str
+    """The name, made safe and unique on any file system."""
+    case: Case | str
+    """Or what is wrong with the row."""
+    extra: dict[str, str]
+    """The user's own columns, which go on into the measurements."""
+
+
+def read_sheet(path: Path, defaults: dict[str, Any]) -> list[Entry]:
+    """A row's own cells override the `defaults`. A bad row spoils no other."""
+    header, rows = _table(path)
+    keys, entries, folders = [_key(title) for title in header], [], set[str]()
+    if repeated := {key for key in keys if key in _KNOWN and keys.count(key) > 1}:
+        raise ValueError(f"{path} has two columns for {repeated.pop()}. Rename or remove one.")
+    for line, row in rows:
+        cells = list(zip_longest(header, keys, row, fillvalue=""))
+        given = {key: text for _, key, text in cells if key in _KNOWN and text}
+        name = given.pop("name", None) or _usual_name(given) or f"line {line}"
+        try:
+            if stray := [text for text in row[len(header) :] if text]:
+                raise ValueError(f"'{stray[0]}' is in no column. Put quotes round a decimal comma.")
+            case: Case | str = _case(given, defaults, path.absolute().parent)
+        except ValueError as error:
+            case = f"Line {line}: {error}"
+        extra = {title: text for title, key, text in cells if title and key not in _KNOWN}
+        entries.append(Entry(name, _unused_folder(name, folders), case, extra))
+    if not entries:
+        raise ValueError(f"{path} lists no cases. Add a row for each under the header.")
+    return entries
+
+
+def _table(path: Path) -> tuple[list[str], list[tuple[int, list[str]]]]:
+    """The header is the first row with a cell `image`, under whichever separator gives one."""
+    if not path.is_file():
+        raise FileNotFoundError(f"There is no file {path}. Check the name.")
+    text = _decoded(path.read_bytes())
+    for separator in ",;\t|":
+        reader = csv.reader(io.StringIO(text, None), delimiter=separator, skipinitialspace=True)
+        try:
+            rows = [(reader.line_num, [cell.strip() for cell in row]) for row in reader]
+        except csv.Error:
+            continue
+        rows = [(line, row) for line, row in rows if any(row)]
+        for place, (_, header) in enumerate(rows):
+            if "image" in map(_key, header):
+                return header, [(line, row) for line, row in rows[place + 1 :] if row != header]
+    raise ValueError(f"{path} has no header with a column 'image'. Add one, and save it as CSV.")
+
+
+def _decoded(raw: bytes) -> str:
+    encoding = next((name for mark, name in _MARKS if raw.startswith(mark)), "utf-8-sig")
+    if encoding == "utf-8-sig" and b"\0" in raw:
+        encoding = "utf-16-le" if raw[1::2].count(0) > raw[::2].count(0) else "utf-16-be"
+    try:
+        return raw.decode(encoding)
+    except UnicodeDecodeError:  # Excel's plain CSV. A wrong guess shows as a file that is not found
+        return raw.decode("cp1252", "replace")
+
+
+def _key(title: str) -> str:
+    key = re.sub(r"[\s-]+", "_", title.strip("#\ufeff ").lower())
+    return _SPELLINGS.get(key, key)
+
+
+def _case(given: dict[str, str], defaults: dict[str, Any], folder: Path) -> Case:
+    if "image" not in given:
+        raise ValueError("The image is missing. Name its file.")
+    values = {
+        key: _located(text, folder) if key in _FILES else OPTIONS[key].parse(key, text)
+        for key, text in given.items()
+    }
+    return Case.of(defaults | values)
+
+
+def _located(text: str, folder: Path) -> Path:
+    """A table from Windows or macOS may have other slashes, letter case and accents."""
+    if (exact := folder / text).exists():
+        return exact
+    path = folder
+    for part in Path(text.replace("\\", "/")).expanduser().parts:
+        if not (path / part).exists() and path.is_dir():
+            alike = [child.name for child in path.iterdir() if _folded(child.name) == _folded(part)]
+            part = alike[0] if len(alike) == 1 else part
+        path /= part
+    return path
+
+
+def _folded(name: str) -> str:
+    return unicodedata.normalize("NFC", name).casefold()
+
+
+def _usual_name(given: dict[str, str]) -> str:
+    """The seeds tell two cases on one image apart."""
+    path = PurePath(given.get("seeds", given.get("image", "")).replace("\\", "/"))
+    return "_".join([*(p for p in path.parts[-3:-1] if p.strip("./")), stem_of(Path(path))])
+
+
+def _unused_folder(name: str, taken: set[str]) -> str:
+    safe = re.sub(r"[^\w-]+", "_", unicodedata.normalize("NFC", name))[:_LONGEST_FOLDER]
+    candidates = (safe if number == 1 else f"{safe}-{number}" for number in count(1))
+    folder = next(candidate for candidate in candidates if _folded(candidate) not in taken)
+    taken.add(_folded(folder))
+    return folder

@@ -1,0 +1,137 @@
+import csv
+import json
+import time
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+import nibabel
+import numpy as np
+import pytest
+import tifffile
+import zarr
+from files import oblique, save_nifti
+from scenes import blob, touching_pair
+
+from napari_ccmf import cli, segment
+
+OUT = Path("cases-results")
+
+
+@pytest.fixture(autouse=True)
+def folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    case = blob((24, 28, 30), 8)
+    for name, data in (("image", case.image), ("seeds", case.seeds)):
+        save_nifti(f"{name}.nii", data, oblique((1, 1, 1)))
+
+
+@pytest.fixture
+def batch(cluster):
+    def run(sheet, flags=""):
+        Path("cases.csv").write_text(sheet)
+        return cli.main(f"batch cases.csv --scheduler {cluster.address} {flags}".split())
+
+    return run
+
+
+def table():
+    with (OUT / "measurements.csv").open(encoding="utf-8-sig") as file:
+        return list(csv.DictReader(file))
+
+
+def test_a_study_runs_on_this_machine_by_default():
+    Path("cases.csv").write_text("image,seeds,group\nimage.nii,seeds.nii,=1+1\n")
+    assert cli.main(["batch", "cases.csv", "--nu", "--mesh", "stl", "--workers", "1"]) == 0
+    names = sorted(path.name for path in (OUT / "seeds").iterdir())
+    assert names == ["labels.nii.gz", "nu.nii.gz", "report.json", "surface-2.stl"]
+    labels = nibabel.load(OUT / "seeds/labels.nii.gz")
+    np.testing.assert_allclose(labels.affine, oblique((1, 1, 1)), atol=1e-5)
+    (row,) = table()
+    assert float(row["volume (mm³)"]) == pytest.approx(np.count_nonzero(labels.dataobj))
+    assert (row["status"], row["group"]) == ("optimal", "'=1+1")
+
+
+def test_a_failed_case_stops_no_other_and_a_second_run_resumes(batch, capsys):
+    sheet = (
+        "name,image,seeds,tol\na,late.nii,seeds.nii\nb,image.nii,seeds.nii\nc,image.nii,seeds.nii,x"
+    )
+    assert batch(sheet) == 3
+    assert [row["status"] for row in table()] == ["failed", "optimal", "failed"]
+    assert "no file" in table()[0]["error"]
+    assert "Line 4: tol is 'x'" in table()[2]["error"]
+    written = (OUT / "b/labels.nii.gz").stat().st_mtime_ns
+
+    Path("late.nii").write_bytes(Path("image.nii").read_bytes())
+    assert batch(sheet.removesuffix("x")) == 0
+    assert (OUT / "b/labels.nii.gz").stat().st_mtime_ns == written
+    assert "b: kept" in capsys.readouterr().out
+    assert len({row["volume (mm³)"] for row in table()}) == 1
+
+
+def test_outdated_results_and_an_edited_table_are_replaced_only_when_asked(batch):
+    sheet = "name,image,seeds\na,image.nii,seeds.nii"
+    assert batch(sheet) == 0
+    assert batch(sheet, "--smoothness 2") == 3
+    assert "--overwrite" in table()[0]["error"]
+    (OUT / "measurements.csv").write_text("my notes")
+    assert batch(sheet) == 2
+    assert batch(sheet, "--smoothness 2 --overwrite") == 0
+    assert json.loads((OUT / "a/report.json").read_text())["settings"]["smoothness"] == 2
+
+
+def test_each_frame_of_a_series_that_has_seeds_is_solved(batch):
+    frames = [blob(radius=radius) for radius in (8, 11, 14, 17, 20)]
+    image, seeds = (np.array([frame[k] for frame in frames]) for k in (0, 1))
+    seeds[1] = 0
+    tifffile.imwrite("movie.tif", image, imagej=True, metadata={"axes": "TYX"})
+    tifffile.imwrite("all.tif", seeds)
+    tifffile.imwrite("one.tif", seeds[0])
+    assert batch("image,seeds\nmovie.tif,all.tif\nmovie.tif,one.tif") == 0
+    assert [row["frame"] for row in table()] == list("0123401234")
+    assert table()[1]["status"] == "passed over"
+    for name in ("all", "one"):
+        assert frames[3].dice(tifffile.imread(OUT / f"{name}.t0003/labels.tif")) > 0.97
+
+
+def test_workers_share_the_budget_and_a_large_case_then_runs_alone(batch, cluster):
+    sheet = "image,seeds\nimage.nii,seeds.nii"
+    assert batch(sheet, "--max-memory 10MB") == 3
+    needed = int(table()[0]["error"].split("can need ")[1].split()[0])
+    start = time.time()
+    cluster.client.get_task_stream()  # starts the record
+    assert batch(sheet, f"--max-memory {needed}MB") == 0
+    assert len(cluster.client.get_task_stream(start)) == 2, "refused with half, then solved"
+
+
+def test_a_killed_worker_loses_no_result(batch, cluster):
+    sheet = "name,image,seeds\n" + "".join(f"c{k},image.nii,seeds.nii\n" for k in range(12))
+
+    def kill_in_mid_case():
+        while len(list(OUT.glob(".ccmf-*"))) < 2 or not list(OUT.glob("c*")):
+            assert not (OUT / "measurements.csv").exists(), "the study ended first"
+            time.sleep(0.002)
+        cluster.workers[0].kill()
+        cluster.workers[0].wait()
+
+    with ThreadPoolExecutor(1) as pool:
+        killer = pool.submit(kill_in_mid_case)
+        assert batch(sheet, "--nu --tol 1e-4") == 0
+        killer.result()
+    assert [row["name"] for row in table()] == [f"c{k}" for k in range(12)]
+    for name in ("labels.nii.gz", "nu.nii.gz"):
+        first, *rest = (nibabel.load(OUT / f"c{k}" / name).get_fdata() for k in range(12))
+        assert first.any()
+        assert all(np.array_equal(first, other) for other in rest)
+    assert not list(OUT.glob(".ccmf-*"))
+
+
+@pytest.mark.parametrize("is_lazy", [False, True])
+def test_objects_spread_over_a_cluster_get_the_labels_of_a_local_run(cluster, tmp_path, is_lazy):
+    pair = touching_pair((40, 48, 72))
+    image = np.tile(pair.image, (1, 3, 1))
+    seeds = np.concatenate([pair.seeds + 2 * k * (pair.seeds > 1) for k in range(3)], axis=1)
+    stack = zarr.create_array(tmp_path / "a", data=image, chunks=(32,) * 3) if is_lazy else image
+    result, local = segment(stack, seeds, client=cluster.client), segment(image, seeds)
+    assert result.objects == (2, 3, 4, 5, 6, 7)
+    assert np.array_equal(result.labels, local.labels)
+    assert (result.status, result.gap) == (local.status, local.gap)

@@ -1,0 +1,76 @@
+import csv
+
+import pytest
+
+from napari_ccmf.io.table import write_table
+from napari_ccmf.study.sheet import read_sheet
+
+PLAIN = "name,image,seeds,smoothness,spacing,certify\nZoë,scans/a.nii,s.nii,1.5,2.5 1 1,yes\n"
+GERMAN = (
+    "Name;Image;Seeds;Smoothness;Spacing;Certify\r\nZoë;scans\\A.NII;s.nii;1,5;2,5 1 1;WAHR\r\n"
+)
+
+
+@pytest.fixture
+def read(tmp_path):
+    (tmp_path / "scans").mkdir()
+    (tmp_path / "scans/a.nii").touch()
+
+    def read(text, encoding="utf-8", **defaults):
+        (tmp_path / "cases.csv").write_bytes(text.encode(encoding))
+        return read_sheet(tmp_path / "cases.csv", defaults)
+
+    return read
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-be", "cp1252"])
+@pytest.mark.parametrize(
+    "text",
+    [
+        PLAIN,
+        GERMAN,
+        "sep=;\nLiver study, 2026;;\n;;\n" + GERMAN.replace("\r\n", ";\r\n\r\n"),
+        PLAIN.replace(",", "\t").replace("\n", "\r"),
+        PLAIN.replace(",", ", ").replace("1.5", '"1,5"'),
+    ],
+)
+def test_a_spreadsheets_table_reads_like_a_plain_one(read, tmp_path, text, encoding):
+    (entry,) = read(text, encoding)
+    assert (entry.name, entry.case.image) == ("Zoë", tmp_path / "scans/a.nii")
+    assert (entry.case.settings.smoothness, entry.case.settings.certify) == (1.5, True)
+    assert entry.case.choices.spacing == (2.5, 1, 1)
+
+
+def test_a_cell_overrides_a_flag(read):
+    entries = read("image,seeds,Edge strength\na,b,3\na,b,\n", edge_strength=2)
+    assert [entry.case.settings.edge_strength for entry in entries] == [3, 2]
+
+
+def test_folders_are_distinct_and_stay_inside_the_output(read):
+    entries = read("name,image,seeds\n../x,a,b\nA,a,b\na,a,b\n,a,p1/seeds.nii.gz\n")
+    assert [entry.folder for entry in entries] == ["_x", "A", "a-2", "p1_seeds"]
+
+
+def test_a_bare_decimal_comma_fails_its_row_alone(read):
+    bad, good = read("image,seeds,smoothness\na,b,1,5\na,b,2\n")
+    assert "Line 2: '5' is in no column" in bad.case
+    assert good.case.settings.smoothness == 2
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [("", "no header"), ("a,b\n", "no header"), ("image\n", "no cases"), ("image,IMAGE", "two")],
+)
+def test_a_table_that_cannot_be_read_says_why(read, text, message):
+    with pytest.raises(ValueError, match=message):
+        read(text)
+
+
+def test_names_stay_text_in_a_spreadsheet(tmp_path):
+    risky = ["=A1", " +1", "-x", "@me", "007", "1e5", "3-4", "SEPT2", "1 Mar", "TRUE", "12%"]
+    plain = ["liver", "3D scan", "p001", "marrow 2", "a;=b"]
+    write_table(tmp_path / "a.csv", [{"name": n, "n": -1} for n in risky + plain], overwrite=False)
+    text = (tmp_path / "a.csv").read_text("utf-8-sig")
+    expected = [[f"'{name}", "-1"] for name in risky] + [[name, "-1"] for name in plain]
+    assert list(csv.reader(text.splitlines()))[1:] == expected
+    assert '"a;=b"' in text
