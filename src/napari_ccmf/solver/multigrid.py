@@ -70,8 +70,12 @@ def _coarse_solver(matrix: sparse.csr_array) -> Callable[[Array], Array]:
         raise FloatingPointError("the system has overflowed")
     levels = []
     if matrix.shape[0] > _COARSEST:
-        # Classical interpolation would print warnings from C on degenerate rows.
-        hierarchy = pyamg.ruge_stuben_solver(matrix, max_coarse=_COARSEST, interpolation="direct")
+        # Classical interpolation would print warnings from C on degenerate rows. Without the second
+        # pass, a photograph's weights leave clusters with no coarse node, and CG takes ten times
+        # the iterations.
+        hierarchy = pyamg.ruge_stuben_solver(
+            matrix, CF=("RS", {"second_pass": True}), interpolation="direct", max_coarse=_COARSEST
+        )
         *levels, last = hierarchy.levels
         matrix = last.A
     return partial(_v_cycle, levels, _coarsest_solver(matrix))

@@ -3,6 +3,7 @@
 import hashlib
 import shutil
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -36,8 +37,7 @@ class Study:
                 self.endings[row].append(ending)
                 tell(self._entries[row], ending)
         finally:
-            for draft in self._out.glob(f"{DRAFT_PREFIX}*"):  # of workers killed or abandoned
-                shutil.rmtree(draft, ignore_errors=True)
+            self._remove_drafts()
             if any(self.endings):
                 self._write_table()
 
@@ -57,6 +57,12 @@ class Study:
                 yield row, ending
         for alone in too_large:  # with the whole budget
             yield from ((row, ending) for row, _, ending in _completed(client, [alone]))
+
+    def _remove_drafts(self) -> None:
+        """Of killed or abandoned workers. Each moves first, so that none is published half gone."""
+        for draft in list(self._out.glob(f"{DRAFT_PREFIX}*")):
+            with suppress(OSError):
+                shutil.rmtree(draft.rename(f"{draft}-"))
 
     def _check_table(self) -> None:
         table, ours = self._out / TABLE, self._out / _OUR_TABLES
