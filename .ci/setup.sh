@@ -7,6 +7,8 @@ WINDOW_PACKAGES=(
     libxcb-render-util0 libxcb-shape0 libxcb-xinerama0 libxkbcommon-x11-0
 )
 
+PIP_FLAGS=(--quiet --disable-pip-version-check --no-compile)
+
 # Install those of the named Debian packages that are missing. Other systems are left alone.
 apt_install_missing() {
     command -v apt-get >/dev/null || return 0
@@ -32,5 +34,19 @@ install_project() {
         python3 -m venv .venv
     fi
     echo "Installing napari-ccmf[$1] into .venv"
-    .venv/bin/pip install --quiet --disable-pip-version-check --editable ".[$1]"
+    .venv/bin/pip install "${PIP_FLAGS[@]}" --editable ".[$1]"
+}
+
+# Run pytest from the named environment, in two processes.
+run_tests() {
+    local pytest=("$1/bin/pytest" --numprocesses=2 --dist=worksteal "${@:2}")
+    export QT_API=${QT_API:-pyqt6}
+    export PYTEST_QT_API=$QT_API
+    apt_install_missing xvfb xauth "${WINDOW_PACKAGES[@]}"
+    if command -v xvfb-run >/dev/null; then
+        # A screen of their own keeps the tests' windows off the desktop.
+        QT_QPA_PLATFORM=xcb xvfb-run --auto-servernum "${pytest[@]}"
+    else
+        "${pytest[@]}"
+    fi
 }

@@ -2,6 +2,11 @@ import numpy as np
 import pytest
 
 
+def pytest_itemcollected(item):
+    if "qtbot" in item.fixturenames:
+        item.add_marker("window")
+
+
 @pytest.fixture
 def ball():
     """Make a small noisy image of a bright ball, its seeds (ball: 2) and the ball's mask."""

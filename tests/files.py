@@ -25,7 +25,7 @@ def save_reoriented(path, data, affine, orientation=((2, -1), (0, 1), (1, -1))):
     return path
 
 
-def save_dicom(folder, slices, positions, name="CT"):
+def save_dicom(folder, slices, positions, name="CT", intercept=0):
     """The file names sort the wrong way round, and SliceThickness is not the slices' distance."""
     folder.mkdir(exist_ok=True)
     series = pydicom.uid.generate_uid()
@@ -36,6 +36,6 @@ def save_dicom(folder, slices, positions, name="CT"):
         one.SeriesInstanceUID, one.SeriesDescription, one.InstanceNumber = series, name, number
         one.ImagePositionPatient = [round(float(x), 4) for x in position]
         one.ImageOrientationPatient, one.PixelSpacing = [1, 0, 0, 0, 1, 0], [0.8, 0.5]
-        one.SliceThickness, one.RescaleSlope, one.RescaleIntercept = 9, 1, 0
+        one.SliceThickness, one.RescaleSlope, one.RescaleIntercept = 9, 1, intercept
         one.save_as(folder / f"{name}{99 - number}", enforce_file_format=True)
     return folder

@@ -172,6 +172,11 @@ def test_dicom_order_and_spacing_come_from_the_positions(tmp_path):
     np.testing.assert_allclose(volume.affine, affine_from((2, 0.8, 0.5), (10, 4, 3)))
 
 
+def test_dicom_values_are_rescaled(tmp_path):
+    volume = read_volume(save_dicom(tmp_path, DATA, STACK, intercept=-1024))
+    np.testing.assert_array_equal(volume.data, DATA.astype(int) - 1024)
+
+
 def test_a_tilted_gantry_shears_the_affine(tmp_path):
     volume = read_volume(save_dicom(tmp_path, DATA, [(0, 0.5 * k, 2 * k) for k in range(5)]))
     np.testing.assert_allclose(volume.affine[:3, 0], (2, 0.5, 0))

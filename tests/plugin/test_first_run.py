@@ -1,12 +1,19 @@
 """The manifest, the samples and the demo window."""
 
+import os
 from importlib.resources import files
 
 import numpy as np
+import qtpy
 from npe2 import PluginManifest
 
 from napari_ccmf.plugin.demo import open_demo
 from napari_ccmf.samples import BACKGROUND, abdomen_phantom
+
+
+def test_the_window_runs_on_the_binding_that_was_asked_for(widget):
+    binding = os.environ.get("PYTEST_QT_API", qtpy.API)
+    assert binding in [kind.__module__.lower().split(".")[0] for kind in type(widget.native).mro()]
 
 
 def test_the_widget_is_in_the_segment_menu():

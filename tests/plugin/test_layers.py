@@ -3,6 +3,7 @@
 import dask.array as da
 import numpy as np
 import pytest
+import zarr
 from scenes import blob, noisy, overlap, touching_pair
 
 BALL = blob((20, 28, 32), 7)
@@ -75,6 +76,11 @@ def test_a_lazy_image_is_read_only_where_the_object_is(model, session_on):
     assert 0 < len(read) < lazy.npartitions / 2
     assert overlap(session.segment().data == 2, truth) > 0.97
     assert part.frame.box[1].stop > 290
+
+
+def test_a_zarr_layer_gives_the_labels_of_an_array(session_on):
+    stored = zarr.create_array({}, data=DISC.image, chunks=(16, 16))
+    assert np.array_equal(session_on(stored, DISC.seeds).segment().data, DISC.segment().labels)
 
 
 def test_with_a_layer_for_the_background_label_1_is_an_object(model, session_on):

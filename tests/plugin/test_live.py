@@ -90,6 +90,20 @@ def test_an_erased_stroke_leaves_no_trace(viewer, widget, settle, press_segment)
     assert np.array_equal(viewer.layers["ball labels"].data == 2, fresh)
 
 
+def test_a_changed_setting_agrees_with_a_fresh_run(viewer, widget, settle):
+    case = blob((40, 60, 60), 16, noise=0.4)
+    viewer.add_image(case.image, name="ball")
+    viewer.add_labels(case.seeds)
+    widget.live.value = True
+    settle()
+    before = viewer.layers["ball labels"].data == 2
+    widget._controls.settings["smoothness"].value = 4
+    settle()
+    after, fresh = viewer.layers["ball labels"].data == 2, case.segment(smoothness=4).labels == 2
+    assert overlap(after, fresh) >= 0.99
+    assert overlap(after, fresh) > overlap(before, fresh)
+
+
 def test_a_stroke_solves_only_the_objects_near_it(viewer, widget, settle, monkeypatch):
     tile, solved, locate = blob((40, 40), 10), [], objects._locate
     monkeypatch.setattr(objects, "_locate", lambda k, *a: solved.append(k) or locate(k, *a))

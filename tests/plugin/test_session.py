@@ -143,8 +143,17 @@ def test_a_saved_session_reopens_to_the_same_result(model, session_on, tmp_path)
     assert again.names == {7: "Zellkern µ"}
 
 
+def test_a_file_of_version_2_opens():
+    session = reopened(Path(__file__).with_name("version-2.ccmf"))
+    settings = session.settings
+    assert (settings.prior, settings.means, settings.level) == ("appearance", (1, 0), 0.3)
+    assert session.sources.probability.name == "stain"
+    assert np.array_equal(session.sources.seeds.data, PAIR.seeds)
+
+
 def test_a_file_of_version_1_opens():
     session = reopened(Path(__file__).with_name("version-1.ccmf"))
+    assert (session.settings.prior, session.settings.level) == ("geodesic", 0.5)
     assert np.array_equal(session.sources.seeds.data, PAIR.seeds * (PAIR.seeds != 3))
     assert (session.names, session.settings.smoothness) == ({7: "Zellkern µ"}, 1.5)
     assert session.spacing == (2, 1.5)

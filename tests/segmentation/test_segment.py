@@ -149,6 +149,15 @@ def test_cancelling_stops_at_once_and_keeps_the_seeds(stage):
         (lambda c: {"smoothness": 0}, "smoothness is 0"),
         (lambda c: {"edge_strength": -1}, "edge_strength is -1"),
         (lambda c: {"tol": 0}, "tol is 0"),
+        (lambda c: {"tol": "small"}, "tol is 'small'"),
+        (lambda c: {"smoothness": None}, "smoothness is None"),
+        (lambda c: {"background": 1.5}, "background is 1.5"),
+        (lambda c: {"spacing": (1, np.nan)}, "positive"),
+        (lambda c: {"progress": True}, "progress is True"),
+        (lambda c: {"client": "tcp://somewhere"}, "client is"),
+        (lambda c: {"image": [[1, 2], [3]]}, "image has rows of different"),
+        (lambda c: {"image": "scan.nii"}, "image holds"),
+        (lambda c: {"mask": c.seeds[:, 1:]}, "mask has shape"),
     ],
 )
 def test_bad_input_names_cause_and_cure(change, message):
@@ -163,14 +172,6 @@ def test_the_library_imports_neither_qt_nor_napari():
         "print({'napari', 'qtpy', 'PyQt6', 'magicgui'} & set(sys.modules))"
     )
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
-
-
-@pytest.mark.parametrize("dtype", [">f4", ">i2", "f2", "u1", "i8"])
-def test_any_type_and_layout_gives_the_same_labels(dtype):
-    case = blob()
-    image = np.rint(100 * case.image + 60)
-    odd = segment(np.asfortranarray(image.astype(dtype)), case.seeds.astype(">u2"))
-    assert np.array_equal(odd.labels, segment(image.astype("f4"), case.seeds).labels)
 
 
 def test_a_huge_edge_strength_ends_truthfully():

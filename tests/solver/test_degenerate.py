@@ -47,6 +47,55 @@ def test_wild_capacities_end_truthfully_and_quietly(decades, capfd):
     assert capfd.readouterr() == ("", "")
 
 
+@pytest.mark.parametrize("method", ["newton", "sweeps"])
+@pytest.mark.parametrize(("scale", "spacing"), [(1e-200, 1), (1e200, 1), (1, 1e-60), (1e30, 1e60)])
+def test_units_of_capacity_and_spacing_do_not_matter(scale, spacing, method):
+    capacity, source, sink, unary = random_nodes(np.random.default_rng(0), (12, 14), 2, True)
+    plain = solve_grid(capacity, source, sink, unary=unary, method=method)
+    energy = scale / spacing
+    solution = solve_grid(
+        scale * capacity, source, sink, unary=energy * unary, spacing=spacing, method=method
+    )
+    assert solution.status == "optimal"
+    assert solution.upper / energy == pytest.approx(plain.upper, rel=2e-3)
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_any_tangle_of_a_graph_ends_truthfully(seed):
+    """Disconnected, with loops, repeats and infinities, and at a tolerance that may be too much."""
+    rng = np.random.default_rng(seed)
+    size, decades, tol = rng.integers(2, 60), rng.choice([0, 6, 60, 400]), rng.choice([1e-3, 1e-16])
+    capacity, source, sink, unary = random_nodes(rng, (size,), decades, seed % 2)
+    capacity[(rng.random(size) < 0.2) & ~sink] = np.inf
+    edges = rng.integers(size, size=(rng.integers(2 * size), 2))
+    ends = np.flatnonzero(source), np.flatnonzero(sink)
+    solution = solve_graph(np.vstack([edges, edges[:3]]), capacity, *ends, unary=unary, tol=tol)
+    assert all(np.isfinite(values).all() for values in (solution.lam, solution.flow))
+    assert 0 <= solution.nu.min() <= solution.nu.max() <= 1
+    assert 0 <= solution.lower <= solution.upper < np.inf
+    assert (solution.status == "optimal") == (solution.gap <= tol)
+
+
+def test_a_breakdown_returns_the_best_iterate(monkeypatch):
+    def poisoned(problem, x, step, length):
+        calls.append(advance(problem, x, step, length))
+        if len(calls) == 4:
+            x.nu[:], x.flow[:] = np.nan, np.nan
+
+    calls, advance = [], newton.advance
+    monkeypatch.setattr(newton, "advance", poisoned)
+    solution = solve_grid(*random_nodes(np.random.default_rng(0), (20, 20), 2, False)[:3])
+    assert solution.status == "stalled"
+    assert 0 < solution.lower < solution.upper < np.inf
+    assert np.isfinite(solution.nu).all()
+
+
+def test_a_grid_too_large_for_memory_is_refused_before_it_is_copied():
+    huge = np.broadcast_to(True, (10_000,) * 3)
+    with pytest.raises(ValueError, match="GB: more than is free"):
+        solve_grid(huge, huge, huge)
+
+
 def test_running_out_of_steps_is_not_called_optimal(monkeypatch):
     monkeypatch.setattr(newton, "_STEP_LIMIT", 2)
     capacity, source, sink, _ = random_nodes(np.random.default_rng(0), (20, 20), 2, False)

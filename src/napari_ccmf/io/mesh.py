@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import trimesh
@@ -26,7 +27,7 @@ def write_mesh(
 ) -> None:
     """Write (vertices, faces) pairs, given in voxel indices, as one mesh in world (x, y, z)."""
     check_mesh_destination(path, overwrite=overwrite)
-    mesh = trimesh.util.concatenate(
+    mesh: Any = trimesh.util.concatenate(
         [trimesh.Trimesh(vertices, faces, process=False) for vertices, faces in surfaces]
     )
     # Where the transform mirrors, trimesh rewinds the faces, so the normals still point outwards.

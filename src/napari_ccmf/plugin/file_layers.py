@@ -22,6 +22,7 @@ LayerData = tuple[Any, dict[str, Any], str]
 _LABELS_NAME = re.compile(
     r"(?<![a-z])(seeds?|labels?|masks?|seg|segmentation|truth)(?![a-z])", re.I
 )
+_LARGEST_COPY = 1e9  # bytes
 _COLOURS = "green", "magenta", "cyan", "yellow", "red", "blue"
 
 
@@ -80,7 +81,9 @@ def _layers(volume: Volume, name: str, as_labels: bool) -> Iterator[LayerData]:
 
 
 def _whole_numbers(data: Any) -> Any:
-    """Labels to paint on, if that is what the data are. Painting must never reach the file."""
+    """Labels, if that is what the data are. A store is opened read-only, so paint needs a copy."""
+    if data.nbytes <= _LARGEST_COPY:
+        data = np.asarray(data)
     if isinstance(data, np.ndarray) and data.dtype.kind == "f":
         return data.astype(np.uint32) if ((data >= 0) & (data % 1 == 0)).all() else None
     return data if data.dtype.kind in "biu" else None

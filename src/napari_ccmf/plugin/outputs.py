@@ -50,13 +50,17 @@ class Outputs:
     ) -> Iterator[None]:
         """Show all the image's parts, yielding after each layer so that a window can breathe."""
         layers = self._viewer.layers
-        self._outputs = {key: out for key, out in self._outputs.items() if out.layer in layers}
+        self.forget_deleted()
         for role, layer in self._draw(parts, image, preview):
             if layer not in layers:
                 yield  # making a large layer and adding it each take a while
             self._publish(image, role, layer, record)
             yield
         self._hide_outdated(image, record)
+
+    def forget_deleted(self) -> None:
+        layers = self._viewer.layers
+        self._outputs = {key: out for key, out in self._outputs.items() if out.layer in layers}
 
     def blank(self, frames: list[Frame], image: Image) -> None:
         """Take back the labels on some frames, unless the user has edited them."""

@@ -36,6 +36,7 @@ class Runner:
         self._viewer, self._next_script = viewer, ""
         self._parts: list[Part] = []
         self._shown: Run | None = None
+        self._last_image: Image | None = None
         self._last_job: Job | None = None
         self._last_preview: Job | None = None
         self._interrupted = Event()
@@ -61,6 +62,7 @@ class Runner:
             self._last_preview = job
         self.cancel()
         self._last_job, self.run = job, Run(job, sources, self._worker)
+        self._last_image = sources.image
         self._next_script = script_for(sources, settings, self._viewer.dims)
 
     def cut_again(self, level: float) -> None:
@@ -71,7 +73,7 @@ class Runner:
         settings = replace(shown.job.settings, level=level)
         frames = [part.frame for part in self._parts]
         job = replace(shown.job, settings=settings, frames=frames, solved=self._parts)
-        self.run = Run(job, shown.sources, self._worker)
+        self.run = Run(job, Sources(shown.sources.image), self._worker)
         self._next_script = re.sub(r"(?m)^    level=.*", f"    level={level!r},", self.script)
 
     def cancel(self) -> None:
@@ -80,6 +82,15 @@ class Runner:
         if self.run is not None:
             self.run.cancel()
             self.run = None
+
+    def forget_deleted(self) -> None:
+        """Let go of what belongs to layers that are gone."""
+        layers = self._viewer.layers
+        self.outputs.forget_deleted()
+        if self._shown is not None and self._shown.sources.image not in layers:
+            self._parts, self._shown = [], None
+        if self._last_image is not None and self._last_image not in layers:
+            self._last_job = self._last_preview = self._last_image = None
 
     def finish(self) -> Iterator[None]:
         """Wait for the run and show it, a layer at each step; or raise its error."""

@@ -126,7 +126,10 @@ def _layer(role: str, entry: dict[str, Any], archive: zipfile.ZipFile, image: Im
         kinds = entry["types"] or "rectangle"
         return Shapes(shapes, ndim=ndim, shape_type=kinds, face_color="transparent", **style)
     with archive.open(f"{role}.npy") as member:
-        data = np.load(member, allow_pickle=False)
+        try:
+            data = np.load(member, allow_pickle=False)
+        except (ValueError, EOFError, MemoryError) as error:
+            raise zipfile.BadZipFile from error
     if role == "points":
         return Points(data, size=entry["size"] or 10, features={"label": entry["label"]}, **style)
     return Labels(data, **style)

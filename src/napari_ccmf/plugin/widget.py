@@ -58,6 +58,7 @@ class SegmentWidget(widgets.Container):
         """napari calls this whenever the list of layers changes."""
         super().reset_choices()
         self._on_layer_chosen()  # a combo box that has lost its last choice emits nothing
+        self._runner.forget_deleted()
 
     def _connect(self) -> None:
         controls, session = self._controls, self._session

@@ -5,13 +5,13 @@ The rates are peaks of resident memory, measured and then rounded up.
 
 from dataclasses import dataclass, replace
 from math import ceil, prod
-from numbers import Real
 
 import psutil
 
 from ..model.grid import SLAB_VOXELS, Box, Grid, box_shape, whole
 from ..model.scene import THICKEST_SLAB, Scene
 from ..model.view import PRIOR_CELLS
+from ..solver.checks import number
 from ..solver.kernels import thread_count
 from .chunked import chunked_parts
 from .region import grown
@@ -40,7 +40,7 @@ class OverBudget(ValueError):  # noqa: N818
 def memory_limit(max_memory: float | None) -> float:
     if max_memory is None:
         return _SHARE_OF_FREE_MEMORY * psutil.virtual_memory().available
-    if not (isinstance(max_memory, Real) and max_memory > 0):
+    if not number(max_memory) > 0:
         raise ValueError(f"max_memory is {max_memory!r}. Give a number of bytes, such as 2e9.")
     return float(max_memory)
 

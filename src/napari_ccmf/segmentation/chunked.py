@@ -75,7 +75,15 @@ class Chunked:
         for axis, side in zip(self._axes, box, strict=False):
             if axis is not None:
                 index[axis] = side
-        return arranged(np.asarray(self._array[tuple(index)]), self._axes)
+        try:
+            values = np.asarray(self._array[tuple(index)])
+        except Exception as error:  # each codec has its own exception for damaged data
+            where = getattr(self._array, "store_path", "a lazy array")
+            raise ValueError(
+                f"{self._name} could not be read from {where} ({error!r}). Check that all of its "
+                "chunks are whole."
+            ) from error
+        return arranged(values, self._axes)
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "_cached"}

@@ -1,6 +1,7 @@
 """Solve the objects of one image on a Dask cluster."""
 
 import time
+from collections import Counter
 from collections.abc import Iterator
 from functools import partial
 from typing import Any
@@ -17,13 +18,16 @@ from .settings import Outcome, Settings
 _POLL_SECONDS = 0.05
 
 
-def slot_count(client: Any) -> int:
-    """How many tasks the cluster runs at once."""
+def slot_count(client: Any, max_memory: float | None) -> int:
+    """How many tasks share a budget: the user's is the cluster's, and the default a machine's."""
     if not hasattr(client, "nthreads"):
         raise ValueError(f"client is {client!r}. Pass a dask.distributed.Client.")
-    if not (slots := sum(client.nthreads().values())):
+    by_machine = Counter[str]()
+    for address, threads in client.nthreads().items():
+        by_machine[address.rpartition(":")[0]] += threads
+    if not by_machine:
         raise ValueError("The cluster has no workers. Start some, and try again.")
-    return int(slots)
+    return max(by_machine.values()) if max_memory is None else by_machine.total()
 
 
 def share_of_memory(max_memory: float | None, slots: int) -> float:
@@ -45,7 +49,7 @@ def solve_on_cluster(
     progress: Progress,
 ) -> Iterator[tuple[Field, Outcome]]:
     """Yield the objects as they finish."""
-    solve = partial(_solve, settings, max_memory, min(slot_count(client), len(boxes)))
+    solve = partial(_solve, settings, max_memory, min(slot_count(client, max_memory), len(boxes)))
     if isinstance(scene.image, Chunked):  # each task reads its own box
         solve, shared = partial(solve, scene), []
     else:

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..model.grid import whole
 from ..model.scene import Scene
 from ..solver.checks import check_shape, checked_spacing, real_array
 from ..solver.kernels import Array
@@ -42,8 +43,12 @@ def make_scene(given: Inputs, limit: float) -> tuple[Scene, Layout]:
     image = _real("image", given.image)
     space, channel = _axes_of(image.shape, given.channel_axis)
     layout = Layout(tuple(image.shape[axis] for axis in space))
-    pixels = _inward("image", image, [*layout.axes_behind(space), channel], limit)
+    axes = [*layout.axes_behind(space), channel]
+    pixels = _inward("image", image, axes, limit)
     mask = None if given.mask is None else on_grid("mask", given.mask)
+    if np.ma.is_masked(given.image):
+        shown = ~arranged(np.ma.getmaskarray(given.image), axes).any(axis=-1)
+        mask = shown if mask is None else shown & (mask[whole(shown.shape)] != 0)
     voxel = _unitless(checked_spacing(given.spacing, len(layout.shape)), layout)
     scene = Scene(pixels, NO_SEEDS, mask, voxel, has_holes=_may_have_holes(pixels))
     if given.means is not None:

@@ -13,6 +13,8 @@ class Cancelled(Exception):  # noqa: N818
 
 class Progress:
     def __init__(self, callback: Callback | None) -> None:
+        if callback is not None and not callable(callback):
+            raise ValueError(f"progress is {callback!r}. Pass a function of (stage, lower, upper).")
         self._callback = callback
         self.subject = ""  # which object, if there are several
         self._stage, self._bounds = "", (0.0, np.inf)

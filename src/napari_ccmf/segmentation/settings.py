@@ -2,13 +2,12 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from numbers import Real
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..model.energy import ENERGIES
-from ..solver.checks import check_choice, check_tolerance
+from ..solver.checks import check_choice, check_tolerance, number
 from ..solver.solution import Status
 from ..solver.solve import METHODS
 
@@ -32,14 +31,14 @@ class Settings:
         check_choice("prior", self.prior, tuple(ENERGIES))
         check_choice("method", self.method, METHODS)
         check_tolerance(self.tol)
-        if not 0 < self.smoothness < np.inf:
-            raise ValueError(f"smoothness is {self.smoothness}. Give a positive number, such as 1.")
-        if not 0 <= self.edge_strength < np.inf:
-            raise ValueError(f"edge_strength is {self.edge_strength}. Give 0 or more, such as 1.")
+        if not 0 < number(self.smoothness) < np.inf:
+            raise ValueError(f"smoothness is {self.smoothness!r}. Give more than 0, such as 1.")
+        if not 0 <= number(self.edge_strength) < np.inf:
+            raise ValueError(f"edge_strength is {self.edge_strength!r}. Give 0 or more, such as 1.")
 
 
 def check_level(level: float) -> None:
-    if not (isinstance(level, Real) and 0 < level < 1):
+    if not 0 < number(level) < 1:
         raise ValueError(f"level is {level!r}. Give a value of ν between 0 and 1, such as 0.5.")
 
 

@@ -1,7 +1,6 @@
 """Read the user's seeds, and say what to paint if they are not enough."""
 
 from dataclasses import replace
-from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -9,6 +8,7 @@ import numpy as np
 from ..model.grid import bounding_box, clipped_box, corners
 from ..model.scene import Scene
 from ..model.seeds import Seeds
+from ..solver.checks import number
 from ..solver.kernels import Array
 from .chunked import pieces
 
@@ -30,7 +30,7 @@ def seeds_of(strokes: Any, background: int | None, scene: Scene) -> Seeds:
     if background is None and scene.has_evidence:
         raise ValueError("background is None, but the prior speaks of one. Give its label.")
     if background is not None and not (
-        isinstance(background, Real) and background >= 1 and background % 1 == 0
+        number(background) >= 1 and background % 1 == 0 and background < 2**63
     ):
         raise ValueError(
             f"background is {background!r}. Give the label of the background strokes, 1 or more "

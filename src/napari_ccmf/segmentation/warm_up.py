@@ -6,7 +6,7 @@ from .progress import Callback
 from .segment import segment
 
 
-def warm_up(progress: Callback) -> None:
+def warm_up(progress: Callback | None) -> None:
     """Segment a noisy ball that is just large enough to take every stage."""
     distance = np.linalg.norm(np.indices((44, 44, 44)) - 22, axis=0)
     image = (distance < 14) + np.random.default_rng(0).normal(0, 0.2, distance.shape)

@@ -10,7 +10,10 @@ from .kernels import Array
 
 
 def real_array(name: str, values: ArrayLike) -> Array:
-    array = np.asarray(values)
+    try:
+        array = np.asarray(values)
+    except ValueError:
+        raise ValueError(f"{name} has rows of different lengths. Pass a regular array.") from None
     if array.dtype.kind not in "biuf":
         raise ValueError(f"{name} holds {array.dtype} values. Pass real numbers.")
     return array
@@ -33,9 +36,17 @@ def checked_spacing(spacing: ArrayLike | None, ndim: int) -> tuple[float, ...]:
     return tuple(np.broadcast_to(steps, ndim).tolist())
 
 
+def number(value: Any) -> float:
+    """NaN if it is no number, so that it fails every test of range."""
+    try:
+        return np.nan if isinstance(value, str) else float(value)
+    except (TypeError, ValueError, OverflowError):
+        return np.nan
+
+
 def check_tolerance(tol: float) -> None:
-    if not 0 < tol < 1:
-        raise ValueError(f"tol is {tol}. Give a relative gap between 0 and 1, such as 1e-3.")
+    if not 0 < number(tol) < 1:
+        raise ValueError(f"tol is {tol!r}. Give a relative gap between 0 and 1, such as 1e-3.")
 
 
 def check_choice(name: str, value: Any, choices: Sequence[str]) -> None:

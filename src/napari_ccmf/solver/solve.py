@@ -1,10 +1,11 @@
 """The public solvers: exactly the CCMF problem, on every node."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import psutil
 from numpy.typing import ArrayLike
 
 from .checks import check_choice, check_shape, check_tolerance, checked_spacing, real_array
@@ -14,10 +15,13 @@ from .lattice import connect
 from .newton import solve_by_newton
 from .presolve import Presolve
 from .problem import FREE, SINK, SOURCE
+from .scaling import Scaling
 from .solution import Solution
 from .sweeps import solve_by_sweeps
 
 METHODS = ("newton", "sweeps")
+
+_BYTES_PER_NODE = 400  # at the least, which is for sweeps; Newton takes twice that and more
 
 
 def solve_grid(
@@ -64,7 +68,7 @@ def solve_grid(
 
     presolve = Presolve(lattice.tail, lattice.head, weight, g.ravel(), u.ravel(), role)
     solve = solve_by_newton if method == "newton" else solve_by_sweeps
-    solution = presolve.restore(solve(presolve.problem, tol))
+    solution = _solved(presolve, solve, tol)
     flow = lattice.flow_by_node(solution.flow, np.zeros((g.ndim, g.size)))
     return replace(
         solution,
@@ -120,7 +124,13 @@ def solve_graph(
 
     tail, head = graph.pairs.T.copy()
     presolve = Presolve(tail, head, np.ones(len(tail)), g, u, role)
-    return presolve.restore(solve_by_newton(presolve.problem, tol))
+    return _solved(presolve, solve_by_newton, tol)
+
+
+def _solved(presolve: Presolve, solve: Callable[..., Solution], tol: float) -> Solution:
+    scaling = Scaling(presolve.problem)
+    with np.errstate(all="ignore"):  # a breakdown shows in the status
+        return presolve.restore(scaling.restore(solve(scaling.problem, tol)))
 
 
 def _graph_and_capacity(
@@ -147,7 +157,13 @@ def _roles(source: Array, sink: Array) -> Array:
 
 
 def _checked_capacity(capacity: ArrayLike) -> Array:
-    g = real_array("capacity", capacity).astype(np.float64)
+    g = real_array("capacity", capacity)
+    if (needed := _BYTES_PER_NODE * g.size) > psutil.virtual_memory().available:
+        raise ValueError(
+            f"capacity has {g.size} nodes, which need about {needed / 1e9:.3g} GB: more than is "
+            "free. Crop it, or use segment, which solves only a band."
+        )
+    g = g.astype(np.float64)
     if g.size == 0:
         raise ValueError("capacity is empty. Pass one value for each node.")
     if bad := np.count_nonzero(~(g > 0)):

@@ -2,6 +2,7 @@
 
 import hashlib
 import shutil
+from collections import deque
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import replace
@@ -42,7 +43,7 @@ class Study:
                 self._write_table()
 
     def _endings(self, client: Client, max_memory: float | None) -> Iterator[tuple[int, Ending]]:
-        slots, tasks = slot_count(client), []
+        slots, tasks = slot_count(client, max_memory), []
         for row, entry in enumerate(self._entries):
             if isinstance(case := entry.case, str):
                 yield row, Ending(None, "failed", error=case)
@@ -84,22 +85,22 @@ class Study:
 
 
 def _completed(client: Client, tasks: list[tuple[int, Task]]) -> Iterator[tuple[int, Task, Ending]]:
-    """Dask itself hands a dead worker's task to another, and gives up on one that kills several."""
-    running: dict[Any, tuple[int, Task]] = {}
-    queue = as_completed(loop=client.loop)
+    """Dask hands a dead worker's tasks to others, and gives up on one that has seen four deaths.
 
-    def submit(row: int, task: Task) -> None:
-        running[future := client.submit(task, pure=False)] = row, task
-        queue.add(future)
-
+    It counts those that were only queued there too, so no more are submitted than can run.
+    """
+    waiting, running = deque(tasks), dict[Any, tuple[int, Task]]()
+    finished = as_completed(loop=client.loop)
     try:
-        for pair in tasks:
-            submit(*pair)
-        for future in queue:
-            row, task = running.pop(future)
+        while waiting or running:
+            room = max(sum(client.nthreads().values()), 1) - len(running)
+            for row, task in (waiting.popleft() for _ in range(min(room, len(waiting)))):
+                running[future := client.submit(task, pure=False)] = row, task
+                finished.add(future)
+            row, task = running.pop(future := next(finished))
             for answer in _answers(future, task):
                 if isinstance(answer, Task):
-                    submit(row, answer)
+                    waiting.appendleft((row, answer))
                 else:
                     yield row, task, answer
     finally:

@@ -15,6 +15,7 @@ from .case import Case, OpenCase
 from .outputs import EACH_LABEL, Outputs, Report, solve_and_write
 
 _REPORT = "report.json"
+_MOST_HASHED = 2e9  # bytes; a larger input is known by its sizes and times
 
 
 @dataclass(frozen=True)
@@ -118,21 +119,21 @@ class Task:
             )
 
     def _fingerprint(self) -> str:
-        """Of contents and not of paths or times, so that a study can be moved or copied."""
+        """Of contents and not of paths, so that a study can be moved or copied."""
         files = {role: _digest(path) for role, path in self.case.files.items()}
         settings = [self.case.record, asdict(self.wishes), files]
         return hashlib.sha256(json.dumps(settings, sort_keys=True).encode()).hexdigest()
 
 
-def _digest(path: Path) -> list[str]:
-    if not path.is_dir():
-        files = [path] if path.exists() else []
-    else:
-        files = sorted(file for file in path.rglob("*") if file.is_file())
-    digests = []
+def _digest(path: Path) -> list[object]:
+    files = sorted(file for file in [path, *path.rglob("*")] if file.is_file())
+    if sum(file.stat().st_size for file in files) > _MOST_HASHED:
+        return [(file.stat().st_size, file.stat().st_mtime_ns) for file in files]
+    digests: list[object] = []
     for file in files:
         with file.open("rb") as stream:
-            digests.append(hashlib.file_digest(stream, "sha256").hexdigest())
+            place = file.relative_to(path).as_posix()  # a chunk's name is its position
+            digests.append((place, hashlib.file_digest(stream, "sha256").hexdigest()))
     return digests
 
 

@@ -1,0 +1,88 @@
+"""Two hundred random actions in a real window."""
+
+import gc
+import threading
+
+import numpy as np
+import psutil
+import pytest
+from scenes import touching_pair
+
+from napari_ccmf.plugin.job import Job
+from napari_ccmf.segmentation.result import Result
+
+CASE = touching_pair((150, 200), 40)
+
+
+class User:
+    def __init__(self, viewer, widget):
+        self.viewer, self.widget, self.rng = viewer, widget, np.random.default_rng(0)
+        self.restore()
+
+    def restore(self):
+        if self.widget.image.value is None:
+            self.viewer.add_image(CASE.image.copy())
+        if self.widget.seeds.value is None:
+            self.viewer.add_labels(CASE.seeds.copy())
+
+    def paint(self):
+        self.widget.seeds.value.paint(self.rng.integers(CASE.seeds.shape), self.rng.integers(5))
+
+    def undo(self):
+        self.widget.seeds.value.undo()
+
+    def run(self):
+        self.widget.run.native.click()
+
+    def cancel(self):
+        self.widget.cancel.native.click()
+
+    def rename(self):
+        self._any_layer().name = f"layer {self.rng.integers(5)}"
+
+    def delete(self):
+        self.viewer.layers.remove(self._any_layer())
+
+    def toggle_live(self):
+        self.widget.live.value = not self.widget.live.value
+
+    def move_level(self):
+        self.widget._controls.settings["level"].value = self.rng.uniform(0.2, 0.8)
+
+    def _any_layer(self):
+        return self.viewer.layers[int(self.rng.integers(len(self.viewer.layers)))]
+
+
+def resident_and_held():
+    gc.collect()
+    held = sum(type(thing) in (Job, Result) for thing in gc.get_objects())
+    return psutil.Process().memory_info().rss, held
+
+
+def test_random_use_leaves_no_error_no_stuck_thread_and_no_growth(
+    viewer, widget, qtbot, wait_until, press_segment
+):
+    viewer.show()
+    user, marks, threads = User(viewer, widget), [resident_and_held()], []
+    actions = [user.paint, user.paint, user.undo, user.run, user.run, user.cancel, user.rename]
+    actions += [user.delete, user.toggle_live, user.move_level]
+    for _ in range(4):
+        for _ in range(50):
+            actions[user.rng.integers(len(actions))]()
+            qtbot.wait(int(user.rng.choice([0, 5, 40, 200])))  # pytest-qt fails on a slot's error
+            assert not widget._controls.message.value.startswith("That failed")
+            user.restore()
+        widget.live.value = False
+        viewer.layers.clear()
+        wait_until(lambda: not widget.cancel.enabled)
+        assert widget._runner._worker.submit(int).result(timeout=60) == 0
+        marks.append(resident_and_held())
+        threads.append(sum("ccmf" in thread.name for thread in threading.enumerate()))
+        user.restore()
+
+    (_, held_before), (resident, _), *_, (resident_after, held_after) = marks
+    assert held_after <= held_before, "results outlive their image"
+    assert resident_after - resident < 40e6
+    assert threads[-1] == pytest.approx(threads[0], abs=2)
+    press_segment()
+    assert CASE.dice(viewer.layers[f"{widget.image.value.name} labels"].data) > 0.9
