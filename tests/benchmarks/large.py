@@ -48,8 +48,8 @@ def one_object(folder, budget):
         result = segment(image, seeds, max_memory=budget, labels_out=labels)
     dice = overlap(labels[box] == 2, distance(box) < RADIUS)
     return (
-        f"One object in {SIDE}³: {cost.seconds:.0f} s, {cost.bytes / 1e6:.0f} of {budget / 1e6:.0f} "
-        f"MB, {len(read)} of {image.npartitions} chunks read, Dice {dice:.4f}, {result.status}"
+        f"{SIDE}³: {cost.seconds:.0f} s, {cost.bytes / 1e6:.0f} of {budget / 1e6:.0f} MB, "
+        f"{len(read)} of {image.npartitions} chunks read, Dice {dice:.4f}, {result.status}"
     )
 
 
@@ -72,7 +72,7 @@ def many_objects(folder):
             spread = segment(stack, seeds, spacing=case.spacing, client=client)
     return (
         f"{len(local.objects)} objects on two workers: {shared.seconds / alone.seconds:.2f} of the "
-        f"local time of {alone.seconds:.0f} s, {np.sum(local.labels != spread.labels)} voxels differ"
+        f"local {alone.seconds:.0f} s, {np.sum(local.labels != spread.labels)} voxels differ"
     )
 
 

@@ -160,5 +160,5 @@ def test_edge_strength_steadily_draws_the_outline_to_edges():
     y, x = np.indices((120, 120)) - 60
     star = np.hypot(y, x) < 32 + 9 * np.sin(9 * np.arctan2(y, x))
     case = blob((120, 120), 36)._replace(image=noisy(star, 0.1), truth=star.astype(np.uint8))
-    scores = [case.dice(case.segment(edge_strength=e).labels) for e in (0, 0.1, 0.25, 1)]
+    scores = [case.dice(case.segment(edge_strength=e, tol=1e-4).labels) for e in (0, 0.1, 0.25, 1)]
     assert all(loose < tight for loose, tight in pairwise(scores))

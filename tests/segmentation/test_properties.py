@@ -1,4 +1,4 @@
-"""What must hold for any input, on seeded random scenes and on the oddest that we could think of."""
+"""What must hold for any input, on seeded random scenes and on odd ones."""
 
 import numpy as np
 import pytest

@@ -33,7 +33,8 @@ def test_an_object_cut_by_the_border_is_closed(kept):
 @pytest.mark.parametrize("seed", range(5))
 def test_ties_and_ambiguous_cubes_leave_no_hole(seed):
     nu = np.random.default_rng(seed).choice([0, 0.5, 1], (9, 9, 9))
-    assert closed_mesh(isosurface(nu, nu >= 0.5, np.zeros(3))).volume > 0
+    for values in (nu, np.ceil(nu - 0.6)):
+        assert closed_mesh(isosurface(values, values >= 0.5, np.zeros(3))).volume > 0
 
 
 def test_contours_in_2d_enclose_exactly_the_labels():

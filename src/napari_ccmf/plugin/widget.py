@@ -12,6 +12,7 @@ from qtpy.QtWidgets import QApplication, QFileDialog
 
 from ..summary import summarise
 from .binding import Binding
+from .canvas import make_canvas_current
 from .controls import SHORTCUTS, Controls
 from .run import Run
 from .runner import ending_of
@@ -90,6 +91,7 @@ class SegmentWidget(widgets.Container):
         controls.grey_out_unused()
         for field in (controls.spacing, controls.intensity_range, controls.means):
             field.native.editingFinished.connect(self._on_text_edited)
+        self._viewer.layers.events.removing.connect(self._on_layer_going)
         # Python waits for the worker before it exits, so no run may outlive the widget.
         self.native_parent_changed.connect(self._on_parent_changed)
         self.native.destroyed.connect(self._runner.cancel)
@@ -243,6 +245,9 @@ class SegmentWidget(widgets.Container):
             self._binding.write_spacing()
         self._schedule_preview()
 
+    def _on_layer_going(self) -> None:
+        make_canvas_current(self.native)
+
     def _on_level(self) -> None:
         if not self._binding.is_writing:
             self._session.configure(level=self._controls.settings["level"].value)
@@ -261,5 +266,6 @@ class SegmentWidget(widgets.Container):
             self.live.value = False
             self._do(self._cancel)
             self._watch([])
+            self._viewer.layers.events.removing.disconnect(self._on_layer_going)
             for key in SHORTCUTS.values():
                 self._viewer.bind_key(key, None, overwrite=True)

@@ -6,6 +6,8 @@ from skimage import measure
 from ..solver.kernels import Array
 
 _CLEARANCE = 1e-3  # from the level; a value on the level itself would collapse triangles
+# A face of 0, 1, 0, 1 has its saddle exactly at ½, and its two cubes then disagree about it.
+_BIAS = 1.37e-4
 
 
 def isosurface(
@@ -18,5 +20,7 @@ def isosurface(
         return [contour + shift for contour in measure.find_contours(padded, level)]
     if not inside.any():
         return np.empty((0, 3)), np.empty((0, 3), np.int32)
-    vertices, faces, _, _ = measure.marching_cubes(padded, level, gradient_direction="ascent")
+    vertices, faces, _, _ = measure.marching_cubes(
+        padded, level - _BIAS, gradient_direction="ascent"
+    )
     return vertices + shift, faces
