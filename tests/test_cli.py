@@ -162,6 +162,7 @@ def test_an_output_is_replaced_only_when_asked(folder, capsys):
         ("image.nii seeds.nii -o a.nii --max-memory lots", "such as 500mb"),
         ("image.nii seeds.nii -o a.nii --max-memory 1MB", "pass --max-memory"),
         ("image.nii -o a.nii --means 1 0 --prior none", "give one"),
+        ("image.nii seeds.nii -o a.nii --scheduler nonsense://x", "no scheduler"),
     ],
 )
 def test_a_mistake_gets_one_line_and_writes_nothing(folder, capsys, arguments, complaint):

@@ -88,6 +88,14 @@ def test_a_series_with_channels_opens_by_channel_and_saves_again(model, tmp_path
         assert np.array_equal(file.asarray(), data[:, 1])
 
 
+@pytest.mark.parametrize("scale", [1, 2])
+@pytest.mark.parametrize("shape", [(6, 7), (3, 6, 7), (2, 3, 6, 7), (2, 2, 3, 6, 7)])
+def test_any_labels_layer_can_be_saved_as_tiff(tmp_path, shape, scale):
+    data = np.random.default_rng(0).integers(70_000, size=shape)
+    Labels(data, scale=(scale,) * len(shape)).save(str(tmp_path / "a.tif"), plugin="napari-ccmf")
+    assert np.array_equal(tifffile.imread(tmp_path / "a.tif"), data)
+
+
 def test_every_series_opens_and_a_doubt_is_a_warning(model, tmp_path):
     save_dicom(tmp_path, CASE.seeds[:3], [(0, 0, z) for z in (0, 1, 2)], "even")
     save_dicom(tmp_path, CASE.seeds[:4], [(0, 0, z) for z in (0, 1, 2, 6)], "gap")

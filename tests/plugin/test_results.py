@@ -158,3 +158,19 @@ def test_the_brush_stays_in_the_users_hand(viewer, widget, add_ball, press_segme
     assert viewer.layers.selection.active == seeds
     assert seeds.mode == "paint"
     assert (widget.image.choices, widget.seeds.choices) == ((image,), (seeds,))
+
+
+@pytest.mark.parametrize("step", [1, 2])
+def test_a_surface_in_millimetres_shows_on_the_slices_that_it_crosses(
+    viewer, add_ball, press_segment, step
+):
+    add_ball(scale=(step,) * 3, units=("mm",) * 3)
+    viewer.show()
+    press_segment()
+    for layer in viewer.layers:
+        layer.visible = layer.name == "ball surface"
+    pictures = []
+    for index in (0, 14, 15):  # the ball's top is at 15
+        viewer.dims.set_current_step(0, index)
+        pictures.append(viewer.screenshot(flash=False))
+    assert not all(np.array_equal(pictures[0], other) for other in pictures[1:])

@@ -39,7 +39,7 @@ def _segment(given: Namespace, terminal: Terminal) -> None:
     max_memory = _bytes(given.max_memory)
     terminal.progress("Reading")
     opened = OpenCase(case)
-    image = opened.image
+    image = opened.frame_of_image(case.frame)
     spacing = " x ".join(f"{step:g}" for step in image.spacing)
     terminal.say(f"Segmenting {image.shape} voxels of {spacing} {image.unit or '(no unit)'}")
     with client_of(given.scheduler) if given.scheduler else nullcontext() as client:

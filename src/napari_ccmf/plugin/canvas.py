@@ -1,8 +1,8 @@
 """Keep napari's canvas from crashing after a layer is deleted.
 
-napari 0.9 frees a layer's shaders in whichever OpenGL context is current, which is usually Qt's own.
-Mesa then crashes at a later draw, and takes all unsaved strokes with it. That happens with no plugin
-at all, but our users delete outputs often.
+napari 0.9 frees a layer's shaders in whichever OpenGL context is current, usually Qt's own. Mesa
+then crashes at a later draw, and takes all unsaved strokes with it. That happens with no plugin at
+all, but our users delete outputs often.
 """
 
 from qtpy.QtOpenGLWidgets import QOpenGLWidget

@@ -42,7 +42,9 @@ def layers_of(file: str) -> list[LayerData]:
         volume = replace(stored, unevenness="").as_volume(
             path, Choices(axes=stored.likely_axes), []
         )
-        name = stem_of(path) if len(names) == 1 else f"{stem_of(path)} {number} ({series})"
+        name = stem_of(path)
+        if len(names) > 1:
+            name += f" {series if names.count(series) == 1 else number}"
         layers += _layers(volume, name, as_labels)
     return layers
 

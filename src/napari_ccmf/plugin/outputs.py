@@ -137,6 +137,9 @@ class Outputs:
         return output.layer
 
     def _publish(self, image: Image, role: str, layer: Layer, record: dict[str, Any]) -> None:
+        if layer.units != image.units:
+            # napari would go on slicing in the old units, until a transform is assigned too.
+            layer.units, layer.scale = image.units, image.scale
         for name, value in placement_of(image).items():
             if not np.array_equal(placement_of(layer)[name], value):  # each assignment redraws
                 setattr(layer, name, value)

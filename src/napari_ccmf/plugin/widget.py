@@ -149,7 +149,7 @@ class SegmentWidget(widgets.Container):
     def _on_poll(self) -> str | None:
         if (run := self._runner.run) is None:
             return None
-        if not run.job.is_preview:
+        if not run.job.is_preview and run.job.solved is None:
             self._controls.plot.show_bounds(run.bounds)
         if not run.future.done():
             return run.stage if run.gap is None else f"{run.stage}, gap {run.gap:.2%}"

@@ -1,13 +1,16 @@
 """File > Save Selected Layers. napari's dialog has asked about overwriting before these run."""
 
+import re
 import warnings
 from pathlib import Path
 from typing import Any
 
 import napari
 import numpy as np
+import tifffile
 from napari.layers import Image, Points
 
+from ..io.atomic import atomic_write
 from ..io.files import lost_in, write_volume
 from ..io.mesh import write_mesh
 from ..io.units import standard_unit
@@ -22,12 +25,16 @@ _PLACEMENT = "scale", "translate", "rotate", "shear", "affine", "units", "axis_l
 def write_array(path: str, data: Any, attributes: dict[str, Any]) -> list[str]:
     """An Image or Labels layer, at full resolution."""
     data, layer = data[0] if attributes.get("multiscale") else data, _stand_in(attributes)
+    is_placed = not np.array_equal(affine_of(layer, layer.units[-1]), np.eye(layer.ndim + 1))
+    is_plain = not is_placed and unit_symbol(layer) == "px" and not starts_with_time(layer)
+    if (is_plain or layer.ndim > 4) and re.search(r"(?i)(?<!\.ome)\.tiff?$", path):
+        return _write_plain_tiff(path, data, bool(attributes.get("rgb")))
     if layer.ndim > 4:
         raise ValueError(f"The layer has {layer.ndim} axes. Save one series of 2D or 3D frames.")
     is_series = layer.ndim == 4 or (layer.ndim == 3 and starts_with_time(layer))
     is_timed = is_series and layer.units[0].is_compatible_with("second")
     volume = Volume(
-        data.astype(np.uint8) if data.dtype == bool else data,
+        _storable(data),
         affine_of(layer, layer.units[-1])[is_series:, is_series:],
         standard_unit(unit_symbol(layer)),
         is_series=is_series,
@@ -51,6 +58,22 @@ def write_surface(path: str, data: Any, attributes: dict[str, Any]) -> list[str]
         affine = source["turn"] @ affine
     write_mesh(Path(path), [(vertices[:, -3:], faces)], affine, overwrite=True)
     return [path]
+
+
+def _write_plain_tiff(path: str, data: Any, is_rgb: bool) -> list[str]:
+    """napari may hand us any layer that is saved as .tif, so take whatever its own writer would."""
+    with atomic_write(Path(path), overwrite=True) as draft:
+        colours = "rgb" if is_rgb else "minisblack"
+        tifffile.imwrite(draft, np.asarray(data), photometric=colours, compression="zlib")
+    return [path]
+
+
+def _storable(data: Any) -> Any:
+    """Few programs read bool, float16 or 64-bit integers."""
+    if data.dtype == bool or (data.dtype.kind in "iu" and data.dtype.itemsize == 8):
+        ends = int(data.min()), int(data.max())
+        return data.astype(np.result_type(*map(np.min_scalar_type, ends)))
+    return data.astype(np.float32) if data.dtype == np.float16 else data
 
 
 def _stand_in(attributes: dict[str, Any]) -> Any:

@@ -68,7 +68,7 @@ class OpenCase:
         self.image = read_volume(case.image, case.choices, self.notes)
         self._others = {r: self._read_other(r, p) for r, p in case.files.items() if r != "image"}
 
-    def frame(self, index: int | None) -> tuple[Volume, Inputs]:
+    def frame_of_image(self, index: int | None) -> Volume:
         case, count = self.case, self.image.frame_count
         if index is None and self.image.is_series:
             raise ValueError(
@@ -77,7 +77,10 @@ class OpenCase:
             )
         if not 0 <= (index := index or 0) < count:
             raise ValueError(f"frame is {index}, but {case.image} has frames 0 to {count - 1}.")
-        image = self.image.frame(index)
+        return self.image.frame(index)
+
+    def frame(self, index: int | None) -> tuple[Volume, Inputs]:
+        case, image, index = self.case, self.frame_of_image(index), index or 0
         arrays = {
             role: on_grid_of(
                 image, other.frame(index), case.files[role], self.notes, role == "seeds"

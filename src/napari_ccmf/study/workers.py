@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from contextlib import ExitStack, closing, contextmanager
 
 from distributed import Client, LocalCluster
+from distributed.comm import resolve_address
 
 from ..solver.kernels import thread_count
 
@@ -18,6 +19,8 @@ def client_of(scheduler: str | None, workers: int | None = None) -> Iterator[Cli
     with ExitStack() as stack:
         address = scheduler or stack.enter_context(_local_cluster(workers))
         try:
+            if scheduler:  # a client that fails on a misspelt address hangs as it is collected
+                resolve_address(scheduler)
             client = Client(address, timeout=_PATIENCE_SECONDS, set_as_default=False)
             stack.enter_context(closing(client))
             client.wait_for_workers(1, timeout=4 * _PATIENCE_SECONDS)
