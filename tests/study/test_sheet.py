@@ -1,4 +1,5 @@
 import csv
+from contextlib import nullcontext
 
 import pytest
 
@@ -35,7 +36,8 @@ def read(tmp_path):
     ],
 )
 def test_a_spreadsheets_table_reads_like_a_plain_one(read, tmp_path, text, encoding):
-    (entry,) = read(text, encoding)
+    with pytest.warns(UserWarning, match="1252") if encoding == "cp1252" else nullcontext():
+        (entry,) = read(text, encoding)
     assert (entry.name, entry.case.image) == ("Zoë", tmp_path / "scans/a.nii")
     assert (entry.case.settings.smoothness, entry.case.settings.certify) == (1.5, True)
     assert entry.case.choices.spacing == (2.5, 1, 1)

@@ -1,10 +1,11 @@
 """Numbers as people type them."""
 
 import re
+import unicodedata
 
 
 def number_in(text: str) -> float:
-    return float(text.replace(",", ".").replace("−", "-"))
+    return float(unicodedata.normalize("NFKC", text).replace(",", ".").replace("−", "-"))
 
 
 def numbers_in(text: str) -> tuple[float, ...]:

@@ -5,6 +5,7 @@ import csv
 import io
 import re
 import unicodedata
+import warnings
 from dataclasses import dataclass
 from itertools import count, zip_longest
 from pathlib import Path, PurePath
@@ -84,7 +85,12 @@ def _decoded(raw: bytes) -> str:
         encoding = "utf-16-le" if raw[1::2].count(0) > raw[::2].count(0) else "utf-16-be"
     try:
         return raw.decode(encoding)
-    except UnicodeDecodeError:  # Excel's plain CSV. A wrong guess shows as a file that is not found
+    except UnicodeDecodeError:  # Excel's plain CSV, which does not name its code page
+        warnings.warn(
+            "The table is not Unicode, so it is read as Windows-1252. If names look wrong, save it "
+            "as CSV UTF-8.",
+            stacklevel=2,
+        )
         return raw.decode("cp1252", "replace")
 
 
