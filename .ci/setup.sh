@@ -41,7 +41,7 @@ install_project() {
 run_tests() {
     local pytest=("$1/bin/pytest" --numprocesses=2 --dist=worksteal "${@:2}")
     export QT_API=${QT_API:-pyqt6}
-    export PYTEST_QT_API=$QT_API
+    export PYTEST_QT_API=$QT_API OMP_NUM_THREADS=1  # BLAS threads would only spin
     apt_install_missing xvfb xauth "${WINDOW_PACKAGES[@]}"
     if command -v xvfb-run >/dev/null; then
         # A screen of their own keeps the tests' windows off the desktop.

@@ -1,3 +1,5 @@
+import gc
+
 import numpy as np
 import pytest
 
@@ -5,6 +7,18 @@ import pytest
 def pytest_itemcollected(item):
     if "qtbot" in item.fixturenames:
         item.add_marker("window")
+
+
+def pytest_collection_modifyitems(items):
+    """Long tests go first, so that no process is left with one at the end."""
+    items.sort(key=lambda item: item.path.stem not in ("test_soak", "test_real_scans"))
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _quick_collections():
+    """napari collects garbage several times a test, and would walk every imported module."""
+    gc.collect()
+    gc.freeze()
 
 
 @pytest.fixture

@@ -54,7 +54,7 @@ def test_a_tiffs_spacing_reaches_the_solver(ball, dice):
     image, seeds, inside = ball()
     metadata = {"axes": "ZYX", "spacing": 0.75}
     tifffile.imwrite("image.tif", image, imagej=True, resolution=(2, 2), metadata=metadata)
-    tifffile.imwrite("seeds.tif", seeds)
+    tifffile.imwrite("seeds.tif", seeds, imagej=True)  # which calls the slices channels
     assert run("segment image.tif -o labels.tif seeds.tif --report report.json") == 0
     assert report()["settings"]["spacing"] == [0.75, 0.5, 0.5]
     assert dice(tifffile.imread("labels.tif") == 2, inside) > 0.9

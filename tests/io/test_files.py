@@ -46,16 +46,22 @@ def test_a_second_library_finds_the_sources_affine(tmp_path, spacing, name, affi
     np.testing.assert_array_equal(sitk.GetArrayFromImage(sitk.ReadImage(tmp_path / name)), DATA)
 
 
-def test_a_sheared_nifti_keeps_its_sform_and_its_space(tmp_path):
-    affine = oblique((1, 1, 2))
-    affine[1, 2] += 0.7
-    source = nibabel.Nifti1Image(DATA.T, affine)
-    source.set_sform(affine, "mni")
+@pytest.mark.parametrize("codes", [(1, 4), (0, 2), (1, 0), (0, 0)])
+@pytest.mark.parametrize("data", [DATA, DATA[0]], ids=["3D", "2D"])
+def test_a_nifti_keeps_both_of_its_worlds_even_if_they_differ(tmp_path, codes, data):
+    sheared = oblique((1, 1, 2), (0, 0, 20))
+    sheared[1, 2] += 0.7
+    source = nibabel.Nifti1Image(data.T, None)
+    source.header.set_qform(oblique((1, -1, 2), (0, 0, 5)), codes[0])
+    source.header.set_sform(sheared, codes[1])
+    source.header.set_xyzt_units("micron")
     nibabel.save(source, tmp_path / "image.nii")
     write_volume(tmp_path / "a.nii", read_volume(tmp_path / "image.nii"))
-    written = nibabel.load(tmp_path / "a.nii")
-    np.testing.assert_allclose(written.affine, affine, atol=1e-5)
-    assert written.header["sform_code"] == source.header["sform_code"]
+    before, after = (nibabel.load(tmp_path / name).header for name in ("image.nii", "a.nii"))
+    assert (after["qform_code"], after["sform_code"]) == codes
+    assert (after.get_data_shape(), after.get_xyzt_units()[0]) == (data.T.shape, "micron")
+    for form in ["get_best_affine"] + ["get_qform"] * codes[0]:
+        np.testing.assert_allclose(getattr(after, form)(), getattr(before, form)(), atol=1e-5)
 
 
 @pytest.mark.parametrize("name", WRITTEN)

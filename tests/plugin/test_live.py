@@ -104,6 +104,17 @@ def test_a_changed_setting_agrees_with_a_fresh_run(viewer, widget, settle):
     assert overlap(after, fresh) > overlap(before, fresh)
 
 
+def test_new_mean_values_update_the_preview(viewer, widget, settle):
+    case, means = blob(), widget._controls.means
+    viewer.add_image(case.image, name="ball")
+    widget._controls.settings["prior"].value, widget.live.value = "appearance", True
+    for text, label in (("1 0", 1), ("0 1", 0)):
+        means.value = text
+        means.native.editingFinished.emit()
+        settle()
+        assert overlap(viewer.layers["ball labels"].data > 0, case.truth == label) > 0.95
+
+
 def test_a_stroke_solves_only_the_objects_near_it(viewer, widget, settle, monkeypatch):
     tile, solved, locate = blob((40, 40), 10), [], objects._locate
     monkeypatch.setattr(objects, "_locate", lambda k, *a: solved.append(k) or locate(k, *a))

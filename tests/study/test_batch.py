@@ -115,7 +115,7 @@ def test_a_killed_worker_loses_no_result(batch, cluster):
 
     with ThreadPoolExecutor(1) as pool:
         killer = pool.submit(kill_in_mid_case)
-        assert batch(sheet, "--nu --tol 1e-4") == 0
+        assert batch(sheet, "--nu --tol 1e-3") == 0
         killer.result()
     assert [row["name"] for row in table()] == [f"c{k}" for k in range(12)]
     for name in ("labels.nii.gz", "nu.nii.gz"):

@@ -28,8 +28,8 @@ class Volume:
     is_rgb: bool = False
     coarser: tuple[Any, ...] = ()
     """The further levels of a pyramid."""
-    space_codes: tuple[int, int] | None = None
-    """A NIfTI source's qform and sform codes, which say whose world it is."""
+    nifti_forms: Any = None
+    """A NIfTI source's qform and sform: each one's code, and the matrix from our world to its."""
     support: tuple[tuple[slice, ...], ...] | None = None
     """Boxes outside which the data is known to be 0."""
 

@@ -45,6 +45,7 @@ class Job:
         return (
             self.frames == other.frames
             and self.settings.intensity_range == other.settings.intensity_range
+            and self.settings.means == other.settings.means
             and np.array_equal(self.steps, other.steps)
             and self.snapshot.has_image_of(other.snapshot)
         )

@@ -8,7 +8,8 @@ from typing import Any
 def get_reader(path: str | list[str]) -> Callable[[Any], list[Any]] | None:
     from ..io.files import format_of
 
-    if isinstance(path, list) or format_of(Path(path)) is None:  # a stack of files is napari's own
+    # Stacks of files and URLs are left to other readers.
+    if isinstance(path, list) or not Path(path).exists() or format_of(Path(path)) is None:
         return None
     from .file_layers import layers_of
 

@@ -22,14 +22,14 @@ def stand_upright(volume: Volume) -> tuple[Volume, dict[str, Any]]:
     scale = np.copysign(spacing[order], steps[:, order].diagonal())
     turn = np.eye(volume.ndim + 1)
     turn[:-1, :-1] = steps[:, order] / scale
-    source = {"order": order.tolist(), "turn": turn.tolist(), "space_codes": volume.space_codes}
+    source = {"order": order.tolist(), "turn": turn.tolist(), "nifti_forms": volume.nifti_forms}
     shown = _transposed(volume, order)
     return replace(shown, affine=np.linalg.solve(turn, shown.affine)), {SOURCE: source}
 
 
 def turn_back(shown: Volume, source: dict[str, Any]) -> Volume:
     volume = _transposed(shown, np.argsort(source["order"]))
-    return replace(volume, affine=source["turn"] @ volume.affine, space_codes=source["space_codes"])
+    return replace(volume, affine=source["turn"] @ volume.affine, nifti_forms=source["nifti_forms"])
 
 
 def _transposed(volume: Volume, order: np.ndarray) -> Volume:

@@ -57,7 +57,7 @@ class Chunked:
                 f"{self._name} has chunks of {block_bytes / 1e6:.0f} MB, too large for a budget of "
                 f"{limit / 1e6:.0f} MB. Store it in smaller chunks, or raise max_memory."
             )
-        self._kept_blocks = int(min(_CACHE_SHARE * limit, 2**31) // block_bytes)
+        self._kept_blocks = max(int(min(_CACHE_SHARE * limit, 2**31) // block_bytes), 1)
         self.cache_bytes = min((self._kept_blocks + 1) * block_bytes, all_bytes)
 
     def __getitem__(self, where: tuple[Any, ...]) -> Array:

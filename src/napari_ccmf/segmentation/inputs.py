@@ -46,7 +46,7 @@ def make_scene(given: Inputs, limit: float) -> tuple[Scene, Layout]:
     axes = [*layout.axes_behind(space), channel]
     pixels = _inward("image", image, axes, limit)
     mask = None if given.mask is None else on_grid("mask", given.mask)
-    if np.ma.is_masked(given.image):
+    if isinstance(given.image, np.ma.MaskedArray):
         shown = ~arranged(np.ma.getmaskarray(given.image), axes).any(axis=-1)
         mask = shown if mask is None else shown & (mask[whole(shown.shape)] != 0)
     voxel = _unitless(checked_spacing(given.spacing, len(layout.shape)), layout)

@@ -1,5 +1,6 @@
 """One image with its seeds and settings, and their arrays on one grid."""
 
+import re
 from dataclasses import asdict, dataclass, fields, replace
 from functools import cached_property
 from pathlib import Path
@@ -115,10 +116,15 @@ class OpenCase:
         image, choices = self.image, self.case.choices
         series = choices.series if len(series_in(path)) > 1 else None
         stored = read_stored(path, series, as_labels=role != "probability")
+        shape, axes = (
+            stored.levels[0].shape,
+            re.sub("[CS]", "", (choices.axes or image.axes).upper()),
+        )
         grid = image.data.shape[: image.is_series + image.ndim]
-        is_alike = stored.levels[0].shape == grid and not {"C", "S"} & set(stored.axes)
-        axes = image.axes[: len(grid)] if is_alike else None
-        other = stored.as_volume(path, Choices(axes=axes), self.notes)
+        is_alike = len(shape) == len(axes) and (
+            shape == grid or bool(choices.axes and stored.unnamed)
+        )
+        other = stored.as_volume(path, Choices(axes=axes if is_alike else None), self.notes)
         if other.is_series and other.frame_count != image.frame_count:
             raise ValueError(
                 f"{path} has {other.frame_count} frames, and the image {image.frame_count}. "
