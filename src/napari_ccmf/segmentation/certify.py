@@ -58,7 +58,7 @@ def _gap_in_box(band: Band, progress: Progress) -> tuple[float, Array]:
     problem = replace(band.problem, role=role, unary=band.unary * (role == FREE))
     nu, lam = band.point.nu.astype(np.float64), band.point.lam.astype(np.float64)
     flow = feasible_flow(problem, band.point.flow)
-    lower, upper = flow_value(problem, flow), cut_energy(problem, nu, lam)
+    lower, upper = max(flow_value(problem, flow), 0.0), cut_energy(problem, nu, lam)
     progress.bounds(min(lower, upper), upper)
     cost = problem.balance(flow)[0] + problem.unary
     return relative_gap(lower, upper), band.cells[band.rim & np.where(nu > 0.5, cost > 0, cost < 0)]
