@@ -2,6 +2,7 @@ import csv
 import json
 import time
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import asdict
 from pathlib import Path
 
 import nibabel
@@ -13,6 +14,9 @@ from files import oblique, save_nifti
 from scenes import blob, touching_pair
 
 from napari_ccmf import cli, segment
+from napari_ccmf.study.case import Case
+from napari_ccmf.study.ledger import fingerprint
+from napari_ccmf.study.task import Wishes
 
 OUT = Path("cases-results")
 
@@ -77,6 +81,23 @@ def test_outdated_results_and_an_edited_table_are_replaced_only_when_asked(batch
     assert batch(sheet) == 2
     assert batch(sheet, "--smoothness 2 --overwrite") == 0
     assert json.loads((OUT / "a/report.json").read_text())["settings"]["smoothness"] == 2
+
+
+def test_a_folder_with_a_file_missing_or_added_is_not_taken_for_done_or_replaced(batch):
+    sheet = "name,image,seeds\na,image.nii,seeds.nii"
+    assert batch(sheet) == 0
+    (OUT / "a/labels.nii.gz").rename(OUT / "a/mine.nii.gz")
+    assert batch(sheet, "--overwrite") == 3
+    assert "files of yours" in table()[0]["error"]
+    (OUT / "a/mine.nii.gz").unlink()
+    assert batch(sheet, "--overwrite") == 0
+    assert (OUT / "a/labels.nii.gz").exists()
+
+
+def test_the_fingerprints_in_released_studies_still_match():
+    Path("a").write_bytes(b"image")
+    case = Case.of({"image": Path("a"), "seeds": Path("a"), "tol": 0.001, "smoothness": 1.0})
+    assert fingerprint(case, asdict(Wishes(nu=True))).startswith("d577e7ecec816858")
 
 
 def test_each_frame_of_a_series_that_has_seeds_is_solved(batch):

@@ -61,18 +61,16 @@ def _keep_thin_strokes(
     seeds: np.ndarray, to_image: np.ndarray, found: np.ndarray, path: Path
 ) -> int:
     """A stroke can pass between the voxel centres of a coarser image. Returns the seeds outside."""
-    outside, placed = 0, set[int]()
+    outside = 0
     for z, plane in enumerate(seeds):
         y, x = np.nonzero(plane)
-        where = (
-            np.rint(to_image[:3] @ [np.full_like(y, z), y, x, np.ones_like(y)]).astype(np.intp).T
-        )
+        places = to_image[:3] @ [np.full_like(y, z), y, x, np.ones_like(y)]
+        where = np.rint(places).astype(np.intp).T
         inside = ((where >= 0) & (where < found.shape)).all(axis=1)
-        index, labels = tuple(where[inside].T), plane[y, x][inside]
-        found[index] = np.where(found[index] == 0, labels, found[index])
+        index = tuple(where[inside].T)
+        found[index] = np.where(found[index] == 0, plane[y, x][inside], found[index])
         outside += int(np.count_nonzero(~inside))
-        placed.update(np.unique(labels).tolist())
-    if outside and not placed:
+    if outside and not found.any():
         raise ValueError(
             f"All the seeds in {path} lie outside the image, by the files' world positions. "
             "Check that they belong to it, and were saved with its geometry."

@@ -105,9 +105,8 @@ class Job:
             low, high = chosen.intensity_range
             grey = image[..., : self._own_channels].mean(axis=-1, dtype=np.float32)
             mask = (grey >= low) & (grey <= high) & (True if mask is None else mask)
-        means = None if self._means is None else np.array_split(self._means, 2)
         inputs = Inputs(
-            image, seeds, np.linalg.norm(steps, axis=0), background, -1, mask, means,
+            image, seeds, np.linalg.norm(steps, axis=0), background, -1, mask, self._means,
             self.snapshot.prior(window),
         )  # fmt: skip
         settings = solver.Settings(

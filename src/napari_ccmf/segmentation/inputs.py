@@ -62,7 +62,7 @@ def make_scene(given: Inputs, limit: float) -> tuple[Scene, Layout]:
 
 def _checked_means(means: ArrayLike, channels: int) -> Array:
     values = real_array("means", means).astype(np.float64)
-    if values.shape[:1] != (2,) or values.size != 2 * channels or not np.isfinite(values).all():
+    if values.shape not in ((2, channels), (2 * channels,)) or not np.isfinite(values).all():
         raise ValueError(
             f"means is {values.tolist()}. Give (object, background), each with {channels} finite "
             "value(s): one for each channel."

@@ -82,22 +82,14 @@ class OpenCase:
 
     def frame(self, index: int | None) -> tuple[Volume, Inputs]:
         case, image, index = self.case, self.frame_of_image(index), index or 0
-        arrays = {
-            role: on_grid_of(
-                image, other.frame(index), case.files[role], self.notes, role == "seeds"
-            )
-            for role, other in self._others.items()
-        }
-        means = None if case.means is None else np.array(case.means)
+        arrays: dict[str, Any] = {"seeds": None}
+        for role, other in self._others.items():
+            path, as_seeds = case.files[role], role == "seeds"
+            arrays[role] = on_grid_of(image, other.frame(index), path, self.notes, as_seeds)
         return image, Inputs(
-            image.data,
-            arrays.pop("seeds", None),
-            image.spacing,
-            case.background,
-            image.channel_axis,
-            means=means if means is None or len(means) % 2 else means.reshape(2, -1),
-            **arrays,
-        )
+            image.data, spacing=image.spacing, background=case.background,
+            channel_axis=image.channel_axis, means=case.means, **arrays,
+        )  # fmt: skip
 
     def is_passed_over(self, index: int) -> bool:
         """Whether this frame has no seeds, in a series that has some."""
@@ -116,15 +108,11 @@ class OpenCase:
         image, choices = self.image, self.case.choices
         series = choices.series if len(series_in(path)) > 1 else None
         stored = read_stored(path, series, as_labels=role != "probability")
-        shape, axes = (
-            stored.levels[0].shape,
-            re.sub("[CS]", "", (choices.axes or image.axes).upper()),
-        )
-        grid = image.data.shape[: image.is_series + image.ndim]
-        is_alike = len(shape) == len(axes) and (
-            shape == grid or bool(choices.axes and stored.unnamed)
-        )
-        other = stored.as_volume(path, Choices(axes=axes if is_alike else None), self.notes)
+        axes = re.sub("[CS]", "", (choices.axes or image.axes).upper())
+        shape, grid = stored.levels[0].shape, image.data.shape[: image.is_series + image.ndim]
+        is_alike = shape == grid or (choices.axes and stored.unnamed)
+        answers = Choices(axes=axes if is_alike and len(shape) == len(axes) else None)
+        other = stored.as_volume(path, answers, self.notes)
         if other.is_series and other.frame_count != image.frame_count:
             raise ValueError(
                 f"{path} has {other.frame_count} frames, and the image {image.frame_count}. "
