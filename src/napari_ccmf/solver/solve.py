@@ -21,7 +21,7 @@ from .sweeps import solve_by_sweeps
 
 METHODS = ("newton", "sweeps")
 
-_BYTES_PER_NODE = 400  # at the least, which is for sweeps; Newton takes twice that and more
+_BYTES_PER_NODE = 280  # the least that was measured, for sweeps in 2D
 
 
 def solve_grid(
