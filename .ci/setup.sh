@@ -42,6 +42,13 @@ run_tests() {
     local pytest=("$1/bin/pytest" --numprocesses=2 --dist=worksteal "${@:2}")
     export QT_API=${QT_API:-pyqt6}
     export PYTEST_QT_API=$QT_API OMP_NUM_THREADS=1  # BLAS threads would only spin
+    unset PYTHONDONTWRITEBYTECODE  # or each of the tests' processes compiles all that it imports
+    if [[ $QT_API == pyside6 ]]; then
+        # Kept off the usual path: two bindings in one environment confuse whatever picks one.
+        local -x PYTHONPATH=$PWD/.venv/pyside6
+        [[ -d $PYTHONPATH ]] ||
+            "$1/bin/pip" install "${PIP_FLAGS[@]}" --target "$PYTHONPATH" PySide6-Essentials
+    fi
     apt_install_missing xvfb xauth "${WINDOW_PACKAGES[@]}"
     if command -v xvfb-run >/dev/null; then
         # A screen of their own keeps the tests' windows off the desktop.
