@@ -27,10 +27,12 @@ def test_default_settings_beat_the_best_peer(name):
     assert result.newton_steps > 0
 
 
+@pytest.mark.slow
 def test_photographs():
     assert np.mean([case.dice(case.segment().labels) for case in cases.photographs()]) >= 0.870
 
 
+@pytest.mark.slow
 def test_the_vein_survives_the_pyramid(monkeypatch):
     vein = cases.load("vein")
     default = vein.segment()
