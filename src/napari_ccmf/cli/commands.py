@@ -75,8 +75,11 @@ def _batch(given: Namespace, terminal: Terminal) -> bool:
         terminal.progress(f"{sum(map(bool, study.endings))} of {len(entries)} cases")
 
     terminal.progress("Starting")
-    with client_of(given.scheduler, given.workers) as client:
-        study.run(client, max_memory, tell)
+    try:
+        with client_of(given.scheduler, given.workers) as client:
+            study.run(client, max_memory, tell)
+    finally:
+        study.remove_drafts()  # only now, since a worker may start one until it is stopped
     endings = [ending for own in study.endings for ending in own]
     counts = ", ".join(f"{n} {state}" for state, n in Counter(e.state for e in endings).items())
     terminal.say(f"{counts}. Wrote {out / TABLE}")

@@ -38,7 +38,6 @@ class Study:
                 self.endings[row].append(ending)
                 tell(self._entries[row], ending)
         finally:
-            self._remove_drafts()
             if any(self.endings):
                 self._write_table()
 
@@ -59,7 +58,7 @@ class Study:
         for alone in too_large:  # with the whole budget
             yield from ((row, ending) for row, _, ending in _completed(client, [alone]))
 
-    def _remove_drafts(self) -> None:
+    def remove_drafts(self) -> None:
         """Of killed or abandoned workers. Each moves first, so that none is published half gone."""
         for draft in list(self._out.glob(f"{DRAFT_PREFIX}*")):
             with suppress(OSError):

@@ -8,6 +8,7 @@ from contextlib import ExitStack, closing, contextmanager
 from distributed import Client, LocalCluster
 from distributed.comm import resolve_address
 
+from ..segmentation.warm_up import warm_up
 from ..solver.kernels import thread_count
 
 _PATIENCE_SECONDS = 15
@@ -36,6 +37,7 @@ def _local_cluster(workers: int | None) -> LocalCluster:
     if workers is not None and workers < 1:
         raise ValueError(f"--workers is {workers}. Give 1 or more.")
     count = workers or max(thread_count() // _THREADS_PER_WORKER, min(thread_count(), 2))
+    warm_up(None)  # after installing, or every worker would compile the kernels for itself
     # Ctrl-C reaches the whole process group. The workers inherit this, and leave it to us.
     handler = signal.signal(signal.SIGINT, signal.SIG_IGN)
     try:
