@@ -28,6 +28,7 @@ def spread(
     features: Array,
     spacing: Array,
     between_scans: Callable[[], None],
+    scans: int | None = None,
 ) -> None:
     """Lower each field of distances in place, from the values it starts with."""
     changed = [np.zeros(distance.shape[:2], np.int32) for distance in fields]
@@ -37,7 +38,8 @@ def spread(
             fields[k], toll, features, spacing, *_DIRECTIONS[number % 4], number, changed[k]
         )
 
-    for number in range(int(np.clip(_SCAN_WORK / features[0].size, _FEWEST_SCANS, _MOST_SCANS))):
+    affordable = int(np.clip(_SCAN_WORK / features[0].size, _FEWEST_SCANS, _MOST_SCANS))
+    for number in range(scans or affordable):
         moved = run(scan, [(k, k + 1) for k in range(len(fields))], number)
         between_scans()
         if number > 0 and not any(moved):

@@ -1,6 +1,6 @@
 """The strokes, stored as runs along the last axis: small for lines and filled regions alike."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -20,6 +20,8 @@ class Seeds:
     runs: Array  # rows of (z, y, first x, last x + 1, label), in the image's order
     background: int  # 0 if there is none
     unpainted_object: int = 0  # the label of what the prior finds, if no object is painted
+    drawn: dict[int, Box] = field(default_factory=dict)  # the boxes that the user drew, by label
+    complete_axis: int | None = None  # across it, a slice that holds seeds holds nothing else
 
     @staticmethod
     def runs_of(slab: Array, corner: Array) -> Array:
@@ -45,8 +47,16 @@ class Seeds:
 
     @property
     def objects(self) -> tuple[int, ...]:
-        painted = tuple(label for label in self.boxes if label != self.background)
-        return painted or ((self.unpainted_object,) if self.unpainted_object else ())
+        prompted = tuple(sorted({*self.boxes, *self.drawn} - {self.background}))
+        return prompted or ((self.unpainted_object,) if self.unpainted_object else ())
+
+    @cached_property
+    def complete_slices(self) -> Array:
+        """Their indices along `complete_axis`, in order."""
+        if self.complete_axis != 2:
+            return np.unique(self.runs[:, self.complete_axis or 0])
+        starts, stops = (np.bincount(self.runs[:, k], minlength=self.runs[:, 3].max() + 1) for k in (2, 3))
+        return np.flatnonzero(np.cumsum(starts - stops))
 
     def within(self, box: Box) -> Array:
         """The runs inside a box, cut to fit it."""
@@ -59,7 +69,7 @@ class Seeds:
     def points(self, box: Box, label: int, kinds: int) -> Array:
         """The voxel indices of seeds of some kinds, thinned evenly if they are very many."""
         runs = self.within(box)
-        runs = runs[self._kinds(runs, label) & kinds != 0]
+        runs = runs[self.kinds(runs, label) & kinds != 0]
         ends = np.cumsum(runs[:, 3] - runs[:, 2])
         total = int(ends[-1]) if len(ends) else 0
         picks = np.linspace(0, total - 1, min(total, _MOST_POINTS)).round().astype(np.int64)
@@ -69,7 +79,7 @@ class Seeds:
     def paint(self, grid: Grid, label: int) -> Array:
         """OWN, BACKGROUND and OTHER for each cell, as the object with this label sees them."""
         runs, cells = self.within(grid.box), np.zeros(grid.shape, np.uint8)
-        _paint(self._in_cells(runs, grid), self._kinds(runs, label), cells)
+        _paint(self._in_cells(runs, grid), self.kinds(runs, label), cells)
         return cells
 
     def label_cells(self, grid: Grid) -> Array:
@@ -83,7 +93,7 @@ class Seeds:
     def _depths(self) -> Array:
         return self.runs[:, 0].copy()
 
-    def _kinds(self, runs: Array, label: int) -> Array:
+    def kinds(self, runs: Array, label: int) -> Array:
         rival = np.where(runs[:, 4] == self.background, BACKGROUND, OTHER)
         return np.where(runs[:, 4] == label, OWN, rival).astype(np.uint8)
 

@@ -1,0 +1,189 @@
+"""Training samples that follow the networks' own answers, as the looks in real use do.
+
+An episode is one object with its prompts. Each answer of the finder chooses the next window, and
+the last one goes to the refiner. Then the user may correct it, and the looks begin again.
+"""
+
+from collections import deque
+from collections.abc import Callable
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+from numpy.random import Generator
+
+from napari_ccmf.model.grid import Box, clipped_box, corners, whole
+from napari_ccmf.model.learned.channels import Look, as_tensor, from_tensor
+from napari_ccmf.model.learned.estimate import (
+    Estimate,
+    finder_window,
+    finer_window,
+    first_window,
+    next_window,
+)
+from napari_ccmf.model.learned.refinement import Network, refine
+from napari_ccmf.model.learned.subject import Subject
+from napari_ccmf.model.learned.window import Window, resampled
+from napari_ccmf.model.scene import Scene
+from napari_ccmf.model.seeds import Seeds
+from napari_ccmf.solver.kernels import Array
+
+from .prompts import BACKGROUND, User
+from .scenes import generated
+from .scenes.canvas import Example, log_uniform
+from .scenes.real import Library
+
+_CROP = {2: (64, 1, 64), 3: (24, 32, 32)}  # of a refiner's sample, in the networks' axes
+_EPISODES_PER_SCENE = {2: 2, 3: 4}
+_SCENES, _EPISODES = 24, 64  # at hand, so that a batch mixes them
+
+
+class Sample(NamedTuple):
+    channels: Array
+    truth: Array  # the object's share of each cell
+    counted: Array  # 0 on padding
+    missed: float = 0.0  # the object's volume outside the window, in cells
+
+
+class Episode:
+    def __init__(self, rng: Generator, example: Example) -> None:
+        self._rng, self._example, self.kind = rng, example, example.kind
+        self._target = int(rng.choice(example.targets))
+        self.user = User(rng, example, self._target)
+        self.truth = self._inward(self.user.truth == self._target)
+        self._volume = np.count_nonzero(self.truth)
+        self._begin()
+
+    def sample(self) -> Sample:
+        look, window = Look(self.subject, self.window, self._previous), self.window
+        truth = truth_on(self.subject, self.truth, window)
+        missed = (self._volume - np.count_nonzero(self.truth[window.box])) / window.step.prod()
+        tensors = (as_tensor(self.subject, a) for a in (look.for_finder(), truth, truth * 0 + 1))
+        return Sample(next(tensors), next(tensors)[0], next(tensors)[0], missed)
+
+    def advance(self, logit: Array) -> Estimate | None:
+        """Take the finder's answer. Returns it as an estimate if that was the last look."""
+        estimate = Estimate(self.window, from_tensor(self.subject, logit))
+        self._looks -= 1
+        if self._looks <= 0:
+            return estimate
+        self.window, self._previous = next_window(self.subject, estimate), estimate
+        return None
+
+    def correct(self, estimate: Estimate) -> None:
+        found = estimate.on(Window.over(self.subject.scene.box)) > 0
+        for _ in range(self._rng.integers(1, 4)):
+            self.user.correct(found.reshape(self.user.truth.shape))
+        self._begin()
+
+    def _begin(self) -> None:
+        rng, self.subject = self._rng, Subject(self._scene(), self._target + 1)
+        subject, self._previous = self.subject, None
+        self._looks = int(rng.choice([1, 2, 3], p=[0.3, 0.55, 0.15]))
+        filled = [np.flatnonzero(self.truth.any(axis=a)) for a in ((1, 2), (0, 2), (0, 1))]
+        low, high = np.array([(line[0], line[-1] + 1) for line in filled]).T
+        if subject.is_boxed:
+            self.window, self._looks = first_window(subject), min(self._looks, 2)
+        elif self._looks == 1:  # as if earlier looks had roughly found it
+            slip = (high - low) * rng.normal(0.02, 0.1, (2, 3))
+            low, high = np.minimum(low - slip[0], subject.low), np.maximum(high + slip[1], subject.high)
+            self.window = finder_window(subject, low, high)
+        else:
+            side = ((high - low) * subject.voxel).max()
+            scale = log_uniform(rng, 0.5, 1.8) if rng.random() < 0.65 else log_uniform(rng, 0.15, 4)
+            self.window = first_window(subject, side * scale)
+
+    def _scene(self) -> Scene:
+        example, prompts = self._example, self.user.prompts
+        is_flat = example.labels.ndim == 2
+        voxel = np.insert(example.spacing, 1, 1) if is_flat else example.spacing
+        seeds = Seeds(
+            Seeds.runs_of(self._inward(prompts.seeds), np.zeros(3, int)),
+            0 if example.kind == "tiling" else BACKGROUND,
+            drawn={k: (b[0], slice(0, 1), b[1]) if is_flat else b for k, b in prompts.boxes.items()},
+            complete_axis=prompts.complete_axis,
+        )
+        voxel = voxel / voxel.prod() ** (1 / example.labels.ndim)
+        return Scene(self._inward(example.image), seeds, None, tuple(voxel), has_holes=False)
+
+    def _inward(self, array: Array) -> Array:
+        return array[:, None] if self._example.labels.ndim == 2 else array
+
+
+def truth_on(subject: Subject, truth: Array, window: Window) -> Array:
+    return resampled(truth, Window.over(subject.scene.box), window)[None]
+
+
+class Episodes:
+    """An endless supply, which depends only on the generator and the networks' answers."""
+
+    def __init__(self, rng: Generator, ndim: int, library: Library | None, size: int = _EPISODES):
+        self._rng, self._ndim, self._size = rng, ndim, size
+        self._makers: dict[Callable[[Generator, int], Example], float] = {
+            generated.organs: 3.4,
+            generated.nuclei: 1.2,
+            generated.walled_cells: 0.35,
+            generated.vessels: 0.6,
+        }
+        if library is not None:
+            self._makers[library.scene] = 4.5 if ndim == 3 else 6.5
+        self._tickets: list[Example] = []
+        self._waiting: list[Episode] = []
+        self._finished: deque[tuple[Subject, Array, Estimate, bool]] = deque(maxlen=32)
+
+    def take(self, count: int) -> list[Episode]:
+        while len(self._waiting) < max(self._size, count):
+            self._waiting.append(Episode(self._rng, self._next_scene()))
+        return [self._waiting.pop(self._rng.integers(len(self._waiting))) for _ in range(count)]
+
+    def give_back(self, episode: Episode, logit: Array) -> None:
+        if (estimate := episode.advance(logit)) is not None:
+            is_tree = episode.kind == "tree"
+            self._finished.append((episode.subject, episode.truth, estimate, is_tree))
+            if self._rng.random() > (0.42 if episode.user.habit == "hasty" else 0.12):
+                return
+            episode.correct(estimate)
+        self._waiting.append(episode)
+
+    def crops(self, count: int, refiner: Network) -> list[Sample]:
+        """For the refiner: pieces of finer windows, mostly where the estimate is wrong."""
+        samples: list[Sample] = []
+        while self._finished and len(samples) < count:
+            subject, truth, estimate, is_tree = self._finished.pop()
+            if (window := finer_window(subject, estimate)) is None:
+                continue
+            look = Look(subject, window, estimate)
+            if (window.step > 1).any() and self._rng.random() < 0.6:
+                estimate = refine(look, refiner, lambda: None)
+                if (window := finer_window(subject, estimate)) is not None:
+                    look = Look(subject, window, estimate)
+            wanted = truth_on(subject, truth, look.window)
+            assert look.previous is not None
+            wrong = np.flatnonzero((wanted[0] > 0.5) != (look.previous > 0))
+            pieces = np.ceil(wanted.size / np.prod(_CROP[self._ndim]) / 2)
+            for _ in range(int(min(pieces, 4 if is_tree else 2))):
+                samples.append(self._crop(look, wanted, wrong))
+        return samples
+
+    def _crop(self, look: Look, wanted: Array, wrong: Array) -> Sample:
+        rng, subject, shape = self._rng, look.subject, np.array(look.window.shape)
+        size = np.array(_CROP[self._ndim])[np.argsort(subject.order)]
+        cell = rng.choice(wrong) if len(wrong) and rng.random() < 0.85 else rng.integers(shape.prod())
+        low = np.unravel_index(cell, look.window.shape) - rng.integers(size)
+        low = low.clip(0, np.maximum(shape - size, 0))
+        cells: Box = clipped_box(low, low + size, whole(look.window.shape))
+        truth = wanted[:, *cells]
+        padding = [(0, 0), *((0, n) for n in size - np.diff(corners(cells), axis=0)[0])]
+        arrays = look.for_refiner(cells), truth, np.ones_like(truth)
+        channels, truth, counted = (as_tensor(subject, np.pad(a, padding)) for a in arrays)
+        return Sample(channels, truth[0], counted[0])
+
+    def _next_scene(self) -> Example:
+        uses, odds = _EPISODES_PER_SCENE[self._ndim], np.array([*self._makers.values()])
+        while len(self._tickets) < min(_SCENES * uses / 2, self._size):
+            maker = list(self._makers)[self._rng.choice(len(odds), p=odds / odds.sum())]
+            if (example := maker(self._rng, self._ndim)).targets:
+                self._tickets += [example] * uses
+        example = self._tickets.pop(self._rng.integers(len(self._tickets)))
+        flips = tuple(np.flatnonzero(self._rng.random(self._ndim) < 0.5).tolist())
+        return replace(example, image=np.flip(example.image, flips), labels=np.flip(example.labels, flips).copy())

@@ -1,0 +1,1 @@
+"""Images with their truth: generated, or cut from real data and changed."""

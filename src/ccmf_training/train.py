@@ -1,0 +1,144 @@
+"""Train the finder and the refiner of one dimension together."""
+
+import os
+import time
+from collections import defaultdict
+from copy import deepcopy
+from pathlib import Path
+
+import numpy as np
+import torch
+from torch import Tensor
+from torch.nn import functional
+
+from napari_ccmf.solver.kernels import Array
+
+from .episodes import Episodes, Sample
+from .network import UNet, channels_last
+from .optimiser import Muon
+from .scenes.real import Library
+
+ROUND = 500  # steps between checkpoints
+
+_NEW_SAMPLES = {2: (8, 4), 3: (4, 2)}  # in a step, for the finder and the refiner
+_ECHO_DELAY = 60  # steps
+_MUON_RATE, _ADAM_RATE = 0.008, 0.002
+_WARM_UP = 60  # steps
+_COOLING = 0.6  # the share of the steps over which the rates fall to nothing
+_AVERAGING = 0.01
+
+
+class Learner:
+    """A network, its optimisers, and the running mean of its weights, which is what ships."""
+
+    def __init__(self, role: str, ndim: int) -> None:
+        self._layout = channels_last(ndim)
+        self.network = UNet(role, ndim).to(memory_format=self._layout)  # type: ignore[call-overload]
+        self.mean = deepcopy(self.network)
+        hidden, others = [], []
+        for name, weight in self.network.named_parameters():
+            is_hidden = weight.ndim > 1 and not name.startswith(("head", "judge.2"))
+            (hidden if is_hidden else others).append(weight)
+        self._optimisers = Muon(hidden, _MUON_RATE), torch.optim.Adam(others, _ADAM_RATE)
+        self.parts = [self.network, self.mean, *self._optimisers]
+
+    def answer(self, channels: Array) -> list[Array]:
+        with torch.no_grad():
+            return [out[0].numpy() for out in self.network(self._batch([channels]))]
+
+    def learn(self, samples: list[Sample], pace: float) -> tuple[Array, Array]:
+        """One step. Returns the logits and their Dice."""
+        truth = torch.from_numpy(np.stack([s.truth for s in samples])).flatten(1)
+        counted = torch.from_numpy(np.stack([s.counted for s in samples])).flatten(1)
+        logit, *judged = self.network(self._batch([s.channels for s in samples]))
+        flat = logit.flatten(1)
+        entropy = functional.binary_cross_entropy_with_logits(flat, truth, counted, reduction="none")
+        # Over the object's size and not the window's, or small objects would count for nothing.
+        size = truth.sum(1) + 0.05 * counted.sum(1)
+        loss = 0.4 * entropy.sum(1) / size + 1 - _dice(flat.sigmoid() * counted, truth)
+        missed = torch.tensor([s.missed for s in samples], dtype=torch.float32)
+        dice = _dice((flat > 0) * counted, (truth > 0.5).float(), missed)
+        for guess in judged:
+            loss = loss + 0.3 * functional.binary_cross_entropy_with_logits(guess, dice, reduction="none")  # fmt: skip
+        self.network.zero_grad()
+        loss.mean().backward()
+        torch.nn.utils.clip_grad_norm_(self.network.parameters(), 2.0, error_if_nonfinite=True)
+        for optimiser, rate in zip(self._optimisers, (_MUON_RATE, _ADAM_RATE), strict=True):
+            optimiser.param_groups[0]["lr"] = rate * pace
+            optimiser.step()
+        with torch.no_grad():
+            for mean, weight in zip(self.mean.parameters(), self.network.parameters(), strict=True):
+                mean.lerp_(weight, _AVERAGING)
+        return logit.detach().numpy(), dice.numpy()
+
+    def _batch(self, looks: list[Array]) -> Tensor:
+        batch = torch.empty((len(looks), *looks[0].shape), memory_format=self._layout)
+        for slot, look in zip(batch, looks, strict=True):
+            slot.copy_(torch.from_numpy(look))
+        return batch
+
+
+def _dice(found: Tensor, truth: Tensor, missed: Tensor | float = 0.0) -> Tensor:
+    return (2 * (found * truth).sum(1) + 1) / (found.sum(1) + truth.sum(1) + missed + 1)
+
+
+class Echo:
+    """A sample costs as much to make as to learn from, so each comes round again, mirrored."""
+
+    def __init__(self, rng: np.random.Generator) -> None:
+        self._rng = rng
+        self._heard: list[Sample] = []
+
+    def doubled(self, samples: list[Sample]) -> list[Sample]:
+        self._heard += samples
+        is_full, echoes = len(self._heard) > _ECHO_DELAY * len(samples), []
+        for _ in samples:
+            place = int(self._rng.integers(len(self._heard)))
+            old = self._heard.pop(place) if is_full else self._heard[place]
+            axes = tuple(-1 - a for a in range(old.truth.ndim) if self._rng.random() < 0.6)
+            channels, truth, counted = (np.flip(array, axes).copy() for array in old[:3])
+            echoes.append(Sample(channels, truth, counted, old.missed))
+        return samples + echoes
+
+
+class Training:
+    """Each round draws its scenes from a seed of its own, so a resumed run equals an unbroken one."""
+
+    def __init__(self, ndim: int, seed: int, checkpoint: Path) -> None:
+        torch.manual_seed(seed)
+        self.ndim, self._seed, self._checkpoint, self.step = ndim, seed, checkpoint, 0
+        self.learners = {role: Learner(role, ndim) for role in ("finder", "refiner")}
+        self._parts = [part for learner in self.learners.values() for part in learner.parts]
+        if checkpoint.exists():
+            self.step, states = torch.load(checkpoint)
+            for part, state in zip(self._parts, states, strict=True):
+                part.load_state_dict(state)
+
+    def run_round(self, library: Library | None, steps: int, length: int = ROUND) -> str:
+        """Take up to `length` of the run's `steps`, save, and say how it went."""
+        start, last = time.perf_counter(), min(self.step + length, steps)
+        finds, refinements = _NEW_SAMPLES[self.ndim]
+        rng = np.random.default_rng([self._seed, self.ndim, self.step])
+        episodes = Episodes(rng, self.ndim, library, min(40, finds * (last - self.step) // 2))
+        finder, refiner = self.learners.values()
+        scores, crops, (looks, pieces) = defaultdict(list), [], (Echo(rng), Echo(rng))
+        for step in range(self.step, last):
+            pace = min((step + 1) / _WARM_UP, 1, (steps - step) / (_COOLING * steps))
+            batch = episodes.take(finds)
+            logits, dices = finder.learn(looks.doubled([each.sample() for each in batch]), pace)
+            for episode, logit, dice in zip(batch, logits, dices, strict=False):
+                scores[episode.user.habit].append(dice)
+                episodes.give_back(episode, logit)
+            crops += episodes.crops(refinements - len(crops), refiner.answer)
+            if len(crops) >= refinements:
+                scores["refiner"].extend(refiner.learn(pieces.doubled(crops[:refinements]), pace)[1])
+                del crops[:refinements]
+        self.step = last
+        self._save()
+        means = ", ".join(f"{name} {np.mean(scores[name]):.3f}" for name in sorted(scores))
+        return f"{self.ndim}D step {last} of {steps}, {time.perf_counter() - start:.0f} s: {means}"
+
+    def _save(self) -> None:
+        draft = self._checkpoint.with_suffix(".part")
+        torch.save((self.step, [part.state_dict() for part in self._parts]), draft)
+        os.replace(draft, self._checkpoint)

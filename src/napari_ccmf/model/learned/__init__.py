@@ -1,0 +1,1 @@
+"""The learned prior: small networks propose the object, and CCMF decides its surface."""

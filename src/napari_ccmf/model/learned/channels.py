@@ -1,0 +1,189 @@
+"""What the networks see. Training and use share this file, so any change needs new weights."""
+
+import numpy as np
+
+from ...solver.kernels import Array, kernel
+from ..geodesic import FAR, spread
+from ..grid import Box, whole
+from ..seeds import RIVAL
+from .estimate import SURE, Estimate
+from .subject import Subject
+from .tones import Tones, likeness
+from .window import Window, read, seed_shares
+
+# Both networks see these. The first four reach the logit directly.
+PREVIOUS, WIDE, FINE, LIKE_PREVIOUS, LIKE_STROKES, HUE = range(6)
+OWN_SEEDS, BACKGROUND_SEEDS, OTHER_SEEDS, OUTLINE, BOX, PROPORTIONS = range(7, 13)
+UPSAMPLING, PREVIOUS_CELL = 14, 15
+# The finder alone sees these, which need the whole window at once.
+ELLIPSOID, OTHER_BOXES, TILING, PATH_FROM_OWN, PATH_FROM_RIVALS, PATH_LEAN = range(16, 22)
+NEAR_OWN, NEAR_RIVALS = 22, 23
+GATED, REFINER_CHANNELS, FINDER_CHANNELS = 4, 16, 24
+
+_SAMPLES = 4000
+_NOWHERE = np.float32(1e6)
+_RIM_DISTANCE = 0.7  # the window's rim is probably background, but less surely than a stroke
+
+
+class Look:
+    """The image on one window, with the statistics that all parts of the window share."""
+
+    def __init__(self, subject: Subject, window: Window, previous: Estimate | None) -> None:
+        self.subject, self.window, self._earlier = subject, window, previous
+        self.values, self.usable = read(subject.scene, window, *subject.units)
+        self.previous = None if previous is None else previous.on(window, beyond=0.0)
+        flat = self.values.reshape(len(self.values), -1)
+        sample, own = self._sample(), self._own_cells()
+        self._tones = tones = Tones(flat[:, sample], flat[:, own], self._noise(own))
+
+        def bins(cells: Array) -> Array:
+            return tones.bins(tones.wide(flat[:, cells]))
+
+        everywhere = bins(sample)
+        around = tones.density(everywhere)
+        if len(rivals := self._rival_cells(sample)):
+            around = 0.3 * around + 0.7 * tones.density(bins(rivals))
+        self._like_strokes = likeness(tones.density(bins(own)), around)
+        self._like_previous = np.zeros_like(around)
+        if self.previous is not None:
+            inside = 1 / (1 + np.exp(-self.previous.ravel()[sample]))
+            weights = np.maximum(2 * inside - 1, 0), np.maximum(1 - 2 * inside, 0)
+            self._like_previous = likeness(*(tones.density(everywhere, w) for w in weights))
+
+    def for_refiner(self, cells: Box) -> Array:
+        """(channel, z, y, x) on some of the window's cells."""
+        return self._shared(cells, REFINER_CHANNELS)
+
+    def for_finder(self) -> Array:
+        subject, window = self.subject, self.window
+        out = self._shared(whole(window.shape), FINDER_CHANNELS)
+        if subject.drawn is not None:
+            out[ELLIPSOID] = subject.ellipsoid(subject.drawn, window)
+        out[OTHER_BOXES] = subject.other_boxes(window)
+        out[TILING] = not subject.scene.seeds.background
+        cell = window.step * subject.voxel
+        spacing = cell / np.exp(np.log((cell * window.shape)[:: 4 - subject.ndim]).mean())
+        own = out[OWN_SEEDS] > 0
+        rivals = (out[BACKGROUND_SEEDS] + out[OTHER_SEEDS] > 0) | (out[BOX] < -0.5)
+        for channel, marked in ((NEAR_OWN, own), (NEAR_RIVALS, rivals)):
+            if marked.any():
+                out[channel] = 1 / (0.5 + 4 * np.sqrt(_square_distance(marked, spacing)))
+        self._add_paths(out, own, rivals, spacing)
+        return out
+
+    def _shared(self, cells: Box, count: int) -> Array:
+        subject, part = self.subject, self.window.part(cells)
+        out = np.zeros((count, *part.shape), np.float32)
+        wide = self._tones.wide(self.values[:, *cells])
+        if self.usable is not None:
+            wide[0, ~self.usable[cells]] = 1
+        squashed = 2 * np.tanh(wide * np.float32(0.75))
+        out[WIDE], out[HUE : HUE + len(wide) - 1] = squashed[0], squashed[1:]
+        out[FINE] = 2 * self._tones.fine(wide[0])
+        bins = self._tones.bins(wide)
+        self._like_strokes.take(bins, out=out[LIKE_STROKES], mode="clip")
+        if self.previous is not None and self._earlier is not None:
+            out[PREVIOUS] = self.previous[cells] * np.float32(2 / SURE)
+            self._like_previous.take(bins, out=out[LIKE_PREVIOUS], mode="clip")
+            ratio = np.log(self._earlier.window.step / part.step).sum() / subject.ndim
+            out[PREVIOUS_CELL] = 1 + np.clip(ratio, -0.7, 1)
+        seed_shares(subject.scene.seeds, subject.label, part, out[OWN_SEEDS:])
+        out[OWN_SEEDS : OTHER_SEEDS + 1] *= 2
+        out[OUTLINE], out[BOX] = 2 * subject.outline(part), subject.box_sides(part)
+        cell = np.log(part.step * subject.voxel)[list(subject.order)]
+        for axis in range(subject.ndim - 1):
+            out[PROPORTIONS + axis] = np.clip(cell[axis] - cell[2], -2, 2)
+        out[UPSAMPLING] = np.clip(np.log(part.step[subject.order[0]]), -2, 0)
+        return out
+
+    def _add_paths(self, out: Array, own: Array, rivals: Array, spacing: Array) -> None:
+        """Geodesic distances, which carry a stroke along an object farther than a network sees."""
+        from_own, from_rivals = (np.where(marked, np.float32(0), FAR) for marked in (own, rivals))
+        window, size = self.window, self.subject.size
+        for axis in range(3):
+            for end, is_cut in ((0, window.low[axis] > 0), (-1, window.high[axis] < size[axis])):
+                if is_cut:
+                    face = from_rivals[(slice(None),) * axis + (end,)]
+                    np.minimum(face, _RIM_DISTANCE, out=face)
+        chosen = [WIDE, LIKE_STROKES, *range(HUE, HUE + min(len(self.values), 3) - 1)]
+        features, toll = 0.7 * out[chosen], np.ones(window.shape, np.float32)
+        spread([from_own, from_rivals], toll, features, spacing, lambda: None, scans=4)
+        near, far = np.minimum(from_own, 20), np.minimum(from_rivals, 20)
+        out[PATH_FROM_OWN], out[PATH_FROM_RIVALS] = 2 / (1 + near), 2 / (1 + far)
+        if own.any():
+            out[PATH_LEAN] = 2 * (far - near) / (far + near + 1e-3)
+
+    def _sample(self) -> Array:
+        """Cells all over the window, by a step that falls in with none of its rows."""
+        size = self.values[0].size
+        cells = (np.arange(min(size, _SAMPLES)) * 0.6180339887498949 % 1 * size).astype(np.intp)
+        if self.usable is None or not self.usable.ravel()[cells].any():
+            return cells
+        return cells[self.usable.ravel()[cells]]
+
+    def _own_cells(self) -> Array:
+        """Those under the strokes. Without strokes, those of the last answer or the box's middle."""
+        subject = self.subject
+        if len(subject.points):
+            return self.window.cells_of(subject.points[:: len(subject.points) // 2000 + 1])
+        if self.previous is not None and len(cells := np.flatnonzero(self.previous > 1)):
+            return cells[:: len(cells) // 2000 + 1]
+        assert subject.drawn is not None
+        middle, reach = (subject.low + subject.high - 1) / 2, (subject.high - subject.low - 1) / 5
+        offsets = np.indices((7, 7, 7)).reshape(3, -1).T / 3 - 1
+        return self.window.cells_of(middle + offsets * reach)
+
+    def _rival_cells(self, sample: Array) -> Array:
+        subject, window = self.subject, self.window
+        points = subject.scene.seeds.points(window.box, subject.label, RIVAL)
+        cells = window.cells_of(points[:: len(points) // 3000 + 1])
+        if subject.drawn is None:
+            return cells
+        sides = np.broadcast_to(subject.box_sides(window), window.shape)
+        return np.concatenate([cells, sample[sides.flat[sample] < -0.5]])
+
+    def _noise(self, own: Array) -> Array:
+        """Each channel's typical change from the object's cells to their neighbours in the slice."""
+        cells, changes = np.array(np.unravel_index(own[::3], self.window.shape)), []
+        for axis in self.subject.order[1:] if self.subject.ndim == 3 else (0, 2):
+            for way in (-1, 1):
+                moved = cells.copy()
+                moved[axis] += way * int(np.ceil(1 / self.window.step[axis] - 1e-9))
+                moved[axis] = moved[axis].clip(0, self.window.shape[axis] - 1)
+                changes.append(np.abs(self.values[:, *moved] - self.values[:, *cells]))
+        return np.median(np.hstack(changes), axis=1)
+
+
+def _square_distance(marked: Array, spacing: Array) -> Array:
+    """Exact. On so small a window, trying every offset is ten times faster than SciPy's way."""
+    square = np.where(marked, np.float32(0), _NOWHERE)
+    for axis in range(3):
+        rows = _lower_envelope(square.reshape(len(square), -1), np.float32(spacing[axis]))
+        square = np.ascontiguousarray(rows.reshape(square.shape).transpose(1, 2, 0))
+    return square
+
+
+@kernel
+def _lower_envelope(rows: Array, step: float) -> Array:
+    out = rows.copy()
+    for source in range(len(rows)):
+        there = rows[source]
+        if there.min() >= _NOWHERE:
+            continue
+        for target in range(len(rows)):
+            here, cost = out[target], np.float32(((source - target) * step) ** 2)
+            for x in range(len(here)):
+                here[x] = min(here[x], there[x] + cost)
+    return out
+
+
+def as_tensor(subject: Subject, channels: Array) -> Array:
+    """From (channel, z, y, x) to the networks' axes."""
+    if subject.ndim == 2:
+        return channels[:, :, 0]
+    return channels.transpose(0, *(1 + axis for axis in subject.order))
+
+
+def from_tensor(subject: Subject, logit: Array) -> Array:
+    inner = logit[:, None] if subject.ndim == 2 else logit.transpose(np.argsort(subject.order))
+    return np.ascontiguousarray(inner).clip(-SURE, SURE)

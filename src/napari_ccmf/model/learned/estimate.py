@@ -1,0 +1,111 @@
+"""A network's answer, and where to look next."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import ndimage
+
+from ...solver.kernels import Array
+from ..grid import Box, Grid, bounding_box, clipped_box
+from .subject import Subject
+from .window import Window, resampled
+
+SURE = 8.0  # no logit is larger
+FINDER_SHAPE = {2: (64, 1, 64), 3: (32, 32, 32)}
+FINEST_CELLS = 2.5e6
+
+_ROOM, _ROOM_ROUND_A_BOX = 1.5, 1.25  # a finder's window, over the object's extent
+_SLIMMEST = 0.45  # a window's shortest side, over its longest
+_SMALLEST = 14  # voxels across
+_DOUBTFUL = -2.0  # the logit down to which a refiner takes another look
+_MARGIN = 0.12  # round that, of its longest side
+_LARGEST_REFINEMENT = 2.4  # along an axis
+
+
+@dataclass(frozen=True, eq=False)
+class Estimate:
+    window: Window
+    logit: Array  # positive in the object
+    confidence: float = 1.0  # the Dice that the finder expects of itself
+
+    def on(self, window: Window, beyond: float = -SURE) -> Array:
+        logit = resampled(self.logit, self.window, window)
+        slack = 1e-3 * window.step
+        if (window.low + slack < self.window.low).any() or (
+            window.high - slack > self.window.high
+        ).any():
+            logit -= beyond
+            logit *= window.share_in(self.window.low, self.window.high)
+            logit += beyond
+        return logit
+
+    def extent(self, subject: Subject, level: float = 0.0, connected: bool = True) -> Array:
+        """The corners, in voxels, of the prompts and the cells above a level that join them."""
+        inside = self.logit > level
+        if connected and subject.drawn is None:
+            parts, count = ndimage.label(inside)
+            is_kept = np.zeros(count + 1, bool)
+            is_kept[parts.ravel()[self.window.cells_of(subject.points)]] = True
+            inside &= is_kept[parts]
+        if (cells := bounding_box(inside)) is None:
+            return np.array([subject.low, subject.high], float)
+        found = self.window.part(cells)
+        return np.array([np.minimum(found.low, subject.low), np.maximum(found.high, subject.high)])
+
+    def open_sides(self, subject: Subject) -> Array:
+        """(low or high, axis): where the object meets the window's side, and the image goes on."""
+        window, (low, high) = self.window, self.extent(subject)
+        return np.array([
+            (low < window.low + window.step / 2) & (window.low > 0.5),
+            (high > window.high - window.step / 2) & (window.high < subject.size - 0.5),
+        ])  # fmt: skip
+
+
+def finder_window(subject: Subject, low: Array, high: Array, room: float = _ROOM) -> Window:
+    """Round an extent, and roughly of its proportions."""
+    sides = (high - low) * subject.voxel * room
+    least = max(_SLIMMEST * sides.max(), _SMALLEST * subject.voxel[subject.scene.axes or 0].min())
+    half = np.maximum(np.maximum(sides, least) / subject.voxel, high - low + 2) / 2
+    box = clipped_box((low + high) / 2 - half, (low + high) / 2 + half, subject.scene.box)
+    return Window.over(box, FINDER_SHAPE[subject.ndim])
+
+
+def first_window(subject: Subject, side: float = 0.0) -> Window:
+    """Round the prompts, for an object that is at least so wide, and as deep."""
+    if subject.is_boxed:
+        return finder_window(subject, subject.low, subject.high, _ROOM_ROUND_A_BOX)
+    middle, sides = (subject.low + subject.high) / 2, (subject.high - subject.low) * subject.voxel
+    half = np.maximum(sides, max(side, 0.8 * sides.max())) / subject.voxel / 2
+    return finder_window(subject, middle - half, middle + half)
+
+
+def next_window(subject: Subject, estimate: Estimate) -> Window:
+    """Round what the finder saw, and well beyond any side that cut it off."""
+    if subject.is_boxed:
+        return first_window(subject)
+    (low, high), (below, above) = estimate.extent(subject), estimate.open_sides(subject)
+    step = 0.3 * (high - low)
+    return finder_window(subject, low - step * below, high + step * above)
+
+
+def finer_window(subject: Subject, estimate: Estimate, connected: bool = True) -> Window | None:
+    """For the refiner, or None if the estimate is as fine as it gets."""
+    box, voxel = surroundings(subject, estimate, _DOUBTFUL, connected), subject.scene.voxel
+    finest = Grid.of_at_most(FINEST_CELLS, box, voxel)
+    gain = np.maximum(estimate.window.step / finest.voxels_per_cell, 1)
+    if gain.max() < (1.01 if finest.is_full_resolution else 1.3):
+        return None
+    levels = np.ceil(np.log(gain.prod()) / np.log(_LARGEST_REFINEMENT**subject.ndim))
+    if levels <= 1:
+        return Window.over(box, finest.shape)
+    cells = finest.size / gain.prod() ** (1 - 1 / levels)
+    return Window.over(box, Grid.of_at_most(cells, box, voxel).shape)
+
+
+def surroundings(subject: Subject, estimate: Estimate, level: float, connected: bool) -> Box:
+    low, high = estimate.extent(subject, level, connected)
+    margin = _MARGIN * ((high - low) * subject.voxel).max() / subject.voxel + 2
+    limit = subject.scene.box
+    if subject.is_boxed:
+        limit = clipped_box(subject.low - 2, subject.high + 2, limit)
+    return clipped_box(low - margin, high + margin, limit)
