@@ -205,3 +205,31 @@ def test_no_display_means_no_window(monkeypatch):
     monkeypatch.delenv("DISPLAY", raising=False)
     monkeypatch.delenv("WAYLAND_DISPLAY", raising=False)
     assert why_no_window() == "There is no screen"
+
+
+def test_boxes_need_no_seeds_and_may_be_repeated(ball, dice):
+    assert (
+        run(
+            "segment image.nii --box 4=2,5,11:16,19,25 --box 0 0 0 3 3 3 -o boxed.nii --report report.json"
+        )
+        == 0
+    )
+    assert dice(nibabel.load("boxed.nii").get_fdata().T == 4, ball()[2]) > 0.9
+    assert report()["labels"] == [4, 5]
+    assert report()["settings"]["prior"] == "learned"
+
+
+def test_a_box_outside_the_image_writes_nothing(capsys):
+    assert run("segment image.nii --box 2=2,5,11:16,19,32 -o boxed.nii") == 2
+    assert "outside the image" in capsys.readouterr().err
+    assert not Path("boxed.nii").exists()
+
+
+def test_complete_slices_count_z_as_axis_0(ball, dice):
+    inside = ball()[2]
+    painted = np.uint8(2) * inside * (np.arange(20) % 4 == 1)[:, None, None]
+    nibabel.save(nibabel.Nifti1Image(painted.T, FLIPPED), "painted.nii")
+    assert run("segment image.nii painted.nii --complete-slices 0 -o filled.nii") == 0
+    labels = nibabel.load("filled.nii").get_fdata().T
+    assert np.array_equal(labels[5:14:4], painted[5:14:4])
+    assert dice(labels == 2, inside) > 0.9

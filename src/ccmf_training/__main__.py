@@ -10,7 +10,7 @@ import torch
 
 from napari_ccmf.model.learned.networks import WEIGHTS, file_name
 
-from .export import export
+from .export import export, load_exported
 from .scenes.real import Library
 from .train import ROUND, Training
 
@@ -26,6 +26,7 @@ def main(arguments: list[str] | None = None) -> None:
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--checkpoints", type=Path, default=Path("build/checkpoints"))
     parser.add_argument("--out", type=Path, default=WEIGHTS, help="the folder for the weights")
+    parser.add_argument("--start", type=Path, help="a folder of weights to go on from")
     options = parser.parse_args(arguments)
     torch.set_flush_denormal(True)
     for folder in (options.checkpoints, options.out):
@@ -33,6 +34,10 @@ def main(arguments: list[str] | None = None) -> None:
     for ndim in options.dimensions:
         library = Library(options.data, ndim) if options.data else None
         training = Training(ndim, options.seed, options.checkpoints / f"{ndim}d.pt")
+        if options.start and not training.step:
+            for role, learner in training.learners.items():
+                for network in (learner.network, learner.mean):
+                    load_exported(network, options.start / file_name(role, ndim))
         while training.step < (steps := options.steps or STEPS[ndim]):
             print(training.run_round(library, steps, options.round), flush=True)
         for role, learner in training.learners.items():

@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.random import Generator
+from scipy.special import expit
 
 from napari_ccmf.model.grid import Box, clipped_box, corners, whole
 from napari_ccmf.model.learned.channels import Look, as_tensor, from_tensor
@@ -34,7 +35,8 @@ from .scenes.canvas import Example, log_uniform
 from .scenes.real import Library
 
 _CROP = {2: (64, 1, 64), 3: (24, 32, 32)}  # of a refiner's sample, in the networks' axes
-_EPISODES_PER_SCENE = {2: 2, 3: 4}
+_EPISODES_PER_SCENE = {2: 3, 3: 4}
+_WORTH_REFINING = 0.55  # Dice; a refiner that must mend worse learns to distrust the finder
 _SCENES, _EPISODES = 24, 64  # at hand, so that a batch mixes them
 
 
@@ -48,7 +50,11 @@ class Sample(NamedTuple):
 class Episode:
     def __init__(self, rng: Generator, example: Example) -> None:
         self._rng, self._example, self.kind = rng, example, example.kind
-        self._target = int(rng.choice(example.targets))
+        # People ask for whole organs more often than for slivers.
+        odds = np.bincount(example.labels.ravel())[example.targets] ** (
+            0.4 * (self.kind != "parts")
+        )
+        self._target = int(rng.choice(example.targets, p=odds / odds.sum()))
         self.user = User(rng, example, self._target)
         self.truth = self._inward(self.user.truth == self._target)
         self._volume = np.count_nonzero(self.truth)
@@ -86,12 +92,20 @@ class Episode:
             self.window, self._looks = first_window(subject), min(self._looks, 2)
         elif self._looks == 1:  # as if earlier looks had roughly found it
             slip = (high - low) * rng.normal(0.02, 0.1, (2, 3))
-            low, high = np.minimum(low - slip[0], subject.low), np.maximum(high + slip[1], subject.high)
+            low, high = (
+                np.minimum(low - slip[0], subject.low),
+                np.maximum(high + slip[1], subject.high),
+            )
             self.window = finder_window(subject, low, high)
         else:
             side = ((high - low) * subject.voxel).max()
-            scale = log_uniform(rng, 0.5, 1.8) if rng.random() < 0.65 else log_uniform(rng, 0.15, 4)
-            self.window = first_window(subject, side * scale)
+            least = max(8, 0.6 * ((subject.high - subject.low) * subject.voxel).max())
+            if rng.random() < 0.5:  # any rung of the ladder, so that confidence can compare them
+                self._looks = 1 if rng.random() < 0.5 else self._looks
+                side = log_uniform(rng, min(least, side), 3 * side)
+            else:
+                side *= log_uniform(rng, 0.5, 1.6)
+            self.window = first_window(subject, side)
 
     def _scene(self) -> Scene:
         example, prompts = self._example, self.user.prompts
@@ -100,7 +114,9 @@ class Episode:
         seeds = Seeds(
             Seeds.runs_of(self._inward(prompts.seeds), np.zeros(3, int)),
             0 if example.kind == "tiling" else BACKGROUND,
-            drawn={k: (b[0], slice(0, 1), b[1]) if is_flat else b for k, b in prompts.boxes.items()},
+            drawn={
+                k: (b[0], slice(0, 1), b[1]) if is_flat else b for k, b in prompts.boxes.items()
+            },
             complete_axis=prompts.complete_axis,
         )
         voxel = voxel / voxel.prod() ** (1 / example.labels.ndim)
@@ -120,7 +136,8 @@ class Episodes:
     def __init__(self, rng: Generator, ndim: int, library: Library | None, size: int = _EPISODES):
         self._rng, self._ndim, self._size = rng, ndim, size
         self._makers: dict[Callable[[Generator, int], Example], float] = {
-            generated.organs: 3.4,
+            generated.organs: 2.8,
+            generated.parts: 1.5,
             generated.nuclei: 1.2,
             generated.walled_cells: 0.35,
             generated.vessels: 0.6,
@@ -136,17 +153,18 @@ class Episodes:
             self._waiting.append(Episode(self._rng, self._next_scene()))
         return [self._waiting.pop(self._rng.integers(len(self._waiting))) for _ in range(count)]
 
-    def give_back(self, episode: Episode, logit: Array) -> None:
+    def give_back(self, episode: Episode, logit: Array, dice: float) -> None:
         if (estimate := episode.advance(logit)) is not None:
             is_tree = episode.kind == "tree"
-            self._finished.append((episode.subject, episode.truth, estimate, is_tree))
-            if self._rng.random() > (0.42 if episode.user.habit == "hasty" else 0.12):
+            if is_tree or dice > _WORTH_REFINING:
+                self._finished.append((episode.subject, episode.truth, estimate, is_tree))
+            if self._rng.random() > (0.42 if episode.user.habit == "hasty" else 0.1):
                 return
             episode.correct(estimate)
         self._waiting.append(episode)
 
     def crops(self, count: int, refiner: Network) -> list[Sample]:
-        """For the refiner: pieces of finer windows, mostly where the estimate is wrong."""
+        """For the refiner: pieces of finer windows, mostly where the estimate is unsure or wrong."""
         samples: list[Sample] = []
         while self._finished and len(samples) < count:
             subject, truth, estimate, is_tree = self._finished.pop()
@@ -159,7 +177,7 @@ class Episodes:
                     look = Look(subject, window, estimate)
             wanted = truth_on(subject, truth, look.window)
             assert look.previous is not None
-            wrong = np.flatnonzero((wanted[0] > 0.5) != (look.previous > 0))
+            wrong = np.flatnonzero(abs(wanted[0] - expit(look.previous)) > 0.1)
             pieces = np.ceil(wanted.size / np.prod(_CROP[self._ndim]) / 2)
             for _ in range(int(min(pieces, 4 if is_tree else 2))):
                 samples.append(self._crop(look, wanted, wrong))
@@ -168,7 +186,9 @@ class Episodes:
     def _crop(self, look: Look, wanted: Array, wrong: Array) -> Sample:
         rng, subject, shape = self._rng, look.subject, np.array(look.window.shape)
         size = np.array(_CROP[self._ndim])[np.argsort(subject.order)]
-        cell = rng.choice(wrong) if len(wrong) and rng.random() < 0.85 else rng.integers(shape.prod())
+        cell = (
+            rng.choice(wrong) if len(wrong) and rng.random() < 0.7 else rng.integers(shape.prod())
+        )
         low = np.unravel_index(cell, look.window.shape) - rng.integers(size)
         low = low.clip(0, np.maximum(shape - size, 0))
         cells: Box = clipped_box(low, low + size, whole(look.window.shape))
@@ -186,4 +206,8 @@ class Episodes:
                 self._tickets += [example] * uses
         example = self._tickets.pop(self._rng.integers(len(self._tickets)))
         flips = tuple(np.flatnonzero(self._rng.random(self._ndim) < 0.5).tolist())
-        return replace(example, image=np.flip(example.image, flips), labels=np.flip(example.labels, flips).copy())
+        return replace(
+            example,
+            image=np.flip(example.image, flips),
+            labels=np.flip(example.labels, flips).copy(),
+        )

@@ -1,5 +1,6 @@
-"""From a torch network to the ONNX file that ships."""
+"""Between a torch network and the ONNX file that ships."""
 
+import hashlib
 import io
 import warnings
 from pathlib import Path
@@ -8,6 +9,8 @@ import numpy as np
 import onnx
 import torch
 from onnx import helper, numpy_helper
+
+from napari_ccmf.model.learned.networks import checksum_file
 
 from .network import UNet
 
@@ -25,9 +28,15 @@ def export(network: UNet, path: Path) -> None:
         )  # fmt: skip
     model = onnx.load_from_string(file.getvalue())
     _store_as_half(model.graph)
-    draft = path.with_suffix(".part")
-    draft.write_bytes(model.SerializeToString())
-    draft.replace(path)
+    path.write_bytes(weights := model.SerializeToString())
+    checksum_file(path).write_text(hashlib.sha256(weights).hexdigest() + "\n")
+
+
+def load_exported(network: UNet, path: Path) -> None:
+    """The way back, so that training can go on from shipped weights."""
+    stored = {w.name: numpy_helper.to_array(w) for w in onnx.load(path).graph.initializer}
+    names = network.state_dict()
+    network.load_state_dict({name: torch.tensor(stored[f"{name}.half"]) for name in names})
 
 
 def _store_as_half(graph: onnx.GraphProto) -> None:

@@ -90,15 +90,18 @@ class UNet(nn.Module):
             judged = [self.judge(functional.relu(x).mean(space))[:, 0]]
         for decoder, up in zip(list(self.decoders)[::-1], list(self.ups)[::-1], strict=True):
             x = decoder(skips.pop() + functional.interpolate(up(x), scale_factor=2.0))
-        return self._logit(self.head(x).contiguous(), look), *judged
+        return self._logit(self.head(x), look), *judged
 
     def _logit(self, head: Tensor, look: Tensor) -> Tensor:
-        count, half = 2**self.ndim, head.shape[2:]
-        interleaved = [k for axis in range(self.ndim) for k in (1 + self.ndim + axis, 1 + axis)]
-        offset = head[:, :count].reshape(-1, *(2,) * self.ndim, *half).permute(0, *interleaved)
-        gain = functional.interpolate(head[:, count:], scale_factor=2.0)
-        gated = (gain * look[:, :GATED].contiguous()).sum(1)
-        return _LOGIT_SCALE * (offset.reshape(gated.shape) + gated)
+        # With the channels last throughout, or the gradient would come back in a slower layout.
+        ndim, half = self.ndim, head.shape[2:]
+        offset, gain = head.movedim(1, ndim + 1).split([2**ndim, GATED], -1)
+        interleaved = [k for axis in range(ndim) for k in (1 + axis, 1 + ndim + axis)]
+        logit = offset.reshape(-1, *half, *(2,) * ndim).permute(0, *interleaved)
+        for channel, own in enumerate(gain.movedim(ndim + 1, 0).contiguous().unbind()):
+            own = own.reshape(-1, *(n for side in half for n in (side, 1)))
+            logit = logit + own * look[:, channel].reshape(logit.shape)
+        return _LOGIT_SCALE * logit.reshape(look[:, 0].shape)
 
 
 def channels_last(ndim: int) -> torch.memory_format:

@@ -21,6 +21,7 @@ Plane = tuple[slice | int, ...]
 _HABITS = "click", "hasty", "slice", "slices", "box", "flat box", "complete"
 _ODDS = {  # by kind of scene, then in 2D and in 3D
     "organs": ((3, 3.5, 3, 0, 2.5, 0, 0), (3, 3.5, 2, 2.5, 2, 0.8, 2)),
+    "parts": ((3, 3, 2, 0, 3.5, 0, 0), (3, 3, 2, 2.5, 3.5, 0.4, 1.5)),
     "instances": ((6, 0.7, 0.7, 0, 3, 0, 0), (6, 0.5, 0.3, 0.3, 2.5, 0.5, 0.3)),
     "tiling": ((6, 1, 1, 0, 0, 0, 0), (6, 0.5, 0.5, 0.5, 0, 0, 0)),
     "tree": ((0.3, 1, 4, 0, 0.3, 0, 0), (0.3, 0.7, 3, 4, 0.2, 0, 2)),
@@ -63,7 +64,9 @@ class User:
         plane: Plane = ()
         if self._ndim == 3:
             odds = np.count_nonzero(wrong, axis=across).astype(float) ** 3 + 1e-9
-            plane = (slice(None),) * self._axis + (self._rng.choice(len(odds), p=odds / odds.sum()),)
+            plane = (slice(None),) * self._axis + (
+                self._rng.choice(len(odds), p=odds / odds.sum()),
+            )
         if not wrong[plane].any():
             return
         depth = _depth(wrong[plane], self._steps(plane))
@@ -174,7 +177,9 @@ class User:
             order = (((spots - spots[rng.integers(len(spots))]) * steps) ** 2).sum(1).argsort()
             marked[tuple(spots[order[int(len(spots) * rng.uniform(0.15, 0.6)) + 1 :]].T)] = False
         stroke = np.zeros(region.shape, bool)
-        stroke[box] = (ndimage.binary_dilation(marked, iterations=brush) if brush else marked) & core
+        stroke[box] = (
+            ndimage.binary_dilation(marked, iterations=brush) if brush else marked
+        ) & core
         if not stroke.any():
             stroke[box].flat[depth.argmax()] = True
         return stroke
@@ -210,7 +215,11 @@ class User:
         """The target, and those of the nearest objects that are prompted too."""
         kind, target = self._example.kind, self._target
         labels = [k for k, box in enumerate(self._boxes, start=1) if box and k != target]
-        if kind == "tree" or not labels or self._chance({"organs": 0.5, "instances": 0.2}.get(kind, 0)):
+        if (
+            kind == "tree"
+            or not labels
+            or self._chance({"organs": 0.55, "instances": 0.2, "parts": 0.1}.get(kind, 0))
+        ):
             return [target]
         low, high = corners(self._boxes[target - 1])
         others = np.array([corners(self._boxes[k - 1]) for k in labels])
@@ -226,7 +235,9 @@ class User:
         areas[box[axis]] = np.count_nonzero(region, axis=across)
         return areas
 
-    def _plane(self, label: int | None, axis: int | None = None, share: float | None = None) -> Plane:
+    def _plane(
+        self, label: int | None, axis: int | None = None, share: float | None = None
+    ) -> Plane:
         """A wide slice of one object or of all, or the one with this share of them before it."""
         if self._ndim == 2:
             return ()
@@ -243,7 +254,9 @@ class User:
     def _any_plane(self) -> Plane:
         if self._ndim == 2:
             return ()
-        return (slice(None),) * self._axis + (int(self._rng.integers(self.truth.shape[self._axis])),)
+        return (slice(None),) * self._axis + (
+            int(self._rng.integers(self.truth.shape[self._axis])),
+        )
 
     def _loosened(self, box: Box, looseness: float) -> Box:
         low, high = corners(box)

@@ -22,7 +22,7 @@ ROUND = 500  # steps between checkpoints
 
 _NEW_SAMPLES = {2: (8, 4), 3: (4, 2)}  # in a step, for the finder and the refiner
 _ECHO_DELAY = 60  # steps
-_MUON_RATE, _ADAM_RATE = 0.008, 0.002
+_MUON_RATE, _ADAM_RATE = 0.005, 0.0007
 _WARM_UP = 60  # steps
 _COOLING = 0.6  # the share of the steps over which the rates fall to nothing
 _AVERAGING = 0.01
@@ -52,7 +52,9 @@ class Learner:
         counted = torch.from_numpy(np.stack([s.counted for s in samples])).flatten(1)
         logit, *judged = self.network(self._batch([s.channels for s in samples]))
         flat = logit.flatten(1)
-        entropy = functional.binary_cross_entropy_with_logits(flat, truth, counted, reduction="none")
+        entropy = functional.binary_cross_entropy_with_logits(
+            flat, truth, counted, reduction="none"
+        )
         # Over the object's size and not the window's, or small objects would count for nothing.
         size = truth.sum(1) + 0.05 * counted.sum(1)
         loss = 0.4 * entropy.sum(1) / size + 1 - _dice(flat.sigmoid() * counted, truth)
@@ -128,10 +130,12 @@ class Training:
             logits, dices = finder.learn(looks.doubled([each.sample() for each in batch]), pace)
             for episode, logit, dice in zip(batch, logits, dices, strict=False):
                 scores[episode.user.habit].append(dice)
-                episodes.give_back(episode, logit)
+                episodes.give_back(episode, logit, dice)
             crops += episodes.crops(refinements - len(crops), refiner.answer)
             if len(crops) >= refinements:
-                scores["refiner"].extend(refiner.learn(pieces.doubled(crops[:refinements]), pace)[1])
+                scores["refiner"].extend(
+                    refiner.learn(pieces.doubled(crops[:refinements]), pace)[1]
+                )
                 del crops[:refinements]
         self.step = last
         self._save()

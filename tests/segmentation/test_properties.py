@@ -10,7 +10,7 @@ from napari_ccmf import segment
 from napari_ccmf.solver import kernels
 
 SHAPES = [(40, 52), (18, 22, 26), (1, 45, 38), (250, 270), (36, 42, 48), (30, 1, 41)]
-PRIORS = ["geodesic", "appearance", "none"]
+PRIORS = ["learned", "geodesic", "appearance", "none"]
 
 
 def scene(seed):

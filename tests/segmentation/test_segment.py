@@ -130,7 +130,10 @@ def test_cancelling_stops_at_once_and_keeps_the_seeds(stage):
     [
         (lambda c: {"seeds": 0 * c.seeds}, "no seeds. Paint"),
         (lambda c: {"seeds": c.seeds == 1}, "no object seeds. Paint"),
-        (lambda c: {"seeds": 2 * (c.seeds == 2)}, "no background seeds. Paint"),
+        (
+            lambda c: {"seeds": 2 * (c.seeds == 2), "prior": "geodesic"},
+            "no background seeds. Paint",
+        ),
         (lambda c: {"seeds": c.seeds == 2, "background": None}, "two or more"),
         (lambda c: {"seeds": None}, "seeds is None"),
         (lambda c: {"seeds": c.seeds[1:]}, "seeds has shape"),

@@ -97,7 +97,9 @@ def test_a_folder_with_a_file_missing_or_added_is_not_taken_for_done_or_replaced
 def test_the_fingerprints_in_released_studies_still_match():
     Path("a").write_bytes(b"image")
     case = Case.of({"image": Path("a"), "seeds": Path("a"), "tol": 0.001, "smoothness": 1.0})
-    assert fingerprint(case, asdict(Wishes(nu=True))).startswith("d577e7ecec816858")
+    assert fingerprint(case, asdict(Wishes(nu=True))).geodesic.startswith("d577e7ecec816858")
+    named = Case.of({"image": Path("a"), "seeds": Path("a"), "tol": 0.001, "prior": "geodesic"})
+    assert fingerprint(named, asdict(Wishes(nu=True))).key.startswith("d577e7ecec816858")
 
 
 def test_each_frame_of_a_series_that_has_seeds_is_solved(batch):
@@ -156,3 +158,40 @@ def test_objects_spread_over_a_cluster_get_the_labels_of_a_local_run(cluster, tm
     assert result.objects == (2, 3, 4, 5, 6, 7)
     assert np.array_equal(result.labels, local.labels)
     assert (result.status, result.gap) == (local.status, local.gap)
+
+
+def test_a_study_takes_boxes_and_complete_slices(batch):
+    case = blob((24, 28, 30), 8)
+    painted = 2 * case.truth * (np.arange(24) % 5 == 2)[:, None, None].astype(np.uint8)
+    save_nifti("painted.nii", painted, oblique((1, 1, 1)))
+    sheet = "name;image;seeds;box;complete slices\nboxed;image.nii;;5=3,5,6:21,23,24;\nfilled;image.nii;painted.nii;;0"
+    assert batch(sheet) == 0
+    assert [row["label"] for row in table()] == ["5", "2"]
+    for row in table():
+        assert float(row["volume (mm³)"]) == pytest.approx(case.truth.sum(), rel=0.1)
+
+
+def test_a_column_of_the_users_that_is_called_box_is_still_copied(batch):
+    assert batch("image,seeds,box\nimage.nii,seeds.nii,A 12") == 0
+    assert table()[0]["box"] == "A 12"
+
+
+def test_a_study_from_before_the_learned_prior_stays_finished(batch, capsys):
+    sheet, path = "image,seeds\nimage.nii,seeds.nii", OUT / "seeds/report.json"
+    assert batch(sheet, "--prior geodesic") == 0
+    assert batch(sheet) == 3, "today, that prior was a choice"
+    report = json.loads(path.read_text())
+    del report["settings"]["box"], report["settings"]["complete_slices"]
+    path.write_text(json.dumps(report))
+    capsys.readouterr()
+    assert batch(sheet) == batch(sheet, "--prior geodesic") == 0
+    assert capsys.readouterr().out.count("seeds: kept") == 2
+    assert batch(sheet, "--prior learned") == 3
+
+
+def test_workers_take_clicks_and_boxes(cluster):
+    case = touching_pair()
+    given = {"seeds": 3 * (case.seeds == 3), "boxes": {2: ((7, 6), (40, 36))}}
+    spread = segment(case.image, **given, client=cluster.client)
+    assert np.array_equal(spread.labels, segment(case.image, **given).labels)
+    assert case.dice(spread.labels) > 0.9

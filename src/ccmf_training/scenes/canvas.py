@@ -25,7 +25,7 @@ class Example:
     labels: Array
     spacing: Array
     targets: list[int]  # the labels worth asking for; a label may be listed several times
-    kind: str  # "organs", "instances", "tiling" or "tree"
+    kind: str  # "organs", "parts", "instances", "tiling" or "tree"
 
 
 def log_uniform(rng: Generator, low: float, high: float) -> float:
@@ -50,7 +50,11 @@ class Canvas:
         self.rng, self.ndim, self.spacing = rng, ndim, np.ones(ndim, int)
         if ndim == 3:
             self.spacing[0] = rng.choice([1, 2, 3, 4], p=[0.55, 0.25, 0.12, 0.08])
-        side = rng.uniform(90, 210) if ndim == 2 else rng.uniform(52, 76) * self.spacing[0] ** 0.3
+        side = (
+            log_uniform(rng, 100, 290)
+            if ndim == 2
+            else rng.uniform(52, 76) * self.spacing[0] ** 0.3
+        )
         self.extent = np.minimum(size * side * rng.uniform(0.85, 1.15, ndim), LARGEST[ndim])
         self.shape = tuple((self.extent // self.spacing).astype(int).tolist())
         self.box, self.side = whole(self.shape), float(self.extent.mean())
@@ -95,7 +99,9 @@ class Canvas:
         low, high = (centre - reach) / self.spacing, (centre + reach) / self.spacing + 1
         return clipped_box(low, high, self.box)
 
-    def coordinates(self, box: Box, centre: Array, warp: float = 0, scale: float = 1) -> list[Array]:
+    def coordinates(
+        self, box: Box, centre: Array, warp: float = 0, scale: float = 1
+    ) -> list[Array]:
         lines = [
             (line * h - c).astype(np.float32)
             for line, h, c in zip(np.ogrid[box], self.spacing, centre, strict=True)

@@ -18,9 +18,42 @@ def organs(rng: Generator, ndim: int) -> Example:
         add_organ(canvas, canvas.place(), canvas.side * log_uniform(rng, 0.05, 0.25), weight=0)
     for _ in range(rng.integers(0, 3)):
         _add_tube(canvas)
-    for share in sorted((log_uniform(rng, 0.07, 0.3) for _ in range(3)), reverse=True):
+    for share in sorted((log_uniform(rng, 0.09, 0.33) for _ in range(3)), reverse=True):
         add_organ(canvas, canvas.place(0.25), canvas.side * share, weight=2)
     return photograph(canvas, "organs")
+
+
+def parts(rng: Generator, ndim: int) -> Example:
+    """One body, of which several parts are wanted: a wall and its chambers, or two halves."""
+    canvas = Canvas(rng, ndim, size=0.9)
+    lay_tissue(canvas)
+    for _ in range(rng.integers(0, 4)):
+        add_organ(canvas, canvas.place(), canvas.side * log_uniform(rng, 0.08, 0.25), weight=0)
+    canvas.labels[:] = 0
+    centre, radius = canvas.place(0.42), canvas.side * rng.uniform(0.16, 0.3)
+    tissue, chamber = canvas.new_tissue(shared=0.4), canvas.new_tissue(shared=0.1)
+    is_split = canvas.chance(0.25)
+    if canvas.chance(0.4):  # a neighbour that wraps round the body
+        box, field = blob(canvas, centre + _direction(canvas) * radius * 0.8, radius, 0.15)
+        canvas.paint(box, field < 1, canvas.new_tissue(chamber, 0.1), canvas.new_label())
+    box, field = blob(
+        canvas, centre, radius, log_uniform(rng, 0.03, 0.35), 0.6 if is_split else 0.2
+    )
+    canvas.paint(box, field < 1, tissue, canvas.new_label())
+    if canvas.chance(0.4):
+        _speckle(canvas, box, field < 1, like=tissue)
+    across = sum(
+        w * x for w, x in zip(_direction(canvas), canvas.coordinates(box, centre), strict=True)
+    )
+    if is_split:
+        inner, chamber = across > 0, canvas.new_tissue(tissue)
+    else:
+        wander = log_uniform(rng, 0.02, 0.3) * canvas.noise(radius / 2, box)
+        inner = field + wander + rng.uniform(0, 0.3) * across / radius < rng.uniform(0.5, 0.85)
+    canvas.paint(box, inner & (field < 1), chamber, canvas.new_label())
+    if canvas.chance(0.5):
+        _speckle(canvas, box, inner & (field < 0.7), like=tissue if canvas.chance(0.5) else chamber)
+    return photograph(canvas, "parts")
 
 
 def nuclei(rng: Generator, ndim: int) -> Example:
@@ -30,14 +63,16 @@ def nuclei(rng: Generator, ndim: int) -> Example:
         _lay_cells(canvas, int(log_uniform(rng, 8, 50)), are_objects=False)
     elif canvas.chance(0.4):
         lay_tissue(canvas)
-    if ndim == 2 and canvas.chance(0.4):
-        _speckle(canvas, canvas.box, np.True_)
-    radius = log_uniform(rng, 4, canvas.side / (5 if ndim == 2 else 5.5))
+    radius = log_uniform(rng, 4 if ndim == 3 else 5, canvas.side / (4.5 if ndim == 2 else 5.5))
     count = np.clip(log_uniform(rng, 0.08, 0.9) * (canvas.side / radius / 1.7) ** ndim, 3, 60)
     body, rim, spots = (canvas.new_tissue(shared=0.1) for _ in range(3))
+    grain = radius / rng.uniform(4, 14)
+    if canvas.chance(0.4 if ndim == 2 else 0.15):  # the same grains lie between the objects
+        canvas.paint(canvas.box, canvas.noise(grain) > rng.uniform(0.5, 1.8), rim)
     roughness, stretch, variety = rng.uniform(0, 0.25), rng.uniform(0.05, 0.45), rng.uniform(0, 0.1)
-    thickness = rng.uniform(0.08, 0.45) * canvas.chance(0.35)
+    thickness = rng.uniform(0.08, 0.45) * canvas.chance(0.45)
     gap, spotted = rng.uniform(0, 0.25) * canvas.chance(0.6), canvas.chance(0.4)
+    broken = rng.uniform(-3, 0)
     nearest, centres = np.full(canvas.shape, 9, np.float32), np.full((1, ndim), -1e9)
     for _ in range(int(count)):
         centre, size = canvas.place(), radius * np.exp(rng.normal(0, 0.1 + stretch / 2))
@@ -50,9 +85,10 @@ def nuclei(rng: Generator, ndim: int) -> Example:
         np.minimum(nearest[box], np.where(field < 1, field, 9), out=nearest[box])
         canvas.paint(box, inside, canvas.new_tissue(body, variety), canvas.new_label())
         if spotted:
-            canvas.paint(box, inside & (canvas.noise(size / 6, box) > 1), spots)
+            canvas.paint(box, inside & (canvas.noise(grain, box) > 0.7), spots)
         if thickness:
-            canvas.paint(box, inside & (field > 1 - thickness), rim)
+            is_whole = canvas.noise(grain, box) > broken
+            canvas.paint(box, inside & (field > 1 - thickness) & is_whole, rim)
     return photograph(canvas, "instances")
 
 
@@ -110,7 +146,9 @@ def add_organ(canvas: Canvas, centre: Array, radius: float, weight: int) -> None
         canvas.paint(box, field < 1 + width.clip(max=0.35), canvas.new_tissue(), label * is_own)
     inside = field < 1
     if canvas.chance(0.2):  # a hollow, as at a kidney's hilum
-        lines = canvas.coordinates(box, centre + radius * _direction(canvas) * rng.uniform(0.6, 1.1))
+        lines = canvas.coordinates(
+            box, centre + radius * _direction(canvas) * rng.uniform(0.6, 1.1)
+        )
         inside &= sum(x * x for x in lines) > (radius * rng.uniform(0.4, 0.9)) ** 2
     canvas.paint(box, inside, tissue, label)
     if canvas.chance(0.35):
@@ -157,7 +195,9 @@ def _lay_cells(canvas: Canvas, count: int, are_objects: bool) -> None:
     rng = canvas.rng
     which, wall = cells(canvas, count, rng.uniform(0.02, 0.25))
     plasma, membrane, variety = canvas.new_tissue(), canvas.new_tissue(), rng.uniform(0, 0.08)
-    canvas.tones[membrane][:3] = canvas.tones[plasma][:3] + rng.choice([-1, 1]) * rng.uniform(0.3, 1)
+    canvas.tones[membrane][:3] = canvas.tones[plasma][:3] + rng.choice([-1, 1]) * rng.uniform(
+        0.3, 1
+    )
     canvas.tissue[:] = np.array([canvas.new_tissue(plasma, variety) for _ in range(count)])[which]
     if canvas.chance(0.5):
         organelles = canvas.noise(log_uniform(rng, 1, 5)) > rng.uniform(1, 2)

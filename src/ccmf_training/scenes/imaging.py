@@ -7,26 +7,49 @@ from napari_ccmf.solver.kernels import Array
 
 from .canvas import Canvas, Example, log_uniform
 
-_LEAST_VOXELS = {2: 25, 3: 60}
+_CHANNEL_ODDS = {2: (0.68, 0.04, 0.28), 3: (0.88, 0.09, 0.03)}
+_LEAST_VOXELS = {2: 50, 3: 100}
 
 
 def photograph(canvas: Canvas, kind: str) -> Example:
     rng = canvas.rng
-    channels = int(rng.choice([1, 2, 3], p=[0.68, 0.04, 0.28] if canvas.ndim == 2 else [0.88, 0.09, 0.03]))  # fmt: skip
+    channels = 1 + int(rng.choice(3, p=_CHANNEL_ODDS[canvas.ndim]))
     texture = shading(canvas)
     image = np.stack([tissue_image(canvas, channel, texture) for channel in range(channels)])
     blur = log_uniform(rng, 0.45, 1.3) if canvas.chance(0.82) else rng.uniform(1.3, 2.8)
     blur = min(blur, 1.2) if kind in ("tree", "tiling") else blur
     sigma = blur / canvas.spacing * np.r_[rng.uniform(1, 1.6), np.ones(canvas.ndim - 1)]
     image = ndimage.gaussian_filter(image, (0, *sigma), truncate=2.5)
+    if kind in ("organs", "parts"):
+        image = _obscured(canvas, image)
     return finish(canvas, image, kind, log_uniform(rng, 0.008, 0.17))
+
+
+def _obscured(canvas: Canvas, image: Array) -> Array:
+    """Hide a part of each outline, so that shape has to complete it."""
+    rng = canvas.rng
+    if canvas.chance(0.2):  # edges that fade, as where ultrasound grazes them
+        size = (canvas.side * rng.uniform(0.06, 0.16) / canvas.spacing).astype(int) // 2 * 2 + 1
+        faded = (canvas.noise(canvas.side / 8) + np.float32(0.3)).clip(0, 1)
+        image = image + faded * (ndimage.uniform_filter(image, (1, *size)) - image)
+    if canvas.ndim == 2 and canvas.chance(0.2):  # other things in line, as in a radiograph
+        layer = np.tanh(rng.uniform(0.5, 4) * canvas.noise(canvas.side / rng.uniform(4, 10)))
+        image = image + np.float32(rng.uniform(0.04, 0.2)) * layer
+    if canvas.ndim == 2 and len(image) == 1 and canvas.chance(0.15):  # speckle
+        grain = rng.permutation([0, 1]) * rng.uniform(0.5, 2) + rng.uniform(0.5, 1)
+        echoes = ndimage.gaussian_filter(rng.normal(size=(2, *canvas.shape)), (0, *grain))
+        strength = np.hypot(*echoes) / echoes.std()
+        image = np.log1p(6 * image.clip(0.03, 2) * strength ** rng.uniform(0.4, 1)) / 2
+    return image
 
 
 def shading(canvas: Canvas) -> Array:
     """Texture on two scales, for each tissue to take its share of."""
     rng = canvas.rng
-    fine, coarse = (np.float32(log_uniform(rng, 0.01, 0.1)) for _ in range(2))
-    return fine * canvas.noise(log_uniform(rng, 0.7, 2.5)) + coarse * canvas.noise(rng.uniform(3, 12))
+    fine, coarse = (np.float32(log_uniform(rng, 0.012, 0.13)) for _ in range(2))
+    return fine * canvas.noise(log_uniform(rng, 0.7, 2.5)) + coarse * canvas.noise(
+        rng.uniform(3, 12)
+    )
 
 
 def tissue_image(canvas: Canvas, channel: int, texture: Array) -> Array:
@@ -61,6 +84,8 @@ def finish(canvas: Canvas, image: Array, kind: str, noise: float) -> Example:
     else:
         labels = canvas.labels[kept]
     sizes = np.bincount(labels.ravel(), minlength=max(canvas.targets, default=0) + 1)
-    targets = [k for k in canvas.targets if _LEAST_VOXELS[canvas.ndim] <= sizes[k] < labels.size * 0.8]
+    targets = [
+        k for k in canvas.targets if _LEAST_VOXELS[canvas.ndim] <= sizes[k] < labels.size * 0.8
+    ]
     spacing[0] *= rng.uniform(0.85, 1.2) if spacing[0] > 1 else 1
     return Example(np.moveaxis(image.astype("f4"), 0, -1), labels.copy(), spacing, targets, kind)

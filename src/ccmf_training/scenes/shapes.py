@@ -54,10 +54,21 @@ def _grow(
 ) -> None:  # fmt: skip
     free = np.array([1.0 if n > 1 else 0.0 for n in mask.shape])
     tips = np.empty((_MOST_BRANCHES, 8))  # place, heading, radius and length
-    tips[:2, :3], tips[0, 3:6], tips[1, 3:6], tips[:2, 6], tips[:2, 7] = start, way, -way, radius, length
+    tips[:2, :3], tips[0, 3:6], tips[1, 3:6], tips[:2, 6], tips[:2, 7] = (
+        start,
+        way,
+        -way,
+        radius,
+        length,
+    )
     grown, count = 0, 2
     while grown < count:
-        place, heading, width, left = tips[grown, :3], tips[grown, 3:6], tips[grown, 6], tips[grown, 7]
+        place, heading, width, left = (
+            tips[grown, :3],
+            tips[grown, 3:6],
+            tips[grown, 6],
+            tips[grown, 7],
+        )
         bend, grown = np.zeros(3), grown + 1
         while left > 0:
             step = max(0.35 * width, 0.6)
@@ -70,7 +81,10 @@ def _grow(
             _ball(mask, spacing, place, width)
             if count < len(tips) and rng.random() < fork_rate * step:
                 tips[count, :3], tips[count, 3:6] = place, heading + rng.standard_normal(3) * free
-                tips[count, 6], tips[count, 7] = max(width * rng.uniform(0.45, 0.85), 0.8), 0.8 * left
+                tips[count, 6], tips[count, 7] = (
+                    max(width * rng.uniform(0.45, 0.85), 0.8),
+                    0.8 * left,
+                )
                 width, count = max(width * 0.9, 0.8), count + 1
 
 
@@ -90,12 +104,16 @@ def cells(canvas: Canvas, count: int, warp: float) -> tuple[Array, Array]:
     """Each voxel's cell in a warped Voronoi diagram, and its distance from that cell's wall."""
     rng, ndim = canvas.rng, canvas.ndim
     size = canvas.side / count ** (1 / ndim)
-    lines = canvas.coordinates(canvas.box, np.zeros(ndim), warp * size, size * rng.uniform(0.3, 0.7))
+    lines = canvas.coordinates(
+        canvas.box, np.zeros(ndim), warp * size, size * rng.uniform(0.3, 0.7)
+    )
     points = np.stack([np.broadcast_to(x, canvas.shape).ravel() for x in lines])
     metric = rotation(rng, ndim) * np.exp(rng.normal(0, rng.uniform(0, 0.5), (ndim, 1)))
     sites = metric @ (rng.uniform(-0.05, 1.05, (count, ndim)) * canvas.extent).T
     head_start = rng.uniform(0, rng.uniform(0, 0.7) * size, count)
-    arrays = (np.ascontiguousarray(a, "f4") for a in (metric.astype("f4") @ points, sites, head_start))
+    arrays = (
+        np.ascontiguousarray(a, "f4") for a in (metric.astype("f4") @ points, sites, head_start)
+    )
     nearest, wall = _two_nearest(*arrays)
     return nearest.reshape(canvas.shape), wall.reshape(canvas.shape)
 

@@ -1,13 +1,14 @@
 """The command's arguments."""
 
 import argparse
+import re
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 from .. import __version__
 from ..io.typed import numbers_in
-from ..study.options import OPTIONS, yes_or_no
+from ..study.options import OPTIONS, boxes_in, yes_or_no
 
 
 def parse(argv: Sequence[str] | None) -> argparse.Namespace:
@@ -40,11 +41,16 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
 def options_in(arguments: argparse.Namespace) -> dict[str, Any]:
     """Those of the OPTIONS that were given."""
     values = {name: value for name in OPTIONS if (value := getattr(arguments, name)) is not None}
-    for name, value in values.items():
-        values[name] = OPTIONS[name].parse(
-            name, " ".join(value) if type(value) is list else str(value)
-        )
-    return values
+    return {name: OPTIONS[name].parse(name, _as_text(value)) for name, value in values.items()}
+
+
+def _as_text(value: Any) -> str:
+    """A flag's words, or those of each of its repeats, as a table's cell would hold them."""
+    if type(value) is not list:
+        return str(value)
+    if type(value[0]) is list:  # a word with = starts another box
+        return re.sub(r" (?=\S+=)", ";", ";".join(map(_as_text, value)))
+    return " ".join(value)
 
 
 def _demo(parser: argparse.ArgumentParser) -> None:
@@ -94,6 +100,8 @@ def _settings(parser: argparse.ArgumentParser, title: str) -> None:
             style = {"action": argparse.BooleanOptionalAction}
         elif option.convert is numbers_in:
             style = {"nargs": "+", "metavar": "X"}
+        elif option.convert is boxes_in:
+            style = {"nargs": "+", "action": "append", "metavar": "LABEL=Z,Y,X:Z,Y,X"}
         group.add_argument(f"--{name.replace('_', '-')}", help=option.help, **style)
 
 

@@ -12,7 +12,7 @@ from .edges import add_steepness
 from .grid import Grid
 from .prior import Prior
 from .resample import interpolate
-from .view import View
+from .view import Reader, View
 
 
 class Terms(NamedTuple):
@@ -24,12 +24,8 @@ class Terms(NamedTuple):
 class Energy(ABC):
     """g = exp(−edge_strength × edges) + floor × √smoothness, and u = evidence / √smoothness."""
 
-    def __init__(self, view: View, smoothness: float, edge_strength: float) -> None:
+    def __init__(self, view: Reader, smoothness: float, edge_strength: float) -> None:
         self.view, self._smoothness, self._edge_strength = view, smoothness, edge_strength
-
-    @cached_property
-    def prior(self) -> Prior:
-        return Prior(self.view)
 
     def terms(self, grid: Grid, rows: slice) -> Terms:
         padded = slice(max(rows.start - 1, 0), min(rows.stop + 1, grid.shape[0]))
@@ -57,12 +53,33 @@ class Energy(ABC):
         """The least capacity. A very wide range of g stalls both solvers."""
 
     @abstractmethod
+    def standing(self, grid: Grid, rows: slice) -> tuple[Array, Array]:
+        """Against other objects: a lean, of which the lowest wins a voxel, and which voxels the
+        object would take from the background."""
+
+    @abstractmethod
     def _edges_and_evidence(self, features: Array, grid: Grid, rows: slice) -> tuple[Array, Array]:
         """The exponent of g, negated, and u, both at the default settings."""
 
 
-class GeodesicEnergy(Energy):
-    """The default. The paper's plain model collapses onto sparse strokes, and this does not."""
+class StrokeEnergy(Energy):
+    """Of the priors that learn from the strokes alone. Geodesic distance settles their disputes."""
+
+    view: View
+
+    @cached_property
+    def prior(self) -> Prior:
+        return Prior(self.view)
+
+    def standing(self, grid: Grid, rows: slice) -> tuple[Array, Array]:
+        lean, claim = (
+            interpolate(f, grid.shape, rows) for f in (self.prior.lean, self.prior.claim)
+        )
+        return lean, claim > 0.5
+
+
+class GeodesicEnergy(StrokeEnergy):
+    """The paper's plain model collapses onto sparse strokes, and this does not."""
 
     @property
     def floor(self) -> float:
@@ -86,7 +103,7 @@ class GeodesicEnergy(Energy):
         return edges, evidence
 
 
-class PlainEnergy(Energy):
+class PlainEnergy(StrokeEnergy):
     """The paper's g = exp(−β‖∇I‖), with nothing but the seeds to hold the surface."""
 
     floor = 1e-3
@@ -96,7 +113,7 @@ class PlainEnergy(Energy):
         return self._steps(grid, (features, self._BETA)), np.zeros(features.shape[1:], np.float32)
 
 
-class AppearanceEnergy(Energy):
+class AppearanceEnergy(StrokeEnergy):
     """The paper's unary terms: links of capacity exp(−β‖I − mean‖²) to the source and the sink.
 
     A probability map takes the place of both links, with its log-odds.
@@ -124,8 +141,10 @@ class AppearanceEnergy(Energy):
         return np.array([view.inside.mean(axis=1), view.outside.mean(axis=1)])
 
 
-ENERGIES: dict[str, type[Energy]] = {
+STROKE_ENERGIES: dict[str, type[StrokeEnergy]] = {
     "geodesic": GeodesicEnergy,
     "appearance": AppearanceEnergy,
     "none": PlainEnergy,
 }
+LEARNED = "learned"  # the default, in `learned/`
+PRIORS = (LEARNED, *STROKE_ENERGIES)

@@ -38,6 +38,15 @@ def clipped_box(low: Array, high: Array, limit: Box) -> Box:
     return tuple(slice(int(a), int(b)) for a, b in zip(low, high, strict=True))
 
 
+def enclosing(*boxes: Box) -> Box:
+    lows, highs = zip(*map(corners, boxes), strict=True)
+    return tuple(map(slice, np.min(lows, axis=0).tolist(), np.max(highs, axis=0).tolist()))
+
+
+def meet(one: Box, other: Box) -> bool:
+    return all(a.start < b.stop and b.start < a.stop for a, b in zip(one, other, strict=True))
+
+
 def relative(box: Box, outer: Box) -> Box:
     """The box as indices into an array that covers `outer`."""
     pairs = zip(box, outer, strict=True)

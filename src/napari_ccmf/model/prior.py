@@ -32,7 +32,8 @@ class Prior:
         self._view = view
         self.appearance = Appearance(view.inside, view.outside, view.painted)
         self._compete()
-        self.radius = min(view.reach, _LOOSEST_STROKES * self._radius_of(self.lean < 0))
+        radius = radius_of(self.lean < 0, view.grid.spacing, view.scene.axes) or view.reach
+        self.radius = min(view.reach, _LOOSEST_STROKES * radius)
         inside, outside = (
             self.lean < -constants.SURE / 2,
             (self.lean > constants.SURE) & ~self._contested,
@@ -94,10 +95,9 @@ class Prior:
         flat = view.features.reshape(len(view.features), -1)
         return flat[:, where[:: len(where) // _MOST_SAMPLES + 1]]
 
-    def _radius_of(self, region: Array) -> float:
-        """Of a ball with the region's ratio of volume to surface."""
-        spacing, axes = self._view.grid.spacing, self._view.scene.axes
-        faces = sum(np.count_nonzero(np.diff(region, axis=axis)) / spacing[axis] for axis in axes)
-        staircase = {1: 1.0, 2: 4 / np.pi, 3: 1.5}[len(axes)]  # a ball's faces over its area
-        volume = np.count_nonzero(region)
-        return len(axes) * volume * staircase / faces if faces and volume else self._view.reach
+
+def radius_of(region: Array, spacing: Array, axes: list[int]) -> float:
+    """Of a ball with the region's ratio of volume to surface; 0 if it has no surface."""
+    faces = sum(np.count_nonzero(np.diff(region, axis=axis)) / spacing[axis] for axis in axes)
+    staircase = {1: 1.0, 2: 4 / np.pi, 3: 1.5}[len(axes)]  # a ball's faces over its area
+    return len(axes) * np.count_nonzero(region) * staircase / faces if faces else 0.0

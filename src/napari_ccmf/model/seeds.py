@@ -55,7 +55,9 @@ class Seeds:
         """Their indices along `complete_axis`, in order."""
         if self.complete_axis != 2:
             return np.unique(self.runs[:, self.complete_axis or 0])
-        starts, stops = (np.bincount(self.runs[:, k], minlength=self.runs[:, 3].max() + 1) for k in (2, 3))
+        starts, stops = (
+            np.bincount(self.runs[:, k], minlength=self.runs[:, 3].max() + 1) for k in (2, 3)
+        )
         return np.flatnonzero(np.cumsum(starts - stops))
 
     def within(self, box: Box) -> Array:

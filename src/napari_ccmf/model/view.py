@@ -10,7 +10,7 @@ from ..solver.kernels import Array, run
 from .evidence import examples
 from .grid import Box, Grid, clipped_box, corners
 from .lens import choose_lens
-from .scene import Scene
+from .scene import Lens, Scene
 from .seeds import BACKGROUND, OTHER, OWN, RIVAL
 
 _T = TypeVar("_T")
@@ -21,7 +21,37 @@ _PATCH_RADIUS = 24  # voxels round the nearest background seed, if the box holds
 _GUESSED_REACH = 12.0  # voxels; noise scatters guessed examples, so their distance says little
 
 
-class View:
+class Reader:
+    """The image through one object's lens, a slab at a time."""
+
+    def __init__(
+        self, scene: Scene, label: int, lens: Lens, readers: int, pause: Callable[[], None]
+    ) -> None:
+        """`readers` slabs are read at once. `pause` is called between them, and may raise."""
+        self.scene, self.label, self.lens, self.readers, self.pause = (
+            scene,
+            label,
+            lens,
+            readers,
+            pause,
+        )
+
+    def for_slabs(self, grid: Grid, work: Callable[[slice], _T]) -> list[_T]:
+        """Do some work on each slab of a grid, several at once."""
+        spans = [(rows.start, rows.stop) for rows in self.scene.slabs(grid, self.lens)]
+        results, batch = [], self.readers
+        for k in range(0, len(spans), batch):
+            results += run(lambda first, last: work(slice(first, last)), spans[k : k + batch])
+            self.pause()
+        return results
+
+    def features_on(self, grid: Grid, rows: slice) -> tuple[Array, Array | None]:
+        return self.scene.features(grid, rows, self.lens)
+
+
+class View(Reader):
+    """Takes its lens from the strokes, and keeps the features of its whole box."""
+
     def __init__(
         self,
         scene: Scene,
@@ -31,8 +61,7 @@ class View:
         readers: int,
         pause: Callable[[], None],
     ) -> None:
-        """`readers` slabs are read at once. `pause` is called between them, and may raise."""
-        self.scene, self.label, self._readers, self.pause = scene, label, readers, pause
+        self.scene, self.label = scene, label
         self.rest = BACKGROUND if scene.seeds.background else OTHER
         own, rest = (scene.seeds.points(box, label, kind) for kind in (OWN, self.rest))
         rest_box, least_reach = box, 0.0
@@ -47,7 +76,8 @@ class View:
         self.reach = max(self._distance(own, rivals), least_reach)  # to the nearest other label
         self.rest_reach = max(self._distance(own, rest), least_reach)
         self.painted = len(own)
-        self.lens = choose_lens(scene, own, rest, self.reach, smoothness)
+        lens = choose_lens(scene, own, rest, self.reach, smoothness)
+        super().__init__(scene, label, lens, readers, pause)
 
         self.grid = Grid.of_at_most(PRIOR_CELLS, box, scene.voxel)
         self.features, self.usable = self._read(self.grid)
@@ -58,20 +88,11 @@ class View:
             self.inside = _samples(self.features, self.kinds, OWN)
             self.outside = self._rest_samples(rest_box)
 
-    def for_slabs(self, grid: Grid, work: Callable[[slice], _T]) -> list[_T]:
-        """Do some work on each slab of a grid, several at once."""
-        spans = [(rows.start, rows.stop) for rows in self.scene.slabs(grid, self.lens)]
-        results, batch = [], self._readers
-        for k in range(0, len(spans), batch):
-            results += run(lambda first, last: work(slice(first, last)), spans[k : k + batch])
-            self.pause()
-        return results
-
     def features_on(self, grid: Grid, rows: slice) -> tuple[Array, Array | None]:
         if grid == self.grid:
             usable = None if self.usable is None else self.usable[rows]
             return np.ascontiguousarray(self.features[:, rows]), usable
-        return self.scene.features(grid, rows, self.lens)
+        return super().features_on(grid, rows)
 
     def _read(self, grid: Grid) -> tuple[Array, Array | None]:
         parts = self.for_slabs(grid, lambda rows: self.scene.features(grid, rows, self.lens))

@@ -23,10 +23,12 @@ _SCOPES = [
     ("All frames", "all frames"),
 ]
 _PRIORS = [
+    ("Learned", "learned"),
     ("Distance through the image", "geodesic"),
     ("Mean values", "appearance"),
     ("None: edges only", "none"),
 ]
+_AXES = [("None", None), *((f"Along axis {axis}", axis) for axis in range(5))]
 _TABLE_HEIGHT = 130
 
 Choices = Callable[[type[Layer]], list[tuple[str, Layer]]]
@@ -46,7 +48,17 @@ class Controls:
 
         self.sources: dict[str, Any] = {
             "image": layer(Image, "Image", "The image to segment.", None),
-            "seeds": layer(Labels, "Seeds", "Strokes in the background and in each object.", None),
+            "seeds": layer(
+                Labels,
+                "Seeds",
+                "Clicks or strokes in each object, and in the background if need be.",
+                None,
+            ),
+            "boxes": layer(
+                Shapes,
+                "Boxes",
+                "Each shape is a box round an object of its own, or the one in its feature 'label'.",
+            ),
             "channels": widgets.Select(
                 label="More channels",
                 choices=lambda _: choices(Image),
@@ -64,7 +76,7 @@ class Controls:
             ),
             "mask": layer(Labels, "Mask", "Objects may lie only where this layer is painted."),
             "box": layer(
-                Shapes, "Box", "Objects may lie only within the bounding box of these shapes."
+                Shapes, "Region", "Objects may lie only within the bounding box of these shapes."
             ),
             "probability": layer(
                 Image, "Probability", "Another tool's map of the object, to serve as the prior."
@@ -88,6 +100,12 @@ class Controls:
             ),
             "scope": widgets.ComboBox(
                 label="Solve", choices=_SCOPES, tooltip="How much of the layer a run takes."
+            ),
+            "complete_slices": widgets.ComboBox(
+                label="Complete slices",
+                choices=_AXES,
+                tooltip="Fill between slices: along this axis, a slice that holds paint is painted "
+                "in full, and the rest of it is background.",
             ),
             "prior": widgets.ComboBox(
                 label="Prior",
@@ -155,10 +173,18 @@ class Controls:
     def lay_out(self, root: widgets.Container) -> None:
         s, o, b = self.sources, self.settings, self.buttons
         root.extend([_form(s["image"], s["seeds"], self.spacing)])
-        root.extend([_row(b["new_seeds"], b["new_object"]), _row(b["object"], b["background"])])
+        root.extend(
+            [_row(b["new_seeds"], b["new_object"], b["boxes"]), _row(b["object"], b["background"])]
+        )
         root.extend([_form(o["smoothness"], o["edge_strength"]), _row(self.live, b["where_next"])])
         root.extend([_row(b["run"], b["cancel"]), self.progress, self.message])
-        more_seeds = o["background"], s["background_seeds"], s["points"]
+        more_seeds = (
+            s["boxes"],
+            o["complete_slices"],
+            o["background"],
+            s["background_seeds"],
+            s["points"],
+        )
         region = o["scope"], s["mask"], s["box"], self.intensity_range, s["channels"]
         for title, *parts in (
             ("Objects", self.table, _form(self.target), _row(b["accept"], b["save_table"])),
@@ -201,6 +227,7 @@ _BUTTONS = [
         "Add an empty seeds layer that matches the image, and take the brush.",
     ),
     ("new_object", "New object", "Paint with a label that no object has yet."),
+    ("boxes", "Boxes", "Draw a box round each object. A second on another slice gives depth."),
     ("object", "Object", "Paint the current object."),
     ("background", "Background", "Paint the background."),
     ("where_next", "Where next?", "Go to where the result is least sure."),

@@ -2,18 +2,21 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
-from scipy import ndimage
 
-from ..model.grid import Box, clipped_box, corners, relative
+from ..model.grid import Box
 from ..segmentation import settings as solver
+from ..segmentation.chunked import chunks_of
 from ..segmentation.inputs import Inputs
 from ..segmentation.memo import Memo
 from ..segmentation.segment import segment_as
 from ..segmentation.strokes import MissingSeeds
 from ..solver.solution import Status
+from .boxes import boxes_on
 from .frames import Frame
+from .lazy import LazyFrame
 from .part import Part
 from .settings import Settings
 from .sources import Snapshot
@@ -64,11 +67,14 @@ class Job:
         for number, frame in enumerate(self.frames, start=1):
             frame = replace(frame, box=self._limited(frame))
             seeds, background = self.snapshot.seeds(frame, self.settings.background)
-            if self.needs_seeds and not seeds.any() and (parts or number < len(self.frames)):
+            boxes = boxes_on(frame, self.snapshot.drawn, max(int(seeds.max()), background) + 1)
+            is_blank = self.needs_seeds and not boxes and not seeds.any()
+            if is_blank and (parts or number < len(self.frames)):
                 continue
             prefix = f"Frame {number} of {len(self.frames)}: " if len(self.frames) > 1 else ""
             try:
-                part = self._solve_frame(frame, seeds, background, _prefixed(prefix, progress))
+                inputs = self._inputs(frame, seeds, background, boxes)
+                part = self._solve_frame(frame, inputs, _prefixed(prefix, progress))
             except MissingSeeds as error:
                 raise MissingSeeds(f"{prefix}{error}") from None
             if part is None:
@@ -82,33 +88,40 @@ class Job:
             raise ValueError("The box lies outside the image. Draw it on top of the image.")
         return tuple(limit)
 
-    def _solve_frame(
-        self, frame: Frame, seeds: np.ndarray, background: int, progress: Progress
-    ) -> Part | None:
-        """A lazy image is read only round the seeds, and more widely if an object needs it."""
-        is_lazy = not all(isinstance(c.data, np.ndarray) for c in self.snapshot.channels)
-        may_crop = is_lazy and self.needs_seeds and seeds.any()
-        window = _around(seeds != 0, frame, frame) if may_crop else frame
-        while True:
-            crop = tuple(relative(window.box, frame.box)[axis] for axis in frame.axes)
-            part = self._solve_window(window, seeds[crop], background, progress)
-            if part is None or window == frame or not _is_cut_off(part, frame):
-                return part
-            window = _around(np.ones(window.shape, bool), window, frame)
-
-    def _solve_window(
-        self, window: Frame, seeds: np.ndarray, background: int, progress: Progress
-    ) -> Part | None:
-        chosen, steps = self.settings, self.steps[:, window.axes]
-        image, mask = self.snapshot.image(window), self.snapshot.mask(window)
-        if chosen.intensity_range is not None:
-            low, high = chosen.intensity_range
-            grey = image[..., : self._own_channels].mean(axis=-1, dtype=np.float32)
-            mask = (grey >= low) & (grey <= high) & (True if mask is None else mask)
-        inputs = Inputs(
-            image, seeds, np.linalg.norm(steps, axis=0), background, -1, mask, self._means,
-            self.snapshot.prior(window),
+    def _inputs(
+        self, frame: Frame, seeds: np.ndarray, background: int, boxes: dict[int, np.ndarray]
+    ) -> Inputs:
+        snapshot, axis = self.snapshot, self.settings.complete_slices
+        if axis is not None and (len(frame.axes) < 3 or axis not in frame.axes):
+            raise ValueError(
+                f"Complete slices are along axis {axis}, but that is no axis of a volume that is "
+                "being solved. Choose one that is, or None."
+            )
+        is_masked = self.settings.intensity_range is not None or "mask" in snapshot.painted
+        return Inputs(
+            self._on(frame, snapshot.image), seeds, np.linalg.norm(self.steps[:, frame.axes], axis=0),
+            background, -1, self._on(frame, self._mask) if is_masked else None, self._means,
+            snapshot.prior(frame), boxes, None if axis is None else frame.axes.index(axis),
         )  # fmt: skip
+
+    def _on(self, frame: Frame, read: Callable[[Frame], np.ndarray]) -> Any:
+        """The values, or for a lazy image the means to read those that are needed."""
+        channels = [channel.data for channel in self.snapshot.channels]
+        if all(isinstance(data, np.ndarray) for data in channels):
+            return read(frame)
+        return LazyFrame(frame, read, chunks_of(channels[0]))
+
+    def _mask(self, frame: Frame) -> np.ndarray:
+        mask = self.snapshot.mask(frame)
+        if self.settings.intensity_range is None:
+            assert mask is not None
+            return mask
+        low, high = self.settings.intensity_range
+        grey = self._own_channels(frame).mean(axis=-1, dtype=np.float32)
+        return (grey >= low) & (grey <= high) & (True if mask is None else mask)
+
+    def _solve_frame(self, frame: Frame, inputs: Inputs, progress: Progress) -> Part | None:
+        chosen = self.settings
         settings = solver.Settings(
             chosen.prior if inputs.probability is None else "appearance",
             chosen.smoothness,
@@ -117,41 +130,41 @@ class Job:
             find_doubts=True,
             keep_interior=chosen.show_interior and not self.is_preview,
         )
-        result, fields = segment_as(settings, inputs, progress, memo=self._memo_for(window))
+        result, fields = segment_as(settings, inputs, progress, memo=self._memo_for(frame))
         if result.status is Status.CANCELLED:
             return None
-        part = Part(window, result, fields, chosen.level)
+        part = Part(frame, result, fields, chosen.level)
         if settings.keep_interior:
             part.expose()
-        return part if self.is_preview else self._described(part, image, progress)
+        return part if self.is_preview else self._described(part, progress)
 
     def _cut_again(self, old: Part, progress: Progress) -> Part | None:
         part = Part(old.frame, old.result, old.fields, self.settings.level, interior=old.interior)
         if not old.measures:
             return part
-        return self._described(part, self.snapshot.image(part.frame), progress)
+        return self._described(part, progress)
 
-    def _described(self, part: Part, image: np.ndarray, progress: Progress) -> Part | None:
+    def _described(self, part: Part, progress: Progress) -> Part | None:
+        image = self._on(part.frame, self._own_channels)
         for label in part.result.objects:
             if not progress("Building surfaces", 0.0, np.inf):
                 return None
-            part.describe(label, image[..., : self._own_channels], self.steps[:, part.frame.axes])
+            part.describe(label, image, self.steps[:, part.frame.axes])
         return part
 
-    @property
-    def _own_channels(self) -> int:
-        """Those of the image layer itself, which come first."""
-        return 3 if self.snapshot.channels[0].data.ndim > len(self.steps) else 1
+    def _own_channels(self, frame: Frame) -> np.ndarray:
+        """Those of the image layer itself."""
+        return self.snapshot.channels[0].read(frame.box).reshape(*frame.shape, -1)
 
     @property
     def _means(self) -> tuple[float, ...] | None:
         counts = self.settings.prior == "appearance" and self.snapshot.probability is None
         return self.settings.means if counts else None
 
-    def _memo_for(self, window: Frame) -> Memo | None:
+    def _memo_for(self, frame: Frame) -> Memo | None:
         if self.memos is None:
             return None
-        key = repr(window)
+        key = repr(frame)
         if key not in self.memos and len(self.memos) >= len(self.frames):
             del self.memos[next(iter(self.memos))]
         return self.memos.setdefault(key, Memo())
@@ -159,21 +172,3 @@ class Job:
 
 def _prefixed(prefix: str, progress: Progress) -> Progress:
     return lambda stage, lower, upper: progress(prefix + stage, lower, upper)
-
-
-def _around(marked: np.ndarray, inner: Frame, outer: Frame) -> Frame:
-    """The box of the marked voxels of one frame, with half its longest side added all round."""
-    (box,) = ndimage.find_objects(marked.view(np.uint8))
-    low, high = inner.lift(np.array(corners(box)))
-    margin = np.where(np.isin(range(len(low)), inner.axes), (high - low).max() / 2 + 8, 1)
-    return replace(outer, box=clipped_box(low - margin, high + margin, outer.box))
-
-
-def _is_cut_off(part: Part, frame: Frame) -> bool:
-    """Whether an object touches a side of the window that is not a side of the frame."""
-    for position, axis in enumerate(frame.axes):
-        inner, outer = part.frame.box[axis], frame.box[axis]
-        for end, is_cut in ((0, inner.start > outer.start), (-1, inner.stop < outer.stop)):
-            if is_cut and part.labels.take(end, position).any():
-                return True
-    return False

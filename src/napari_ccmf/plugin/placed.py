@@ -28,6 +28,12 @@ def image_to_layer(image: Image, layer: Layer) -> np.ndarray:
     return np.linalg.solve(affine_of(layer, unit), to_world)
 
 
+def in_image(layer: Layer, image: Image, points: np.ndarray) -> np.ndarray:
+    """From rows of the layer's coordinates to rows of the image's indices."""
+    to_image = np.linalg.inv(image_to_layer(image, layer))
+    return points @ to_image[:-1, :-1].T + to_image[:-1, -1]
+
+
 def is_on_grid(image: Image, layer: Image | Labels) -> bool:
     shape = shape_of(image)
     return shape_of(layer) == shape and same_grid(

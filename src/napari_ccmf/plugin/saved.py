@@ -12,13 +12,14 @@ from napari.layers import Image, Labels, Points, Shapes
 
 from ..io.atomic import atomic_write
 from ..io.volume import same_grid
+from .boxes import boxes_layer, labels_of
 from .geometry import affine_of, full_resolution, shape_of, source_of, style_like
 from .placed import image_to_layer
 from .settings import Settings
 from .sources import Sources
 
-FORMAT, VERSION = "napari-ccmf session", 2
-_ROLES = "seeds", "background_seeds", "mask", "points", "box"
+FORMAT, VERSION = "napari-ccmf session", 3
+_ROLES = "seeds", "background_seeds", "mask", "points", "box", "boxes"
 
 
 @dataclass(frozen=True)
@@ -45,8 +46,10 @@ def write(path: Path, saved: Saved, *, overwrite: bool) -> None:
             labels = layer.features.get("label", np.zeros(len(layer.data)))
             entry |= {"size": layer.size.tolist(), "label": [int(label) for label in labels]}
             arrays[role] = layer.data
-        elif role == "box":
+        elif isinstance(layer, Shapes):
             entry |= {"shapes": [shape.tolist() for shape in layer.data], "types": layer.shape_type}
+            if role == "boxes":
+                entry["label"] = labels_of(layer)
         else:
             arrays[role] = np.asarray(full_resolution(layer))
     header = {
@@ -85,7 +88,7 @@ def read(path: Path, images: list[Image]) -> Saved:
                 layers["probability"] = _find_by_name(name, images)
         return Saved(
             Sources(image=image, channels=tuple(channels), **layers),
-            Settings(**header["settings"]),
+            Settings(**{"prior": "geodesic"} | header["settings"]),  # version 1 had no other
             {int(label): name for label, name in header["names"].items()},
             tuple(header["position"]),
             tuple(header["slice_axes"]),
@@ -121,9 +124,11 @@ def _layer(role: str, entry: dict[str, Any], archive: zipfile.ZipFile, image: Im
         affine = affine_of(image, image.units[-1])[-ndim - 1 :, -ndim - 1 :] @ to_image
         style = {"affine": affine, "units": (image.units[-1],) * ndim, "metadata": source_of(image)}
     style["name"] = entry["name"]
-    if role == "box":
+    if role in ("box", "boxes"):
         shapes = [np.array(shape) for shape in entry["shapes"]]
         kinds = entry["types"] or "rectangle"
+        if role == "boxes":
+            return boxes_layer(shapes, entry["label"], ndim=ndim, shape_type=kinds, **style)
         return Shapes(shapes, ndim=ndim, shape_type=kinds, face_color="transparent", **style)
     with archive.open(f"{role}.npy") as member:
         try:

@@ -7,10 +7,11 @@ from typing import Any
 
 import numpy as np
 from napari.components import ViewerModel
-from napari.layers import Image, Labels
+from napari.layers import Image, Labels, Shapes
 
 from ..io.table import write_table
-from . import editing, saved, table
+from ..model.energy import LEARNED
+from . import boxes, editing, saved, table
 from .frames import frames_to_solve, starts_with_time
 from .geometry import steps_of, unit_symbol
 from .part import Part
@@ -32,11 +33,12 @@ class Session:
         self.sources, self.settings, self.runner = Sources(), Settings(), Runner(viewer)
         self._viewer = viewer
         self._last_object = 0
+        self._boxed = 0  # the object of a box, if that is the latest prompt
         self._accepted: set[int] = set()
         self._doubts_seen: tuple[list[Part], int] = [], 0
 
     def use(self, **layers: Any) -> None:
-        """Choose image, seeds, channels, background_seeds, points, mask, box or probability."""
+        """Choose image, seeds, boxes, channels, background_seeds, points, mask, box or probability."""
         before = self.sources.image
         if "channels" in layers:
             layers["channels"] = tuple(layers["channels"])
@@ -46,6 +48,7 @@ class Session:
                 spacing=None,
                 intensity_range=None,
                 means=None,
+                complete_slices=None,
                 first_axis_is_time=starts_with_time(image),
             )
 
@@ -79,7 +82,9 @@ class Session:
         if self.sources.image is None:
             return "Open an image, or try File > Open Sample > CCMF."
         if self._lacks_seeds:
-            return "Press New seeds, or choose a Labels layer to paint in."
+            return "Press New seeds to paint, or Boxes to draw round objects."
+        if self.settings.prior == LEARNED:
+            return "Click, paint or draw a box in each object, then press Segment."
         return "Paint a stroke in each object and some in the background, then press Segment."
 
     def new_seeds(self) -> Labels:
@@ -91,25 +96,42 @@ class Session:
         self.paint_new_object()
         return seeds
 
+    def draw_boxes(self) -> Shapes:
+        """Take the rectangle tool, in a new layer of boxes if there is none."""
+        if (layer := self.sources.boxes) is None:
+            layer = boxes.blank_boxes(self._image)
+            self._viewer.add_layer(layer)
+            self.use(boxes=layer)
+        self._viewer.layers.selection.active = layer
+        layer.visible = True  # first, since it resets the mode
+        layer.mode = "add_rectangle"
+        return layer
+
+    def number_new_box(self) -> None:
+        """Give the box that was just drawn its object, which the Object brush then corrects."""
+        layer = self.sources.boxes
+        if layer is not None and "label" in layer.features and len(layer.data):
+            earlier = boxes.labels_of(layer)[:-1]
+            self._boxed = boxes.label_newest(layer, self._unused_label(earlier))
+
     def paint_background(self) -> None:
+        boxed = self._boxed
         if self.sources.background_seeds is not None:
             self._take_brush(self.sources.background_seeds, 1)
         else:
             self._take_brush(self._seeds, self.settings.background)
+        self._boxed = boxed
 
     def paint_object(self) -> None:
         """Go back to the object that was painted last."""
-        seeds = self._seeds
+        boxed, seeds = self._boxed, self._seeds
         label = self._last_object or 1 + (self.settings.background == 1)
         if seeds.selected_label not in (0, self.settings.background):
             label = seeds.selected_label
-        self._take_brush(seeds, label)
+        self._take_brush(seeds, boxed or label)
 
     def paint_new_object(self) -> None:
-        seeds = self._seeds
-        self._take_brush(
-            seeds, max(int(seeds.data.max()), self.settings.background, *self._accepted) + 1
-        )
+        self._take_brush(self._seeds, self._unused_label(boxes.labels_of(self.sources.boxes)))
 
     def refine(self, segmentation: Labels, margin: int = 3) -> Labels:
         """Add seeds that leave free only `margin` voxels on each side of the given boundaries."""
@@ -142,6 +164,8 @@ class Session:
         if into is None:
             self._viewer.add_layer(target)
         self._accepted.update(labels, [int(target.data.max())])
+        if self.sources.boxes is not None:
+            boxes.remove_objects(self.sources.boxes, labels)
         if self.sources.seeds is not None:
             editing.erase_objects(parts, labels, self._image, self.sources.seeds)
             self._viewer.layers.selection.active = self.sources.seeds
@@ -221,8 +245,12 @@ class Session:
     def _lacks_seeds(self) -> bool:
         sources, settings = self.sources, self.settings
         has_means = settings.prior == "appearance" and settings.means is not None
-        others = sources.seeds, sources.points, sources.probability
+        others = sources.seeds, sources.boxes, sources.points, sources.probability
         return not has_means and all(layer is None for layer in others)
+
+    def _unused_label(self, boxed: list[int]) -> int:
+        painted = 0 if self.sources.seeds is None else int(self.sources.seeds.data.max())
+        return max(painted, self.settings.background, *self._accepted, *boxed) + 1
 
     def _wait(self) -> Labels:
         for _ in self.runner.finish():
@@ -235,6 +263,7 @@ class Session:
     def _take_brush(self, layer: Labels, label: int) -> None:
         if layer.selected_label not in (0, self.settings.background):
             self._last_object = layer.selected_label
+        self._boxed = 0
         self._viewer.layers.selection.active = layer
         editing.take_brush(layer, label)
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..model.energy import ENERGIES
+from ..model.energy import LEARNED, PRIORS
 from ..segmentation.settings import check_level
 from ..solver.checks import check_choice
 
@@ -24,15 +24,17 @@ class Settings:
     """For a layer of three axes. Of four or more, all but the last three are frames."""
     show_interior: bool = False
     """Whether to add layers for the cut λ, the metric g and the flow."""
-    prior: str = "geodesic"
+    prior: str = LEARNED
     """A layer in `Sources.probability` takes its place."""
     means: tuple[float, ...] | None = None
     """For the appearance prior: the object's value in each channel, then the background's."""
     level: float = 0.5
+    complete_slices: int | None = None
+    """An axis of the image, along which each slice that holds paint is painted in full."""
 
     def __post_init__(self) -> None:
         check_choice("scope", self.scope, SCOPES)
-        check_choice("prior", self.prior, tuple(ENERGIES))
+        check_choice("prior", self.prior, PRIORS)
         check_level(self.level)
         for name in ("spacing", "intensity_range", "means"):  # a file gives lists
             if (values := getattr(self, name)) is not None:

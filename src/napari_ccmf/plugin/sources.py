@@ -7,9 +7,10 @@ import numpy as np
 from napari.layers import Image, Labels, Layer, Points, Shapes
 
 from ..model.grid import Box, box_shape, clipped_box, corners, relative, whole
+from .boxes import Drawn, drawn_in
 from .frames import Frame
 from .geometry import shape_of
-from .placed import Placed, image_to_layer
+from .placed import Placed, image_to_layer, in_image
 
 
 @dataclass(frozen=True)
@@ -24,6 +25,8 @@ class Sources:
     mask: Labels | None = None
     box: Shapes | None = None
     probability: Image | None = None
+    boxes: Shapes | None = None
+    """Round objects, as prompts. `box` only limits the region."""
 
     @property
     def layers(self) -> list[Layer]:
@@ -40,6 +43,7 @@ class Snapshot:
     """For each point: its image indices, its radius along each axis, and its label or 0."""
     limit: Box
     probability: Placed | None
+    drawn: tuple[Drawn, ...]
 
     @classmethod
     def take(cls, sources: Sources, frames: list[Frame]) -> Self:
@@ -60,7 +64,7 @@ class Snapshot:
         views = [Placed.view(layer, image) for layer in channels]
         dabs, limit = _dabs(sources.points, image), _limit(sources.box, image)
         prior = None if sources.probability is None else Placed.view(sources.probability, image)
-        return cls(views, painted, dabs, limit, prior)
+        return cls(views, painted, dabs, limit, prior, drawn_in(sources.boxes, image))
 
     def has_image_of(self, other: "Snapshot") -> bool:
         """Whether everything but the seeds is the same."""
@@ -70,7 +74,8 @@ class Snapshot:
     def has_seeds_of(self, other: "Snapshot") -> bool:
         roles = "seeds", "background_seeds"
         mine, theirs = ([s.painted.get(role) for role in roles] for s in (self, other))
-        return np.array_equal(self.dabs, other.dabs) and _all_equal(mine, theirs)
+        same = self.drawn == other.drawn and np.array_equal(self.dabs, other.dabs)
+        return same and _all_equal(mine, theirs)
 
     def image(self, frame: Frame) -> np.ndarray:
         """With a last axis of channels."""
@@ -101,7 +106,8 @@ class Snapshot:
             return seeds.reshape(frame.shape), background
 
         labels = self.dabs[:, -1].astype(np.int64)
-        unused = max(int(seeds.max()), int(labels.max(initial=0)), background) + 1
+        unused = max(int(seeds.max()), int(labels.max(initial=0)), background)
+        unused = max([unused, *(box.label for box in self.drawn)]) + 1
         labels = np.where(labels > 0, labels, unused + np.arange(len(labels)))
         if behind is not None:  # then every label of the seeds layer is an object
             background = unused + len(labels)
@@ -124,11 +130,6 @@ def _all_equal(mine: list[Placed | None], theirs: list[Placed | None]) -> bool:
     return len(mine) == len(theirs) and all(a.equals(b) if a and b else a is b for a, b in pairs)
 
 
-def _in_image(layer: Points | Shapes, image: Image, points: np.ndarray) -> np.ndarray:
-    to_image = np.linalg.inv(image_to_layer(image, layer))
-    return points @ to_image[:-1, :-1].T + to_image[:-1, -1]
-
-
 def _dabs(points: Points | None, image: Image) -> np.ndarray:
     """Each point is a flat disc of its own size. A feature `label` gives it its label."""
     if points is None or not len(points.data):
@@ -139,7 +140,7 @@ def _dabs(points: Points | None, image: Image) -> np.ndarray:
     radii = np.maximum(points.size[:, None] / 2 / stretch, 0.5)
     radii[:, :-2] = 0.5
     labels = points.features.get("label", np.zeros(len(radii)))
-    return np.c_[np.rint(_in_image(points, image, points.data)), radii, np.asarray(labels, float)]
+    return np.c_[np.rint(in_image(points, image, points.data)), radii, np.asarray(labels, float)]
 
 
 def _limit(box: Shapes | None, image: Image) -> Box:
@@ -147,7 +148,7 @@ def _limit(box: Shapes | None, image: Image) -> Box:
     everything = whole(shape_of(image))
     if box is None or not len(box.data):
         return everything
-    points, (low, high) = _in_image(box, image, np.vstack(box.data)), corners(everything)
+    points, (low, high) = in_image(box, image, np.vstack(box.data)), corners(everything)
     is_flat = np.ptp(points, axis=0) < 0.5
     low[-box.ndim :] = np.where(is_flat, low[-box.ndim :], np.ceil(points.min(axis=0) - 1e-6))
     high[-box.ndim :] = np.where(

@@ -22,7 +22,7 @@ _POLL_MS = 30
 _DEBOUNCE_MS = 150
 _CLOSE_UP = 2.5  # how far Where next? zooms in on the whole view
 # Undo and redo emit only `set_data`. So does scrolling, which the runner sees is no change.
-_EVENTS = ("paint", "set_data", "data", "scale", "affine")
+_EVENTS = ("paint", "set_data", "data", "features", "scale", "affine")
 _SESSION_FILES = "CCMF session (*.ccmf)"
 
 
@@ -66,6 +66,7 @@ class SegmentWidget(widgets.Container):
         actions: dict[str, Callable[[], Any]] = {
             "new_seeds": partial(self._change_session, session.new_seeds),
             "new_object": partial(self._change_session, session.paint_new_object),
+            "boxes": partial(self._change_session, session.draw_boxes),
             "object": partial(self._change_session, session.paint_object),
             "background": partial(self._change_session, session.paint_background),
             "refine": partial(self._change_session, self._refine),
@@ -243,6 +244,10 @@ class SegmentWidget(widgets.Container):
     def _on_layer_event(self, event: Any) -> None:
         if event.type in ("scale", "affine"):
             self._binding.write_spacing()
+        boxes = self._session.sources.boxes
+        is_drawing = boxes is not None and boxes == event.source and boxes.mode.startswith("add")
+        if is_drawing and event.type == "data" and event.action == "added":
+            self._do(self._session.number_new_box)
         self._schedule_preview()
 
     def _on_layer_going(self) -> None:

@@ -9,6 +9,8 @@ from math import ceil, prod
 import psutil
 
 from ..model.grid import SLAB_VOXELS, Box, Grid, box_shape, whole
+from ..model.learned.refinement import look_bytes
+from ..model.learned.window import Window
 from ..model.scene import THICKEST_SLAB, Scene
 from ..model.view import PRIOR_CELLS
 from ..solver.checks import number
@@ -69,10 +71,9 @@ class Budget:
         return self.least_for(self._band_guess(_BAND_PER_BOX_FACE))
 
     def least_for(self, nodes: float) -> float:
-        learning = (56 + 28 * self._channels) * self._prior_cells
         reading = self._slab + _IDLE_NODE * nodes
         newton = _IDLE_NODE * nodes + _NEWTON_NODE * min(nodes, _SMALLEST_BLOCK)
-        return self._resident + max(learning, reading, _BAND_NODE * nodes, newton)
+        return self._resident + max(self._learning, reading, _BAND_NODE * nodes, newton)
 
     @property
     def ample(self) -> float:
@@ -87,6 +88,24 @@ class Budget:
         needed = self.least if nodes is None else self.least_for(nodes)
         if needed > self.limit:
             raise OverBudget(self.limit, max(1.25 * needed, self.ample))
+
+    def readers_for(self, box: Box) -> int:
+        """For the geodesic prior on another box, with no solve there. Refuses if it cannot fit."""
+        other = replace(self, box=box)
+        spare = (
+            self.limit - (other._resident - 2 * other._voxels) - max(other._learning, other._slab)
+        )
+        if spare < 0:
+            raise OverBudget(self.limit, max(self.limit - spare, other.ample))
+        return int(min(1 + spare / 2 // other._slab, thread_count()))
+
+    def tiles_at_once(self, window: Window) -> int:
+        """For a network's look at a window. Refuses if there is no room for one."""
+        shared, tile = look_bytes(window.shape, self._channels)
+        shared += _OVERHEAD + self.taken + self._held
+        if shared + tile > self.limit:
+            raise OverBudget(self.limit, max(shared + tile, replace(self, box=window.box).ample))
+        return int(min((self.limit - shared) / tile, thread_count()))
 
     @property
     def readers(self) -> int:
@@ -123,12 +142,19 @@ class Budget:
         return min(self._voxels, PRIOR_CELLS)
 
     @property
+    def _learning(self) -> float:
+        return (56 + 28 * self._channels) * self._prior_cells
+
+    @property
     def _resident(self) -> float:
         """The caches, the seeds, the prior, and each voxel's flags with one copy of them."""
         prior = (8 + 4 * self._channels) * self._prior_cells
+        return _OVERHEAD + self.taken + self._held + prior + 2 * self._voxels
+
+    @property
+    def _held(self) -> float:
         caches = sum(part.cache_bytes for part in chunked_parts(self.scene).values())
-        seeds = 3 * self.scene.seeds.runs.nbytes
-        return _OVERHEAD + self.taken + caches + seeds + prior + 2 * self._voxels
+        return caches + 3 * self.scene.seeds.runs.nbytes
 
     @property
     def _slab(self) -> float:

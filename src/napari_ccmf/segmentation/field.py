@@ -6,7 +6,6 @@ import numpy as np
 
 from ..model.energy import Energy
 from ..model.grid import Box, Grid, box_shape, clipped_box, corners, relative, slabs
-from ..model.resample import interpolate
 from ..model.scene import Scene
 from ..model.seeds import OWN
 from ..solver.kernels import Array
@@ -61,8 +60,5 @@ class Field:
             slab.ravel()[where[part] - source.start * plane] = band_nu[part]
             nu[rows] = slab[across]
             if lean is not None and claim is not None:
-                lean[rows] = interpolate(energy.prior.lean, level.grid.shape, source)[across]
-                claim[rows] = (
-                    interpolate(energy.prior.claim, level.grid.shape, source)[across] > 0.5
-                )
+                lean[rows], claim[rows] = (a[across] for a in energy.standing(level.grid, source))
         return cls(energy.view.label, box, nu, lean, claim)

@@ -1,6 +1,7 @@
 """Check the user's arrays once, and turn them into a `Scene`."""
 
 import warnings
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -11,9 +12,10 @@ from ..model.grid import whole
 from ..model.scene import Scene
 from ..solver.checks import check_shape, checked_spacing, real_array
 from ..solver.kernels import Array
+from .boxes import boxes_of
 from .chunked import Chunked, chunks_of, count_holes, pieces
 from .layout import Layout, arranged
-from .strokes import NO_SEEDS, seeds_of
+from .strokes import NO_SEEDS, completed, seeds_of
 
 _ROUNDING = 1e-4  # by which a stored probability may leave its range
 
@@ -30,6 +32,8 @@ class Inputs:
     mask: ArrayLike | None = None
     means: ArrayLike | None = None
     probability: ArrayLike | None = None
+    boxes: Mapping[int, ArrayLike] | None = None
+    complete_slices: int | None = None
 
 
 def make_scene(given: Inputs, limit: float) -> tuple[Scene, Layout]:
@@ -57,7 +61,23 @@ def make_scene(given: Inputs, limit: float) -> tuple[Scene, Layout]:
         probability = on_grid("prior", given.probability)
         scene = replace(scene, probability=probability, certainty=_certainty(probability))
     strokes = None if given.seeds is None else on_grid("seeds", given.seeds)
-    return replace(scene, seeds=seeds_of(strokes, given.background, scene)), layout
+    seeds = seeds_of(
+        strokes, given.background, scene, boxes_of(given.boxes, given.background, layout)
+    )
+    if given.complete_slices is not None:
+        seeds = completed(seeds, strokes, _inner_axis(given.complete_slices, layout), scene)
+    return replace(scene, seeds=seeds), layout
+
+
+def _inner_axis(complete_slices: int, layout: Layout) -> int:
+    if len(layout.shape) != 3:
+        raise ValueError("complete_slices is for a volume, and image is 2D. Leave it out.")
+    if isinstance(complete_slices, bool) or complete_slices not in range(-3, 3):
+        raise ValueError(
+            f"complete_slices is {complete_slices!r}. Give the axis along which the painted slices "
+            "follow each other: 0, 1 or 2."
+        )
+    return layout.order.index(int(complete_slices) % 3)
 
 
 def _checked_means(means: ArrayLike, channels: int) -> Array:

@@ -2,9 +2,10 @@
 
 from dataclasses import dataclass, field
 
-from ..model.grid import Box, Grid
+from ..model.energy import LEARNED
+from ..model.grid import Box, Grid, meet
 from ..model.scene import Scene
-from ..model.seeds import BACKGROUND
+from ..model.seeds import BACKGROUND, Seeds
 from ..model.view import FEWEST_BACKGROUND
 from .band import Bequest
 from .field import Field
@@ -47,8 +48,17 @@ class Memo:
 
 
 def _inputs(scene: Scene, label: int, first_box: Box, box: Box, settings: Settings) -> object:
-    """An object with too little background in its box looks for it anywhere."""
+    """Under the other priors, an object with too little background in its box looks anywhere."""
     seeds = scene.seeds
+    if settings.prior == LEARNED:
+        return settings, _prompts_in(seeds, label, box), None if seeds.background else first_box
     is_local = len(seeds.points(box, label, BACKGROUND)) >= FEWEST_BACKGROUND
     runs = [seeds.within(b).tobytes() for b in ((first_box, box) if is_local else (scene.box,))]
     return first_box, settings, seeds.background, len(seeds.objects) > 1, runs
+
+
+def _prompts_in(seeds: Seeds, label: int, box: Box) -> object:
+    drawn = {k: other for k, other in seeds.drawn.items() if k == label or meet(other, box)}
+    slices = None if seeds.complete_axis is None else seeds.complete_slices.tolist()
+    roles = seeds.background, len(seeds.objects) > 1, seeds.boxes.get(label)
+    return seeds.within(box).tobytes(), drawn, seeds.complete_axis, slices, roles

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from ..model.energy import ENERGIES, Energy
+from ..model.energy import LEARNED, STROKE_ENERGIES, Energy
 from ..model.view import View
 from ..solver.memory import release_freed_memory
 from ..solver.solution import Status
@@ -12,6 +12,7 @@ from .certify import certify
 from .field import Field
 from .finest import solve_finest
 from .inspection import doubts, interior
+from .learned import locate_by_networks
 from .level import Level
 from .memo import Memo
 from .progress import Progress
@@ -25,11 +26,16 @@ def solve_object(
 ) -> tuple[Field, Outcome]:
     """The budget names the scene, and the box to start from."""
     scene, first_box = budget.scene, budget.box
-    if label not in scene.seeds.boxes:
-        settings = replace(settings, connected=False)  # there is nothing to be connected to
+    if label not in scene.seeds.boxes or label in scene.seeds.drawn:
+        settings = replace(settings, connected=False)  # no strokes, or a box that speaks for more
     if memo and (known := memo.recall(scene, label, first_box, settings)):
         return known
-    energy, level, budget = _locate(label, budget, settings, memo, progress)
+    energy: Energy
+    if settings.prior == LEARNED:
+        energy, level, budget, seen = locate_by_networks(label, budget, settings, progress)
+    else:
+        energy, level, budget = _locate(label, budget, settings, memo, progress)
+        seen = budget.box
     band, outcome = _finish(level, budget, settings, progress)
     found = {
         "doubts": doubts(band) if settings.find_doubts else None,
@@ -42,7 +48,7 @@ def solve_object(
         nu = level.keep_seeded_parts(where, nu)
     field = replace(Field.of_level(level, energy, where, nu), **found)  # type: ignore[arg-type]
     if memo:
-        memo.keep(scene, first_box, budget.box, settings, field, outcome)
+        memo.keep(scene, first_box, seen, settings, field, outcome)
     return field, outcome
 
 
@@ -68,7 +74,7 @@ def _locate(
         budget.require()
         progress.begin("Learning the object")
         view = View(scene, label, budget.box, settings.smoothness, budget.readers, progress.pause)
-        energy = ENERGIES[settings.prior](view, settings.smoothness, settings.edge_strength)
+        energy = STROKE_ENERGIES[settings.prior](view, settings.smoothness, settings.edge_strength)
         if settings.prior == "geodesic":
             prior = energy.prior  # now, before several threads ask for it
         box, level = zoomed(view, prior.lean) if may_zoom else budget.box, None

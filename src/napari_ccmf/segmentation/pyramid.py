@@ -52,12 +52,16 @@ def find_surface(
         if memo:
             memo.coarsest[label] = grid, band.leave()
     else:
-        # Coarse levels lose thin structures, so the band also takes in what the evidence disputes.
-        core = np.concatenate([level.surface(), level.disputed()])
-        hasty = preview and grid.is_full_resolution
-        width, sweeps = (1, _PREVIEW_SWEEPS) if hasty else (_SEARCH_WIDTH, _SEARCH_SWEEPS)
-        chase(level, _search(level, core, width, sweeps, progress), progress)
+        sweep_near_surface(level, preview, progress)
     return level
+
+
+def sweep_near_surface(level: Level, preview: bool, progress: Progress) -> None:
+    # Coarse levels lose thin structures, so the band also takes in what the evidence disputes.
+    core = np.concatenate([level.surface(), level.disputed()])
+    hasty = preview and level.grid.is_full_resolution
+    width, sweeps = (1, _PREVIEW_SWEEPS) if hasty else (_SEARCH_WIDTH, _SEARCH_SWEEPS)
+    chase(level, _search(level, core, width, sweeps, progress), progress)
 
 
 def chase(level: Level, pressed: np.ndarray, progress: Progress) -> None:

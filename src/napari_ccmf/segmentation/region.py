@@ -5,7 +5,7 @@ from math import prod
 import numpy as np
 from scipy import ndimage
 
-from ..model.grid import Box, Grid, bounding_box, box_shape, clipped_box, corners
+from ..model.grid import Box, Grid, bounding_box, box_shape, clipped_box, corners, enclosing
 from ..model.scene import Scene
 from ..model.seeds import OWN
 from ..model.view import View
@@ -25,8 +25,11 @@ def first_boxes(scene: Scene, anywhere: bool) -> dict[int, Box]:
     box reaches twice as far. An object with no strokes, or with parts `anywhere`, gets the image.
     """
     seeds = scene.seeds
-    if anywhere or seeds.objects[0] not in seeds.boxes:
+    if anywhere or seeds.objects[0] not in seeds.boxes | seeds.drawn:
         return dict.fromkeys(seeds.objects, scene.box)
+    if seeds.drawn or (seeds.background and seeds.background not in seeds.boxes):
+        prompts = seeds.boxes, seeds.drawn  # only the learned prior does without background strokes
+        return {k: enclosing(*(boxes[k] for boxes in prompts if k in boxes)) for k in seeds.objects}
     cells = _SURVEY_CELLS + _SURVEY_CELLS_PER_OBJECT * len(seeds.objects)
     grid = Grid.of_at_most(cells, _seeded_region(scene), scene.voxel)
     places = seeds.label_cells(grid)
@@ -69,8 +72,7 @@ def zoomed(view: View, lean: Array) -> Box:
 def _seeded_region(scene: Scene) -> Box:
     if not scene.seeds.background:
         return scene.box  # the objects tile the image
-    lows, highs = zip(*map(corners, scene.seeds.boxes.values()), strict=True)
-    low, high = np.min(lows, axis=0), np.max(highs, axis=0)
+    low, high = corners(enclosing(*scene.seeds.boxes.values()))
     sides = (high - low) * scene.voxel
     # Strokes on one slice say nothing of depth: expect the object to be as deep as it is wide.
     shallow = np.maximum(np.median(sides) - 2 * sides, 0) / 2

@@ -1,6 +1,6 @@
 """The public entry: strokes in, objects out."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 from numpy.typing import ArrayLike
@@ -20,17 +20,20 @@ from .region import first_boxes
 from .result import Result
 from .settings import Outcome, Settings
 from .storage import Given
+from .strokes import check_suits
 
 
 def segment(
     image: ArrayLike,
     seeds: ArrayLike | None = None,
     *,
+    boxes: Mapping[int, ArrayLike] | None = None,
+    complete_slices: int | None = None,
     spacing: ArrayLike | None = None,
     background: int | None = 1,
     channel_axis: int | None = None,
     mask: ArrayLike | None = None,
-    prior: str | ArrayLike = "geodesic",
+    prior: str | ArrayLike = "learned",
     means: ArrayLike | None = None,
     smoothness: float = 1.0,
     edge_strength: float = 1.0,
@@ -44,7 +47,7 @@ def segment(
     nu_out: Any = None,
     client: Any = None,
 ) -> Result:
-    """Grow a few strokes into whole objects. No input is changed.
+    """Grow a few clicks, strokes or boxes into whole objects. No input is changed.
 
     Parameters
     ----------
@@ -52,8 +55,13 @@ def segment(
         A 2D or 3D image of any real type, with or without channels. Zarr and dask arrays are read
         only round the objects.
     seeds
-        Whole labels on the image's grid; 0 is unlabelled. With `means` or a probability map it
-        may be None, and the object then has the label 1.
+        Whole labels on the image's grid; 0 is unlabelled. The learned prior needs no background
+        strokes. With `means` or a probability map it may be None, and the object is then label 1.
+    boxes
+        For some labels, a box round the object: (low, high) voxel indices, both inclusive. Where
+        the corners agree on an axis, the box was drawn on one slice and says nothing of depth.
+    complete_slices
+        An axis. Along it, each slice that holds paint is painted in full: the rest is background.
     spacing
         The distance between voxels along each axis, in any one unit.
     background
@@ -63,8 +71,9 @@ def segment(
     mask
         Where objects may lie. Outside it the label is 0, seeded or not.
     prior
-        "geodesic", "appearance" (the paper's unary terms) or "none" (the paper's plain model);
-        or a map of the object's probability, on the image's grid.
+        "learned" (small networks), "geodesic" (distance through the image), "appearance" (the
+        paper's unary terms) or "none" (the paper's plain model); or a map of the object's
+        probability, on the image's grid.
     means
         For "appearance": the (object, background) values, in place of the means under the seeds.
     smoothness
@@ -95,7 +104,18 @@ def segment(
     if means is not None and (is_map or name != "appearance"):
         raise ValueError('means counts only with prior="appearance". Pass that, or leave it out.')
     probability = prior if is_map else None
-    inputs = Inputs(image, seeds, spacing, background, channel_axis, mask, means, probability)
+    inputs = Inputs(
+        image,
+        seeds,
+        spacing,
+        background,
+        channel_axis,
+        mask,
+        means,
+        probability,
+        boxes,
+        complete_slices,
+    )
     return segment_as(
         settings, inputs, progress, max_memory, client=client, labels_out=labels_out, nu_out=nu_out
     )[0]
@@ -115,6 +135,7 @@ def segment_as(
     """`segment` with the widget's settings, and each object's own field."""
     limit, report = memory_limit(max_memory), Progress(progress)
     scene, layout = make_scene(inputs, limit)
+    check_suits(settings.prior, scene)
     boxes = first_boxes(scene, anywhere=settings.prior == "appearance" and not settings.connected)
     given = vars(inputs).values()
     stores = [

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..model.energy import ENERGIES
+from ..model.energy import LEARNED, PRIORS
 from ..solver.checks import check_choice, check_tolerance, number
 from ..solver.solution import Status
 from ..solver.solve import METHODS
@@ -16,7 +16,7 @@ from ..solver.solve import METHODS
 class Settings:
     """The arguments of `segment`, and three more that only the widget sets."""
 
-    prior: str = "geodesic"
+    prior: str = LEARNED
     smoothness: float = 1.0
     edge_strength: float = 1.0
     tol: float = 1e-2
@@ -28,7 +28,7 @@ class Settings:
     keep_interior: bool = False
 
     def __post_init__(self) -> None:
-        check_choice("prior", self.prior, tuple(ENERGIES))
+        check_choice("prior", self.prior, PRIORS)
         check_choice("method", self.method, METHODS)
         check_tolerance(self.tol)
         if not 0 < number(self.smoothness) < np.inf:

@@ -4,6 +4,7 @@ from threading import Event
 
 import numpy as np
 
+from ..model.energy import LEARNED
 from ..solver.solution import Status
 from .progress import Callback
 from .segment import segment
@@ -18,5 +19,8 @@ def warm_up(progress: Callback | None) -> None:
     distance = np.linalg.norm(np.indices((44, 44, 44)) - 22, axis=0)
     image = (distance < 14) + np.random.default_rng(0).normal(0, 0.2, distance.shape)
     seeds = 2 * (distance < 3) + (distance > 21)
-    if segment(image, seeds, progress=progress, certify=True).status is not Status.CANCELLED:
-        _DONE.set()
+    for prior in (LEARNED, "geodesic"):
+        result = segment(image, seeds, prior=prior, progress=progress, certify=True)
+        if result.status is Status.CANCELLED:
+            return
+    _DONE.set()

@@ -3,6 +3,7 @@
 import re
 from dataclasses import asdict, dataclass, fields, replace
 from functools import cached_property
+from itertools import count
 from pathlib import Path
 from typing import Any, Self
 
@@ -14,7 +15,7 @@ from ..io.stored import Choices
 from ..io.volume import Volume
 from ..segmentation.inputs import Inputs
 from ..segmentation.settings import Settings, check_level
-from .options import OPTIONS
+from .options import OPTIONS, Boxes
 
 
 @dataclass(frozen=True)
@@ -29,6 +30,10 @@ class Case:
     background: int | None = 1
     means: tuple[float, ...] | None = None
     level: float = 0.5
+    box: Boxes | None = None
+    complete_slices: int | None = None
+    names_prior: bool = False
+    """Whether the user chose the prior, rather than leaving it to the default."""
 
     @classmethod
     def of(cls, given: dict[str, Any]) -> Self:
@@ -38,10 +43,11 @@ class Case:
             is_mixed = given.setdefault("prior", "appearance") != "appearance"
             if is_mixed or {"means", "probability"} <= set(given):
                 raise ValueError("means, probability and prior each choose the prior. Give one.")
-        elif given.get("seeds") is None:
+        elif given.get("seeds") is None and "box" not in given:
             raise ValueError(
-                "There are no seeds. Name a file of them, or give means or probability."
+                "There are no seeds. Name a file of them, or give a box, means or probability."
             )
+        given["names_prior"] = "prior" in given
         choices, settings = (
             kind(**{f.name: given.pop(f.name) for f in fields(kind) if f.name in given})
             for kind in (Choices, Settings)
@@ -70,14 +76,14 @@ class OpenCase:
         self._others = {r: self._read_other(r, p) for r, p in case.files.items() if r != "image"}
 
     def frame_of_image(self, index: int | None) -> Volume:
-        case, count = self.case, self.image.frame_count
+        case, frames = self.case, self.image.frame_count
         if index is None and self.image.is_series:
             raise ValueError(
-                f"{case.image} is a series of {count} frames. Choose one with --frame, or run them "
+                f"{case.image} is a series of {frames} frames. Choose one with --frame, or run them "
                 "all with napari-ccmf batch."
             )
-        if not 0 <= (index := index or 0) < count:
-            raise ValueError(f"frame is {index}, but {case.image} has frames 0 to {count - 1}.")
+        if not 0 <= (index := index or 0) < frames:
+            raise ValueError(f"frame is {index}, but {case.image} has frames 0 to {frames - 1}.")
         return self.image.frame(index)
 
     def frame(self, index: int | None) -> tuple[Volume, Inputs]:
@@ -89,6 +95,7 @@ class OpenCase:
         return image, Inputs(
             image.data, spacing=image.spacing, background=case.background,
             channel_axis=image.channel_axis, means=case.means, **arrays,
+            boxes=self._boxes(arrays["seeds"]), complete_slices=case.complete_slices,
         )  # fmt: skip
 
     def is_passed_over(self, index: int) -> bool:
@@ -99,9 +106,19 @@ class OpenCase:
     @cached_property
     def _painted_frames(self) -> Any:
         seeds, case = self._others.get("seeds"), self.case
-        if seeds is None or not seeds.is_series or case.means or case.probability:
+        if seeds is None or not seeds.is_series or case.means or case.probability or case.box:
             return None
         return np.asarray(seeds.data.any(axis=tuple(range(1, seeds.data.ndim))))
+
+    def _boxes(self, seeds: Any) -> dict[int, Any]:
+        given = self.case.box or ()
+        labels = [label for label, *_ in given if label is not None]
+        if len(set(labels)) < len(labels):
+            raise ValueError(f"Two boxes have one label, among {labels}. Give each its own.")
+        has_new = len(labels) < len(given) and seeds is not None
+        painted = int(np.max(seeds)) if has_new else 0
+        unused = count(max(painted, self.case.background or 0, *labels) + 1)
+        return {next(unused) if label is None else label: corners for label, *corners in given}
 
     def _read_other(self, role: str, path: Path) -> Volume:
         """A file that was saved from this image takes the answers that the user gave for it."""

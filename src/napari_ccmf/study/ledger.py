@@ -4,7 +4,7 @@ import hashlib
 import json
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from .case import Case
 from .outputs import Report
@@ -13,28 +13,42 @@ REPORT = "report.json"
 _MOST_HASHED = 2e9  # bytes; a larger input is known by its sizes and times
 
 
-def fingerprint(case: Case, wishes: dict[str, Any]) -> str:
-    """Of the files' contents, so that a study can be moved; and only of what was changed from its
-    default, so that a new option outdates nothing."""
-    usual = Case.of({"image": case.image, "seeds": case.image}).record
-    settings = {name: value for name, value in case.record.items() if value != usual[name]}
+class Fingerprint(NamedTuple):
+    key: str
+    geodesic: str | None
+    """Where the prior was left to the default: the key from when that was the geodesic one."""
+
+
+def fingerprint(case: Case, wishes: dict[str, Any]) -> Fingerprint:
+    """Of the files' contents, so that a study can be moved; and only of what differs from the first
+    release's defaults, so that a new option outdates nothing."""
+    usual = Case.of({"image": case.image, "seeds": case.image, "prior": "geodesic"}).record
     files = {role: _digest(path) for role, path in case.files.items()}
-    facts = [settings, {name: wish for name, wish in wishes.items() if wish}, files]
-    return hashlib.sha256(json.dumps(facts, sort_keys=True).encode()).hexdigest()
+
+    def key(record: dict[str, Any]) -> str:
+        settings = {name: value for name, value in record.items() if value != usual[name]}
+        facts = [settings, {name: wish for name, wish in wishes.items() if wish}, files]
+        return hashlib.sha256(json.dumps(facts, sort_keys=True).encode()).hexdigest()
+
+    earlier = None if case.names_prior else key(case.record | {"prior": "geodesic"})
+    return Fingerprint(key(case.record), earlier)
 
 
 @dataclass(frozen=True)
 class ResultFolder:
     path: Path
 
-    def seal(self, report: Report, key: str) -> None:
-        record = report | {"fingerprint": key, "written": sorted(self._names() | {REPORT})}
+    def seal(self, report: Report, mark: Fingerprint) -> None:
+        record = report | {"fingerprint": mark.key, "written": sorted(self._names() | {REPORT})}
         (self.path / REPORT).write_text(json.dumps(record, indent=1) + "\n")
 
-    def report_for(self, key: str) -> Report | None:
+    def report_for(self, mark: Fingerprint) -> Report | None:
         """None unless it holds every file of the case with this fingerprint."""
-        report = self._report()
-        is_whole = report.get("fingerprint") == key and set(report["written"]) <= self._names()
+        report, keys = self._report(), {mark.key}
+        # The setting `box` came with the learned prior, so a report without it is from before.
+        if mark.geodesic and "box" not in report.get("settings", ()):
+            keys.add(mark.geodesic)
+        is_whole = report.get("fingerprint") in keys and set(report["written"]) <= self._names()
         return report if is_whole else None
 
     def check_may_replace(self, case: Case, *, overwrite: bool) -> None:

@@ -3,11 +3,15 @@
 Each parser takes text as people type it. The checks of range are left to `segment`.
 """
 
+import re
+import unicodedata
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from ..io.typed import number_in, numbers_in
+
+Boxes = tuple[tuple[int | None, tuple[int, ...], tuple[int, ...]], ...]
 
 _YES = ("true", "yes", "y", "1", "x", "on", "wahr", "ja", "vrai", "oui")
 _NO = ("false", "no", "n", "0", "off", "falsch", "nein", "faux", "non")
@@ -41,6 +45,27 @@ def _label_or_none(text: str) -> int | None:
     return None if text.lower() == "none" else _whole(text)
 
 
+def boxes_in(text: str) -> Boxes:
+    """`2=z,y,x:z,y,x`, and more after `;`. Without its label, a box takes the next one free."""
+    boxes = tuple(map(_box, filter(str.strip, unicodedata.normalize("NFKC", text).split(";"))))
+    if not boxes:
+        raise ValueError
+    return boxes
+
+
+def _box(text: str) -> tuple[int | None, tuple[int, ...], tuple[int, ...]]:
+    words = list(re.finditer(r"[^\s,=:()\[\]]+", text))
+    numbers = [_whole(word[0]) for word in words]
+    if len(numbers) not in range(4, 8):
+        raise ValueError
+    label, ndim = numbers.pop(0) if len(numbers) % 2 else None, len(numbers) // 2
+    # A range for each axis, or a corner that lacks a number, must not pass for two corners.
+    for first, last in ((-2 * ndim, -ndim - 1), (-ndim, -1)):
+        if re.search("[=:]", text[words[first].start() : words[last].end()]):
+            raise ValueError
+    return label, tuple(numbers[:ndim]), tuple(numbers[ndim:])
+
+
 _FILE, _NUMBER, _WHOLE = (Path, "a file"), (number_in, "a number"), (_whole, "a whole number")
 _NUMBERS, _WORD, _FLAG = (numbers_in, "numbers"), (str.lower, "a word"), (yes_or_no, "yes or no")
 
@@ -52,8 +77,14 @@ OPTIONS = {
     "axes": Option(*_WORD, "the image's axes as stored, such as TYX or ZCYX"),
     "channel_axis": Option(*_WHOLE, "or only which of them holds channels"),
     "spacing": Option(*_NUMBERS, "the voxel's size along (z,) y and x, in place of the file's"),
+    "box": Option(
+        boxes_in,
+        "a label and two corners in voxels, such as 2=10,40,40:30,90,100",
+        "round an object, in voxels, corners included; may be repeated",
+    ),
+    "complete_slices": Option(*_WHOLE, "along this axis (0 is z), painted slices are complete"),
     "background": Option(_label_or_none, "a label or none", "the background's label (1), or none"),
-    "prior": Option(*_WORD, "geodesic (the default), appearance or none"),
+    "prior": Option(*_WORD, "learned (the default), geodesic, appearance or none"),
     "means": Option(*_NUMBERS, "for appearance: the object's values, then the background's"),
     "smoothness": Option(*_NUMBER, "higher is rounder (1)"),
     "edge_strength": Option(*_NUMBER, "higher clings harder to edges (1)"),

@@ -42,6 +42,10 @@ def read_sheet(path: Path, defaults: dict[str, Any]) -> list[Entry]:
     """A row's own cells override the `defaults`. A bad row spoils no other."""
     header, rows = _table(path)
     keys, entries, folders = [_key(title) for title in header], [], set[str]()
+    for column in (k for k, key in enumerate(keys) if key == "box"):
+        texts = [row[column] for _, row in rows if column < len(row)]
+        if any(texts) and not any(re.match(r"(\W*\d+\b){4}", text) for text in texts):
+            keys[column] = ""  # the user's own column, such as where a slide is kept
     if repeated := {key for key in keys if key in _KNOWN and keys.count(key) > 1}:
         raise ValueError(f"{path} has two columns for {repeated.pop()}. Rename or remove one.")
     for line, row in rows:

@@ -10,7 +10,7 @@ from ..io.files import usual_suffix
 from ..segmentation.budget import OverBudget
 from ..segmentation.cluster import share_of_memory
 from .case import Case, OpenCase
-from .ledger import REPORT, ResultFolder, fingerprint
+from .ledger import REPORT, Fingerprint, ResultFolder, fingerprint
 from .outputs import EACH_LABEL, Outputs, Report, solve_and_write
 
 
@@ -58,7 +58,7 @@ class Task:
             return [replace(self, frames=frames[k::groups]) for k in frames[:groups]]
         return kept + [self._solve(opened, f, key) for f in self.frames if not reports[f]]
 
-    def _solve(self, opened: OpenCase, frame: int | None, key: str) -> Ending:
+    def _solve(self, opened: OpenCase, frame: int | None, key: Fingerprint) -> Ending:
         try:
             if frame is not None and self.case.frame is None and opened.is_passed_over(frame):
                 return Ending(frame, "passed over")

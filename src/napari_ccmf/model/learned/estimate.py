@@ -89,23 +89,26 @@ def next_window(subject: Subject, estimate: Estimate) -> Window:
 
 
 def finer_window(subject: Subject, estimate: Estimate, connected: bool = True) -> Window | None:
-    """For the refiner, or None if the estimate is as fine as it gets."""
-    box, voxel = surroundings(subject, estimate, _DOUBTFUL, connected), subject.scene.voxel
-    finest = Grid.of_at_most(FINEST_CELLS, box, voxel)
-    gain = np.maximum(estimate.window.step / finest.voxels_per_cell, 1)
-    if gain.max() < (1.01 if finest.is_full_resolution else 1.3):
+    """The next step towards the finest window, or None if the estimate is as fine as that."""
+    finest = finest_window(subject, estimate, connected)
+    gain = np.maximum(estimate.window.step / finest.step, 1)
+    if gain.max() < (1.01 if finest.step.max() == 1 else 1.3):
         return None
     levels = np.ceil(np.log(gain.prod()) / np.log(_LARGEST_REFINEMENT**subject.ndim))
     if levels <= 1:
-        return Window.over(box, finest.shape)
-    cells = finest.size / gain.prod() ** (1 - 1 / levels)
-    return Window.over(box, Grid.of_at_most(cells, box, voxel).shape)
+        return finest
+    return _of_at_most(np.prod(finest.shape) / gain.prod() ** (1 - 1 / levels), finest.box, subject)
 
 
-def surroundings(subject: Subject, estimate: Estimate, level: float, connected: bool) -> Box:
-    low, high = estimate.extent(subject, level, connected)
+def finest_window(subject: Subject, estimate: Estimate, connected: bool) -> Window:
+    """Round all that may be the object, with a cell for each voxel if that is affordable."""
+    low, high = estimate.extent(subject, _DOUBTFUL, connected)
     margin = _MARGIN * ((high - low) * subject.voxel).max() / subject.voxel + 2
     limit = subject.scene.box
     if subject.is_boxed:
         limit = clipped_box(subject.low - 2, subject.high + 2, limit)
-    return clipped_box(low - margin, high + margin, limit)
+    return _of_at_most(FINEST_CELLS, clipped_box(low - margin, high + margin, limit), subject)
+
+
+def _of_at_most(cells: float, box: Box, subject: Subject) -> Window:
+    return Window.over(box, Grid.of_at_most(cells, box, subject.scene.voxel).shape)

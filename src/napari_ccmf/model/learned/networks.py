@@ -1,5 +1,6 @@
 """The shipped networks, run by onnxruntime."""
 
+import hashlib
 from functools import cache
 from pathlib import Path
 
@@ -15,20 +16,38 @@ def file_name(role: str, ndim: int) -> str:
     return f"{role}-{ndim}d.onnx"
 
 
+def checksum_file(path: Path) -> Path:
+    return path.with_suffix(".sha256")
+
+
 def network(role: str, ndim: int) -> Network:
     return load(WEIGHTS / file_name(role, ndim))
 
 
 @cache
 def load(path: Path) -> Network:
-    import onnxruntime
+    import onnxruntime  # here, since the other priors do without it
 
     options = onnxruntime.SessionOptions()
-    options.intra_op_num_threads = 1
-    options.enable_cpu_mem_arena = options.enable_mem_pattern = False
-    session = onnxruntime.InferenceSession(path.read_bytes(), options, ["CPUExecutionProvider"])
+    options.intra_op_num_threads = 1  # tiles are shared among our own threads, which changes no bit
+    options.enable_cpu_mem_arena = options.enable_mem_pattern = False  # they would keep memory
+    session = onnxruntime.InferenceSession(_checked(path), options, ["CPUExecutionProvider"])
 
     def answer(channels: Array) -> list[Array]:
         return [out[0] for out in session.run(None, {"look": np.ascontiguousarray(channels)[None]})]
 
     return answer
+
+
+def _checked(path: Path) -> bytes:
+    """A changed weight would still load, and give wrong labels without a word."""
+    cure = 'Install napari-ccmf again, or choose the prior "geodesic", which needs no weights.'
+    try:
+        weights, expected = path.read_bytes(), checksum_file(path).read_bytes().strip()
+    except OSError as error:
+        raise ValueError(
+            f"The learned prior's weights are missing: {error.filename} cannot be read. {cure}"
+        ) from error
+    if hashlib.sha256(weights).hexdigest().encode() != expected:
+        raise ValueError(f"The learned prior's weights in {path} are damaged. {cure}")
+    return weights

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ...solver.kernels import Array
+from ...solver.kernels import Array, run
 from ..grid import Box, clipped_box, corners, relative, tiles, whole
 from .channels import Look, as_tensor, from_tensor
 from .estimate import SURE, Estimate
@@ -13,21 +13,35 @@ Network = Callable[[Array], list[Array]]
 
 _TILE = {2: 400, 3: 56}  # cells along an axis, at most
 _HALO = {2: 16, 3: 4}
+_TILE_CELL = 200  # bytes: the channels, their copy, and the network's layers
 _MULTIPLE = 8  # of which the network needs each side to be
 
 
-def refine(look: Look, refiner: Network, pause: Callable[[], None]) -> Estimate:
+def refine(look: Look, refiner: Network, pause: Callable[[], None], at_once: int = 1) -> Estimate:
+    """`pause` is called between batches of so many tiles, and may raise."""
     assert look.previous is not None
     shape, ndim, logit = np.array(look.window.shape), look.subject.ndim, look.previous.copy()
-    tile = -(-shape // -(-shape // _TILE[ndim]))
-    everything = whole(look.window.shape)
+    everything, tile = whole(look.window.shape), -(-shape // -(-shape // _TILE[ndim]))
+
+    def improve(cells: Box, padded: Box) -> None:
+        logit[cells] = _answer(look, padded, refiner)[relative(cells, padded)]
+
+    work = []
     for cells in tiles(everything, tuple(tile.tolist())):
         if (abs(logit[cells]) < 0.8 * SURE).any():
             low, high = corners(cells)
-            padded = clipped_box(low - _HALO[ndim], high + _HALO[ndim], everything)
-            logit[cells] = _answer(look, padded, refiner)[relative(cells, padded)]
-            pause()
+            work.append((cells, clipped_box(low - _HALO[ndim], high + _HALO[ndim], everything)))
+    for first in range(0, len(work), at_once):
+        run(improve, work[first : first + at_once])
+        pause()
     return Estimate(look.window, logit)
+
+
+def look_bytes(shape: tuple[int, ...], channels: int) -> tuple[float, float]:
+    """At most what refining a window takes: for the whole of it, and for each tile in work."""
+    ndim = 3 if shape[1] > 1 else 2
+    tile = np.minimum(shape, _TILE[ndim] + 2 * _HALO[ndim]).prod()
+    return float((20 + 4 * channels) * np.prod(shape)), float(_TILE_CELL * tile)
 
 
 def _answer(look: Look, cells: Box, refiner: Network) -> Array:

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import ndimage
 
 from ...solver.kernels import Array
-from ..grid import Box, Grid, box_shape, clipped_box, corners
+from ..grid import Box, Grid, box_shape, clipped_box, corners, enclosing, meet
 from ..scene import Scene
 from ..seeds import OWN
 from .window import Window, resampled
@@ -25,8 +25,8 @@ class Subject:
         self.ndim = 3 if self.size[1] > 1 else 2
         self.drawn, self.painted = scene.seeds.drawn.get(label), scene.seeds.boxes.get(label)
         self.points = scene.seeds.points(self.painted or scene.box, label, OWN)
-        prompts = [corners(box) for box in (self.drawn, self.painted) if box is not None]
-        self.low, self.high = np.min(prompts, axis=(0, 1)), np.max(prompts, axis=(0, 1))
+        self.extent = enclosing(*(box for box in (self.drawn, self.painted) if box is not None))
+        self.low, self.high = corners(self.extent)
 
     @cached_property
     def is_boxed(self) -> bool:
@@ -58,6 +58,15 @@ class Subject:
             flat = self.flat_axes(self.drawn or self.scene.box)
             across = max(range(3), key=lambda a: (flat[a], crowding[a], self.voxel[a]))
         return across, *(axis for axis in range(3) if axis != across)
+
+    @cached_property
+    def boxes_within(self) -> int:
+        """How many smaller boxes lie all but wholly in this object's."""
+        others = np.array([corners(box) for box in self.scene.seeds.drawn.values()])
+        sizes = np.diff(others, axis=1)[:, 0].prod(axis=1)
+        shared = np.minimum(others[:, 1], self.high) - np.maximum(others[:, 0], self.low)
+        is_inside = shared.clip(0).prod(axis=1) > 0.85 * sizes
+        return int(np.sum(is_inside & (sizes < (self.high - self.low).prod())))
 
     def flat_axes(self, box: Box) -> Array:
         """Those along which a box was drawn on one slice."""
@@ -91,9 +100,7 @@ class Subject:
     def other_boxes(self, window: Window) -> Array | float:
         marks: Array | float = 0.0
         for label, box in self.scene.seeds.drawn.items():
-            if label != self.label and all(
-                a.start < b.stop and b.start < a.stop for a, b in zip(box, window.box, strict=True)
-            ):
+            if label != self.label and meet(box, window.box):
                 inside = window.share_in(*corners(box))
                 marks = np.maximum(marks, inside * (1 + self.ellipsoid(box, window)))
         return marks

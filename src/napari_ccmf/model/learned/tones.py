@@ -67,5 +67,9 @@ def likeness(inside: Array, outside: Array) -> Array:
 def _typical(spread: Array) -> Array:
     """A large deviation. A small object in a flat field must set it too."""
     size = np.sort(np.abs(spread), axis=1)
-    typical = size[:, (np.array([0.9, 0.997, 1]) * (size.shape[1] - 1)).astype(int)] @ [1, 0.1, 1e-3]
+    typical = size[:, (np.array([0.9, 0.997, 1]) * (size.shape[1] - 1)).astype(int)] @ [
+        1,
+        0.1,
+        1e-3,
+    ]
     return np.where(typical > 0, typical, 1)

@@ -1,0 +1,100 @@
+"""g and u from the networks' estimate."""
+
+import numpy as np
+from scipy import ndimage
+
+from ...solver.kernels import Array
+from ..energy import Energy
+from ..grid import Box, Grid, clipped_box
+from ..lens import choose_lens
+from ..scene import Lens
+from ..view import Reader
+from .estimate import SURE, Estimate
+from .subject import Subject
+from .window import Window
+
+_WEIGHT = 0.25  # of the logit in u
+_FEATURE_EDGE, _BELIEF_EDGE = 1.0, 1.0  # in the exponent of g
+_ROUNDING = 0.05  # of the object's radius: the blur for each unit of smoothness above 1
+_CLAIM = -1.5  # the logit from which an object wants a voxel that lies between it and another
+_NESTING = 2.0
+_SAMPLES = 400
+_MARGIN = 4  # voxels round the estimate, in which the surface may move
+
+
+class LearnedEnergy(Energy):
+    """u is the logit, and g is low where the image or the estimate has an edge."""
+
+    floor = 0.05
+
+    def __init__(
+        self,
+        view: Reader,
+        subject: Subject,
+        estimate: Estimate,
+        smoothness: float,
+        edge_strength: float,
+    ) -> None:
+        super().__init__(view, smoothness, edge_strength)
+        if smoothness > 1:  # tension alone would shrink the object long before it rounded it
+            blur = _ROUNDING * _radius(subject, estimate) * (smoothness - 1)
+            sigma = blur / (estimate.window.step * subject.voxel)
+            estimate = Estimate(estimate.window, ndimage.gaussian_filter(estimate.logit, sigma))
+        self._subject, self._estimate = subject, estimate
+
+    def box(self, connected: bool) -> Box:
+        """Where the object may lie. The user's box is a constraint, but gives way to strokes."""
+        subject = self._subject
+        low, high = self._estimate.extent(subject, _CLAIM, connected)
+        margin = np.maximum(self._estimate.window.step, _MARGIN / subject.voxel) + 1
+        limit = subject.scene.box
+        if subject.is_boxed:
+            limit = subject.extent
+        return clipped_box(low - margin, high + margin, limit)
+
+    def standing(self, grid: Grid, rows: slice) -> tuple[Array, Array]:
+        window, subject = Window.over(grid.box, grid.shape).rows(rows), self._subject
+        logit, middle = self._logit(window), (subject.low + subject.high) / 2
+        # Where every network is sure that a voxel is not its own, the nearest object takes it.
+        squares = (((window.centres(a) - middle[a]) * subject.voxel[a]) ** 2 for a in range(3))
+        lean = 0.02 * np.log1p(sum(squares)) - logit / SURE
+        if subject.drawn is not None:  # a box inside another marks a part that is cut out of it
+            lean += _NESTING * subject.boxes_within
+        return lean, logit > _CLAIM
+
+    def _edges_and_evidence(self, features: Array, grid: Grid, rows: slice) -> tuple[Array, Array]:
+        logit = self._logit(Window.over(grid.box, grid.shape).rows(rows))
+        belief = np.tanh(logit * np.float32(0.5))[None]
+        edges = self._steps(grid, (features, _FEATURE_EDGE), (belief, _BELIEF_EDGE))
+        return edges, logit * np.float32(-_WEIGHT)
+
+    def _logit(self, window: Window) -> Array:
+        logit = self._estimate.on(window)
+        if self._subject.drawn is not None and not self._subject.is_boxed:
+            logit[np.broadcast_to(self._subject.box_sides(window), window.shape) < -0.5] = -SURE
+        return logit
+
+
+def lens_for(subject: Subject, estimate: Estimate) -> Lens:
+    """From voxels on both sides of the estimate's surface, as other priors take them from strokes."""
+    window, scene = estimate.window, subject.scene
+    stride = int(np.ceil((estimate.logit.size / 30_000) ** (1 / subject.ndim)))
+    logit = estimate.logit[::stride, ::stride, ::stride]
+    cells = np.indices(logit.shape).reshape(3, -1).T * stride
+    voxels = (window.low + (cells + 0.5) * window.step).astype(np.int64)
+    inside = logit > 0
+    sides = []
+    for side in (inside, ndimage.binary_dilation(inside, iterations=3) & ~inside):
+        points = voxels[side.ravel()]
+        points = points[:: len(points) // _SAMPLES + 1]
+        sides.append(points[~np.isnan(scene.values(points)[:, 0])])
+    if not all(map(len, sides)):  # then there is no surface, and edges do not matter
+        origin, unit = subject.units
+        return Lens(origin, 1 / unit, None, 0.0, 0.0)
+    return choose_lens(scene, sides[0], sides[1], _radius(subject, estimate), smoothness=1.0)
+
+
+def _radius(subject: Subject, estimate: Estimate) -> float:
+    """Roughly that of a ball of the estimate's volume."""
+    cell = (estimate.window.step * subject.voxel)[subject.scene.axes].prod()
+    return float(0.6 * (np.count_nonzero(estimate.logit > 0) * cell) ** (1 / subject.ndim))

@@ -1,0 +1,102 @@
+"""The command that makes the shipped weights, for a few steps."""
+
+import json
+import zipfile
+
+import numpy as np
+import pytest
+import torch
+from scenes import blob
+
+from ccmf_training.__main__ import main
+from ccmf_training.export import export, load_exported
+from ccmf_training.network import UNet
+from ccmf_training.prompts import BACKGROUND, User
+from ccmf_training.scenes import generated
+from ccmf_training.scenes.real import Library
+from ccmf_training.train import Training
+from napari_ccmf.model.learned import networks
+
+NETWORKS = [(role, ndim) for role in ("finder", "refiner") for ndim in (2, 3)]
+
+
+@pytest.fixture
+def data(tmp_path):
+    """A volume to train on, and a corpus case that may not be."""
+    case = blob((40, 44, 48), 12)
+    for folder in ("training", "corpus"):
+        (tmp_path / "data" / folder).mkdir(parents=True)
+    np.savez(
+        tmp_path / "data/training/ball.npz", image=case.image, truth=case.truth, spacing=[1.0] * 3
+    )
+    (tmp_path / "data/corpus/secret.npz").write_text("reading this would fail")
+    (tmp_path / "data/corpus/about.json").write_text(json.dumps({"secret": {"may_train": False}}))
+    return tmp_path / "data"
+
+
+def train(data, folder, ndim, steps=4):
+    flags = f"--dimensions {ndim} --steps {steps} --round 2 --seed 3".split()
+    main([*flags, "--data", str(data), "--checkpoints", str(folder), "--out", str(folder)])
+    return (folder / networks.file_name("finder", ndim)).read_bytes()
+
+
+def assert_agrees(network, path, side):
+    look = np.random.default_rng(0).normal(0, 0.5, (network.channels, *side)).astype("f4")
+    with torch.no_grad():
+        expected = network(torch.from_numpy(look)[None])
+    assert expected[0].std() > 0
+    for ours, theirs in zip(networks.load(path)(look), expected, strict=True):
+        # The file holds half-precision weights.
+        np.testing.assert_allclose(ours, theirs[0], atol=5e-3 * float(theirs.abs().max()) + 1e-5)
+
+
+@pytest.mark.parametrize("ndim", [2, 3])
+def test_the_command_trains_and_its_export_agrees_with_torch(data, tmp_path, ndim):
+    train(data, tmp_path / "run", ndim)
+    training = Training(ndim, 3, tmp_path / f"run/{ndim}d.pt")
+    finder = training.learners["finder"].mean
+    assert training.step == 4
+    assert finder.head.weight.abs().max() > 0, "it starts at zero"
+    assert_agrees(finder, tmp_path / "run" / networks.file_name("finder", ndim), (32,) * ndim)
+
+
+def test_an_interrupted_run_resumes_to_the_same_weights(data, tmp_path):
+    (tmp_path / "broken").mkdir()
+    Training(2, 3, tmp_path / "broken/2d.pt").run_round(Library(data, 2), steps=4, length=2)
+    assert train(data, tmp_path / "broken", 2) == train(data, tmp_path / "whole", 2)
+
+
+@pytest.mark.parametrize(("role", "ndim"), NETWORKS)
+def test_the_shipped_weights_are_those_of_todays_architecture(role, ndim, tmp_path):
+    network, path = UNet(role, ndim), networks.WEIGHTS / networks.file_name(role, ndim)
+    load_exported(network, path)
+    assert_agrees(network, path, (32, 48, 40)[:ndim])
+    export(network, tmp_path / "again.onnx")
+    assert_agrees(network, tmp_path / "again.onnx", (32, 48, 40)[:ndim])
+
+
+def test_a_corpus_case_is_read_only_if_it_may_be_trained_on(data):
+    Library(data, 3)
+    with zipfile.ZipFile(data / "corpus/allowed.npz", "w"):
+        pass
+    (data / "corpus/about.json").write_text(json.dumps({"allowed": {"may_train": True}}))
+    with pytest.raises(KeyError, match="truth"):
+        Library(data, 3)
+
+
+@pytest.mark.parametrize("ndim", [2, 3])
+def test_simulated_prompts_tell_the_truth_but_for_slips(ndim):
+    rng, habits, right = np.random.default_rng(0), set(), []
+    for maker in (generated.organs, generated.parts, generated.nuclei, generated.vessels):
+        example = maker(rng, ndim)
+        for target in rng.choice(example.targets, 15):
+            user = User(rng, example, target)
+            seeds, box = user.prompts.seeds, user.prompts.boxes.get(target + 1)
+            habits.add(user.habit)
+            assert box is not None or (seeds == target + 1).any()
+            assert not user.truth[seeds == BACKGROUND].any()
+            right += (seeds == user.truth + 1)[seeds > BACKGROUND].tolist()
+            if user.habit == "box":
+                assert np.sum(user.truth[box] == target) == np.sum(user.truth == target)
+    assert np.mean(right) > 0.98
+    assert len(habits) >= (4 if ndim == 2 else 6)
