@@ -208,12 +208,8 @@ def test_no_display_means_no_window(monkeypatch):
 
 
 def test_boxes_need_no_seeds_and_may_be_repeated(ball, dice):
-    assert (
-        run(
-            "segment image.nii --box 4=2,5,11:16,19,25 --box 0 0 0 3 3 3 -o boxed.nii --report report.json"
-        )
-        == 0
-    )
+    boxes = "--box 4=2,5,11:16,19,25 --box 0 0 0 3 3 3"
+    assert run(f"segment image.nii {boxes} -o boxed.nii --report report.json") == 0
     assert dice(nibabel.load("boxed.nii").get_fdata().T == 4, ball()[2]) > 0.9
     assert report()["labels"] == [4, 5]
     assert report()["settings"]["prior"] == "learned"

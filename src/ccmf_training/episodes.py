@@ -164,7 +164,7 @@ class Episodes:
         self._waiting.append(episode)
 
     def crops(self, count: int, refiner: Network) -> list[Sample]:
-        """For the refiner: pieces of finer windows, mostly where the estimate is unsure or wrong."""
+        """For the refiner: pieces of finer windows, mostly where the estimate is wrong."""
         samples: list[Sample] = []
         while self._finished and len(samples) < count:
             subject, truth, estimate, is_tree = self._finished.pop()

@@ -113,7 +113,7 @@ class User:
         self._scribble(planes)
 
     def _box(self) -> None:
-        looseness = log_uniform(self._rng, 0.04, 0.2)
+        looseness = log_uniform(self._rng, *((0.04, 0.2) if self._chance(0.86) else (0.2, 0.9)))
         for label in self._chosen:
             self.prompts.boxes[label + 1] = self._loosened(self._boxes[label - 1], looseness)
         if self._chance(0.1):

@@ -61,7 +61,7 @@ class Learner:
         missed = torch.tensor([s.missed for s in samples], dtype=torch.float32)
         dice = _dice((flat > 0) * counted, (truth > 0.5).float(), missed)
         for guess in judged:
-            loss = loss + 0.3 * functional.binary_cross_entropy_with_logits(guess, dice, reduction="none")  # fmt: skip
+            loss = loss + 0.3 * functional.binary_cross_entropy_with_logits(guess, dice)
         self.network.zero_grad()
         loss.mean().backward()
         torch.nn.utils.clip_grad_norm_(self.network.parameters(), 2.0, error_if_nonfinite=True)
@@ -76,7 +76,7 @@ class Learner:
     def _batch(self, looks: list[Array]) -> Tensor:
         batch = torch.empty((len(looks), *looks[0].shape), memory_format=self._layout)
         for slot, look in zip(batch, looks, strict=True):
-            slot.copy_(torch.from_numpy(look))
+            slot.copy_(torch.from_numpy(np.ascontiguousarray(look)))
         return batch
 
 
@@ -104,7 +104,7 @@ class Echo:
 
 
 class Training:
-    """Each round draws its scenes from a seed of its own, so a resumed run equals an unbroken one."""
+    """Each round has a random seed of its own, so a resumed run equals an unbroken one."""
 
     def __init__(self, ndim: int, seed: int, checkpoint: Path) -> None:
         torch.manual_seed(seed)

@@ -5,6 +5,7 @@ import warnings
 
 import cases
 import numpy as np
+from scipy import ndimage
 
 from . import peers
 
@@ -50,6 +51,20 @@ def corrections():
         case = case._replace(seeds=seeds)
     print(" ".join(f"{score:.4f}" for score in scores))
     print(f"largest loss from one stroke: {max(-np.diff(scores).min(), 0):.4f}")
+
+
+def far_strokes(case, seed):
+    """A short line in the object's widest slice, and four dabs of background far from it there."""
+    rng, seeds = np.random.default_rng(seed), np.zeros_like(case.seeds)
+    z = case.truth.sum(axis=(1, 2)).argmax()
+    depth = ndimage.distance_transform_edt(case.truth[z])
+    y, x = rng.choice(np.argwhere(depth > 0.6 * depth.max()))
+    half = int(0.5 * depth.max())
+    seeds[z, y - 1 : y + 2, x - half : x + half] = 2
+    far = np.argwhere(ndimage.distance_transform_edt(case.truth[z] == 0) > depth.max())
+    for y, x in rng.choice(far, 4).clip(2):
+        seeds[z, y - 2 : y + 3, x - 2 : x + 3] = 1
+    return case._replace(seeds=seeds)
 
 
 def _too_slow(group):

@@ -105,8 +105,8 @@ def test_cost_follows_the_objects_and_not_the_image(monkeypatch):
     seeds = np.block(
         [[tile.seeds + (tile.seeds == 2) * (5 * y + x) for x in range(5)] for y in range(5)]
     )
-    assert len(segment(np.tile(tile.image, (5, 5)), seeds).objects) == 25
-    assert sum(areas) < 3 * seeds.size
+    assert len(segment(np.tile(tile.image, (5, 5)), seeds, prior="geodesic").objects) == 25
+    assert 0 < sum(areas) < 3 * seeds.size
 
 
 @pytest.mark.parametrize(("shape", "radius"), [((48, 56), 14), ((400, 420), 130)])

@@ -66,7 +66,12 @@ def test_a_box_holds_its_object_and_both_corners_are_inside():
     columns = np.flatnonzero(labels.any(axis=0))
     assert 60 <= columns[0] < columns[-1] <= 100
     assert labels[25:35, 66:95].all()
-    assert segment(bar, boxes={2: ((0, 0), (59, 199))}).labels[bar].mean() > 1.9
+    assert segment(bar[18:42], boxes={2: ((0, 0), (23, 199))}).labels[bar[18:42]].mean() > 1.9
+
+
+def test_a_sloppy_box_finds_the_object_in_it():
+    case = blob((120, 130), 18)
+    assert case.dice(segment(case.image, boxes={2: box_round(case.truth, 14)}).labels) > 0.95
 
 
 def test_boxes_and_strokes_combine_and_strokes_win():

@@ -164,7 +164,8 @@ def test_a_study_takes_boxes_and_complete_slices(batch):
     case = blob((24, 28, 30), 8)
     painted = 2 * case.truth * (np.arange(24) % 5 == 2)[:, None, None].astype(np.uint8)
     save_nifti("painted.nii", painted, oblique((1, 1, 1)))
-    sheet = "name;image;seeds;box;complete slices\nboxed;image.nii;;5=3,5,6:21,23,24;\nfilled;image.nii;painted.nii;;0"
+    sheet = "name;image;seeds;box;complete slices\n"
+    sheet += "boxed;image.nii;;5=3,5,6:21,23,24;\nfilled;image.nii;painted.nii;;0"
     assert batch(sheet) == 0
     assert [row["label"] for row in table()] == ["5", "2"]
     for row in table():

@@ -88,7 +88,8 @@ class Library:
         case = family[rng.integers(len(family))]
         canvas = Canvas(rng, ndim, size=1.2 if ndim == 2 else 1.0)
         image, labels, chosen = _cut(case, canvas)
-        is_repainted = not len(image) or (case.ndim == 3 and case.kind == "organs" and canvas.chance(0.12))  # fmt: skip
+        is_scan = case.ndim == 3 and case.kind == "organs"
+        is_repainted = not len(image) or (is_scan and canvas.chance(0.12))
         if is_repainted:
             lay_tissue(canvas)
         _adopt(canvas, labels, chosen, case.kind, is_repainted)

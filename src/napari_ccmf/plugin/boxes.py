@@ -42,7 +42,7 @@ def drawn_in(layer: Shapes | None, image: Image) -> tuple[Drawn, ...]:
 
 
 def boxes_on(frame: Frame, drawn: tuple[Drawn, ...], unused: int) -> dict[int, np.ndarray]:
-    """As `segment` takes them. Shapes with one label make one box; new objects start at `unused`."""
+    """For `segment`. Shapes with one label make one box; new objects start at `unused`."""
     first, last = (np.array([getattr(s, end) for s in frame.box]) for end in ("start", "stop"))
     unused = max([unused, *(box.label + 1 for box in drawn)])
     boxes: dict[int, np.ndarray] = {}

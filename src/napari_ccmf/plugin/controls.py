@@ -57,7 +57,7 @@ class Controls:
             "boxes": layer(
                 Shapes,
                 "Boxes",
-                "Each shape is a box round an object of its own, or the one in its feature 'label'.",
+                "Each shape is a box round a new object, or the one in its feature 'label'.",
             ),
             "channels": widgets.Select(
                 label="More channels",

@@ -99,10 +99,17 @@ class Job:
             )
         is_masked = self.settings.intensity_range is not None or "mask" in snapshot.painted
         return Inputs(
-            self._on(frame, snapshot.image), seeds, np.linalg.norm(self.steps[:, frame.axes], axis=0),
-            background, -1, self._on(frame, self._mask) if is_masked else None, self._means,
-            snapshot.prior(frame), boxes, None if axis is None else frame.axes.index(axis),
-        )  # fmt: skip
+            image=self._on(frame, snapshot.image),
+            seeds=seeds,
+            spacing=np.linalg.norm(self.steps[:, frame.axes], axis=0),
+            background=background,
+            channel_axis=-1,
+            mask=self._on(frame, self._mask) if is_masked else None,
+            means=self._means,
+            probability=snapshot.prior(frame),
+            boxes=boxes,
+            complete_slices=None if axis is None else frame.axes.index(axis),
+        )
 
     def _on(self, frame: Frame, read: Callable[[Frame], np.ndarray]) -> Any:
         """The values, or for a lazy image the means to read those that are needed."""

@@ -38,7 +38,7 @@ class Session:
         self._doubts_seen: tuple[list[Part], int] = [], 0
 
     def use(self, **layers: Any) -> None:
-        """Choose image, seeds, boxes, channels, background_seeds, points, mask, box or probability."""
+        """Choose layers by role: image, seeds, boxes, and the other fields of `Sources`."""
         before = self.sources.image
         if "channels" in layers:
             layers["channels"] = tuple(layers["channels"])

@@ -37,7 +37,8 @@ def _box(label: int, given: Any, layout: Layout) -> Box:
         or not (np.isfinite(corners) & (corners == np.round(corners))).all()
     ):
         raise ValueError(
-            f"{name} is {corners.tolist()}. Give two corners, each of {len(last)} whole voxel indices."
+            f"{name} is {corners.tolist()}. "
+            f"Give two corners, each of {len(last)} whole voxel indices."
         )
     told = f"{name} runs from {corners[0].tolist()} to {corners[1].tolist()}"
     if (corners[0] > corners[1]).any():

@@ -79,8 +79,8 @@ class OpenCase:
         case, frames = self.case, self.image.frame_count
         if index is None and self.image.is_series:
             raise ValueError(
-                f"{case.image} is a series of {frames} frames. Choose one with --frame, or run them "
-                "all with napari-ccmf batch."
+                f"{case.image} is a series of {frames} frames. Choose one with --frame, or run "
+                "them all with napari-ccmf batch."
             )
         if not 0 <= (index := index or 0) < frames:
             raise ValueError(f"frame is {index}, but {case.image} has frames 0 to {frames - 1}.")

@@ -122,7 +122,7 @@ class Look:
         return cells[self.usable.ravel()[cells]]
 
     def _own_cells(self) -> Array:
-        """Those under the strokes. Without strokes, those of the last answer or the box's middle."""
+        """Those under the strokes, or else those of the last answer or of the box's middle."""
         subject = self.subject
         if len(subject.points):
             return self.window.cells_of(subject.points[:: len(subject.points) // 2000 + 1])
@@ -143,7 +143,7 @@ class Look:
         return np.concatenate([cells, sample[sides.flat[sample] < -0.5]])
 
     def _noise(self, own: Array) -> Array:
-        """Each channel's typical change from the object's cells to their neighbours in the slice."""
+        """Each channel's typical change from the object's cells to the next in the slice."""
         cells, changes = np.array(np.unravel_index(own[::3], self.window.shape)), []
         for axis in self.subject.order[1:] if self.subject.ndim == 3 else (0, 2):
             for way in (-1, 1):
@@ -179,11 +179,15 @@ def _lower_envelope(rows: Array, step: float) -> Array:
 
 def as_tensor(subject: Subject, channels: Array) -> Array:
     """From (channel, z, y, x) to the networks' axes."""
-    if subject.ndim == 2:
-        return channels[:, :, 0]
-    return channels.transpose(0, *(1 + axis for axis in subject.order))
+    turned = channels[:, *_mirrors(subject)].transpose(0, *(1 + axis for axis in subject.order))
+    return turned[:, :, 0] if subject.ndim == 2 else turned
 
 
 def from_tensor(subject: Subject, logit: Array) -> Array:
-    inner = logit[:, None] if subject.ndim == 2 else logit.transpose(np.argsort(subject.order))
+    turned = logit[:, None] if subject.ndim == 2 else logit
+    inner = turned.transpose(np.argsort(subject.order))[_mirrors(subject)]
     return np.ascontiguousarray(inner).clip(-SURE, SURE)
+
+
+def _mirrors(subject: Subject) -> Box:
+    return tuple(slice(None, None, -1 if tilt < 0 else 1) for tilt in subject.tilt)

@@ -76,7 +76,7 @@ class LearnedEnergy(Energy):
 
 
 def lens_for(subject: Subject, estimate: Estimate) -> Lens:
-    """From voxels on both sides of the estimate's surface, as other priors take them from strokes."""
+    """From voxels on both sides of the estimate's surface, which stand in for strokes."""
     window, scene = estimate.window, subject.scene
     stride = int(np.ceil((estimate.logit.size / 30_000) ** (1 / subject.ndim)))
     logit = estimate.logit[::stride, ::stride, ::stride]

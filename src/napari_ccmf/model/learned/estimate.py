@@ -28,6 +28,11 @@ class Estimate:
     logit: Array  # positive in the object
     confidence: float = 1.0  # the Dice that the finder expects of itself
 
+    @property
+    def volume(self) -> float:
+        """In voxels."""
+        return float(np.count_nonzero(self.logit > 0) * self.window.step.prod())
+
     def on(self, window: Window, beyond: float = -SURE) -> Array:
         logit = resampled(self.logit, self.window, window)
         slack = 1e-3 * window.step

@@ -1,10 +1,9 @@
-"""A second opinion from the geodesic prior, which follows what is too thin for the finder to see."""
+"""A second opinion from the geodesic prior, which follows what is too thin for the finder."""
 
 from collections.abc import Callable
 
 import numpy as np
 
-from ..grid import Box
 from ..prior import Prior, radius_of
 from ..seeds import BACKGROUND
 from ..view import FEWEST_BACKGROUND, View

@@ -7,20 +7,16 @@ import numpy as np
 
 from ...solver.kernels import Array, run
 from ..grid import Box, box_shape, enclosing
+from . import ladder
 from .channels import Look, as_tensor, from_tensor
 from .estimate import FINEST_CELLS, Estimate, finer_window, finest_window, first_window, next_window
 from .networks import network
 from .paths import has_paths, with_paths
 from .refinement import refine
 from .subject import Subject
-from .window import Window, read
+from .window import Window
 
-_FIRST_SIDE, _RUNG = 12, 2.0  # the ladder of sizes starts at so many voxels, and climbs by this
 _FARTHEST_BLANK = {2: 2048, 3: 320}  # voxels across, after which nothing is expected to turn up
-_WORSE = 0.08  # by which confidence must fall for the climb to end
-_LARGER = 0.0
-DEBUG = 0
-_LITTLE = 0.01
 _MOST_LOOKS = 8
 _SETTLED = 0.15  # how far a window's side may still move, over its length
 
@@ -42,7 +38,7 @@ class Search:
         subject = self.subject
         estimate = self._climb()
         if estimate is None:  # the image says nothing, so the prompts alone must
-            return self._find(first_window(subject, self._least_side), None)
+            return self._find(first_window(subject), None)
         estimate = self._settle(estimate)
         if has_paths(subject, estimate):
             readers = self.readers_for(estimate.window.box)
@@ -59,43 +55,23 @@ class Search:
         refiner = network("refiner", self.subject.ndim)
         return refine(Look(self.subject, window, previous), refiner, self.pause, at_once)
 
-    @property
-    def _least_side(self) -> float:
-        return _FIRST_SIDE * float(self.subject.voxel[self.subject.scene.axes or 0].min())
-
     def _climb(self) -> Estimate | None:
-        """A click says nothing of size, so try larger and larger windows and keep the surest."""
-        subject, best = self.subject, None
+        """The best answer on the ladder of sizes, or None if the image is blank on all of it."""
+        subject, side = self.subject, ladder.first_side(self.subject)
         if subject.drawn is not None:
             return self._find(first_window(subject), None)
-        side = max(self._least_side, 0.8 * ((subject.high - subject.low) * subject.voxel).max())
-        while True:
+        rungs: list[Estimate] = []
+        while not ladder.is_high_enough(subject, rungs):
             window = first_window(subject, side)
             self.seen = enclosing(self.seen, window.box)
-            if best is not None or _shows_anything(subject, window):
-                estimate = self._find(window, None)
-                if (
-                    best is None
-                    or estimate.confidence + _LARGER * np.log2(side / best_side) > best.confidence
-                ):
-                    best, best_side = estimate, side
-                if DEBUG > 1:
-                    print(
-                        box_shape(window.box),
-                        round(estimate.confidence, 2),
-                        round((estimate.logit > 0).mean(), 2),
-                        end=" | ",
-                    )
-                if (
-                    estimate.confidence < best.confidence - _WORSE
-                    and (estimate.logit > 0).mean() < _LITTLE
-                ):
-                    return best
+            if rungs or ladder.shows_anything(subject, window):
+                rungs.append(self._find(window, None))
             elif max(box_shape(window.box)) > _FARTHEST_BLANK[subject.ndim]:
-                return best
+                break
             if window.box == subject.scene.box:
-                return best
-            side *= _RUNG
+                break
+            side *= ladder.RUNG
+        return ladder.elected(subject, rungs) if rungs else None
 
     def _settle(self, estimate: Estimate) -> Estimate:
         for _ in range(_MOST_LOOKS):
@@ -123,20 +99,3 @@ class Search:
         answers = run(answer, [(axes, None) for axes in ways])
         logit, confidence = (np.mean(each, axis=0) for each in zip(*answers, strict=True))
         return Estimate(window, from_tensor(subject, logit), 1 / (1 + np.exp(-float(confidence))))
-
-
-def _shows_anything(subject: Subject, window: Window) -> bool:
-    """False for a constant or for white noise, in which a network would imagine things."""
-    box = window.box
-    shape = np.clip(np.array(box_shape(box)) // 2, 1, 12 if subject.ndim == 3 else 32)
-    values, usable = read(subject.scene, Window.over(box, tuple(shape.tolist())), *subject.units)
-    return usable is not None or any(_has_structure(channel) for channel in values)
-
-
-def _has_structure(values: Array) -> bool:
-    centred = values - values.mean(dtype=np.float64)
-    if (variance := np.mean(centred**2)) < 1e-10:
-        return False
-    steps = (np.diff(centred, axis=axis) for axis in range(3) if values.shape[axis] > 1)
-    likeness = max(1 - np.mean(step**2) / (2 * variance) for step in steps)
-    return bool(likeness > 0.15 + 3.5 / values.size**0.5 or (centred**2).max() > 30 * variance)

@@ -47,4 +47,5 @@ def look_bytes(shape: tuple[int, ...], channels: int) -> tuple[float, float]:
 def _answer(look: Look, cells: Box, refiner: Network) -> Array:
     channels = as_tensor(look.subject, look.for_refiner(cells))
     padding = [(0, 0), *((0, -n % _MULTIPLE) for n in channels.shape[1:])]
-    return from_tensor(look.subject, refiner(np.pad(channels, padding))[0])
+    logit = refiner(np.pad(channels, padding))[0]
+    return from_tensor(look.subject, logit[whole(channels.shape[1:])])

@@ -9,9 +9,10 @@ from ...solver.kernels import Array
 from ..grid import Box, Grid, box_shape, clipped_box, corners, enclosing, meet
 from ..scene import Scene
 from ..seeds import OWN
-from .window import Window, resampled
+from .window import Window, read, resampled
 
 _LEAST_DEPTH = 4.0  # voxels, to each side of a box that has no size to go by
+_TILT_MARGIN, _TILT_CELLS = 8, 8  # voxels round the prompts, and cells along an axis
 _OUTLINE_CELLS = 200**2  # on each complete slice
 _OUTLINE_MARGIN = 0.3  # of the painted extent
 
@@ -50,14 +51,34 @@ class Subject:
     @cached_property
     def order(self) -> tuple[int, ...]:
         """The axes as the networks take them: first the one across the slices that were used."""
+        by_tilt = sorted(range(3), key=lambda axis: -abs(self.tilt[axis]))
         if self.ndim == 2:
-            return 0, 1, 2
+            return (0, 1, 2) if by_tilt.index(0) < by_tilt.index(2) else (2, 1, 0)
         across = self.scene.seeds.complete_axis
         if across is None:
             crowding = [np.square(np.unique(p, return_counts=True)[1]).sum() for p in self.points.T]
             flat = self.flat_axes(self.drawn or self.scene.box)
-            across = max(range(3), key=lambda a: (flat[a], crowding[a], self.voxel[a]))
-        return across, *(axis for axis in range(3) if axis != across)
+            across = max(by_tilt, key=lambda a: (flat[a], crowding[a], self.voxel[a]))
+        return across, *(axis for axis in by_tilt if axis != across)
+
+    @cached_property
+    def tilt(self) -> Array:
+        """Along each axis, the side of the prompts on which the image varies more.
+
+        A network answers a mirror image a little differently. So every look is turned by this,
+        and the labels do not depend on how a file stores its axes.
+        """
+        box = clipped_box(self.low - _TILT_MARGIN, self.high + _TILT_MARGIN, self.scene.box)
+        window = Window.over(box, tuple(min(side, _TILT_CELLS) for side in box_shape(box)))
+        values = read(self.scene, window, *self.units)[0]
+        change = abs(values - values.mean(axis=(1, 2, 3), keepdims=True, dtype=np.float64))
+        change = (change / (change.mean(axis=(1, 2, 3), keepdims=True) + 1e-4)).sum(axis=0)
+        places = np.meshgrid(
+            *(np.linspace(-1, 1, n) * (n > 1) for n in window.shape), indexing="ij"
+        )
+        return np.round(
+            [np.mean(change * place) for place in places], 4
+        )  # or rounding would choose
 
     @cached_property
     def boxes_within(self) -> int:

@@ -1,4 +1,4 @@
-"""Put a window's values on scales that depend on neither their units, their offset nor their sign."""
+"""Put a window's values on scales that do not depend on their units, offset or sign."""
 
 import numpy as np
 from scipy import ndimage
@@ -67,9 +67,6 @@ def likeness(inside: Array, outside: Array) -> Array:
 def _typical(spread: Array) -> Array:
     """A large deviation. A small object in a flat field must set it too."""
     size = np.sort(np.abs(spread), axis=1)
-    typical = size[:, (np.array([0.9, 0.997, 1]) * (size.shape[1] - 1)).astype(int)] @ [
-        1,
-        0.1,
-        1e-3,
-    ]
+    ranks = (np.array([0.9, 0.997, 1]) * (size.shape[1] - 1)).astype(int)
+    typical = size[:, ranks] @ [1, 0.1, 1e-3]
     return np.where(typical > 0, typical, 1)
