@@ -115,9 +115,11 @@ def test_new_mean_values_update_the_preview(viewer, widget, settle):
         assert overlap(viewer.layers["ball labels"].data > 0, case.truth == label) > 0.95
 
 
-def test_a_stroke_solves_only_the_objects_near_it(viewer, widget, settle, monkeypatch):
-    tile, solved, locate = blob((40, 40), 10), [], objects._locate
-    monkeypatch.setattr(objects, "_locate", lambda k, *a: solved.append(k) or locate(k, *a))
+@pytest.mark.parametrize(("prior", "name"), [("learned", "locate_by_networks"), ("geodesic", "_locate")])
+def test_a_stroke_solves_only_the_objects_near_it(viewer, widget, settle, monkeypatch, prior, name):
+    tile, solved, locate = blob((40, 40), 10), [], getattr(objects, name)
+    monkeypatch.setattr(objects, name, lambda k, *a: solved.append(k) or locate(k, *a))
+    widget._controls.settings["prior"].value = prior
     viewer.add_image(np.tile(tile.image, (1, 5)))
     seeds = viewer.add_labels(np.hstack([tile.seeds + (tile.seeds == 2) * k for k in range(5)]))
     widget.live.value = True

@@ -89,6 +89,8 @@ def test_missing_layers_get_instructions(viewer, widget, press_segment):
 def test_missing_seeds_get_told_what_to_paint(viewer, widget, add_ball, press_segment, erased):
     _, seeds = add_ball(ndim=2)
     seeds.data[np.isin(seeds.data, erased)] = 0
+    if erased == (1,):  # the learned prior does without
+        widget._controls.settings["prior"].value = "geodesic"
     instructions = message(widget)
     press_segment()
     assert message(widget) != instructions

@@ -13,6 +13,7 @@ RUNG = 2.0  # one window's side, over that of the one before
 _FIRST_SIDE = 22  # voxels
 _SURE, _ALIKE = 0.8, 0.7  # confidence, and ratio of volumes, at which two rungs end the climb
 _SPECK, _WORSE = 0.01, 0.08  # so does an answer that fills this share, and is this much less sure
+_SLENDER, _FAIR = 0.15, 0.4
 _SHARPNESS = {2: 4, 3: 1}  # the power of confidence in a rung's vote
 _HEADSTART = {2: 0.3, 3: 0.7}  # in doublings of the vote, for each rung: wide windows know more
 
@@ -30,10 +31,12 @@ def is_high_enough(subject: Subject, rungs: list[Estimate]) -> bool:
     surest = max(rung.confidence for rung in rungs)
     if np.mean(last.logit > 0) < _SPECK and last.confidence < surest - _WORSE:
         return True
-    return bool(
-        min(before.confidence, last.confidence) > _SURE
-        and min(before.volume, last.volume) > _ALIKE * max(before.volume, last.volume)
-        and not last.open_sides(subject).any()
+    if last.open_sides(subject).any():  # a long object is better followed than surrounded
+        seen, again = before.logit > 0, last.on(before.window) > 0
+        is_same = np.sum(seen & again) > _ALIKE * np.sum(seen | again)
+        return bool(is_same and np.mean(last.logit > 0) < _SLENDER and last.confidence > _FAIR)
+    return min(before.confidence, last.confidence) > _SURE and (
+        min(before.volume, last.volume) > _ALIKE * max(before.volume, last.volume)
     )
 
 

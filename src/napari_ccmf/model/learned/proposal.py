@@ -17,6 +17,7 @@ from .subject import Subject
 from .window import Window
 
 _FARTHEST_BLANK = {2: 2048, 3: 320}  # voxels across, after which nothing is expected to turn up
+_BIAS = 0.0
 _MOST_LOOKS = 8
 _SETTLED = 0.15  # how far a window's side may still move, over its length
 
@@ -98,4 +99,4 @@ class Search:
 
         answers = run(answer, [(axes, None) for axes in ways])
         logit, confidence = (np.mean(each, axis=0) for each in zip(*answers, strict=True))
-        return Estimate(window, from_tensor(subject, logit), 1 / (1 + np.exp(-float(confidence))))
+        return Estimate(window, from_tensor(subject, logit + _BIAS), 1 / (1 + np.exp(-float(confidence))))
