@@ -115,7 +115,9 @@ def test_new_mean_values_update_the_preview(viewer, widget, settle):
         assert overlap(viewer.layers["ball labels"].data > 0, case.truth == label) > 0.95
 
 
-@pytest.mark.parametrize(("prior", "name"), [("learned", "locate_by_networks"), ("geodesic", "_locate")])
+@pytest.mark.parametrize(
+    ("prior", "name"), [("learned", "locate_by_networks"), ("geodesic", "_locate")]
+)
 def test_a_stroke_solves_only_the_objects_near_it(viewer, widget, settle, monkeypatch, prior, name):
     tile, solved, locate = blob((40, 40), 10), [], getattr(objects, name)
     monkeypatch.setattr(objects, name, lambda k, *a: solved.append(k) or locate(k, *a))

@@ -72,7 +72,8 @@ class Part:
             tips = (starts + arrows).clip(0, np.subtract(frame.shape, 1))  # for the sliders, again
             starts, tips = frame.lift(starts), frame.lift(tips)
             vectors.append(np.stack([starts, tips - starts], axis=1))
-        metric[np.isinf(metric)] = 0
+        is_unsolved = np.isinf(metric)  # shown as dear to cut, since 0 would look like an edge
+        metric[is_unsolved] = metric.max(where=~is_unsolved, initial=0)
         self.interior = {"cut λ": cut, "metric g": metric, "flow": np.concatenate(vectors)}
 
     def covers(self, shape: tuple[int, ...]) -> bool:

@@ -13,7 +13,7 @@ RUNG = 2.0  # one window's side, over that of the one before
 _FIRST_SIDE = 22  # voxels
 _SURE, _ALIKE = 0.8, 0.7  # confidence, and ratio of volumes, at which two rungs end the climb
 _SPECK, _WORSE = 0.01, 0.08  # so does an answer that fills this share, and is this much less sure
-_SLENDER, _FAIR = 0.15, 0.4
+_SLENDER, _FAIR = 0.15, 0.4  # and a cut-off one that fills less than this, and is surer than that
 _SHARPNESS = {2: 4, 3: 1}  # the power of confidence in a rung's vote
 _HEADSTART = {2: 0.3, 3: 0.7}  # in doublings of the vote, for each rung: wide windows know more
 

@@ -99,4 +99,6 @@ class Search:
 
         answers = run(answer, [(axes, None) for axes in ways])
         logit, confidence = (np.mean(each, axis=0) for each in zip(*answers, strict=True))
-        return Estimate(window, from_tensor(subject, logit + _BIAS), 1 / (1 + np.exp(-float(confidence))))
+        return Estimate(
+            window, from_tensor(subject, logit + _BIAS), 1 / (1 + np.exp(-float(confidence)))
+        )
