@@ -1,7 +1,8 @@
 """Real scans with their truth, read in place from the folder `shared` beside the checkout."""
 
-import importlib.util
+import importlib
 import os
+import sys
 from pathlib import Path
 from typing import NamedTuple
 
@@ -105,8 +106,8 @@ def photographs(seeding="scribbles", step=1):
         yield Case(np.array(Image.open(path).convert("RGB")), np.array(seeds), truth, (1.0, 1.0))
 
 
-def stroke_simulator():
-    spec = importlib.util.spec_from_file_location("strokes", SHARED / "tools/strokes.py")
-    module = importlib.util.module_from_spec(spec)
-    spec.loader.exec_module(module)
-    return module
+def shared_tool(name):
+    """The stroke simulator, or the corpus's scorer. They import each other by name."""
+    if (folder := str(SHARED / "tools")) not in sys.path:
+        sys.path.append(folder)
+    return importlib.import_module(name)

@@ -1,6 +1,7 @@
 """Dice and mean surface distance with default settings, beside each peer at its best smoothing."""
 
 import argparse
+import time
 import warnings
 
 import cases
@@ -10,6 +11,7 @@ from scipy import ndimage
 from . import peers
 
 SCANS = "liver", "tumour", "vein", "organs", "nuclei3d", "nuclei2d"
+PRIORS = "learned", "geodesic"
 SMOOTHINGS = 0, 1, 2
 PEERS = {
     "FastGrowCut": peers.fast_grow_cut,
@@ -20,10 +22,11 @@ WALKER_LIMIT = 1e7  # voxels × labels; the liver takes it minutes and 12 GB for
 
 
 def table(names, everything):
-    print(f"| case | ours | {' | '.join(PEERS)} |\n" + "|---" * (len(PEERS) + 2) + "|")
+    columns = "case", *PRIORS, *PEERS
+    print(f"| {' | '.join(columns)} |\n" + "|---" * len(columns) + "|")
     for name in names:
         group = list(cases.photographs()) if name == "grabcut" else [cases.load(name)]
-        cells = [_cell(group, [case.segment().labels for case in group])]
+        cells = [_cell(group, [c.segment(prior=prior).labels for c in group]) for prior in PRIORS]
         for peer in PEERS.values():
             skip = peer is peers.random_walker and _too_slow(group) and not everything
             cells.append("not run" if skip else _cell(group, _at_best(peer, group)))
@@ -47,10 +50,27 @@ def corrections():
         labels = case.segment().labels
         scores.append(case.dice(labels))
         found = cases.as_truth(labels)
-        seeds = cases.stroke_simulator().correct(case.seeds, found, case.truth, case.spacing)
+        seeds = cases.shared_tool("strokes").correct(case.seeds, found, case.truth, case.spacing)
         case = case._replace(seeds=seeds)
     print(" ".join(f"{score:.4f}" for score in scores))
     print(f"largest loss from one stroke: {max(-np.diff(scores).min(), 0):.4f}")
+
+
+def sparse():
+    """Dice on the liver from one line and four far dabs, and the time over that of careful strokes."""
+    liver = cases.load("liver")
+    liver.segment()
+    careful = _timed(liver)[1]
+    for seed in range(5):
+        dice, seconds = _timed(far_strokes(liver, seed))
+        print(f"strokes {seed}: Dice {dice:.3f} in {seconds / careful:.2f} of the time", flush=True)
+
+
+def _timed(case):
+    start = time.perf_counter()
+    labels = case.segment().labels
+    seconds = time.perf_counter() - start
+    return case.dice(labels), seconds
 
 
 def far_strokes(case, seed):
@@ -93,7 +113,7 @@ def _cell(group, found):
 
 def _fresh_strokes(seed):
     def vary(case, name):
-        simulator = cases.stroke_simulator()
+        simulator = cases.shared_tool("strokes")
         draw = simulator.dots if name.startswith("nuclei") else simulator.strokes
         return case._replace(seeds=draw(case.truth, case.spacing, seed))
 
@@ -129,11 +149,14 @@ def main():
     parser.add_argument("--everything", action="store_true", help="run the slow random walks too")
     parser.add_argument("--robustness", action="store_true", help=robustness.__doc__)
     parser.add_argument("--corrections", action="store_true", help=corrections.__doc__)
+    parser.add_argument("--sparse", action="store_true", help=sparse.__doc__)
     arguments = parser.parse_args()
     if arguments.robustness:
         robustness([name for name in arguments.names if name in SCANS])
     elif arguments.corrections:
         corrections()
+    elif arguments.sparse:
+        sparse()
     else:
         table(arguments.names, arguments.everything)
 

@@ -66,7 +66,7 @@ def aim(strokes):
     liver, viewer = cases.load("liver"), ViewerModel()
     if strokes:
         liver = liver._replace(
-            seeds=cases.stroke_simulator().strokes(liver.truth, liver.spacing, strokes)
+            seeds=cases.shared_tool("strokes").strokes(liver.truth, liver.spacing, strokes)
         )
     session = Session(viewer)
     session.use(
