@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.random import Generator
+from scipy import ndimage
 from scipy.special import expit
 
 from napari_ccmf.model.grid import Box, clipped_box, corners, whole
@@ -37,6 +38,7 @@ from .scenes.real import Library
 _CROP = {2: (64, 1, 64), 3: (24, 32, 32)}  # of a refiner's sample, in the networks' axes
 _EPISODES_PER_SCENE = {2: 3, 3: 4}
 _WORTH_REFINING = 0.55  # Dice; a refiner that must mend worse learns to distrust the finder
+_CROPPED = 0.05  # the share of images that are cut down to the object, as pictures of one cell are
 _SCENES, _EPISODES = 24, 64  # at hand, so that a batch mixes them
 
 
@@ -48,14 +50,20 @@ class Sample(NamedTuple):
 
 
 class Episode:
+    window: Window
+    _previous: Estimate | None
+    _looks: int
+
     def __init__(self, rng: Generator, example: Example) -> None:
-        self._rng, self._example, self.kind = rng, example, example.kind
+        self._rng, self.kind = rng, example.kind
         # People ask for whole organs more often than for slivers.
         odds = np.bincount(example.labels.ravel())[example.targets] ** (
             0.4 * (self.kind != "parts")
         )
         self._target = int(rng.choice(example.targets, p=odds / odds.sum()))
-        self.user = User(rng, example, self._target)
+        if rng.random() < _CROPPED:
+            example = _cropped(rng, example, self._target)
+        self._example, self.user = example, User(rng, example, self._target)
         self.truth = self._inward(self.user.truth == self._target)
         self._volume = np.count_nonzero(self.truth)
         self._begin()
@@ -124,6 +132,13 @@ class Episode:
 
     def _inward(self, array: Array) -> Array:
         return array[:, None] if self._example.labels.ndim == 2 else array
+
+
+def _cropped(rng: Generator, example: Example, target: int) -> Example:
+    low, high = corners(ndimage.find_objects(example.labels)[target - 1])
+    slack = np.rint((high - low) * rng.uniform(0, 0.15, (2, len(low)))) + 2
+    box = clipped_box(low - slack[0], high + slack[1], whole(example.labels.shape))
+    return replace(example, image=example.image[box], labels=example.labels[box].copy())
 
 
 def truth_on(subject: Subject, truth: Array, window: Window) -> Array:

@@ -94,7 +94,8 @@ class User:
         style = self._pick(dabs=6, far=2, arc=1, none=1)
         self._surround(self._plane(None), style)
         if self._ndim == 3 and self._chance(0.6):
-            self._surround(self._plane(None, (self._axis + self._rng.integers(1, 3)) % 3), style)
+            across = int(self._axis + self._rng.integers(1, 3)) % 3
+            self._surround(self._plane(None, across), style)
 
     def _slice(self) -> None:
         self._scribble([self._plane(None)])
@@ -113,9 +114,11 @@ class User:
         self._scribble(planes)
 
     def _box(self) -> None:
-        looseness = log_uniform(self._rng, *((0.04, 0.2) if self._chance(0.86) else (0.2, 0.9)))
+        is_sloppy = self._chance(0.2)
+        most = log_uniform(self._rng, *((0.2, 0.8) if is_sloppy else (0.04, 0.2)))
+        least = is_sloppy * most * self._rng.random()
         for label in self._chosen:
-            self.prompts.boxes[label + 1] = self._loosened(self._boxes[label - 1], looseness)
+            self.prompts.boxes[label + 1] = self._loosened(self._boxes[label - 1], most, least)
         if self._chance(0.1):
             self._mark(self._target, self._plane(self._target), "part")
 
@@ -258,9 +261,9 @@ class User:
             int(self._rng.integers(self.truth.shape[self._axis])),
         )
 
-    def _loosened(self, box: Box, looseness: float) -> Box:
+    def _loosened(self, box: Box, most: float, least: float = 0.0) -> Box:
         low, high = corners(box)
-        slack = np.rint((high - low) * self._rng.uniform(0, looseness, (2, self._ndim)))
+        slack = np.rint((high - low) * self._rng.uniform(least, most, (2, self._ndim)))
         return clipped_box(low - slack[0], high + slack[1], whole(self.truth.shape))
 
     def _steps(self, plane: Plane) -> Array:

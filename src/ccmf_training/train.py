@@ -35,7 +35,8 @@ class Learner:
         self._layout = channels_last(ndim)
         self.network = UNet(role, ndim).to(memory_format=self._layout)  # type: ignore[call-overload]
         self.mean = deepcopy(self.network)
-        hidden, others = [], []
+        hidden: list[Tensor] = []
+        others: list[Tensor] = []
         for name, weight in self.network.named_parameters():
             is_hidden = weight.ndim > 1 and not name.startswith(("head", "judge.2"))
             (hidden if is_hidden else others).append(weight)
@@ -123,7 +124,8 @@ class Training:
         rng = np.random.default_rng([self._seed, self.ndim, self.step])
         episodes = Episodes(rng, self.ndim, library, min(40, finds * (last - self.step) // 2))
         finder, refiner = self.learners.values()
-        scores, crops, (looks, pieces) = defaultdict(list), [], (Echo(rng), Echo(rng))
+        scores, looks, pieces = defaultdict(list), Echo(rng), Echo(rng)
+        crops: list[Sample] = []
         for step in range(self.step, last):
             pace = min((step + 1) / _WARM_UP, 1, (steps - step) / (_COOLING * steps))
             batch = episodes.take(finds)

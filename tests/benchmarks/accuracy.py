@@ -57,7 +57,7 @@ def corrections():
 
 
 def sparse():
-    """Dice on the liver from one line and four far dabs, and the time over that of careful strokes."""
+    """Dice on the liver from a line and four far dabs, and the time beside careful strokes."""
     liver = cases.load("liver")
     liver.segment()
     careful = _timed(liver)[1]

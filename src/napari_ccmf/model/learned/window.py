@@ -103,7 +103,7 @@ def read(scene: Scene, window: Window, origin: Array, unit: Array) -> tuple[Arra
             scaled = scaled if good.all() else np.where(good, scaled, 0)
             out[:] = resampled(scaled.clip(-1e6, 1e6, out=scaled), samples, part)
         if not good.all():
-            share = resampled(good, samples, part)
+            share = resampled(np.asarray(good), samples, part)
             values[:, rows] /= np.maximum(share, 1e-6)
             usable[rows] = share > 0.1
     return values, None if usable.all() else usable
