@@ -133,6 +133,13 @@ def test_a_stroke_solves_only_the_objects_near_it(viewer, widget, settle, monkey
     assert solved == [2]
 
 
+def test_settings_chosen_before_the_image_stay(widget, add_ball):
+    controls = widget._controls.settings
+    controls["prior"].value, controls["smoothness"].value = "geodesic", 2.0
+    add_ball(ndim=2)
+    assert (controls["prior"].value, controls["smoothness"].value) == ("geodesic", 2.0)
+
+
 def test_a_preview_hides_the_outdated_contours_until_segment(viewer, seeds, settle, press_segment):
     press_segment()
     seeds.paint((1, 1), 3)

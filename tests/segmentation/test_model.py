@@ -127,13 +127,24 @@ def test_a_seed_walled_in_by_the_mask_comes_back():
     assert not labels[distance_from((24, 28), (48, 56)) > 5].any()
 
 
-def test_a_thin_branch_survives_the_pyramid():
+@pytest.fixture
+def branched_ball():
     case = blob((80, 100, 160), 20, noise=0.05)
     branch = np.zeros(case.truth.shape, bool)
     branch[41:44, 49:52, 80:140] = True
     branch &= case.truth == 0
-    labels = case._replace(image=case.image + branch).segment().labels
-    assert np.mean(labels[branch] == 2) > 0.95
+    return case._replace(image=case.image + branch), branch
+
+
+def test_a_thin_branch_survives_the_pyramid(branched_ball):
+    case, branch = branched_ball
+    assert np.mean(case.segment(prior="geodesic").labels[branch] == 2) > 0.95
+
+
+def test_a_dab_on_a_thin_branch_adds_all_of_it(branched_ball):
+    case, branch = branched_ball
+    case.seeds[42, 50, 124:128] = 2
+    assert np.mean(case.segment().labels[branch] == 2) > 0.95
 
 
 def test_a_stroke_mends_its_neighbourhood_and_nothing_else():

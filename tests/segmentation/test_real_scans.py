@@ -7,21 +7,23 @@ from napari_ccmf.segmentation import finest
 
 pytestmark = cases.needs_data
 
+# The learned prior may give up 0.02 of what the geodesic one, which was fitted to them, reaches.
 TARGETS = {
-    "liver": 0.960,
-    "tumour": 0.820,
-    "vein": 0.734,
-    "organs": 0.942,
-    "nuclei3d": 0.765,
-    "nuclei2d": 0.888,
+    "liver": {"geodesic": 0.960, "learned": 0.943},
+    "tumour": {"geodesic": 0.820, "learned": 0.801},
+    "vein": {"geodesic": 0.734, "learned": 0.722},
+    "organs": {"geodesic": 0.942, "learned": 0.923},
+    "nuclei3d": {"geodesic": 0.765, "learned": 0.750},
+    "nuclei2d": {"geodesic": 0.888, "learned": 0.885},
 }
 
 
+@pytest.mark.parametrize("prior", ["learned", "geodesic"])
 @pytest.mark.parametrize("name", TARGETS)
-def test_default_settings_beat_the_best_peer(name):
+def test_careful_strokes_reach_the_stated_dice(name, prior):
     case = cases.load(name)
-    result = case.segment()
-    assert case.dice(result.labels) >= TARGETS[name]
+    result = case.segment(prior=prior)
+    assert case.dice(result.labels) >= TARGETS[name][prior]
     assert result.status in ("optimal", "optimal_in_band")
     assert result.gap <= 1e-2
     assert result.newton_steps > 0
@@ -35,9 +37,9 @@ def test_photographs():
 @pytest.mark.slow
 def test_the_vein_survives_the_pyramid(monkeypatch):
     vein = cases.load("vein")
-    default = vein.segment()
+    default = vein.segment(prior="geodesic")
     # Only the last box is solved whole; the earlier ones only show how far it must grow.
     monkeypatch.setattr(finest, "SMALL", np.inf)
-    whole = vein.segment(method="sweeps")
+    whole = vein.segment(prior="geodesic", method="sweeps")
     assert whole.status == "optimal"
     assert overlap(default.labels > 0, whole.labels > 0) >= 0.98

@@ -24,11 +24,15 @@ class Binding:
         controls.table.native.itemChanged.connect(self._on_cell_edited)
 
     def read_layers(self) -> None:
+        self._read_choices()  # or a new image would put back the settings of the last run
         self._session.use(**{role: box.value for role, box in self._controls.sources.items()})
+
+    def _read_choices(self) -> None:
+        self._session.configure(**{name: c.value for name, c in self._controls.settings.items()})
 
     def read_settings(self) -> None:
         controls, session = self._controls, self._session
-        session.configure(**{name: control.value for name, control in controls.settings.items()})
+        self._read_choices()
         limits = _numbers(controls.intensity_range.value, 2, "Intensities", "-50 250")
         session.configure(intensity_range=None if limits is None else sorted(limits))
         image = session.sources.image

@@ -164,7 +164,7 @@ def _square_distance(marked: Array, spacing: Array) -> Array:
 
 
 @kernel
-def _lower_envelope(rows: Array, step: float) -> Array:
+def _lower_envelope(rows: Array, step: np.float32) -> Array:
     out = rows.copy()
     for source in range(len(rows)):
         there = rows[source]
