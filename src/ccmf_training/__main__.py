@@ -14,7 +14,7 @@ from .export import export, load_exported
 from .scenes.real import Library
 from .train import ROUND, Training
 
-STEPS = {2: 8000, 3: 15000}
+STEPS = {2: 10_000, 3: 11_500}
 
 
 def main(arguments: list[str] | None = None) -> None:

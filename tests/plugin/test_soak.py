@@ -66,6 +66,7 @@ def test_random_use_leaves_no_error_no_stuck_thread_and_no_growth(
     user, marks, threads = User(viewer, widget), [resident_and_held()], []
     actions = [user.paint, user.paint, user.undo, user.run, user.run, user.cancel, user.rename]
     actions += [user.delete, user.toggle_live, user.move_level]
+    press_segment()  # every random run may be cut short, and then the kernels load as late growth
     for _ in range(4):
         for _ in range(50):
             actions[user.rng.integers(len(actions))]()
