@@ -14,8 +14,7 @@ _FIRST_SIDE = 22  # voxels
 _SURE, _ALIKE = 0.8, 0.7  # confidence, and ratio of volumes, at which two rungs end the climb
 _SPECK, _WORSE = 0.01, 0.08  # so does an answer that fills this share, and is this much less sure
 _SLENDER, _FAIR = 0.15, 0.4  # and a cut-off one that fills less than this, and is surer than that
-_SHARPNESS = {2: 4, 3: 1}  # the power of confidence in a rung's vote
-_HEADSTART = {2: 0.3, 3: 0.7}  # in doublings of the vote, for each rung: wide windows know more
+_CUT_OFF = 0.5  # the share of its vote that a rung keeps if the object runs out of its window
 
 
 def first_side(subject: Subject) -> float:
@@ -41,11 +40,17 @@ def is_high_enough(subject: Subject, rungs: list[Estimate]) -> bool:
 
 
 def elected(subject: Subject, rungs: list[Estimate]) -> Estimate:
-    """Each rung votes for those whose answers are about as large as its own."""
+    """Each rung votes for those whose answers are about as large as its own.
+
+    Wide windows know more, so they have more votes. But a window that the image's border kept from
+    growing only repeats the one before.
+    """
     confidence = np.array([rung.confidence for rung in rungs])
     volume = np.array([rung.volume + 1 for rung in rungs])
-    votes = confidence ** _SHARPNESS[subject.ndim]
-    votes *= 2 ** (_HEADSTART[subject.ndim] * np.arange(len(rungs)))
+    side = np.array([np.prod(box_shape(rung.window.box)) for rung in rungs]) ** (1 / subject.ndim)
+    news = np.diff(np.log2(side), prepend=-np.inf).clip(0.05, 1)
+    votes = confidence**2 * side * news
+    votes[[rung.open_sides(subject).any() for rung in rungs]] *= _CUT_OFF
     likeness = 2 * np.minimum.outer(volume, volume) / np.add.outer(volume, volume)
     return rungs[int(np.argmax(confidence * (likeness @ votes)))]
 
