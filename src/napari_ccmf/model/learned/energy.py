@@ -18,7 +18,6 @@ _FEATURE_EDGE, _BELIEF_EDGE = 1.0, 1.0  # in the exponent of g
 _ROUNDING = 0.05  # of the object's radius: the blur for each unit of smoothness above 1
 _CLAIM = -1.5  # the logit from which an object wants a voxel that lies between it and another
 _NESTING = 2.0
-_BIAS = 0.0
 _SAMPLES = 400
 _MARGIN = 4  # voxels round the estimate, in which the surface may move
 
@@ -70,7 +69,7 @@ class LearnedEnergy(Energy):
         return edges, logit * np.float32(-_WEIGHT)
 
     def _logit(self, window: Window) -> Array:
-        logit = self._estimate.on(window) + _BIAS
+        logit = self._estimate.on(window)
         if self._subject.drawn is not None and not self._subject.is_boxed:
             logit[np.broadcast_to(self._subject.box_sides(window), window.shape) < -0.5] = -SURE
         return logit

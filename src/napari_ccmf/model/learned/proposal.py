@@ -17,7 +17,7 @@ from .subject import Subject
 from .window import Window
 
 _FARTHEST_BLANK = {2: 2048, 3: 320}  # voxels across, after which nothing is expected to turn up
-_BIAS = 0.0
+_BOLDNESS = 0.4  # added to the finder's logit: on unfamiliar images it stops short
 _MOST_LOOKS = 8
 _SETTLED = 0.15  # how far a window's side may still move, over its length
 
@@ -100,5 +100,5 @@ class Search:
         answers = run(answer, [(axes, None) for axes in ways])
         logit, confidence = (np.mean(each, axis=0) for each in zip(*answers, strict=True))
         return Estimate(
-            window, from_tensor(subject, logit + _BIAS), 1 / (1 + np.exp(-float(confidence)))
+            window, from_tensor(subject, logit + _BOLDNESS), 1 / (1 + np.exp(-float(confidence)))
         )
