@@ -59,7 +59,7 @@ class LearnedEnergy(Energy):
         squares = (((window.centres(a) - middle[a]) * subject.voxel[a]) ** 2 for a in range(3))
         lean = 0.02 * np.log1p(sum(squares)) - logit / SURE
         if subject.drawn is not None:  # a box inside another marks a part that is cut out of it
-            lean += _NESTING * subject.boxes_within
+            lean += _NESTING * len(subject.boxes_within)
         return lean, logit > _CLAIM
 
     def _edges_and_evidence(self, features: Array, grid: Grid, rows: slice) -> tuple[Array, Array]:

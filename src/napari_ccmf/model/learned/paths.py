@@ -16,6 +16,7 @@ _SHARE = 0.4  # the geodesic prior's, in an object that the finder sees well
 _THIN, _THICK = 1.5, 3.0  # radii in the finder's cells: it has all the say, and only that share
 _AT_ODDS, _AGREED = 0.55, 0.8  # Dice of the two: it has flooded or collapsed, and it has not
 _WELL_PAINTED = 0.4  # the strokes' length, over the object's
+_WELL_PAINTED_IN_COLOUR = 0.2  # which tells paths more than grey does
 
 
 def has_paths(subject: Subject, found: Estimate) -> bool:
@@ -24,7 +25,8 @@ def has_paths(subject: Subject, found: Estimate) -> bool:
     painted, length = (
         (sides * subject.voxel).max() for sides in (subject.high - subject.low, high - low)
     )
-    if subject.drawn is not None or painted < _WELL_PAINTED * length:
+    enough = _WELL_PAINTED_IN_COLOUR if subject.scene.image.shape[-1] >= 3 else _WELL_PAINTED
+    if subject.drawn is not None or painted < enough * length:
         return False
     return (
         len(subject.scene.seeds.points(found.window.box, subject.label, BACKGROUND))

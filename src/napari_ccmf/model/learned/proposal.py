@@ -9,7 +9,15 @@ from ...solver.kernels import Array, run
 from ..grid import Box, box_shape, enclosing
 from . import ladder
 from .channels import Look, as_tensor, from_tensor
-from .estimate import FINEST_CELLS, Estimate, finer_window, finest_window, first_window, next_window
+from .estimate import (
+    FINEST_CELLS,
+    SURE,
+    Estimate,
+    finer_window,
+    finest_window,
+    first_window,
+    next_window,
+)
 from .networks import network
 from .paths import has_paths, with_paths
 from .refinement import refine
@@ -19,6 +27,7 @@ from .window import Window
 _FARTHEST_BLANK = {2: 2048, 3: 320}  # voxels across, after which nothing is expected to turn up
 _BOLDNESS = 0.4  # added to the finder's logit: on unfamiliar images it stops short
 _MOST_LOOKS = 8
+_MISTAKEN = 0.9  # an answer that lies this much in a smaller box is that box's object
 _SETTLED = 0.15  # how far a window's side may still move, over its length
 
 
@@ -41,6 +50,8 @@ class Search:
         if estimate is None:  # the image says nothing, so the prompts alone must
             return self._find(first_window(subject), None)
         estimate = self._settle(estimate)
+        if subject.is_boxed:
+            estimate = _round_inner_boxes(subject, estimate)
         if has_paths(subject, estimate):
             readers = self.readers_for(estimate.window.box)
             estimate = with_paths(subject, estimate, readers, self.pause)
@@ -102,3 +113,16 @@ class Search:
         return Estimate(
             window, from_tensor(subject, logit + _BOLDNESS), 1 / (1 + np.exp(-float(confidence)))
         )
+
+
+def _round_inner_boxes(subject: Subject, estimate: Estimate) -> Estimate:
+    """Given a box round a wall and another round its cavity, the finder may take the cavity twice.
+
+    The outer object then starts from the ellipsoid in its box, and the merge cuts the inner out.
+    """
+    window, found = estimate.window, estimate.logit > 0
+    within = (np.sum(found * window.share_in(*corners)) for corners in subject.boxes_within)
+    if max(within, default=0) <= _MISTAKEN * found.sum():
+        return estimate
+    filled = np.minimum(1.5 * SURE * subject.ellipsoid(subject.extent, window), SURE)
+    return Estimate(window, np.maximum(estimate.logit, filled))

@@ -81,13 +81,13 @@ class Subject:
         )  # or rounding would choose
 
     @cached_property
-    def boxes_within(self) -> int:
-        """How many smaller boxes lie all but wholly in this object's."""
+    def boxes_within(self) -> Array:
+        """The corners of the smaller boxes that lie all but wholly in this object's."""
         others = np.array([corners(box) for box in self.scene.seeds.drawn.values()])
         sizes = np.diff(others, axis=1)[:, 0].prod(axis=1)
         shared = np.minimum(others[:, 1], self.high) - np.maximum(others[:, 0], self.low)
         is_inside = shared.clip(0).prod(axis=1) > 0.85 * sizes
-        return int(np.sum(is_inside & (sizes < (self.high - self.low).prod())))
+        return others[is_inside & (sizes < (self.high - self.low).prod())]
 
     def flat_axes(self, box: Box) -> Array:
         """Those along which a box was drawn on one slice."""
