@@ -147,12 +147,15 @@ def test_a_dab_on_a_thin_branch_adds_all_of_it(branched_ball):
     assert np.mean(case.segment().labels[branch] == 2) > 0.95
 
 
-def test_a_stroke_mends_its_neighbourhood_and_nothing_else():
+@pytest.mark.parametrize("prior", ["learned", "geodesic"])
+def test_a_stroke_mends_its_neighbourhood_and_nothing_else(prior):
     case = touching_pair((60, 120), radius=22)
     seeds = np.where(case.seeds == 3, 0, case.seeds)
-    before = segment(case.image, seeds).labels
-    seeds[20:40, 76:79] = 1
-    after = segment(case.image, seeds).labels
+    if prior == "learned":  # it stops at the neck, unless a slip of the brush crosses that
+        seeds[30, 50:72] = 2
+    before = segment(case.image, seeds, prior=prior).labels
+    seeds[30, 60:72], seeds[20:40, 76:79] = 0, 1
+    after = segment(case.image, seeds, prior=prior).labels
     assert np.mean(before[case.truth == 2] == 2) > 0.5
     assert np.mean(after[case.truth == 2] == 2) < 0.15
     assert overlap(before[:, :48] == 2, after[:, :48] == 2) > 0.995

@@ -74,6 +74,16 @@ def test_a_sloppy_box_finds_the_object_in_it():
     assert case.dice(segment(case.image, boxes={2: box_round(case.truth, 14)}).labels) > 0.95
 
 
+@pytest.mark.parametrize("shape", [(90, 96), (50, 54, 58)])
+def test_a_box_round_another_takes_the_wall_between_them(shape):
+    distance = distance_from(np.array(shape) / 2, shape)
+    cavity, whole = distance < 15, distance < 21
+    image = noisy(np.select([cavity, whole], [1.0, 0.1], 0.2), 0.05)
+    labels = segment(image, boxes={2: box_round(whole, 1), 3: box_round(cavity, 1)}).labels
+    assert overlap(labels == 2, whole & ~cavity) > 0.85
+    assert overlap(labels == 3, cavity) > 0.95
+
+
 def test_boxes_and_strokes_combine_and_strokes_win():
     case = touching_pair()
     seeds = np.where(case.seeds == 3, 3, 0)

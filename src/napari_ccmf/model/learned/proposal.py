@@ -8,10 +8,10 @@ import numpy as np
 from ...solver.kernels import Array, run
 from ..grid import Box, box_shape, enclosing
 from . import ladder
-from .channels import Look, as_tensor, from_tensor
+from .amends import emboldened, round_inner_boxes
+from .channels import LIKE_STROKES, Look, as_tensor, from_tensor
 from .estimate import (
     FINEST_CELLS,
-    SURE,
     Estimate,
     finer_window,
     finest_window,
@@ -25,9 +25,7 @@ from .subject import Subject
 from .window import Window
 
 _FARTHEST_BLANK = {2: 2048, 3: 320}  # voxels across, after which nothing is expected to turn up
-_BOLDNESS = 0.4  # added to the finder's logit: on unfamiliar images it stops short
 _MOST_LOOKS = 8
-_MISTAKEN = 0.9  # an answer that lies this much in a smaller box is that box's object
 _SETTLED = 0.15  # how far a window's side may still move, over its length
 
 
@@ -51,7 +49,7 @@ class Search:
             return self._find(first_window(subject), None)
         estimate = self._settle(estimate)
         if subject.is_boxed:
-            estimate = _round_inner_boxes(subject, estimate)
+            estimate = round_inner_boxes(subject, estimate)
         if has_paths(subject, estimate):
             readers = self.readers_for(estimate.window.box)
             estimate = with_paths(subject, estimate, readers, self.pause)
@@ -110,19 +108,5 @@ class Search:
 
         answers = run(answer, [(axes, None) for axes in ways])
         logit, confidence = (np.mean(each, axis=0) for each in zip(*answers, strict=True))
-        return Estimate(
-            window, from_tensor(subject, logit + _BOLDNESS), 1 / (1 + np.exp(-float(confidence)))
-        )
-
-
-def _round_inner_boxes(subject: Subject, estimate: Estimate) -> Estimate:
-    """Given a box round a wall and another round its cavity, the finder may take the cavity twice.
-
-    The outer object then starts from the ellipsoid in its box, and the merge cuts the inner out.
-    """
-    window, found = estimate.window, estimate.logit > 0
-    within = (np.sum(found * window.share_in(*corners)) for corners in subject.boxes_within)
-    if max(within, default=0) <= _MISTAKEN * found.sum():
-        return estimate
-    filled = np.minimum(1.5 * SURE * subject.ellipsoid(subject.extent, window), SURE)
-    return Estimate(window, np.maximum(estimate.logit, filled))
+        logit = from_tensor(subject, emboldened(subject, logit, channels[LIKE_STROKES]))
+        return Estimate(window, logit, 1 / (1 + np.exp(-float(confidence))))
