@@ -7,7 +7,7 @@ from ...solver.kernels import Array
 from .estimate import SURE, Estimate
 from .subject import Subject
 
-_BOLDNESS, _BOLDNESS_IN_A_BOX = 0.4, 0.7  # added to every logit
+_BOLDNESS, _BOLDNESS_IN_A_BOX = 0.4, 0.9  # added to every logit
 _ONWARD = 1.5  # added where a plain object goes on
 _PLAIN = (0.6, 0.8)  # shares of the surface on a clear edge, over which that bonus sets in
 _UNLIKE = -0.8  # the likeness beyond a clear edge
