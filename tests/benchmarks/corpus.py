@@ -13,8 +13,8 @@ CORPUS = cases.DATA / "corpus"
 HELD_OUT = {"promise", "vertebra", "mito", "amos", "breastus", "mswbc"}
 # Only sources whose terms allow a picture of them to be published.
 PICTURES = {
-    "good": [("sarcomamr_002", "boxes"), ("mship_054", "hasty"), ("cord_t1", "hasty")],
-    "bad": [("sarcomapet_002", "clicks"), ("mship_054", "clicks"), ("ovule_0", "careful")],
+    "good": [("sarcomamr_002", "boxes"), ("mship_054", "boxes"), ("cord_t1", "hasty")],
+    "bad": [("sarcomapet_002", "clicks"), ("mship_054", "hasty"), ("ovule_0", "careful")],
 }
 IMAGES = Path(__file__).parents[2] / "docs/images"
 
@@ -41,7 +41,7 @@ def tables(rows, about, score):
 def picture(name, about, score):
     from matplotlib import pyplot
 
-    figure, panels = pyplot.subplots(1, len(PICTURES[name]), figsize=(10, 3.7), layout="tight")
+    figure, panels = pyplot.subplots(1, len(PICTURES[name]), figsize=(10, 4), layout="constrained")
     for panel, (key, habit) in zip(panels, PICTURES[name], strict=True):
         case = dict(np.load(CORPUS / f"{key}.npz"))
         prompts = score.prompt(habit, case, about[key]["kind"])
