@@ -13,7 +13,7 @@ CORPUS = cases.DATA / "corpus"
 HELD_OUT = {"promise", "vertebra", "mito", "amos", "breastus", "mswbc"}
 # Only sources whose terms allow a picture of them to be published.
 PICTURES = {
-    "good": [("sarcomamr_002", "boxes"), ("mship_054", "boxes"), ("cord_t1", "hasty")],
+    "good": [("sarcomamr_002", "boxes"), ("mship_054", "careful"), ("cord_t1", "hasty")],
     "bad": [("sarcomapet_002", "clicks"), ("mship_054", "hasty"), ("ovule_0", "careful")],
 }
 IMAGES = Path(__file__).parents[2] / "docs/images"
