@@ -14,6 +14,7 @@ from numpy.random import Generator
 from scipy import ndimage
 from scipy.special import expit
 
+from napari_ccmf.core.kernels import Array
 from napari_ccmf.model.grid import Box, clipped_box, corners, whole
 from napari_ccmf.model.learned.channels import Look, as_tensor, from_tensor
 from napari_ccmf.model.learned.estimate import (
@@ -24,11 +25,10 @@ from napari_ccmf.model.learned.estimate import (
     next_window,
 )
 from napari_ccmf.model.learned.refinement import Network, refine
-from napari_ccmf.model.learned.subject import Subject
+from napari_ccmf.model.learned.target import Subject
 from napari_ccmf.model.learned.window import Window, resampled
+from napari_ccmf.model.prompts import Seeds
 from napari_ccmf.model.scene import Scene
-from napari_ccmf.model.seeds import Seeds
-from napari_ccmf.solver.kernels import Array
 
 from .prompts import BACKGROUND, User
 from .scenes import generated

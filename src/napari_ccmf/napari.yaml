@@ -14,16 +14,16 @@ contributions:
       python_name: napari_ccmf.plugin.sample_data:coins
     - id: napari-ccmf.read
       title: Open an image with its geometry
-      python_name: napari_ccmf.plugin.reader:get_reader
+      python_name: napari_ccmf.plugin.files.reader:get_reader
     - id: napari-ccmf.write_labels
       title: Save labels with their geometry
-      python_name: napari_ccmf.plugin.writers:write_array
+      python_name: napari_ccmf.plugin.files.writers:write_array
     - id: napari-ccmf.write_image
       title: Save an image with its geometry
-      python_name: napari_ccmf.plugin.writers:write_array
+      python_name: napari_ccmf.plugin.files.writers:write_array
     - id: napari-ccmf.write_surface
       title: Save a surface in world coordinates
-      python_name: napari_ccmf.plugin.writers:write_surface
+      python_name: napari_ccmf.plugin.files.writers:write_surface
   readers:
     - command: napari-ccmf.read
       accepts_directories: true

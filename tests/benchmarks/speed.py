@@ -74,7 +74,7 @@ def first_call():
 
 def sweep_bandwidth():
     """Bytes a second that a sweep moves, and that a copy on as many threads does."""
-    from napari_ccmf.solver.kernels import run, split
+    from napari_ccmf.core.kernels import run, split
     from napari_ccmf.solver.lattice import connect
     from napari_ccmf.solver.problem import FREE, Problem
     from napari_ccmf.solver.sweeps import Sweeps
@@ -107,8 +107,8 @@ def _best_time(work):
 def _ready_made(case):
     from napari_ccmf.model.energy import GeodesicEnergy
     from napari_ccmf.model.grid import Grid, box_shape
-    from napari_ccmf.model.view import View
-    from napari_ccmf.segmentation.inputs import Inputs, make_scene
+    from napari_ccmf.model.sampling.reader import View
+    from napari_ccmf.segmentation.inputs.image import Inputs, make_scene
     from napari_ccmf.segmentation.region import first_boxes
 
     scene, _ = make_scene(Inputs(case.image, case.seeds, case.spacing), np.inf)

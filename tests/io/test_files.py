@@ -13,7 +13,7 @@ from files import oblique, save_dicom, save_nifti
 from PIL import Image
 
 from napari_ccmf.io.files import lost_in, read_stored, read_volume, write_volume
-from napari_ccmf.io.stored import Choices
+from napari_ccmf.io.raw_image import Choices
 from napari_ccmf.io.volume import Volume, affine_from
 
 DATA = np.arange(5 * 6 * 7, dtype=np.uint8).reshape(5, 6, 7)

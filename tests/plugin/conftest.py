@@ -98,6 +98,6 @@ class Gate:
 @pytest.fixture
 def gate(monkeypatch):
     gate = Gate()
-    monkeypatch.setattr("napari_ccmf.plugin.job.segment_as", gate.segment)
+    monkeypatch.setattr("napari_ccmf.plugin.runs.inputs.segment_as", gate.segment)
     yield gate
     gate.open()

@@ -7,7 +7,7 @@ from napari.utils.key_bindings import coerce_keybinding
 from qtpy.QtWidgets import QApplication, QFileDialog
 from scenes import blob, touching_pair
 
-from napari_ccmf.plugin.controls import SHORTCUTS
+from napari_ccmf.plugin.ui.controls import SHORTCUTS
 
 
 @pytest.fixture

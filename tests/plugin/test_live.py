@@ -5,7 +5,7 @@ import pytest
 from scenes import blob, overlap
 
 from napari_ccmf import Status
-from napari_ccmf.segmentation import objects
+from napari_ccmf.segmentation import single_object as objects
 
 
 @pytest.fixture

@@ -115,7 +115,7 @@ def test_an_unexpected_error_is_reported(widget, add_ball, press_segment, monkey
     def fail(*arguments, **options):
         raise RuntimeError("broken")
 
-    monkeypatch.setattr("napari_ccmf.plugin.job.segment_as", fail)
+    monkeypatch.setattr("napari_ccmf.plugin.runs.inputs.segment_as", fail)
     add_ball(ndim=2)
     with qtbot.captureExceptions() as raised:
         press_segment()
@@ -129,7 +129,7 @@ def test_opening_the_widget_warms_the_kernels_off_the_main_thread(viewer, monkey
     def warm_up(progress):
         threads.append(threading.current_thread())
 
-    monkeypatch.setattr("napari_ccmf.plugin.runner.warm_up", warm_up)
+    monkeypatch.setattr("napari_ccmf.plugin.runs.scheduler.warm_up", warm_up)
     viewer.window.add_plugin_dock_widget("napari-ccmf", "Segment from seeds")
     wait_until(lambda: bool(threads))
     assert threads != [threading.main_thread()]

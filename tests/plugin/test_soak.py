@@ -8,8 +8,8 @@ import psutil
 import pytest
 from scenes import touching_pair
 
-from napari_ccmf.plugin.job import Job
-from napari_ccmf.segmentation.result import Result
+from napari_ccmf.plugin.runs.inputs import Job
+from napari_ccmf.segmentation.results.result import Result
 
 CASE = touching_pair((150, 200), 40)
 

@@ -7,7 +7,7 @@ from scenes import blob, overlap
 
 from napari_ccmf import segment
 from napari_ccmf.segmentation import budget
-from napari_ccmf.solver import blocks
+from napari_ccmf.solver.newton import blocks
 
 
 def least_budget(case, **settings):

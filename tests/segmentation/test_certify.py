@@ -4,7 +4,8 @@ from scenes import blob, distance_from, overlap
 from scipy.special import ndtr
 
 from napari_ccmf import segment
-from napari_ccmf.segmentation import budget, finest, pyramid
+from napari_ccmf.segmentation import budget
+from napari_ccmf.segmentation.multiresolution import finest, pyramid
 
 
 def last_bounds(case, **settings):

@@ -10,7 +10,7 @@ from skimage.measure import perimeter
 from skimage.segmentation import find_boundaries
 
 from napari_ccmf import segment
-from napari_ccmf.segmentation import objects
+from napari_ccmf.segmentation import single_object as objects
 
 
 @pytest.mark.parametrize(

@@ -7,7 +7,7 @@ from cases import Case
 from scenes import blob, distance_from, noisy
 
 from napari_ccmf import segment
-from napari_ccmf.solver import kernels
+from napari_ccmf.core import kernels
 
 SHAPES = [(40, 52), (18, 22, 26), (1, 45, 38), (250, 270), (36, 42, 48), (30, 1, 41)]
 PRIORS = ["learned", "geodesic", "appearance", "none"]

@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 from scenes import overlap
 
-from napari_ccmf.segmentation import finest
+from napari_ccmf.segmentation.multiresolution import finest
 
 pytestmark = cases.needs_data
 

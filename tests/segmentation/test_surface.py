@@ -5,7 +5,7 @@ from scenes import blob, touching_pair
 from skimage.measure import points_in_poly
 
 from napari_ccmf import segment
-from napari_ccmf.segmentation.surface import isosurface
+from napari_ccmf.segmentation.results.surface import isosurface
 
 
 def closed_mesh(surface):

@@ -3,7 +3,8 @@ import pytest
 from reference import random_nodes
 
 from napari_ccmf import solve_graph, solve_grid
-from napari_ccmf.solver import kernels, newton
+from napari_ccmf.core import kernels
+from napari_ccmf.solver.newton import interior_point as newton
 
 PATH = [[0, 1], [1, 2], [2, 3]]
 

@@ -15,7 +15,7 @@ from scenes import blob, touching_pair
 
 from napari_ccmf import cli, segment
 from napari_ccmf.study.case import Case
-from napari_ccmf.study.ledger import fingerprint
+from napari_ccmf.study.resume import fingerprint
 from napari_ccmf.study.task import Wishes
 
 OUT = Path("cases-results")

@@ -4,7 +4,7 @@ from contextlib import nullcontext
 import pytest
 
 from napari_ccmf.io.table import write_table
-from napari_ccmf.study.sheet import read_sheet
+from napari_ccmf.study.case_table import read_sheet
 
 PLAIN = "name,image,seeds,smoothness,spacing,certify\nZoë,scans/a.nii,s.nii,1.5,2.5 1 1,yes\n"
 GERMAN = (

@@ -9,8 +9,8 @@ import numpy as np
 from numpy.random import Generator
 from scipy import ndimage
 
+from napari_ccmf.core.kernels import Array, kernel
 from napari_ccmf.model.grid import corners
-from napari_ccmf.solver.kernels import Array, kernel
 
 from .canvas import Canvas, Example, log_uniform, rotation
 from .generated import add_organ, lay_tissue

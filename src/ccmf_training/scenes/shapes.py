@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.random import Generator
 
+from napari_ccmf.core.kernels import Array, kernel
 from napari_ccmf.model.grid import Box
-from napari_ccmf.solver.kernels import Array, kernel
 
 from .canvas import Canvas, log_uniform, rotation
 

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from .. import __version__
-from ..io.typed import numbers_in
+from ..core.parsing import numbers_in
 from ..study.options import OPTIONS, boxes_in, yes_or_no
 
 

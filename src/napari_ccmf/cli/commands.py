@@ -11,8 +11,8 @@ from ..io.files import check_volume_format
 from ..solver.solution import Status
 from ..study.batch import TABLE, Study
 from ..study.case import Case, OpenCase
+from ..study.case_table import Entry, read_sheet
 from ..study.outputs import Outputs, Report, solve_and_write
-from ..study.sheet import Entry, read_sheet
 from ..study.task import Ending, Wishes
 from ..study.workers import client_of
 from ..summary import summarise

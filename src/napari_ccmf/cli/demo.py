@@ -6,7 +6,7 @@ from pathlib import Path
 from ..io.atomic import check_destination
 from ..io.files import write_volume
 from ..io.mesh import write_mesh
-from ..io.picture import write_picture
+from ..io.overlay import write_picture
 from ..samples import abdomen_phantom
 from ..segmentation.segment import segment
 from ..summary import summarise

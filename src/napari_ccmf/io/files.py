@@ -5,10 +5,13 @@ from types import ModuleType
 
 import numpy as np
 
-from . import dicom, itk, ngff, nifti, photo, tiff
 from .atomic import atomic_write, check_destination, is_zarr
-from .damage import reading
-from .stored import Choices, Stored
+from .formats import dicom, nifti, tiff
+from .formats import nrrd_mha as itk
+from .formats import ome_zarr as ngff
+from .formats import png_jpeg as photo
+from .raw_image import Choices, Stored
+from .read_errors import reading
 from .volume import Volume
 
 _READ = {

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from scipy import ndimage
 
-from .damage import check_fits
-from .units import conversion
+from ..core.units import conversion
+from .read_errors import check_fits
 from .volume import Volume, in_3d, same_grid
 
 

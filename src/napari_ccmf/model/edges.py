@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..solver.kernels import Array, kernel
+from ..core.kernels import Array, kernel
 
 
 @kernel

@@ -6,13 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..solver.kernels import Array
-from . import constants
+from ..core.kernels import Array
+from .classical import constants
+from .classical.geodesic import Prior
 from .edges import add_steepness
 from .grid import Grid
-from .prior import Prior
-from .resample import interpolate
-from .view import Reader, View
+from .sampling.reader import Reader, View
+from .sampling.resample import interpolate
 
 
 class Terms(NamedTuple):

@@ -12,7 +12,7 @@ from math import prod
 
 import numpy as np
 
-from ..solver.kernels import Array
+from ..core.kernels import Array
 
 Box = tuple[slice, ...]
 

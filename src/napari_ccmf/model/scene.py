@@ -6,10 +6,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.special import logit
 
-from ..solver.kernels import Array
+from ..core.kernels import Array
 from .grid import SLAB_VOXELS, Box, Grid, slabs, whole
-from .resample import Taps, averaging, shrink
-from .seeds import Seeds
+from .prompts import Seeds
+from .sampling.resample import Taps, averaging, shrink
 
 THICKEST_SLAB = 8  # planes, unless they are so small that more fit in SLAB_VOXELS
 

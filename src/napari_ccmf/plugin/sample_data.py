@@ -1,7 +1,7 @@
 """The entries of File > Open Sample."""
 
 from .. import samples
-from .file_layers import LayerData, placement_for
+from .files.layer_data import LayerData, placement_for
 
 
 def abdomen_phantom() -> list[LayerData]:

@@ -11,11 +11,13 @@ from napari.layers import Image, Labels, Shapes
 
 from ..io.table import write_table
 from ..model.energy import LEARNED
-from . import boxes, editing, saved, table
-from .frames import frames_to_solve, starts_with_time
-from .geometry import steps_of, unit_symbol
-from .part import Part
-from .runner import Runner
+from .files import session_file as saved
+from .layers import boxes, editing
+from .layers.frames import frames_to_solve, starts_with_time
+from .layers.geometry import steps_of, unit_symbol
+from .outputs import table
+from .runs.frame_result import Part
+from .runs.scheduler import Runner
 from .settings import Settings
 from .sources import Sources
 

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..core.checks import check_choice
 from ..model.energy import LEARNED, PRIORS
 from ..segmentation.settings import check_level
-from ..solver.checks import check_choice
 
 SCOPES = ("frame", "slice", "all frames")
 

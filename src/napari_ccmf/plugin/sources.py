@@ -7,10 +7,10 @@ import numpy as np
 from napari.layers import Image, Labels, Layer, Points, Shapes
 
 from ..model.grid import Box, box_shape, clipped_box, corners, relative, whole
-from .boxes import Drawn, drawn_in
-from .frames import Frame
-from .geometry import shape_of
-from .placed import Placed, image_to_layer, in_image
+from .layers.boxes import Drawn, drawn_in
+from .layers.frames import Frame
+from .layers.geometry import shape_of
+from .layers.layer_array import Placed, image_to_layer, in_image
 
 
 @dataclass(frozen=True)

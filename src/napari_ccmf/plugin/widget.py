@@ -11,12 +11,12 @@ from qtpy.QtCore import QCoreApplication, QTimer
 from qtpy.QtWidgets import QApplication, QFileDialog
 
 from ..summary import summarise
-from .binding import Binding
-from .canvas import make_canvas_current
-from .controls import SHORTCUTS, Controls
-from .run import Run
-from .runner import ending_of
+from .runs.run import Run
+from .runs.scheduler import ending_of
 from .session import Session
+from .ui.binding import Binding
+from .ui.canvas import make_canvas_current
+from .ui.controls import SHORTCUTS, Controls
 
 _POLL_MS = 30
 _DEBOUNCE_MS = 150

@@ -8,14 +8,14 @@ from math import ceil, prod
 
 import psutil
 
+from ..core.checks import number
+from ..core.kernels import thread_count
 from ..model.grid import SLAB_VOXELS, Box, Grid, box_shape, whole
 from ..model.learned.refinement import look_bytes
 from ..model.learned.window import Window
+from ..model.sampling.reader import PRIOR_CELLS
 from ..model.scene import THICKEST_SLAB, Scene
-from ..model.view import PRIOR_CELLS
-from ..solver.checks import number
-from ..solver.kernels import thread_count
-from .chunked import chunked_parts
+from .inputs.chunked import chunked_parts
 from .region import grown
 
 SEARCH_NODES = 300_000  # the search for the surface takes a band in pieces of about this size

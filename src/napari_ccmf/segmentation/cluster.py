@@ -9,11 +9,11 @@ from typing import Any
 from ..model.grid import Box
 from ..model.scene import Scene
 from .budget import Budget, memory_limit
-from .chunked import Chunked, keeping_within
-from .field import Field
-from .objects import solve_object
+from .inputs.chunked import Chunked, keeping_within
 from .progress import Progress
+from .results.potential import Field
 from .settings import Outcome, Settings
+from .single_object import solve_object
 
 _POLL_SECONDS = 0.05
 

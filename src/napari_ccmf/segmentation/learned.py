@@ -2,16 +2,16 @@
 
 from dataclasses import replace
 
+from ..core.memory import release_freed_memory
 from ..model.grid import Box, Grid, box_shape, enclosing
 from ..model.learned.energy import LearnedEnergy, lens_for
 from ..model.learned.proposal import Search
-from ..model.learned.subject import Subject
-from ..model.view import Reader
-from ..solver.memory import release_freed_memory
+from ..model.learned.target import Subject
+from ..model.sampling.reader import Reader
 from .budget import Budget
-from .level import Level
+from .multiresolution.pyramid import SMALL, sweep_near_surface
+from .multiresolution.resolution import Level
 from .progress import Progress
-from .pyramid import SMALL, sweep_near_surface
 from .settings import Settings
 
 

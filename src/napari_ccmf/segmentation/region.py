@@ -5,11 +5,11 @@ from math import prod
 import numpy as np
 from scipy import ndimage
 
+from ..core.kernels import Array
 from ..model.grid import Box, Grid, bounding_box, box_shape, clipped_box, corners, enclosing
+from ..model.prompts import OWN
+from ..model.sampling.reader import View
 from ..model.scene import Scene
-from ..model.seeds import OWN
-from ..model.view import View
-from ..solver.kernels import Array
 
 _MARGIN = 0.1  # of the longest side of the seeds' box
 _LEAST_MARGIN = 4  # voxels

@@ -9,18 +9,18 @@ from ..model.grid import Box
 from ..model.scene import Scene
 from ..solver.solution import Status
 from .budget import Budget, check_budget, memory_limit
-from .chunked import Chunked
 from .cluster import solve_on_cluster
-from .field import Field
-from .inputs import Inputs, make_scene, warn_of_holes
-from .memo import Memo
-from .objects import solve_object
+from .inputs.chunked import Chunked
+from .inputs.image import Inputs, make_scene, warn_of_holes
+from .inputs.prompts import check_suits
+from .preview_cache import Memo
 from .progress import Callback, Cancelled, Progress
 from .region import first_boxes
-from .result import Result
+from .results.potential import Field
+from .results.result import Result
+from .results.storage import Given
 from .settings import Outcome, Settings
-from .storage import Given
-from .strokes import check_suits
+from .single_object import solve_object
 
 
 def segment(

@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..core.checks import check_choice, check_tolerance, number
 from ..model.energy import LEARNED, PRIORS
-from ..solver.checks import check_choice, check_tolerance, number
 from ..solver.solution import Status
 from ..solver.solve import METHODS
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .kernels import Array, kernel, run, run_waves
+from ..core.kernels import Array, kernel, run, run_waves
 from .problem import FREE, SOURCE, Problem
 from .solution import Monitor, Point, Solution, Status, relative_gap
 

@@ -7,7 +7,7 @@ none of it crossed the cut, so the value does not fall. Push-relabel ends in the
 
 import numpy as np
 
-from .kernels import Array, kernel
+from ..core.kernels import Array, kernel
 from .problem import SINK, SOURCE, Problem
 
 _NEW, _OPEN, _DONE = 0, 1, 2

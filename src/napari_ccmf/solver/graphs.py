@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from .checks import check_shape, real_array
-from .kernels import Array
+from ..core.checks import check_shape, real_array
+from ..core.kernels import Array
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .kernels import Array, kernel, run, split
+from ..core.kernels import Array, kernel, run, split
 from .problem import FREE
 
 

@@ -6,9 +6,9 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
+from ..core.kernels import Array, kernel
 from .bounds import flow_value
 from .conserve import conserved
-from .kernels import Array, kernel
 from .problem import FREE, SINK, SOURCE, Problem
 from .solution import Solution
 

@@ -11,7 +11,7 @@ from functools import cached_property
 
 import numpy as np
 
-from .kernels import Array, Span, kernel, run_waves, split, split_apart
+from ..core.kernels import Array, Span, kernel, run_waves, split, split_apart
 
 FREE, SINK, SOURCE = -1, 0, 1  # a seed's role is also its ν
 

@@ -8,11 +8,11 @@ import numpy as np
 import psutil
 from numpy.typing import ArrayLike
 
-from .checks import check_choice, check_shape, check_tolerance, checked_spacing, real_array
+from ..core.checks import check_choice, check_shape, check_tolerance, checked_spacing, real_array
+from ..core.kernels import Array
 from .graphs import Graph, as_graph
-from .kernels import Array
 from .lattice import connect
-from .newton import solve_by_newton
+from .newton.interior_point import solve_by_newton
 from .presolve import Presolve
 from .problem import FREE, SINK, SOURCE
 from .scaling import Scaling

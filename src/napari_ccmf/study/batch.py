@@ -14,7 +14,7 @@ from distributed import Client, KilledWorker, as_completed
 from ..io.atomic import DRAFT_PREFIX, atomic_write, check_destination
 from ..io.table import Row, write_table
 from ..segmentation.cluster import slot_count
-from .sheet import Entry
+from .case_table import Entry
 from .task import Ending, Task, Wishes
 
 TABLE = "measurements.csv"

@@ -11,9 +11,9 @@ import numpy as np
 
 from ..io.files import read_stored, read_volume, series_in
 from ..io.matching import on_grid_of
-from ..io.stored import Choices
+from ..io.raw_image import Choices
 from ..io.volume import Volume
-from ..segmentation.inputs import Inputs
+from ..segmentation.inputs.image import Inputs
 from ..segmentation.settings import Settings, check_level
 from .options import OPTIONS, Boxes
 

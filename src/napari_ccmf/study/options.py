@@ -9,7 +9,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from ..io.typed import number_in, numbers_in
+from ..core.parsing import number_in, numbers_in
 
 Boxes = tuple[tuple[int | None, tuple[int, ...], tuple[int, ...]], ...]
 

@@ -14,9 +14,9 @@ from ..io.files import check_volume_destination, lost_in, write_volume
 from ..io.mesh import check_mesh_destination, write_mesh
 from ..io.table import Row, write_table
 from ..io.volume import Volume
-from ..segmentation.measures import Measures
 from ..segmentation.progress import Callback
-from ..segmentation.result import Result
+from ..segmentation.results.measures import Measures
+from ..segmentation.results.result import Result
 from ..segmentation.segment import segment_as
 from ..solver.solution import Status
 from .case import Case, OpenCase

@@ -10,8 +10,8 @@ from ..io.files import usual_suffix
 from ..segmentation.budget import OverBudget
 from ..segmentation.cluster import share_of_memory
 from .case import Case, OpenCase
-from .ledger import REPORT, Fingerprint, ResultFolder, fingerprint
 from .outputs import EACH_LABEL, Outputs, Report, solve_and_write
+from .resume import REPORT, Fingerprint, ResultFolder, fingerprint
 
 
 @dataclass(frozen=True)

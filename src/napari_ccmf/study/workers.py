@@ -8,8 +8,8 @@ from contextlib import ExitStack, closing, contextmanager
 from distributed import Client, LocalCluster
 from distributed.comm import resolve_address
 
+from ..core.kernels import thread_count
 from ..segmentation.warm_up import warm_up
-from ..solver.kernels import thread_count
 
 _PATIENCE_SECONDS = 15
 _THREADS_PER_WORKER = 2  # reading, writing and much of a small case use only one

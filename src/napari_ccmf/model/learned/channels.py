@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from ...solver.kernels import Array, kernel
-from ..geodesic import FAR, spread
+from ...core.kernels import Array, kernel
+from ..classical.distances import FAR, spread
 from ..grid import Box, whole
-from ..seeds import RIVAL
+from ..prompts import RIVAL
 from .estimate import SURE, Estimate
-from .subject import Subject
-from .tones import Tones, likeness
+from .intensities import Tones, likeness
+from .target import Subject
 from .window import Window, read, seed_shares
 
 # Both networks see these. The first four reach the logit directly.

@@ -3,14 +3,14 @@
 import numpy as np
 from scipy import ndimage
 
-from ...solver.kernels import Array
+from ...core.kernels import Array
 from ..energy import Energy
 from ..grid import Box, Grid, clipped_box
-from ..lens import choose_lens
+from ..sampling.feature_space import choose_lens
+from ..sampling.reader import Reader
 from ..scene import Lens
-from ..view import Reader
 from .estimate import SURE, Estimate
-from .subject import Subject
+from .target import Subject
 from .window import Window
 
 _WEIGHT = 0.25  # of the logit in u

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage
 
-from ...solver.kernels import Array
+from ...core.kernels import Array
 from ..grid import Box, Grid, bounding_box, clipped_box
-from .subject import Subject
+from .target import Subject
 from .window import Window, resampled
 
 SURE = 8.0  # no logit is larger

@@ -5,23 +5,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...solver.kernels import Array, run
+from ...core.kernels import Array, run
 from ..grid import Box, box_shape, enclosing
-from . import ladder
-from .amends import emboldened, round_inner_boxes
+from . import scale_search as ladder
+from .biases import emboldened, round_inner_boxes
 from .channels import LIKE_STROKES, Look, as_tensor, from_tensor
-from .estimate import (
-    FINEST_CELLS,
-    Estimate,
-    finer_window,
-    finest_window,
-    first_window,
-    next_window,
-)
+from .estimate import FINEST_CELLS, Estimate, finer_window, finest_window, first_window, next_window
 from .networks import network
-from .paths import has_paths, with_paths
 from .refinement import refine
-from .subject import Subject
+from .target import Subject
+from .thin_parts import has_paths, with_paths
 from .window import Window
 
 _FARTHEST_BLANK = {2: 2048, 3: 320}  # voxels across, after which nothing is expected to turn up

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ...solver.kernels import Array, run
+from ...core.kernels import Array, run
 from ..grid import Box, clipped_box, corners, relative, tiles, whole
 from .channels import Look, as_tensor, from_tensor
 from .estimate import SURE, Estimate

@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from ...solver.kernels import Array, kernel
+from ...core.kernels import Array, kernel
 from ..grid import Box, box_shape, corners, relative, slabs, tile_shape, tiles
-from ..resample import Taps, shrink
+from ..prompts import Seeds
+from ..sampling.resample import Taps, shrink
 from ..scene import Scene
-from ..seeds import Seeds
 
 _SAMPLES_PER_CELL = 2.5  # along an axis; reading every voxel of a wide cell adds only time
 _TENT = 0.8  # half the width of the filter that shrinks, in cells

@@ -1,0 +1,1 @@
+"""What every package needs: arrays, boxes, compiled loops, threads, memory, settings and units."""

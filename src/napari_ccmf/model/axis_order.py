@@ -1,0 +1,52 @@
+"""Between the user's axes and the three that are used inside."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..core.kernels import Array
+from .grid import Box
+
+
+@dataclass(frozen=True)
+class Layout:
+    """Maps the user's 2 or 3 axes to the 3 used inside, with those of length 1 in the middle."""
+
+    shape: tuple[int, ...]
+
+    @property
+    def order(self) -> list[int]:
+        """The user's axis behind each inner one. A 2D image is given a third."""
+        lengths = (*self.shape, 1)[:3]
+        long = [axis for axis in range(3) if lengths[axis] > 1]
+        short = [axis for axis in range(3) if lengths[axis] == 1]
+        return long[:-1] + short + long[-1:]
+
+    @property
+    def inner_shape(self) -> tuple[int, ...]:
+        return tuple((*self.shape, 1)[axis] for axis in self.order)
+
+    def axes_behind(self, space: Sequence[int]) -> list[int | None]:
+        """`order`, for an array with these axes of space. None is a 2D image's third."""
+        return [(*space, None)[axis] for axis in self.order]
+
+    def inward(self, array: Array) -> Array:
+        return arranged(array, self.axes_behind(range(array.ndim)))
+
+    def outward_box(self, box: Box) -> Box:
+        return tuple(box[self.order.index(axis)] for axis in range(len(self.shape)))
+
+    def outward_rows(self, rows: Array) -> Array:
+        """Indices or vectors, one to a row."""
+        return rows[..., np.argsort(self.order)[: len(self.shape)]]
+
+    def outward(self, volume: Array) -> Array:
+        array = volume.transpose(np.argsort(self.order))
+        return array if len(self.shape) == 3 else array[:, :, 0]
+
+
+def arranged(array: Array, axes: Sequence[int | None]) -> Array:
+    """A view with these axes in this order, and a new one of length 1 for each None."""
+    moved = array.transpose([axis for axis in axes if axis is not None])
+    return np.expand_dims(moved, [place for place, axis in enumerate(axes) if axis is None])

@@ -1,0 +1,73 @@
+"""A click says nothing of size. So the finder looks through ever wider windows, and they vote."""
+
+import numpy as np
+
+from ...core.kernels import Array
+from ..grid import box_shape
+from .estimate import Estimate
+from .target import Subject
+from .window import Window, read
+
+RUNG = 2.0  # one window's side, over that of the one before
+
+_FIRST_SIDE = 22  # voxels
+_SURE, _ALIKE = 0.8, 0.7  # confidence, and ratio of volumes, at which two rungs end the climb
+_SPECK, _WORSE = 0.01, 0.08  # so does an answer that fills this share, and is this much less sure
+_SLENDER, _FAIR = 0.15, 0.4  # and a cut-off one that fills less than this, and is surer than that
+_CUT_OFF = 0.5  # the share of its vote that a rung keeps if the object runs out of its window
+
+
+def first_side(subject: Subject) -> float:
+    least = _FIRST_SIDE * subject.voxel[subject.scene.axes or 0].min()
+    return float(max(least, 0.8 * ((subject.high - subject.low) * subject.voxel).max()))
+
+
+def is_high_enough(subject: Subject, rungs: list[Estimate]) -> bool:
+    """Whether the last two rungs agree on a whole object, or the last has lost sight of it."""
+    if len(rungs) < 2:
+        return False
+    before, last = rungs[-2:]
+    surest = max(rung.confidence for rung in rungs)
+    if np.mean(last.logit > 0) < _SPECK and last.confidence < surest - _WORSE:
+        return True
+    if last.open_sides(subject).any():  # a long object is better followed than surrounded
+        seen, again = before.logit > 0, last.on(before.window) > 0
+        is_same = np.sum(seen & again) > _ALIKE * np.sum(seen | again)
+        return bool(is_same and np.mean(last.logit > 0) < _SLENDER and last.confidence > _FAIR)
+    return min(before.confidence, last.confidence) > _SURE and (
+        min(before.volume, last.volume) > _ALIKE * max(before.volume, last.volume)
+    )
+
+
+def elected(subject: Subject, rungs: list[Estimate]) -> Estimate:
+    """Each rung votes for those whose answers are about as large as its own.
+
+    Wide windows know more, so they have more votes. But a window that the image's border kept from
+    growing only repeats the one before.
+    """
+    confidence = np.array([rung.confidence for rung in rungs])
+    volume = np.array([rung.volume + 1 for rung in rungs])
+    side = np.array([np.prod(box_shape(rung.window.box)) for rung in rungs]) ** (1 / subject.ndim)
+    news = np.diff(np.log2(side), prepend=-np.inf).clip(0.05, 1)
+    votes = confidence**2 * side * news
+    votes[[rung.open_sides(subject).any() for rung in rungs]] *= _CUT_OFF
+    likeness = 2 * np.minimum.outer(volume, volume) / np.add.outer(volume, volume)
+    return rungs[int(np.argmax(confidence * (likeness @ votes)))]
+
+
+def shows_anything(subject: Subject, window: Window) -> bool:
+    """False for a constant or for white noise, in which a network would imagine things."""
+    box = window.box
+    shape = np.clip(np.array(box_shape(box)) // 2, 1, 12 if subject.ndim == 3 else 32)
+    values, usable = read(subject.scene, Window.over(box, tuple(shape.tolist())), *subject.units)
+    return usable is not None or any(_has_structure(channel) for channel in values)
+
+
+def _has_structure(values: Array) -> bool:
+    """Neighbours that are more alike than chance allows, or a value that stands far out."""
+    centred = values - values.mean(dtype=np.float64)
+    if (variance := np.mean(centred**2)) < 1e-10:
+        return False
+    steps = (np.diff(centred, axis=axis) for axis in range(3) if values.shape[axis] > 1)
+    likeness = max(1 - np.mean(step**2) / (2 * variance) for step in steps)
+    return bool(likeness > 0.15 + 3.5 / values.size**0.5 or (centred**2).max() > 30 * variance)

@@ -1,0 +1,177 @@
+"""One object's prompts, in the forms that the networks take."""
+
+from functools import cached_property
+
+import numpy as np
+from scipy import ndimage
+
+from ...core.kernels import Array
+from ..grid import Box, Grid, box_shape, clipped_box, corners, enclosing, meet
+from ..prompts import OWN
+from ..scene import Scene
+from .window import Window, read, resampled
+
+_LEAST_DEPTH = 4.0  # voxels, to each side of a box that has no size to go by
+_TILT_MARGIN, _TILT_CELLS = 8, 8  # voxels round the prompts, and cells along an axis
+_OUTLINE_CELLS = 200**2  # on each complete slice
+_OUTLINE_MARGIN = 0.3  # of the painted extent
+
+
+class Subject:
+    """What stays the same from one look at an object to the next."""
+
+    def __init__(self, scene: Scene, label: int) -> None:
+        self.scene, self.label, self.voxel = scene, label, np.array(scene.voxel)
+        self.size = corners(scene.box)[1]
+        self.ndim = 3 if self.size[1] > 1 else 2
+        self.drawn, self.painted = scene.seeds.drawn.get(label), scene.seeds.boxes.get(label)
+        self.points = scene.seeds.points(self.painted or scene.box, label, OWN)
+        self.extent = enclosing(*(box for box in (self.drawn, self.painted) if box is not None))
+        self.low, self.high = corners(self.extent)
+
+    @cached_property
+    def is_boxed(self) -> bool:
+        """Whether a box holds the object on every side."""
+        return self.drawn is not None and not self.flat_axes(self.drawn).any()
+
+    @cached_property
+    def units(self) -> tuple[Array, Array]:
+        """An origin and a unit for each channel, with which float32 keeps the contrast."""
+        near = np.linspace(self.low - 8, self.high + 8, 5).T.astype(np.int64)
+        probes = np.stack(np.meshgrid(*near), axis=-1).reshape(-1, 3)
+        probes = probes.clip(0, self.size - 1)
+        values = self.scene.values(np.vstack([self.points[:: len(self.points) // 50 + 1], probes]))
+        values = values[~np.isnan(values[:, 0])]
+        if not len(values):
+            return np.zeros(values.shape[1]), np.ones(values.shape[1])
+        origin = values[0]
+        unit = np.abs(values - origin).mean(axis=0)
+        return origin, np.where(unit > 0, unit, np.where(origin != 0, np.abs(origin), 1.0))
+
+    @cached_property
+    def order(self) -> tuple[int, ...]:
+        """The axes as the networks take them: first the one across the slices that were used."""
+        by_tilt = sorted(range(3), key=lambda axis: -abs(self.tilt[axis]))
+        if self.ndim == 2:
+            return (0, 1, 2) if by_tilt.index(0) < by_tilt.index(2) else (2, 1, 0)
+        across = self.scene.seeds.complete_axis
+        if across is None:
+            crowding = [np.square(np.unique(p, return_counts=True)[1]).sum() for p in self.points.T]
+            flat = self.flat_axes(self.drawn or self.scene.box)
+            across = max(by_tilt, key=lambda a: (flat[a], crowding[a], self.voxel[a]))
+        return across, *(axis for axis in by_tilt if axis != across)
+
+    @cached_property
+    def tilt(self) -> Array:
+        """Along each axis, the side of the prompts on which the image varies more.
+
+        A network answers a mirror image a little differently. So every look is turned by this,
+        and the labels do not depend on how a file stores its axes.
+        """
+        box = clipped_box(self.low - _TILT_MARGIN, self.high + _TILT_MARGIN, self.scene.box)
+        window = Window.over(box, tuple(min(side, _TILT_CELLS) for side in box_shape(box)))
+        values = read(self.scene, window, *self.units)[0]
+        change = abs(values - values.mean(axis=(1, 2, 3), keepdims=True, dtype=np.float64))
+        change = (change / (change.mean(axis=(1, 2, 3), keepdims=True) + 1e-4)).sum(axis=0)
+        places = np.meshgrid(
+            *(np.linspace(-1, 1, n) * (n > 1) for n in window.shape), indexing="ij"
+        )
+        return np.round(
+            [np.mean(change * place) for place in places], 4
+        )  # or rounding would choose
+
+    @cached_property
+    def boxes_within(self) -> Array:
+        """The corners of the smaller boxes that lie all but wholly in this object's."""
+        others = np.array([corners(box) for box in self.scene.seeds.drawn.values()])
+        sizes = np.diff(others, axis=1)[:, 0].prod(axis=1)
+        shared = np.minimum(others[:, 1], self.high) - np.maximum(others[:, 0], self.low)
+        is_inside = shared.clip(0).prod(axis=1) > 0.85 * sizes
+        return others[is_inside & (sizes < (self.high - self.low).prod())]
+
+    def flat_axes(self, box: Box) -> Array:
+        """Those along which a box was drawn on one slice."""
+        return (np.array(box_shape(box)) == 1) & (self.size > 1)
+
+    def radii(self, box: Box) -> Array:
+        """Of the ellipsoid in a box, in voxels. A flat box is taken to be as deep as it is wide."""
+        radii, flat = np.divide(box_shape(box), 2), self.flat_axes(box)
+        known = (radii * self.voxel)[radii > 0.5]
+        depth = np.exp(np.log(known).mean()) if len(known) else _LEAST_DEPTH
+        return np.where(flat, np.maximum(depth / self.voxel, 0.5), radii)
+
+    def ellipsoid(self, box: Box, window: Window) -> Array:
+        """1 at a box's centre, 0 on the ellipsoid in it, and negative outside that."""
+        middle, radii = np.mean(corners(box), axis=0), self.radii(box)
+        terms = (((window.centres(a) - middle[a]) / radii[a]).astype("f4") ** 2 for a in range(3))
+        return np.maximum(1 - np.sqrt(sum(terms)), -1)
+
+    def box_sides(self, window: Window) -> Array | float:
+        """1 in the object's box, −1 where the box rules the object out, and 0 elsewhere."""
+        if self.drawn is None:
+            return 0.0
+        (low, high), flat = corners(self.drawn), self.flat_axes(self.drawn)
+        pad = np.where(flat, np.maximum(window.step - 1, 0) / 2, 0)
+        inside = window.share_in(low - pad, high + pad)
+        spoken_of = window.share_in(*(np.where(flat, end, far) for end, far in (
+            (low - pad, -np.inf), (high + pad, np.inf)
+        )))  # fmt: skip
+        return 2 * inside - spoken_of
+
+    def other_boxes(self, window: Window) -> Array | float:
+        marks: Array | float = 0.0
+        for label, box in self.scene.seeds.drawn.items():
+            if label != self.label and meet(box, window.box):
+                inside = window.share_in(*corners(box))
+                marks = np.maximum(marks, inside * (1 + self.ellipsoid(box, window)))
+        return marks
+
+    def outline(self, window: Window) -> Array | float:
+        """The signed distance to the outlines on complete slices, interpolated between them."""
+        if self._outlines is None:
+            return 0.0
+        axis, places, plane, distances = self._outlines
+        centres = window.centres(axis).ravel() - 0.5
+        index = np.interp(centres, places, np.arange(len(places)))
+        first, last = int(index[0]), min(int(index[-1]) + 2, len(places))
+        low, step, shape = window.low.copy(), window.step.copy(), list(window.shape)
+        low[axis], step[axis], shape[axis] = first, 1, last - first
+        stack = resampled(distances, plane, Window(low, step, tuple(shape)))
+        below, along = index.astype(int) - first, window.centres(axis).shape
+        weight = (index % 1).astype(np.float32).reshape(along)
+        mixed = (1 - weight) * stack.take(below, axis)
+        mixed += weight * stack.take(below + 1, axis, mode="clip")
+        beyond = np.abs(centres - centres.clip(places[0], places[-1])) * self.voxel[axis]
+        mixed -= beyond.astype(np.float32).reshape(along)
+        cell = np.delete(window.step * self.voxel, axis).max()
+        return np.tanh(mixed / np.float32(4 * cell))
+
+    @cached_property
+    def _outlines(self) -> tuple[int, Array, Window, Array] | None:
+        """The axis, the complete slices near the object, and their distances as one stack."""
+        seeds, axis = self.scene.seeds, self.scene.seeds.complete_axis
+        if axis is None or self.painted is None:
+            return None
+        (low, high), places = corners(self.painted), seeds.complete_slices
+        places = places[max(np.searchsorted(places, low[axis]) - 1, 0) :]
+        places = places[: np.searchsorted(places, high[axis]) + 1]
+        size = np.delete((high - low) * self.voxel, axis).max()
+        margin = _OUTLINE_MARGIN * size / self.voxel + 3
+        box, distances = list(clipped_box(low - margin, high + margin, self.scene.box)), []
+        for place in places.tolist():
+            box[axis] = slice(place, place + 1)
+            grid = Grid.of_at_most(_OUTLINE_CELLS, tuple(box), self.scene.voxel)
+            inside = seeds.paint(grid, self.label) & OWN != 0
+            distances.append(_signed_distance(inside, grid.spacing, axis, size))
+        stack, plane = np.concatenate(distances, axis), Window.over(grid.box, grid.shape)
+        plane.low[axis] = 0
+        return axis, places, Window(plane.low, plane.step, stack.shape), stack
+
+
+def _signed_distance(inside: Array, spacing: Array, axis: int, size: float) -> Array:
+    flat, steps = inside.squeeze(axis), np.delete(spacing, axis)
+    if flat.all() or not flat.any():
+        return np.full(inside.shape, size / 3 * (1 if flat.any() else -1), np.float32)
+    within, without = (ndimage.distance_transform_edt(side, steps) for side in (flat, ~flat))
+    distance = within - without + np.where(flat, -0.5, 0.5) * steps.min()
+    return distance.astype(np.float32).reshape(inside.shape)

@@ -1,0 +1,50 @@
+"""A second opinion from the geodesic prior, which follows what is too thin for the finder."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from ..classical.geodesic import Prior, radius_of
+from ..prompts import BACKGROUND
+from ..sampling.reader import FEWEST_BACKGROUND, View
+from .estimate import SURE, Estimate
+from .target import Subject
+from .window import Window
+
+_LOGIT_PER_LEAN = 10.0
+_SHARE = 0.4  # the geodesic prior's, in an object that the finder sees well
+_THIN, _THICK = 1.5, 3.0  # radii in the finder's cells: it has all the say, and only that share
+_AT_ODDS, _AGREED = 0.55, 0.8  # Dice of the two: it has flooded or collapsed, and it has not
+_WELL_PAINTED = 0.4  # the strokes' length, over the object's
+_WELL_PAINTED_IN_COLOUR = 0.2  # which tells paths more than grey does
+
+
+def has_paths(subject: Subject, found: Estimate) -> bool:
+    """Whether there are strokes on both sides. Paths from a mere dab say less than the finder."""
+    low, high = found.extent(subject)
+    painted, length = (
+        (sides * subject.voxel).max() for sides in (subject.high - subject.low, high - low)
+    )
+    enough = _WELL_PAINTED_IN_COLOUR if subject.scene.image.shape[-1] >= 3 else _WELL_PAINTED
+    if subject.drawn is not None or painted < enough * length:
+        return False
+    return (
+        len(subject.scene.seeds.points(found.window.box, subject.label, BACKGROUND))
+        >= FEWEST_BACKGROUND
+    )
+
+
+def with_paths(
+    subject: Subject, found: Estimate, readers: int, pause: Callable[[], None]
+) -> Estimate:
+    """The finder's estimate mixed with the geodesic lean, on the latter's far finer grid."""
+    view = View(subject.scene, subject.label, found.window.box, 1.0, readers, pause)
+    window = Window.over(view.grid.box, view.grid.shape)
+    logit = (Prior(view).lean * np.float32(-_LOGIT_PER_LEAN)).clip(-SURE, SURE)
+    del view
+    coarse, cell = found.on(window), (found.window.step * subject.voxel).max()
+    radius = radius_of(logit > 0, window.step * subject.voxel, subject.scene.axes) / cell
+    both, total = np.sum((logit > 0) & (coarse > 0)), np.sum(logit > 0) + np.sum(coarse > 0)
+    if_thick = np.interp(2 * both / max(total, 1), (_AT_ODDS, _AGREED), (0, _SHARE))
+    share = np.float32(np.interp(radius, (_THIN, _THICK), (1, if_thick)))
+    return Estimate(window, share * logit + (1 - share) * coarse)

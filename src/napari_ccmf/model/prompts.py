@@ -1,0 +1,121 @@
+"""The strokes, stored as runs along the last axis: small for lines and filled regions alike."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from ..core.kernels import Array, kernel
+from .grid import Box, Grid, corners
+
+# Whose seeds a cell holds, as bits; a coarse cell may have several.
+OWN, BACKGROUND, OTHER = 1, 2, 4
+RIVAL = BACKGROUND | OTHER
+
+_MOST_POINTS = 8000
+
+
+@dataclass(frozen=True)
+class Seeds:
+    runs: Array  # rows of (z, y, first x, last x + 1, label), in the image's order
+    background: int  # 0 if there is none
+    unpainted_object: int = 0  # the label of what the prior finds, if no object is painted
+    drawn: dict[int, Box] = field(default_factory=dict)  # the boxes that the user drew, by label
+    complete_axis: int | None = None  # across it, a slice that holds seeds holds nothing else
+
+    @staticmethod
+    def runs_of(slab: Array, corner: Array) -> Array:
+        """The runs in a piece of a label image that starts at `corner`."""
+        where = np.flatnonzero(slab != 0)
+        label, width = slab.ravel()[where].astype(np.int64), slab.shape[2]
+        is_first = np.ones(len(where), bool)
+        is_first[1:] = (np.diff(where) > 1) | (np.diff(label) != 0) | (where[1:] % width == 0)
+        first = np.flatnonzero(is_first)
+        z, y, x = np.unravel_index(where[first], slab.shape) + corner[:, None]
+        return np.c_[z, y, x, x + np.diff(first, append=len(where)), label[first]]
+
+    @cached_property
+    def boxes(self) -> dict[int, Box]:
+        """Each label's bounding box, in the order of the labels."""
+        runs = self.runs[np.argsort(self.runs[:, 4], kind="stable")]
+        labels, first = np.unique(runs[:, 4], return_index=True)
+        if not len(runs):
+            return {}
+        low = np.minimum.reduceat(runs[:, :3], first).tolist()
+        high = np.maximum.reduceat(runs[:, [0, 1, 3]] + (1, 1, 0), first).tolist()
+        return {int(k): tuple(map(slice, a, b)) for k, a, b in zip(labels, low, high, strict=True)}
+
+    @property
+    def objects(self) -> tuple[int, ...]:
+        prompted = tuple(sorted({*self.boxes, *self.drawn} - {self.background}))
+        return prompted or ((self.unpainted_object,) if self.unpainted_object else ())
+
+    @cached_property
+    def complete_slices(self) -> Array:
+        """Their indices along `complete_axis`, in order."""
+        if self.complete_axis != 2:
+            return np.unique(self.runs[:, self.complete_axis or 0])
+        starts, stops = (
+            np.bincount(self.runs[:, k], minlength=self.runs[:, 3].max() + 1) for k in (2, 3)
+        )
+        return np.flatnonzero(np.cumsum(starts - stops))
+
+    def within(self, box: Box) -> Array:
+        """The runs inside a box, cut to fit it."""
+        z, y, x = box
+        runs = self.runs[slice(*np.searchsorted(self._depths, [z.start, z.stop]))]
+        runs = runs[(runs[:, 1] >= y.start) & (runs[:, 1] < y.stop)]
+        runs[:, 2:4] = runs[:, 2:4].clip(x.start, x.stop)
+        return runs[runs[:, 2] < runs[:, 3]]
+
+    def points(self, box: Box, label: int, kinds: int) -> Array:
+        """The voxel indices of seeds of some kinds, thinned evenly if they are very many."""
+        runs = self.within(box)
+        runs = runs[self.kinds(runs, label) & kinds != 0]
+        ends = np.cumsum(runs[:, 3] - runs[:, 2])
+        total = int(ends[-1]) if len(ends) else 0
+        picks = np.linspace(0, total - 1, min(total, _MOST_POINTS)).round().astype(np.int64)
+        run = np.searchsorted(ends, picks, side="right")
+        return np.c_[runs[run, :2], runs[run, 3] - (ends[run] - picks)]
+
+    def paint(self, grid: Grid, label: int) -> Array:
+        """OWN, BACKGROUND and OTHER for each cell, as the object with this label sees them."""
+        runs, cells = self.within(grid.box), np.zeros(grid.shape, np.uint8)
+        _paint(self._in_cells(runs, grid), self.kinds(runs, label), cells)
+        return cells
+
+    def label_cells(self, grid: Grid) -> Array:
+        """For each cell, one of its seeds' labels, as its place in `boxes` counting from 1."""
+        runs, cells = self.within(grid.box), np.zeros(grid.shape, np.int32)
+        places = np.searchsorted(list(self.boxes), runs[:, 4]) + 1
+        _label(self._in_cells(runs, grid), places, cells)
+        return cells
+
+    @cached_property
+    def _depths(self) -> Array:
+        return self.runs[:, 0].copy()
+
+    def kinds(self, runs: Array, label: int) -> Array:
+        rival = np.where(runs[:, 4] == self.background, BACKGROUND, OTHER)
+        return np.where(runs[:, 4] == label, OWN, rival).astype(np.uint8)
+
+    @staticmethod
+    def _in_cells(runs: Array, grid: Grid) -> Array:
+        """Rows of (z, y, first x, last x)."""
+        axes = [0, 1, 2, 2]
+        centres = runs[:, :4] + (0.5, 0.5, 0.5, -0.5) - corners(grid.box)[0][axes]
+        return np.ascontiguousarray(centres / grid.voxels_per_cell[axes], np.int64)
+
+
+@kernel
+def _paint(runs: Array, kinds: Array, cells: Array) -> None:
+    for r in range(len(runs)):
+        for x in range(runs[r, 2], runs[r, 3] + 1):
+            cells[runs[r, 0], runs[r, 1], x] |= kinds[r]
+
+
+@kernel
+def _label(runs: Array, places: Array, cells: Array) -> None:
+    for r in range(len(runs)):
+        for x in range(runs[r, 2], runs[r, 3] + 1):
+            cells[runs[r, 0], runs[r, 1], x] = places[r]

@@ -1,0 +1,16 @@
+"""napari's entry for opening files. It is asked about every file, so it imports little."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+
+def get_reader(path: str | list[str]) -> Callable[[Any], list[Any]] | None:
+    from ...io.files import format_of
+
+    # Stacks of files and URLs are left to other readers.
+    if isinstance(path, list) or not Path(path).exists() or format_of(Path(path)) is None:
+        return None
+    from .layer_data import layers_of
+
+    return layers_of

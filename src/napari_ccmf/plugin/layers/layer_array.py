@@ -1,0 +1,84 @@
+"""A layer's array with its place on the image, which a worker can read without the layer."""
+
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+from napari.layers import Image, Labels, Layer
+
+from ...io.matching import resampled
+from ...io.volume import same_grid
+from ...model.grid import Box, box_shape, corners
+from .geometry import SOURCE, affine_of, full_resolution, shape_of, source_of
+
+
+def image_to_layer(image: Image, layer: Layer) -> np.ndarray:
+    """From the image's last indices to the layer's. With fewer axes it repeats, as in napari."""
+    if layer.ndim > image.ndim:
+        raise ValueError(
+            f"'{layer.name}' is {layer.ndim}D and '{image.name}' is {image.ndim}D. "
+            f"Choose a {image.ndim}D layer."
+        )
+    unit, last = image.units[-1], slice(-layer.ndim - 1, None)
+    to_world = affine_of(image, unit)[last, last]
+    turns = [np.array(one.metadata[SOURCE]["turn"]) for one in (layer, image) if source_of(one)]
+    if len(turns) == 2 and len(turns[0]) == len(turns[1]) <= len(to_world):
+        space = slice(-len(turns[0]), None)  # each file was stood upright in its own way
+        to_world[space] = np.linalg.solve(*turns) @ to_world[space]
+    return np.linalg.solve(affine_of(layer, unit), to_world)
+
+
+def in_image(layer: Layer, image: Image, points: np.ndarray) -> np.ndarray:
+    """From rows of the layer's coordinates to rows of the image's indices."""
+    to_image = np.linalg.inv(image_to_layer(image, layer))
+    return points @ to_image[:-1, :-1].T + to_image[:-1, -1]
+
+
+def is_on_grid(image: Image, layer: Image | Labels) -> bool:
+    shape = shape_of(image)
+    return shape_of(layer) == shape and same_grid(
+        shape, np.eye(image.ndim + 1), image_to_layer(image, layer)
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class Placed:
+    data: Any
+    from_image: np.ndarray
+
+    @classmethod
+    def view(cls, layer: Image | Labels, image: Image) -> Self:
+        """The layer's own array: it is only read, and may be lazy or too large to copy."""
+        return cls(full_resolution(layer), image_to_layer(image, layer))
+
+    @classmethod
+    def copy(cls, layer: Labels, image: Image, needed: Box) -> Self:
+        """A copy, because the user goes on painting."""
+        data, from_image = full_resolution(layer), image_to_layer(image, layer)
+        if is_on_grid(image, layer):
+            data, from_image = data[needed], np.eye(len(from_image))
+            from_image[:-1, -1] = -corners(needed)[0]
+        return cls(np.array(data), from_image)
+
+    def equals(self, other: "Placed") -> bool:
+        same = self.data is other.data or (
+            all(isinstance(d, np.ndarray) for d in (self.data, other.data))
+            and np.array_equal(self.data, other.data)
+        )
+        return same and np.array_equal(self.from_image, other.from_image)
+
+    def read(self, box: Box) -> np.ndarray:
+        """What the user sees of the layer on a box of the image. Colours stay last."""
+        ndim = len(self.from_image) - 1
+        shape, transform = box_shape(box)[-ndim:], self.from_image.copy()
+        transform[:-1, -1] += transform[:-1, :-1] @ corners(box)[0][-ndim:]
+        shift = np.eye(ndim + 1)
+        shift[:-1, -1] = low = np.rint(transform[:-1, -1]).astype(int)
+        fits = np.all((low >= 0) & (low + shape <= self.data.shape[:ndim]))
+        if fits and same_grid(shape, shift, transform):
+            values = np.asarray(self.data[tuple(map(slice, low, low + shape))])
+        else:
+            planes = np.asarray(self.data).reshape(*self.data.shape[:ndim], -1)
+            each = [resampled(plane, transform, shape) for plane in np.moveaxis(planes, -1, 0)]
+            values = np.stack(each, -1).reshape(shape + self.data.shape[ndim:])
+        return np.broadcast_to(values, box_shape(box) + values.shape[ndim:])

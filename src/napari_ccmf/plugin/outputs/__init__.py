@@ -1,0 +1,1 @@
+"""Keep the latest results, and show them as layers."""

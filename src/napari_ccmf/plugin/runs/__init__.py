@@ -1,0 +1,1 @@
+"""Freeze the layers, and segment them in a worker thread."""

@@ -1,0 +1,132 @@
+"""Start runs in a worker, drop the stale ones, and show the others."""
+
+import re
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import asdict, replace
+from threading import Event
+from typing import Any
+
+from napari.components import ViewerModel
+from napari.layers import Image
+
+from ... import __version__
+from ...segmentation.inputs.prompts import MissingSeeds
+from ...segmentation.settings import Outcome
+from ...segmentation.warm_up import warm_up
+from ..layers.frames import frames_to_solve
+from ..layers.geometry import full_resolution, steps_of
+from ..outputs.layers import Outputs
+from ..settings import Settings
+from ..sources import Snapshot, Sources
+from .frame_result import Part
+from .inputs import Job
+from .run import Run
+from .script import script_for
+
+
+class Runner:
+    """At most one run at a time in a viewer. Call every method from the main thread."""
+
+    def __init__(self, viewer: ViewerModel) -> None:
+        self.outputs = Outputs(viewer)
+        self.run: Run | None = None
+        self.script = ""
+        """Repeats the latest run that was shown."""
+        self._viewer, self._next_script = viewer, ""
+        self._parts: list[Part] = []
+        self._shown: Run | None = None
+        self._last_image: Image | None = None
+        self._last_job: Job | None = None
+        self._last_preview: Job | None = None
+        self._interrupted = Event()
+        # With one thread, a superseded run has let go of its memory before the next one starts.
+        self._worker = ThreadPoolExecutor(max_workers=1, thread_name_prefix="napari-ccmf")
+
+    def warm_up(self) -> None:
+        """Get the kernels ready in the worker. Any run, or `cancel`, cuts that short."""
+        self._interrupted.clear()
+        self._worker.submit(warm_up, lambda *_: not self._interrupted.is_set())
+
+    def start(self, sources: Sources, settings: Settings, preview: bool) -> None:
+        """Replace any current run. A preview starts only if the inputs have changed."""
+        assert sources.image is not None
+        frames = frames_to_solve(sources.image, self._viewer.dims, settings)
+        steps = steps_of(sources.image, settings.spacing)
+        job = Job(Snapshot.take(sources, frames), frames, steps, settings, {} if preview else None)
+        if preview:
+            if self._last_job is not None and job.has_inputs_of(self._last_job):
+                return
+            if self._last_preview is not None and job.has_image_of(self._last_preview):
+                job = replace(job, memos=self._last_preview.memos)
+            self._last_preview = job
+        self.cancel()
+        self._last_job, self.run = job, Run(job, sources, self._worker)
+        self._last_image = sources.image
+        self._next_script = script_for(sources, settings, self._viewer.dims)
+
+    def cut_again(self, level: float) -> None:
+        """Start to show the latest results at another level, unless a run is under way."""
+        shown = self._shown
+        if self.run or shown is None or all(part.level == level for part in self._parts):
+            return
+        settings = replace(shown.job.settings, level=level)
+        frames = [part.frame for part in self._parts]
+        job = replace(shown.job, settings=settings, frames=frames, solved=self._parts)
+        self.run = Run(job, Sources(shown.sources.image), self._worker)
+        self._next_script = re.sub(r"(?m)^    level=.*", f"    level={level!r},", self.script)
+
+    def cancel(self) -> None:
+        """Abandon the current run. Its worker stops at its next progress report."""
+        self._interrupted.set()
+        if self.run is not None:
+            self.run.cancel()
+            self.run = None
+
+    def forget_deleted(self) -> None:
+        """Let go of what belongs to layers that are gone."""
+        layers = self._viewer.layers
+        self.outputs.forget_deleted()
+        if self._shown is not None and self._shown.sources.image not in layers:
+            self._parts, self._shown = [], None
+        if self._last_image is not None and self._last_image not in layers:
+            self._last_job = self._last_preview = self._last_image = None
+
+    def finish(self) -> Iterator[None]:
+        """Wait for the run and show it, a layer at each step; or raise its error."""
+        run = self.run
+        if run is None:
+            return
+        try:
+            error, image = run.future.exception(), run.sources.image
+            assert image is not None
+            present = all(layer in self._viewer.layers for layer in run.sources.layers)
+            if not present or full_resolution(image) is not run.job.snapshot.channels[0].data:
+                raise ValueError("The image changed during the run. Press Segment again.")
+            others = [
+                old
+                for old in self.parts_of(image)
+                if not any(old.frame.overlaps(frame) for frame in run.job.frames)
+            ]
+            if isinstance(error, MissingSeeds) and run.job.is_preview:
+                self._parts = others  # the labels go with the strokes that made them
+                self.outputs.blank(run.job.frames, image)
+            parts = run.future.result()
+            assert parts is not None  # a cancelled run is no longer ours
+            self._parts, self._shown, self.script = others + parts, run, self._next_script
+            record = {"version": __version__, "preview": run.job.is_preview}
+            record |= {"settings": asdict(run.job.settings), **ending_of(parts)}
+            yield from self.outputs.show(self._parts, image, record, run.job.is_preview)
+        finally:
+            if self.run is run:
+                self.run = None
+
+    def parts_of(self, image: Image | None) -> list[Part]:
+        """The latest result on each frame of the image."""
+        return self._parts if self._shown and image == self._shown.sources.image else []
+
+
+def ending_of(parts: list[Part]) -> dict[str, Any]:
+    """The worst status and gap."""
+    worst = Outcome.worst(part.result for part in parts)
+    return {"status": worst.status, "gap": float(worst.gap)}

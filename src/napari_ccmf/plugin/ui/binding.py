@@ -1,0 +1,116 @@
+"""Keep the controls and the session saying the same."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from qtpy.QtCore import Qt
+from qtpy.QtWidgets import QTableWidgetItem
+
+from ...core.parsing import numbers_in
+from ...io.table import columns_of
+from ..layers.geometry import full_resolution
+from ..session import Session
+from .controls import Controls
+
+_NAME_COLUMN = 1
+
+
+class Binding:
+    def __init__(self, controls: Controls, session: Session) -> None:
+        self._controls, self._session = controls, session
+        self._labels: list[int] = []  # of the table's rows
+        self._spacing_text = ""
+        self.is_writing = False
+        controls.table.native.itemChanged.connect(self._on_cell_edited)
+
+    def read_layers(self) -> None:
+        self._read_choices()  # or a new image would put back the settings of the last run
+        self._session.use(**{role: box.value for role, box in self._controls.sources.items()})
+
+    def _read_choices(self) -> None:
+        self._session.configure(**{name: c.value for name, c in self._controls.settings.items()})
+
+    def read_settings(self) -> None:
+        controls, session = self._controls, self._session
+        self._read_choices()
+        limits = _numbers(controls.intensity_range.value, 2, "Intensities", "-50 250")
+        session.configure(intensity_range=None if limits is None else sorted(limits))
+        image = session.sources.image
+        if image is not None:
+            layers = [image, *(layer for layer in session.sources.channels if layer != image)]
+            count = sum(full_resolution(i).shape[-1] if i.rgb else 1 for i in layers)
+            example = " ".join(["200"] * count + ["30"] * count)
+            text = controls.means.value if controls.means.enabled else ""
+            session.configure(means=_numbers(text, 2 * count, "Mean values", example))
+        if image is not None and controls.spacing.value != self._spacing_text:
+            example = " ".join(["2"] + ["0.5"] * (image.ndim - 1))
+            spacing = _numbers(controls.spacing.value, image.ndim, "Spacing", example)
+            if spacing is not None and min(spacing) <= 0:
+                raise ValueError(f"Spacing must be positive, such as {example}.")
+            session.configure(spacing=spacing)
+            self.write_spacing()
+
+    def write(self) -> None:
+        controls, session = self._controls, self._session
+        with self.writing():
+            for role, box in controls.sources.items():
+                chosen = getattr(session.sources, role)
+                if role == "channels" or chosen in box.choices:
+                    box.value = list(chosen) if role == "channels" else chosen
+            for name, control in controls.settings.items():
+                control.value = getattr(session.settings, name)
+            controls.intensity_range.value = _text(session.settings.intensity_range or ())
+            controls.means.value = _text(session.settings.means or ())
+        self.write_spacing()
+        self.write_table()
+
+    def write_spacing(self) -> None:
+        image = self._session.sources.image
+        self._spacing_text = "" if image is None else _text(self._session.spacing)
+        self._controls.spacing.value = self._spacing_text
+
+    def write_table(self) -> None:
+        rows, table = self._session.table(), self._controls.table
+        columns, self._labels = columns_of(rows), [row["label"] for row in rows]
+        cells = [[_cell(row.get(column, "")) for column in columns] for row in rows]
+        with self.writing():
+            table.value = {"data": cells, "columns": columns, "index": range(len(rows))}
+            for row in range(len(rows)):
+                for column in set(range(len(columns))) - {_NAME_COLUMN}:
+                    item = table.native.item(row, column)
+                    item.setFlags(item.flags() & ~Qt.ItemFlag.ItemIsEditable)
+            table.native.resizeColumnsToContents()
+
+    def selected_labels(self) -> list[int] | None:
+        rows = self._controls.table.native.selectionModel().selectedRows()
+        return sorted({self._labels[index.row()] for index in rows}) or None
+
+    def _on_cell_edited(self, item: QTableWidgetItem) -> None:
+        if not self.is_writing and item.column() == _NAME_COLUMN:
+            self._session.names[self._labels[item.row()]] = item.text()
+
+    @contextmanager
+    def writing(self) -> Iterator[None]:
+        before, self.is_writing = self.is_writing, True
+        try:
+            yield
+        finally:
+            self.is_writing = before
+
+
+def _numbers(text: str, count: int, name: str, example: str) -> tuple[float, ...] | None:
+    try:
+        numbers = numbers_in(text)
+    except ValueError:
+        numbers = ()
+    if text.strip() and len(numbers) != count:
+        raise ValueError(f"{name} is '{text}'. Type {count} numbers, such as {example}.")
+    return numbers or None
+
+
+def _text(numbers: tuple[float, ...]) -> str:
+    return "  ".join(f"{number:g}" for number in numbers)
+
+
+def _cell(value: object) -> str:
+    return f"{value:.6g}" if isinstance(value, float) else str(value)

@@ -1,0 +1,1 @@
+"""Check the user's arrays and prompts once, and turn them into a `Scene`."""

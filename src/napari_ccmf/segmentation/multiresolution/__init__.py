@@ -1,0 +1,1 @@
+"""Find one object's surface from coarse to fine, and solve in a band round it."""

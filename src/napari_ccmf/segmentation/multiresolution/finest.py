@@ -1,0 +1,59 @@
+"""The solve at full resolution: Newton with multigrid, on a band that widens where it must."""
+
+import numpy as np
+
+from ...solver.newton.blocks import solve_in_blocks
+from ...solver.solution import Status, point_of
+from ...solver.sweeps import SWEEP_LIMIT
+from ..budget import Budget
+from ..progress import Progress
+from ..settings import Outcome, Settings
+from .band import Band
+from .pyramid import SMALL, chase
+from .resolution import Level
+
+_WIDTH = 1  # free voxels on each side of those where ν changes
+_MOST_WIDENINGS = 8
+_PRESSING = 0.1  # × tol: the share of the surface that may touch the rim
+_WARMING_GAP, _WARMING_SWEEPS = 0.015, 160  # where Newton takes over
+
+
+def solve_finest(
+    level: Level, settings: Settings, budget: Budget, progress: Progress
+) -> tuple[Band, Outcome]:
+    if level.grid.size <= SMALL:
+        band = Band.everywhere(level)
+        return band, close_gap(band, settings.tol, settings, budget, progress)
+
+    surface = level.surface()
+    band = Band(level, np.concatenate([surface, level.undecided()]), _WIDTH, check=budget.require)
+    outcome = close_gap(band, settings.tol, settings, budget, progress)
+    for _ in range(_MOST_WIDENINGS):
+        pressed = band.pressed()
+        if len(pressed) <= _PRESSING * settings.tol * len(surface):
+            break
+        chase(level, pressed, progress)
+        core = np.concatenate([level.surface(), band.undecided(), pressed])
+        band = Band(level, core, _WIDTH, band.leave(), budget.require)
+        # Away from the change the point is still optimal, and a few sweeps usually settle the rest.
+        widened = band.sweep_to(settings.tol, _WARMING_SWEEPS, progress.bounds)
+        if widened.status is not Status.OPTIMAL:
+            widened = close_gap(band, settings.tol, settings, budget, progress)
+        outcome = widened.after(outcome)
+    if outcome.status is Status.OPTIMAL:
+        outcome = outcome._replace(status=Status.OPTIMAL_IN_BAND)
+    return band, outcome
+
+
+def close_gap(
+    band: Band, tol: float, settings: Settings, budget: Budget, progress: Progress
+) -> Outcome:
+    """Solve the band's problem by the method that the user chose."""
+    if settings.method == "sweeps":
+        return band.sweep_to(tol, SWEEP_LIMIT, progress.bounds)
+    band.sweep_to(_WARMING_GAP, _WARMING_SWEEPS, progress.bounds)
+    band.level.forget_terms()
+    size = budget.block_size(band.problem.size)
+    solution = solve_in_blocks(band.contested, tol, band.point, progress.bounds, size)
+    band.accept(point_of(solution))
+    return Outcome(solution.status, solution.gap, solution.newton_steps, solution.cg_iterations)

@@ -1,0 +1,90 @@
+"""Coarse to fine: sweeps find where the surface lies, on each level in turn."""
+
+import numpy as np
+
+from ...model.energy import Energy
+from ...model.grid import Box, Grid, box_shape
+from ...solver.sweeps import Sweeps
+from ..budget import SEARCH_NODES, Budget
+from ..preview_cache import Memo
+from ..progress import Progress
+from . import cells
+from .band import Band
+from .resolution import Level
+
+SMALL = 60_000  # voxels; a box up to this size is solved whole
+
+_COARSEST_CELLS = 30_000
+_LARGEST_REFINEMENT = 3.0  # along one axis, from a level to the next
+_COARSEST_GAP, _COARSEST_SWEEPS = 0.03, 1000
+_SEARCH_SWEEPS, _PREVIEW_SWEEPS = 40, 20
+_SEARCH_WIDTH, _CHASE_WIDTH = 2, 4
+_NODES_PER_CORE_CELL = 5
+_MOST_CHASES = 100
+
+
+def grids(box: Box, voxel: tuple[float, ...], ndim: int) -> list[Grid]:
+    """From the coarsest to the voxels themselves."""
+    finest = Grid(box, box_shape(box), voxel)
+    if finest.size <= SMALL:
+        return [finest]
+    coarsest = min(_COARSEST_CELLS, finest.size / 2**ndim)
+    steps = int(np.ceil(np.log(finest.size / coarsest) / np.log(_LARGEST_REFINEMENT**ndim)))
+    sizes = np.geomspace(coarsest, finest.size, steps + 1)[:-1]
+    return [*(Grid.of_at_most(size, box, voxel) for size in sizes), finest]
+
+
+def find_surface(
+    energy: Energy,
+    grid: Grid,
+    coarser: Level | None,
+    budget: Budget,
+    preview: bool,
+    memo: Memo | None,
+    progress: Progress,
+) -> Level:
+    """Sweep one level until its surface has stopped travelling."""
+    level = Level(energy, grid, coarser, budget.caches_terms)
+    if coarser is None:
+        label = energy.view.label
+        band = Band.everywhere(level, memo.start_for(label, grid) if memo else None)
+        band.sweep_to(_COARSEST_GAP, _COARSEST_SWEEPS, progress.bounds)
+        if memo:
+            memo.coarsest[label] = grid, band.leave()
+    else:
+        sweep_near_surface(level, preview, progress)
+    return level
+
+
+def sweep_near_surface(level: Level, preview: bool, progress: Progress) -> None:
+    # Coarse levels lose thin structures, so the band also takes in what the evidence disputes.
+    core = np.concatenate([level.surface(), level.disputed()])
+    hasty = preview and level.grid.is_full_resolution
+    width, sweeps = (1, _PREVIEW_SWEEPS) if hasty else (_SEARCH_WIDTH, _SEARCH_SWEEPS)
+    chase(level, _search(level, core, width, sweeps, progress), progress)
+
+
+def chase(level: Level, pressed: np.ndarray, progress: Progress) -> None:
+    """Follow the surface into cells that no band has freed yet, in small bands of their own."""
+    for _ in range(_MOST_CHASES):
+        pressed = pressed[level.flags.ravel()[pressed] & cells.VISITED == 0]
+        if not len(pressed):
+            return
+        pressed = _search(level, pressed, _CHASE_WIDTH, _SEARCH_SWEEPS, progress)
+
+
+def _search(
+    level: Level, core: np.ndarray, width: int, count: int, progress: Progress
+) -> np.ndarray:
+    """Sweep round the core, in pieces that fit the processor's cache. Returns the pressed cells."""
+    core.sort()
+    pressed = []
+    for piece in np.array_split(core, 1 + _NODES_PER_CORE_CELL * len(core) // SEARCH_NODES):
+        band = Band(level, piece, width)
+        sweeps = Sweeps(band.problem, band.point)
+        for _ in range(count):
+            sweeps.advance()
+            progress.pause()
+        band.accept(sweeps.point)
+        pressed.append(band.pressed())
+    return np.concatenate(pressed)

@@ -1,0 +1,141 @@
+"""One resolution of one object's problem."""
+
+import numpy as np
+
+from ...core.kernels import Array, run
+from ...core.memory import release_freed_memory
+from ...model.energy import Energy, Terms
+from ...model.grid import Box, Grid, bounding_box, slabs
+from ...model.sampling.resample import interpolate
+from . import cells
+
+_UNDECIDED = 0.05  # how far ν must be from 0 and from 1 to belong to the surface
+
+
+def is_undecided(nu: Array) -> Array:
+    return np.abs(nu - 0.5) < 0.5 - _UNDECIDED
+
+
+class Level:
+    """Knows each cell's side, and ν near the surface. Supplies g and u wherever a band asks."""
+
+    def __init__(self, energy: Energy, grid: Grid, coarser: "Level | None", cache: bool) -> None:
+        """Start from the ν of a coarser level, or else from the sign of the unary cost."""
+        self.grid, self._energy, self._may_cache = grid, energy, cache
+        self.flags = energy.view.scene.seeds.paint(grid, energy.view.label)
+        self._plane = grid.shape[1] * grid.shape[2]
+        self._terms: dict[int, Terms] = {}
+        self._soft_cells, self._soft_nu = np.empty(0, np.int64), np.empty(0, np.float32)
+        guess = None if coarser is None else coarser.dense_nu()
+
+        def start(rows: slice) -> None:
+            terms, flags = self._terms_of(rows), self.flags[rows]
+            if terms.usable is not None:
+                flags[~terms.usable] |= cells.UNUSABLE
+            inside = (
+                terms.unary < 0 if guess is None else interpolate(guess, grid.shape, rows) > 0.5
+            )
+            cells.take_sides(flags.ravel(), inside.ravel())
+
+        energy.view.for_slabs(grid, start)
+
+    def surface(self) -> Array:
+        spans = [(rows.start, rows.stop) for rows in slabs(self.grid.shape)]
+        return np.concatenate(run(cells.surface, spans, self.flags))
+
+    def disputed(self) -> Array:
+        """The cells whose unary cost would have them on the other side."""
+
+        def find(rows: slice) -> Array:
+            unary, inside = self._terms_of(rows).unary, self.flags[rows] & cells.INSIDE != 0
+            return (
+                np.flatnonzero(inside & (unary > 0) | ~inside & (unary < 0))
+                + rows.start * self._plane
+            )
+
+        return np.concatenate(self._energy.view.for_slabs(self.grid, find))
+
+    def undecided(self) -> Array:
+        return self._soft_cells
+
+    def extent(self, connected: bool = False, also: Array | None = None) -> Box | None:
+        """The box of the cells inside and `also` some others, or of the parts that have seeds."""
+        flags = self.flags.copy()
+        if also is not None:
+            flags.ravel()[also] |= cells.INSIDE
+        if connected:
+            cells.drop_unseeded_parts(flags)
+        flags &= cells.INSIDE
+        return bounding_box(flags)
+
+    def keep_seeded_parts(self, where: Array, nu: Array) -> Array:
+        """Drop what is not connected to the seeds. Returns the ν of some cells, without those parts
+        and without their skirts, which would show in the matte."""
+        cells.drop_unseeded_parts(self.flags)
+        dropped = (nu > 0.5) & ~self.sides(where)
+        if not dropped.any():
+            return nu
+        skirted = self.flags.copy()
+        skirted.ravel()[where[(nu > _UNDECIDED) & ~dropped]] |= cells.INSIDE
+        cells.drop_unseeded_parts(skirted)
+        return nu * ((skirted.ravel()[where] & cells.INSIDE != 0) | (nu <= _UNDECIDED))
+
+    def sides(self, where: Array) -> Array:
+        return self.flags.ravel()[where] & cells.INSIDE != 0
+
+    def nu_at(self, where: Array) -> Array:
+        """Of some cells, which are sorted."""
+        nu = self.sides(where).astype(np.float32)
+        if len(where):
+            part = self._soft_between(where[0], where[-1])
+            place = np.searchsorted(where, self._soft_cells[part])
+            found = where[place] == self._soft_cells[part]
+            nu[place[found]] = self._soft_nu[part][found]
+        return nu
+
+    def dense_nu(self) -> Array:
+        nu = (self.flags & cells.INSIDE != 0).astype(np.float32)
+        nu.ravel()[self._soft_cells] = self._soft_nu
+        return nu
+
+    def record(self, where: Array, nu: Array) -> None:
+        """Take a new ν for some cells, which are sorted."""
+        if not len(where):
+            return
+        cells.set_sides(self.flags.ravel(), where, nu)
+        old = np.ones(len(self._soft_cells), bool)
+        part = self._soft_between(where[0], where[-1])
+        old[part] = where[np.searchsorted(where, self._soft_cells[part])] != self._soft_cells[part]
+        new = is_undecided(nu)
+        merged = np.concatenate([self._soft_cells[old], where[new]])
+        order = np.argsort(merged, kind="stable")
+        self._soft_cells = merged[order]
+        self._soft_nu = np.concatenate([self._soft_nu[old], nu[new]])[order]
+
+    def terms_at(self, where: Array) -> tuple[Array, Array]:
+        """The capacity and the unary cost of some cells, which are sorted."""
+        capacity, unary = np.empty(len(where), np.float32), np.empty(len(where), np.float32)
+
+        def gather(rows: slice) -> None:
+            offset = rows.start * self._plane
+            part = slice(*np.searchsorted(where, [offset, rows.stop * self._plane]))
+            if part.start < part.stop:
+                terms, local = self._terms_of(rows), where[part] - offset
+                capacity[part], unary[part] = terms.capacity.take(local), terms.unary.take(local)
+
+        self._energy.view.for_slabs(self.grid, gather)
+        return capacity, unary
+
+    def forget_terms(self) -> None:
+        """Make room. They will be computed again if they are wanted."""
+        self._terms.clear()
+        release_freed_memory(self.grid.size // 10)
+
+    def _soft_between(self, first: int, last: int) -> slice:
+        return slice(*np.searchsorted(self._soft_cells, [first, last + 1]))
+
+    def _terms_of(self, rows: slice) -> Terms:
+        terms = self._terms.get(rows.start) or self._energy.terms(self.grid, rows)
+        if self._may_cache:
+            self._terms[rows.start] = terms
+        return terms

@@ -1,0 +1,1 @@
+"""From each object's ν to labels, surfaces and measurements."""

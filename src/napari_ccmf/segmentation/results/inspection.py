@@ -1,0 +1,61 @@
+"""What the solver knew of one object: where its surface is least sure, and the cut and the flow."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import ndimage
+
+from ...core.kernels import Array
+from ...model.energy import Energy
+from ...model.grid import Box, corners
+from ..multiresolution.band import Band
+
+_MOST_DOUBTS = 20
+_NEIGHBOURHOODS = 12  # across the longest side of the object
+
+
+@dataclass(frozen=True, eq=False)
+class Interior:
+    """The solver's variables. λ and the flow are zero outside the band."""
+
+    box: Box
+    capacity: Array  # on the whole box
+    voxels: Array  # the band's, as rows of indices into the image
+    lam: Array
+    flow: Array  # a row for each of the voxels, towards the next along each axis
+
+
+def doubts(band: Band) -> tuple[Array, Array]:
+    """Scores and voxels of the least sure places, worst first.
+
+    The surface is a guess where no edge holds it (g is high) and the evidence on both sides is
+    weak (u is near 0). A wide patch of guesses matters more than a single one.
+    """
+    grid, on_surface = band.level.grid, band.on_surface()
+    if not on_surface.any():
+        return np.empty(0), np.empty((0, 3), int)
+    g, u = band.problem.capacity[on_surface], np.abs(band.unary[on_surface])
+    doubt = g**2 / (1 + u / max(float(np.median(u)), 1e-12))
+    voxels = np.array(np.unravel_index(band.cells[on_surface], grid.shape)).T
+    places = (voxels - voxels.min(axis=0)) * grid.spacing
+    bins = (places * _NEIGHBOURHOODS / max(places.max(), 1.0)).astype(int)
+    shape = tuple(bins.max(axis=0) + 1)
+    bin_of = np.ravel_multi_index(tuple(bins.T), shape)
+    total = np.bincount(bin_of, doubt, np.prod(shape)).reshape(shape)
+    peaks = np.flatnonzero((total == ndimage.maximum_filter(total, 3)) & (total > 0))
+    peaks = peaks[np.argsort(-total.ravel()[peaks])][:_MOST_DOUBTS]
+
+    def middle(peak: np.integer) -> Array:
+        members = np.flatnonzero(bin_of == peak)
+        centre = np.average(places[members], axis=0, weights=doubt[members])
+        return voxels[members[np.linalg.norm(places[members] - centre, axis=1).argmin()]]
+
+    return total.ravel()[peaks], np.array([middle(peak) for peak in peaks]) + corners(grid.box)[0]
+
+
+def interior(band: Band, energy: Energy) -> Interior:
+    grid = band.level.grid
+    capacity = energy.view.for_slabs(grid, lambda rows: energy.terms(grid, rows).capacity)
+    voxels = np.array(np.unravel_index(band.cells, grid.shape)).T + corners(grid.box)[0]
+    point = band.leave()
+    return Interior(grid.box, np.concatenate(capacity), voxels, point.lam, point.flow.T)

@@ -1,0 +1,106 @@
+"""Where the results go: the caller's arrays, memory if they fit the budget, or temporary files."""
+
+import tempfile
+from math import prod
+from typing import Any, Protocol
+
+import numpy as np
+
+from ...core.checks import check_shape
+from ...core.kernels import Array
+from ...model.axis_order import Layout
+from ...model.grid import Box, tile_shape
+from ..inputs.chunked import chunks_of
+
+
+class Storage(Protocol):
+    """Takes tiles in the inner axes, and gives an array in the user's."""
+
+    tile: tuple[int, ...]
+    is_blank: bool  # so that tiles with no object in them need no writing
+
+    def write(self, box: Box, values: Array) -> None: ...
+
+    def array(self) -> Any: ...
+
+
+class InMemory:
+    is_blank = True
+
+    def __init__(self, layout: Layout, dtype: np.dtype) -> None:
+        self._layout, self._array = layout, np.zeros(layout.inner_shape, dtype)
+        self.tile = tile_shape(layout.inner_shape)
+
+    def write(self, box: Box, values: Array) -> None:
+        self._array[box] = values
+
+    def array(self) -> Array:
+        return self._layout.outward(self._array)
+
+
+class OnDisk:
+    """Written with plain writes, since pages written through a map would count as resident."""
+
+    is_blank = True
+
+    def __init__(self, layout: Layout, dtype: np.dtype) -> None:
+        self._layout, self._shape, self._dtype = layout, layout.inner_shape, dtype
+        self.tile = tile_shape(self._shape, (1, 1, self._shape[2]))
+        self._file = tempfile.TemporaryFile(prefix="ccmf-")  # noqa: SIM115  (closed by `array`)
+        self._file.truncate(prod(self._shape) * dtype.itemsize)
+
+    def write(self, box: Box, values: Array) -> None:
+        for z, plane in enumerate(values, start=box[0].start):
+            self._file.seek((z * self._shape[1] + box[1].start) * plane[0].nbytes)
+            self._file.write(plane.data)
+
+    def array(self) -> Array:
+        """The file has no name, and goes when the last view of this array does."""
+        with self._file:
+            self._file.flush()
+            return self._layout.outward(np.memmap(self._file, self._dtype, "r+", shape=self._shape))
+
+
+class Given:
+    """The caller's array. It may have leading axes of length 1, as an OME-Zarr's has."""
+
+    def __init__(self, name: str, array: Any, layout: Layout, largest: float, inputs: Any) -> None:
+        """`largest` is a value that it must hold exactly, and `inputs` what it must not be."""
+        self._array, self._layout = array, layout
+        if not hasattr(array, "shape") or hasattr(array, "dask") or _is_read_only(array):
+            raise ValueError(f"{name} cannot be written to. Pass a writable NumPy or zarr array.")
+        self._leading = (0,) * max(len(array.shape) - len(layout.shape), 0)
+        extra = len(self._leading)
+        shape = array.shape[extra:] if prod(array.shape[:extra]) == 1 else array.shape
+        check_shape(name, shape, "image", layout.shape)
+        with np.errstate(over="ignore"):
+            if np.array(largest).astype(array.dtype).item() != largest:
+                raise ValueError(
+                    f"{name} holds {array.dtype}, not values such as {largest}. Widen it."
+                )
+        if any(_overlap(array, other) for other in inputs):
+            raise ValueError(f"{name} is one of the inputs. Pass an array of its own.")
+
+        chunks = getattr(array, "shards", None) or chunks_of(array) or (1,) * len(array.shape)
+        inner = tuple((*chunks[extra:], 1)[axis] for axis in layout.order)
+        self.tile = tile_shape(layout.inner_shape, inner)
+        self.is_blank = getattr(array, "nchunks_initialized", 1) == 0 and not array.fill_value
+
+    def write(self, box: Box, values: Array) -> None:
+        self._array[*self._leading, *self._layout.outward_box(box)] = self._layout.outward(values)
+
+    def array(self) -> Any:
+        return self._array
+
+
+def _is_read_only(array: Any) -> bool:
+    if isinstance(array, np.ndarray):
+        return not array.flags.writeable
+    return bool(getattr(array, "read_only", False))
+
+
+def _overlap(array: Any, other: Any) -> bool:
+    if isinstance(array, np.ndarray) and isinstance(other, np.ndarray):
+        return np.may_share_memory(array, other)
+    places = [str(getattr(one, "store_path", id(one))) for one in (array, other)]
+    return places[0] == places[1]
