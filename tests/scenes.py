@@ -41,3 +41,8 @@ def touching_pair(shape=(48, 72), radius=15, noise=0.1):
 def overlap(a, b):
     """Dice of two masks."""
     return 2 * np.sum(a & b) / (np.sum(a) + np.sum(b))
+
+
+def rectangle(low, high, *lead):
+    (top, left), (bottom, right) = low, high
+    return [(*lead, *at) for at in ((top, left), (top, right), (bottom, right), (bottom, left))]

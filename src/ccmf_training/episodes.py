@@ -14,8 +14,8 @@ from numpy.random import Generator
 from scipy import ndimage
 from scipy.special import expit
 
-from napari_ccmf.core.kernels import Array
-from napari_ccmf.model.grid import Box, clipped_box, corners, whole
+from napari_ccmf.core.arrays import Array
+from napari_ccmf.core.boxes import Box, clipped_box, corners, whole
 from napari_ccmf.model.learned.channels import Look, as_tensor, from_tensor
 from napari_ccmf.model.learned.estimate import (
     Estimate,

@@ -9,8 +9,8 @@ from scipy import ndimage
 from skimage.draw import line as straight_line
 from skimage.morphology import skeletonize
 
-from napari_ccmf.core.kernels import Array
-from napari_ccmf.model.grid import Box, clipped_box, corners, whole
+from napari_ccmf.core.arrays import Array
+from napari_ccmf.core.boxes import Box, clipped_box, corners, whole
 
 from .scenes.canvas import Example, log_uniform
 

@@ -11,7 +11,7 @@ import torch
 from torch import Tensor
 from torch.nn import functional
 
-from napari_ccmf.core.kernels import Array
+from napari_ccmf.core.arrays import Array
 
 from .episodes import Episodes, Sample
 from .network import UNet, channels_last

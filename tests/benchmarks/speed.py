@@ -105,9 +105,10 @@ def _best_time(work):
 
 
 def _ready_made(case):
-    from napari_ccmf.model.energy import GeodesicEnergy
-    from napari_ccmf.model.grid import Grid, box_shape
-    from napari_ccmf.model.sampling.reader import View
+    from napari_ccmf.core.boxes import box_shape
+    from napari_ccmf.model.classical.energies import GeodesicEnergy
+    from napari_ccmf.model.grid import Grid
+    from napari_ccmf.model.sampling.seeded import View
     from napari_ccmf.segmentation.inputs.image import Inputs, make_scene
     from napari_ccmf.segmentation.region import first_boxes
 

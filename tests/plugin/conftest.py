@@ -4,7 +4,7 @@ import pytest
 from napari.components import ViewerModel
 
 from napari_ccmf import Session
-from napari_ccmf.segmentation.segment import segment_as
+from napari_ccmf.segmentation.objects import segment_as
 
 PATIENCE_MS = 120_000  # the first solve compiles the kernels
 

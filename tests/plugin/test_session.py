@@ -1,18 +1,12 @@
-"""Accepting, measuring, saving and scripting. No window is needed."""
+"""Accepting, measuring and inspecting. No window is needed."""
 
 import csv
-import json
 import subprocess
 import sys
-import zipfile
-from pathlib import Path
 
 import numpy as np
 import pytest
-from napari.components import ViewerModel
 from scenes import blob, distance_from, noisy, touching_pair
-
-from napari_ccmf import Session
 
 PAIR = touching_pair()
 
@@ -107,83 +101,3 @@ def test_where_next_goes_to_the_boundary_that_no_edge_holds(model, session_on):
     assert not ball.truth[int(z), int(y), int(x)] or x > 42
     assert model.dims.point == (z + 5, y, x)
     assert session.where_next() != place
-
-
-def rich_session(model, session_on):
-    session = session_on(PAIR.image, PAIR.seeds * (PAIR.seeds != 3), scale=(2, 1.5))
-    session.use(
-        channels=[model.add_image(noisy(PAIR.truth, 0.3, seed=2), name="stain", scale=(2, 1.5))],
-        points=model.add_points([(48, 72)], size=8, features={"label": [7]}),
-        mask=model.add_labels(np.indices((96, 108))[0] < 66),
-        box=model.add_shapes([[(0, 0), (94, 0), (94, 88), (0, 88)]]),
-    )
-    session.configure(smoothness=1.5, intensity_range=(-1, 1.2))
-    session.names[7] = "Zellkern µ"
-    return session
-
-
-def reopened(path):
-    """In a new viewer, whose reader has lost the image's spacing."""
-    model = ViewerModel()
-    model.add_image(PAIR.image, name="renamed")
-    model.add_image(noisy(PAIR.truth, 0.3, seed=2), name="stain")
-    session = Session(model)
-    session.use(image=model.layers[0])
-    session.load(path)
-    return session
-
-
-def test_a_saved_session_reopens_to_the_same_result(model, session_on, tmp_path):
-    session = rich_session(model, session_on)
-    labels = session.segment().data
-    session.save(tmp_path / "work.ccmf")
-    again = reopened(tmp_path / "work.ccmf")
-    assert set(np.unique(labels)) == {0, 2, 7}
-    assert np.array_equal(again.segment().data, labels)
-    assert again.names == {7: "Zellkern µ"}
-
-
-def test_a_file_of_version_2_opens():
-    session = reopened(Path(__file__).with_name("version-2.ccmf"))
-    settings = session.settings
-    assert (settings.prior, settings.means, settings.level) == ("appearance", (1, 0), 0.3)
-    assert session.sources.probability.name == "stain"
-    assert np.array_equal(session.sources.seeds.data, PAIR.seeds)
-
-
-def test_a_file_of_version_1_opens():
-    session = reopened(Path(__file__).with_name("version-1.ccmf"))
-    assert (session.settings.prior, session.settings.level) == ("geodesic", 0.5)
-    assert np.array_equal(session.sources.seeds.data, PAIR.seeds * (PAIR.seeds != 3))
-    assert (session.names, session.settings.smoothness) == ({7: "Zellkern µ"}, 1.5)
-    assert session.spacing == (2, 1.5)
-    assert len(session.sources.layers) == 6
-    assert set(np.unique(session.segment().data)) == {0, 2, 7}
-
-
-@pytest.mark.parametrize(
-    ("header", "message"),
-    [(None, "damaged"), ({"version": 99}, "newer"), ({"version": 1}, "damaged"),
-     ({"version": 1, "image": {"name": "other", "shape": [3, 3]}}, "Open that image first")],
-)  # fmt: skip
-def test_a_file_that_cannot_be_opened_changes_nothing(model, session_on, tmp_path, header, message):
-    session, path = session_on(PAIR.image, PAIR.seeds), tmp_path / "bad.ccmf"
-    path.write_text("not an archive")
-    if header:
-        with zipfile.ZipFile(path, "w") as archive:
-            archive.writestr("session.json", json.dumps(header))
-    with pytest.raises(ValueError, match=message):
-        session.load(path)
-    assert list(model.layers) == session.sources.layers
-
-
-def test_the_script_and_the_metadata_record_the_run(model, session_on):
-    session = rich_session(model, session_on)
-    labels = session.segment()
-    assert labels.metadata["ccmf"]["settings"]["smoothness"] == 1.5
-    assert labels.metadata["ccmf"]["status"] == "optimal"
-    session.configure(smoothness=9)
-    names = {"viewer": model}
-    exec(session.as_python(), names)
-    assert names["labels"] is not labels
-    assert np.array_equal(names["labels"].data, labels.data)

@@ -11,8 +11,8 @@ import numpy as np
 from numpy.random import Generator
 from scipy import ndimage
 
-from napari_ccmf.core.kernels import Array
-from napari_ccmf.model.grid import Box, box_shape, clipped_box, whole
+from napari_ccmf.core.arrays import Array
+from napari_ccmf.core.boxes import Box, box_shape, clipped_box, whole
 
 _PERIOD = {2: 384, 3: 96}
 _SCALES = {2: (0.7, 1.5, 3, 6, 12, 24, 48), 3: (0.7, 1.5, 3, 6, 12)}

@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.random import Generator
 
-from napari_ccmf.core.kernels import Array
-from napari_ccmf.model.grid import Box
+from napari_ccmf.core.arrays import Array
+from napari_ccmf.core.boxes import Box
 
 from .canvas import Canvas, Example, log_uniform
 from .imaging import photograph

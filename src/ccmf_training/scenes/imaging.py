@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import ndimage
 
-from napari_ccmf.core.kernels import Array
+from napari_ccmf.core.arrays import Array
 
 from .canvas import Canvas, Example, log_uniform
 

@@ -9,8 +9,9 @@ import numpy as np
 from numpy.random import Generator
 from scipy import ndimage
 
-from napari_ccmf.core.kernels import Array, kernel
-from napari_ccmf.model.grid import corners
+from napari_ccmf.core.arrays import Array
+from napari_ccmf.core.boxes import corners
+from napari_ccmf.core.kernels import kernel
 
 from .canvas import Canvas, Example, log_uniform, rotation
 from .generated import add_organ, lay_tissue

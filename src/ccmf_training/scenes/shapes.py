@@ -3,8 +3,9 @@
 import numpy as np
 from numpy.random import Generator
 
-from napari_ccmf.core.kernels import Array, kernel
-from napari_ccmf.model.grid import Box
+from napari_ccmf.core.arrays import Array
+from napari_ccmf.core.boxes import Box
+from napari_ccmf.core.kernels import kernel
 
 from .canvas import Canvas, log_uniform, rotation
 

@@ -8,6 +8,7 @@ from pathlib import Path
 from dask.utils import parse_bytes
 
 from ..io.files import check_volume_format
+from ..segmentation.results.outcome import summarise
 from ..solver.solution import Status
 from ..study.batch import TABLE, Study
 from ..study.case import Case, OpenCase
@@ -15,7 +16,6 @@ from ..study.case_table import Entry, read_sheet
 from ..study.outputs import Outputs, Report, solve_and_write
 from ..study.task import Ending, Wishes
 from ..study.workers import client_of
-from ..summary import summarise
 from .arguments import options_in
 from .demo import demo
 from .terminal import Terminal

@@ -1,5 +1,8 @@
 """The demo: in a window if there can be one, and else as files."""
 
+import os
+import subprocess
+import sys
 from itertools import count
 from pathlib import Path
 
@@ -8,9 +11,8 @@ from ..io.files import write_volume
 from ..io.mesh import write_mesh
 from ..io.overlay import write_picture
 from ..samples import abdomen_phantom
+from ..segmentation.results.outcome import summarise
 from ..segmentation.segment import segment
-from ..summary import summarise
-from .screen import why_no_window
 
 
 def demo(out: Path | None, *, overwrite: bool) -> None:
@@ -51,3 +53,22 @@ def _write_demo(folder: Path, *, overwrite: bool) -> None:
 def _unused_folder(name: str) -> Path:
     candidates = (Path(name if number == 1 else f"{name}-{number}") for number in count(1))
     return next(path for path in candidates if not path.exists())
+
+
+_PROBE = """
+from qtpy.QtWidgets import QApplication
+raise SystemExit(QApplication([]).platformName() in ("offscreen", "minimal"))
+"""
+
+
+def why_no_window() -> str | None:
+    """The reason that napari cannot open a window here, or None if it can."""
+    if sys.platform == "linux" and not any(map(os.environ.get, ("DISPLAY", "WAYLAND_DISPLAY"))):
+        return "There is no screen"
+    # Qt aborts the process when it cannot reach the screen, so another process tries first.
+    probe = subprocess.run([sys.executable, "-c", _PROBE], capture_output=True)
+    if probe.returncode == 0:
+        return None
+    if b"QtBindingsNotFoundError" in probe.stderr:
+        return "Qt is not installed (the extra `qt` brings it)"
+    return "Qt cannot reach the screen"

@@ -15,9 +15,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
-from numpy.typing import NDArray
 
-Array = NDArray[Any]
 Span = tuple[Any, Any]  # unsigned, which spares the kernels numba's test for negative indices
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 

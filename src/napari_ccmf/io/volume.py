@@ -5,6 +5,8 @@ from typing import Any, Self
 
 import numpy as np
 
+from ..core.boxes import overlaps
+
 
 @dataclass(frozen=True, eq=False)
 class Volume:
@@ -78,10 +80,6 @@ class Volume:
         if data.shape != self.shape:
             raise ValueError(f"An array of shape {data.shape} does not fit the grid {self.shape}.")
         return replace(self, data=data, is_rgb=False, coarser=())
-
-
-def overlaps(box: tuple[slice, ...], other: tuple[slice, ...]) -> bool:
-    return all(a.start < b.stop and b.start < a.stop for a, b in zip(box, other, strict=True))
 
 
 def spacing_of(affine: np.ndarray) -> tuple[float, ...]:

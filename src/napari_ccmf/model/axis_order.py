@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..core.kernels import Array
-from .grid import Box
+from ..core.arrays import Array
+from ..core.boxes import Box
 
 
 @dataclass(frozen=True)

@@ -1,18 +1,14 @@
-"""The capacity g and the unary cost u of each prior, on any grid over the object's box."""
+"""The capacity g and the unary cost u that a prior gives, on any grid over the object's box."""
 
 from abc import ABC, abstractmethod
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from ..core.kernels import Array
-from .classical import constants
-from .classical.geodesic import Prior
-from .edges import add_steepness
+from ..core.arrays import Array
+from ..core.kernels import kernel
 from .grid import Grid
-from .sampling.reader import Reader, View
-from .sampling.resample import interpolate
+from .sampling.reader import Reader
 
 
 class Terms(NamedTuple):
@@ -62,89 +58,31 @@ class Energy(ABC):
         """The exponent of g, negated, and u, both at the default settings."""
 
 
-class StrokeEnergy(Energy):
-    """Of the priors that learn from the strokes alone. Geodesic distance settles their disputes."""
+@kernel
+def add_steepness(field: Array, spacing: Array, weight: float, out: Array) -> None:
+    """Add weight × ‖∇field‖ to `out`. The field is (channel, z, y, x).
 
-    view: View
-
-    @cached_property
-    def prior(self) -> Prior:
-        return Prior(self.view)
-
-    def standing(self, grid: Grid, rows: slice) -> tuple[Array, Array]:
-        lean, claim = (
-            interpolate(f, grid.shape, rows) for f in (self.prior.lean, self.prior.claim)
-        )
-        return lean, claim > 0.5
-
-
-class GeodesicEnergy(StrokeEnergy):
-    """The paper's plain model collapses onto sparse strokes, and this does not."""
-
-    @property
-    def floor(self) -> float:
-        """In a clean image every edge is real, and even a thin branch is worth its surface."""
-        murk = max(self.view.lens.noise, self.prior.appearance.confusion) / constants.CLEAN
-        return constants.FLOOR * min(max(murk**2, 0.1), 1.0)
-
-    def _edges_and_evidence(self, features: Array, grid: Grid, rows: slice) -> tuple[Array, Array]:
-        p = self.prior.appearance.posterior(features)
-        # The unary must balance the surface's tension, which is its curvature.
-        curvature = max(len(self.view.scene.axes) - 1, 1) / (2 * float(self.prior.radius))
-        evidence = interpolate(self.prior.lean, grid.shape, rows) * (
-            constants.DISTANCE_WEIGHT * curvature
-        )
-        evidence += (0.5 - p) * (2 * constants.APPEARANCE_WEIGHT * curvature)
-        edges = self._steps(
-            grid, (p[None], constants.POSTERIOR_EDGE), (features, constants.FEATURE_EDGE)
-        )
-        if not self.view.scene.seeds.background:  # a wall's gradient is 0 on its very crest
-            edges += constants.WALL_EDGE * self.prior.walls(features)
-        return edges, evidence
-
-
-class PlainEnergy(StrokeEnergy):
-    """The paper's g = exp(−β‖∇I‖), with nothing but the seeds to hold the surface."""
-
-    floor = 1e-3
-    _BETA = 20.0
-
-    def _edges_and_evidence(self, features: Array, grid: Grid, rows: slice) -> tuple[Array, Array]:
-        return self._steps(grid, (features, self._BETA)), np.zeros(features.shape[1:], np.float32)
-
-
-class AppearanceEnergy(StrokeEnergy):
-    """The paper's unary terms: links of capacity exp(−β‖I − mean‖²) to the source and the sink.
-
-    A probability map takes the place of both links, with its log-odds.
+    The norm is the mean square of the one-sided differences. A central difference would not see a
+    line one voxel wide.
     """
-
-    floor = 0.02
-    _BETA = 3.0
-    _ODDS_WEIGHT = 0.25  # at odds of 9 to 1, a disc pays for its outline from a radius of 2.6
-
-    def _edges_and_evidence(self, features: Array, grid: Grid, rows: slice) -> tuple[Array, Array]:
-        edges, scene = self._steps(grid, (features, self._BETA)), self.view.scene
-        if scene.probability is not None:
-            return edges, scene.log_odds(grid, rows) * -self._ODDS_WEIGHT
-        means = self._means.astype(np.float32)[..., None, None, None]
-        beta = 2 / max(float(((means[0] - means[1]) ** 2).sum()), 1e-6)
-        to_source, to_sink = (np.exp(-beta * ((features - m) ** 2).sum(axis=0)) for m in means)
-        # Only the links' difference pulls. A link's node has two edges, so it carries g / √2.
-        return edges, (to_sink - to_source) * 0.5**0.5
-
-    @cached_property
-    def _means(self) -> Array:
-        view = self.view
-        if view.scene.means is not None:
-            return view.lens.features_of(view.scene.means)
-        return np.array([view.inside.mean(axis=1), view.outside.mean(axis=1)])
-
-
-STROKE_ENERGIES: dict[str, type[StrokeEnergy]] = {
-    "geodesic": GeodesicEnergy,
-    "appearance": AppearanceEnergy,
-    "none": PlainEnergy,
-}
-LEARNED = "learned"  # the default, in `learned/`
-PRIORS = (LEARNED, *STROKE_ENERGIES)
+    channels, depth, height, width = field.shape
+    square, factor = np.empty(width, np.float32), np.float32(weight)
+    by_z, by_y, by_x = (0.5 / spacing**2).astype(np.float32)
+    for z in range(depth):
+        for y in range(height):
+            square[:] = 0
+            for c in range(channels):
+                row = field[c, z, y]
+                above, below = field[c, max(z - 1, 0), y], field[c, min(z + 1, depth - 1), y]
+                front, back = field[c, z, max(y - 1, 0)], field[c, z, min(y + 1, height - 1)]
+                for x in range(width):
+                    square[x] += by_z * ((row[x] - above[x]) ** 2 + (row[x] - below[x]) ** 2)
+                    square[x] += by_y * ((row[x] - front[x]) ** 2 + (row[x] - back[x]) ** 2)
+                ahead, square_ahead = row[1:], square[1:]
+                for x in range(width - 1):
+                    square[x] += by_x * (row[x] - ahead[x]) ** 2
+                for x in range(width - 1):
+                    square_ahead[x] += by_x * (row[x] - ahead[x]) ** 2
+            target = out[z, y]
+            for x in range(width):
+                target[x] += factor * np.sqrt(square[x])

@@ -5,8 +5,10 @@ from functools import cached_property
 
 import numpy as np
 
-from ..core.kernels import Array, kernel
-from .grid import Box, Grid, corners
+from ..core.arrays import Array
+from ..core.boxes import Box, corners
+from ..core.kernels import kernel
+from .grid import Grid
 
 # Whose seeds a cell holds, as bits; a coarse cell may have several.
 OWN, BACKGROUND, OTHER = 1, 2, 4

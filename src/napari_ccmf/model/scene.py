@@ -6,8 +6,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.special import logit
 
-from ..core.kernels import Array
-from .grid import SLAB_VOXELS, Box, Grid, slabs, whole
+from ..core.arrays import Array
+from ..core.boxes import SLAB_VOXELS, Box, slabs, whole
+from .grid import Grid
 from .prompts import Seeds
 from .sampling.resample import Taps, averaging, shrink
 

@@ -10,12 +10,14 @@ from napari.components import ViewerModel
 from napari.layers import Image, Labels, Shapes
 
 from ..io.table import write_table
-from ..model.energy import LEARNED
+from ..model.classical.energies import LEARNED
 from .files import session_file as saved
-from .layers import boxes, editing
+from .layers import boxes
+from .layers import seeds as editing
 from .layers.frames import frames_to_solve, starts_with_time
 from .layers.geometry import steps_of, unit_symbol
 from .outputs import table
+from .outputs.accept import copy_objects, erase_objects
 from .runs.frame_result import Part
 from .runs.scheduler import Runner
 from .settings import Settings
@@ -162,14 +164,14 @@ class Session:
             if into is None
             else into
         )
-        editing.copy_objects(parts, labels, self._image, target)
+        copy_objects(parts, labels, self._image, target)
         if into is None:
             self._viewer.add_layer(target)
         self._accepted.update(labels, [int(target.data.max())])
         if self.sources.boxes is not None:
             boxes.remove_objects(self.sources.boxes, labels)
         if self.sources.seeds is not None:
-            editing.erase_objects(parts, labels, self._image, self.sources.seeds)
+            erase_objects(parts, labels, self._image, self.sources.seeds)
             self._viewer.layers.selection.active = self.sources.seeds
         return target
 

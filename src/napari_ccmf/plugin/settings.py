@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..core.checks import check_choice
-from ..model.energy import LEARNED, PRIORS
+from ..model.classical.energies import LEARNED, PRIORS
 from ..segmentation.settings import check_level
 
 SCOPES = ("frame", "slice", "all frames")

@@ -10,9 +10,8 @@ from napari.viewer import Viewer
 from qtpy.QtCore import QCoreApplication, QTimer
 from qtpy.QtWidgets import QApplication, QFileDialog
 
-from ..summary import summarise
-from .runs.run import Run
-from .runs.scheduler import ending_of
+from ..segmentation.results.outcome import summarise
+from .runs.scheduler import Run, ending_of
 from .session import Session
 from .ui.binding import Binding
 from .ui.canvas import make_canvas_current

@@ -8,12 +8,13 @@ from math import ceil, prod
 
 import psutil
 
+from ..core.boxes import SLAB_VOXELS, Box, box_shape, whole
 from ..core.checks import number
 from ..core.kernels import thread_count
-from ..model.grid import SLAB_VOXELS, Box, Grid, box_shape, whole
+from ..model.grid import Grid
 from ..model.learned.refinement import look_bytes
 from ..model.learned.window import Window
-from ..model.sampling.reader import PRIOR_CELLS
+from ..model.sampling.seeded import PRIOR_CELLS
 from ..model.scene import THICKEST_SLAB, Scene
 from .inputs.chunked import chunked_parts
 from .region import grown

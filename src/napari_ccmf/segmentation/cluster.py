@@ -6,13 +6,14 @@ from collections.abc import Iterator
 from functools import partial
 from typing import Any
 
-from ..model.grid import Box
+from ..core.boxes import Box
 from ..model.scene import Scene
 from .budget import Budget, memory_limit
 from .inputs.chunked import Chunked, keeping_within
 from .progress import Progress
+from .results.outcome import Outcome
 from .results.potential import Field
-from .settings import Outcome, Settings
+from .settings import Settings
 from .single_object import solve_object
 
 _POLL_SECONDS = 0.05

@@ -2,14 +2,16 @@
 
 from dataclasses import dataclass, field
 
-from ..model.energy import LEARNED
-from ..model.grid import Box, Grid, meet
+from ..core.boxes import Box, overlaps
+from ..model.classical.energies import LEARNED
+from ..model.grid import Grid
 from ..model.prompts import BACKGROUND, Seeds
-from ..model.sampling.reader import FEWEST_BACKGROUND
+from ..model.sampling.seeded import FEWEST_BACKGROUND
 from ..model.scene import Scene
 from .multiresolution.band import Bequest
+from .results.outcome import Outcome
 from .results.potential import Field
-from .settings import Outcome, Settings
+from .settings import Settings
 
 
 @dataclass
@@ -58,7 +60,7 @@ def _inputs(scene: Scene, label: int, first_box: Box, box: Box, settings: Settin
 
 
 def _prompts_in(seeds: Seeds, label: int, box: Box) -> object:
-    drawn = {k: other for k, other in seeds.drawn.items() if k == label or meet(other, box)}
+    drawn = {k: other for k, other in seeds.drawn.items() if k == label or overlaps(other, box)}
     slices = None if seeds.complete_axis is None else seeds.complete_slices.tolist()
     roles = seeds.background, len(seeds.objects) > 1, seeds.boxes.get(label)
     return seeds.within(box).tobytes(), drawn, seeds.complete_axis, slices, roles

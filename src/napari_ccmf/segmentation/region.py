@@ -5,10 +5,11 @@ from math import prod
 import numpy as np
 from scipy import ndimage
 
-from ..core.kernels import Array
-from ..model.grid import Box, Grid, bounding_box, box_shape, clipped_box, corners, enclosing
+from ..core.arrays import Array
+from ..core.boxes import Box, bounding_box, box_shape, clipped_box, corners, enclosing
+from ..model.grid import Grid
 from ..model.prompts import OWN
-from ..model.sampling.reader import View
+from ..model.sampling.seeded import View
 from ..model.scene import Scene
 
 _MARGIN = 0.1  # of the longest side of the seeds' box

@@ -1,14 +1,11 @@
 """What the user asked for, and what came of it."""
 
-from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..core.checks import check_choice, check_tolerance, number
-from ..model.energy import LEARNED, PRIORS
-from ..solver.solution import Status
+from ..model.classical.energies import LEARNED, PRIORS
 from ..solver.solve import METHODS
 
 
@@ -40,24 +37,3 @@ class Settings:
 def check_level(level: float) -> None:
     if not 0 < number(level) < 1:
         raise ValueError(f"level is {level!r}. Give a value of ν between 0 and 1, such as 0.5.")
-
-
-class Outcome(NamedTuple):
-    status: Status
-    gap: float
-    newton_steps: int = 0
-    cg_iterations: int = 0
-
-    @classmethod
-    def worst(cls, endings: Iterable[Any]) -> "Outcome":
-        """Of some outcomes or results, with the work of them all."""
-        rows = ((e.status, e.gap, e.newton_steps, e.cg_iterations) for e in endings)
-        statuses, gaps, steps, iterations = zip(*rows, strict=True)
-        return cls(max(statuses, key=list(Status).index), max(gaps), sum(steps), sum(iterations))
-
-    def after(self, earlier: "Outcome") -> "Outcome":
-        """This outcome, with the work of an earlier solve counted in."""
-        return self._replace(
-            newton_steps=self.newton_steps + earlier.newton_steps,
-            cg_iterations=self.cg_iterations + earlier.cg_iterations,
-        )

@@ -2,23 +2,30 @@
 
 from dataclasses import replace
 
+from ..core.boxes import Box, box_shape, enclosing
 from ..core.memory import release_freed_memory
-from ..model.energy import LEARNED, STROKE_ENERGIES, Energy
-from ..model.sampling.reader import View
+from ..model.classical.energies import LEARNED, STROKE_ENERGIES
+from ..model.energy import Energy
+from ..model.grid import Grid
+from ..model.learned.energy import LearnedEnergy, lens_for
+from ..model.learned.proposal import Search
+from ..model.learned.target import Subject
+from ..model.sampling.reader import Reader
+from ..model.sampling.seeded import View
 from ..solver.solution import Status
 from .budget import Budget
-from .learned import locate_by_networks
 from .multiresolution.band import Band
 from .multiresolution.certify import certify
 from .multiresolution.finest import solve_finest
-from .multiresolution.pyramid import find_surface, grids
+from .multiresolution.pyramid import SMALL, find_surface, grids, sweep_near_surface
 from .multiresolution.resolution import Level
 from .preview_cache import Memo
 from .progress import Progress
 from .region import grown, zoomed
 from .results.inspection import doubts, interior
+from .results.outcome import Outcome
 from .results.potential import Field
-from .settings import Outcome, Settings
+from .settings import Settings
 
 
 def solve_object(
@@ -90,3 +97,31 @@ def _locate(
             return energy, level, budget
         budget = replace(budget, box=box)
         del view, energy, level
+
+
+def locate_by_networks(
+    label: int, budget: Budget, settings: Settings, progress: Progress
+) -> tuple[LearnedEnergy, Level, Budget, Box]:
+    """The last value is the part of the image whose prompts had a say."""
+    scene, first_box = budget.scene, budget.box
+    progress.begin("Learning the object")
+    subject = Subject(scene, label)
+    search = Search(
+        subject, settings.connected, budget.readers_for, budget.tiles_at_once, progress.pause
+    )
+    estimate = search.run()
+    view = Reader(scene, label, lens_for(subject, estimate), 1, progress.pause)
+    energy = LearnedEnergy(view, subject, estimate, settings.smoothness, settings.edge_strength)
+    box = energy.box(settings.connected)
+    if not scene.seeds.background:  # every voxel must lie in some object's box
+        box = enclosing(box, first_box)
+    budget = replace(budget, box=box)
+    budget.require()
+    view.readers = budget.readers
+    release_freed_memory(estimate.logit.size)
+
+    progress.begin("Finding the surface")
+    level = Level(energy, Grid(box, box_shape(box), scene.voxel), None, budget.caches_terms)
+    if level.grid.size > SMALL or settings.preview:
+        sweep_near_surface(level, settings.preview, progress)
+    return energy, level, budget, enclosing(box, search.seen)

@@ -4,7 +4,7 @@ from threading import Event
 
 import numpy as np
 
-from ..model.energy import LEARNED
+from ..model.classical.energies import LEARNED
 from ..solver.solution import Status
 from .progress import Callback
 from .segment import segment

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from ..core.kernels import Array, kernel, run, run_waves
+from ..core.arrays import Array
+from ..core.kernels import kernel, run, run_waves
 from .problem import FREE, SOURCE, Problem
 from .solution import Monitor, Point, Solution, Status, relative_gap
 

@@ -7,7 +7,8 @@ none of it crossed the cut, so the value does not fall. Push-relabel ends in the
 
 import numpy as np
 
-from ..core.kernels import Array, kernel
+from ..core.arrays import Array
+from ..core.kernels import kernel
 from .problem import SINK, SOURCE, Problem
 
 _NEW, _OPEN, _DONE = 0, 1, 2

@@ -9,8 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from ..core.checks import check_shape, real_array
-from ..core.kernels import Array
+from ..core.arrays import Array, check_shape, real_array
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..core.kernels import Array, kernel, run, split
+from ..core.arrays import Array
+from ..core.kernels import kernel, run, split
 from .problem import FREE
 
 

@@ -6,7 +6,8 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
-from ..core.kernels import Array, kernel
+from ..core.arrays import Array
+from ..core.kernels import kernel
 from .bounds import flow_value
 from .conserve import conserved
 from .problem import FREE, SINK, SOURCE, Problem

@@ -11,7 +11,8 @@ from functools import cached_property
 
 import numpy as np
 
-from ..core.kernels import Array, Span, kernel, run_waves, split, split_apart
+from ..core.arrays import Array
+from ..core.kernels import Span, kernel, run_waves, split, split_apart
 
 FREE, SINK, SOURCE = -1, 0, 1  # a seed's role is also its ν
 

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..core.kernels import Array
+from ..core.arrays import Array
 from .problem import Problem
 from .solution import Solution
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from enum import StrEnum
 from typing import NamedTuple
 
-from ..core.kernels import Array
+from ..core.arrays import Array
 
 # Called often with the lower and the upper bound. It may raise to end the solve.
 Monitor = Callable[[float, float], None]

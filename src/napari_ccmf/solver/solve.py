@@ -8,8 +8,8 @@ import numpy as np
 import psutil
 from numpy.typing import ArrayLike
 
-from ..core.checks import check_choice, check_shape, check_tolerance, checked_spacing, real_array
-from ..core.kernels import Array
+from ..core.arrays import Array, check_shape, checked_spacing, real_array
+from ..core.checks import check_choice, check_tolerance
 from .graphs import Graph, as_graph
 from .lattice import connect
 from .newton.interior_point import solve_by_newton

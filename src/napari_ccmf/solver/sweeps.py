@@ -9,7 +9,8 @@ With x̄ = 2 x_new − x_old:
 
 import numpy as np
 
-from ..core.kernels import Array, kernel, run, run_waves
+from ..core.arrays import Array
+from ..core.kernels import kernel, run, run_waves
 from .bounds import Bracket
 from .problem import FREE, Problem
 from .solution import Monitor, Point, Solution, Status

@@ -14,10 +14,10 @@ from ..io.files import check_volume_destination, lost_in, write_volume
 from ..io.mesh import check_mesh_destination, write_mesh
 from ..io.table import Row, write_table
 from ..io.volume import Volume
+from ..segmentation.objects import segment_as
 from ..segmentation.progress import Callback
-from ..segmentation.results.measures import Measures
+from ..segmentation.results.cut import Measures
 from ..segmentation.results.result import Result
-from ..segmentation.segment import segment_as
 from ..solver.solution import Status
 from .case import Case, OpenCase
 

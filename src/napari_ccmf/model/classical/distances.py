@@ -8,7 +8,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ...core.kernels import Array, inline, kernel, run
+from ...core.arrays import Array
+from ...core.kernels import inline, kernel, run
 
 FAR = np.float32(1e18)
 

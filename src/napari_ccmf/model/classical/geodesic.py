@@ -3,9 +3,9 @@
 import numpy as np
 from scipy import ndimage
 
-from ...core.kernels import Array
+from ...core.arrays import Array
 from ..prompts import BACKGROUND, OTHER, OWN
-from ..sampling.reader import View
+from ..sampling.seeded import View
 from . import constants
 from .distances import FAR, spread
 from .histograms import Appearance

@@ -3,7 +3,8 @@
 import numpy as np
 from scipy import ndimage
 
-from ...core.kernels import Array, kernel
+from ...core.arrays import Array
+from ...core.kernels import kernel
 from . import constants
 
 _BINS = {1: 1024, 2: 64, 3: 32}  # along each feature

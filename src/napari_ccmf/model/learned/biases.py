@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import ndimage
 
-from ...core.kernels import Array
+from ...core.arrays import Array
 from .estimate import SURE, Estimate
 from .target import Subject
 

@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from ...core.kernels import Array, kernel
+from ...core.arrays import Array
+from ...core.boxes import Box, whole
+from ...core.kernels import kernel
 from ..classical.distances import FAR, spread
-from ..grid import Box, whole
 from ..prompts import RIVAL
 from .estimate import SURE, Estimate
 from .intensities import Tones, likeness

@@ -3,9 +3,10 @@
 import numpy as np
 from scipy import ndimage
 
-from ...core.kernels import Array
+from ...core.arrays import Array
+from ...core.boxes import Box, clipped_box
 from ..energy import Energy
-from ..grid import Box, Grid, clipped_box
+from ..grid import Grid
 from ..sampling.feature_space import choose_lens
 from ..sampling.reader import Reader
 from ..scene import Lens

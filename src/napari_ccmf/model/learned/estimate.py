@@ -5,8 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage
 
-from ...core.kernels import Array
-from ..grid import Box, Grid, bounding_box, clipped_box
+from ...core.arrays import Array
+from ...core.boxes import Box, bounding_box, clipped_box
+from ..grid import Grid
 from .target import Subject
 from .window import Window, resampled
 

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ...core.kernels import Array
+from ...core.arrays import Array
 from .refinement import Network
 
 WEIGHTS = Path(__file__).parent / "weights"

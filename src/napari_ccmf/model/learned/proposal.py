@@ -5,8 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...core.kernels import Array, run
-from ..grid import Box, box_shape, enclosing
+from ...core.arrays import Array
+from ...core.boxes import Box, box_shape, enclosing
+from ...core.kernels import run
 from . import scale_search as ladder
 from .biases import emboldened, round_inner_boxes
 from .channels import LIKE_STROKES, Look, as_tensor, from_tensor

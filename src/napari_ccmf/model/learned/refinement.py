@@ -4,8 +4,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ...core.kernels import Array, run
-from ..grid import Box, clipped_box, corners, relative, tiles, whole
+from ...core.arrays import Array
+from ...core.boxes import Box, clipped_box, corners, relative, tiles, whole
+from ...core.kernels import run
 from .channels import Look, as_tensor, from_tensor
 from .estimate import SURE, Estimate
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ...core.kernels import Array
-from ..grid import box_shape
+from ...core.arrays import Array
+from ...core.boxes import box_shape
 from .estimate import Estimate
 from .target import Subject
 from .window import Window, read

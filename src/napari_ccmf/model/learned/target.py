@@ -5,8 +5,9 @@ from functools import cached_property
 import numpy as np
 from scipy import ndimage
 
-from ...core.kernels import Array
-from ..grid import Box, Grid, box_shape, clipped_box, corners, enclosing, meet
+from ...core.arrays import Array
+from ...core.boxes import Box, box_shape, clipped_box, corners, enclosing, overlaps
+from ..grid import Grid
 from ..prompts import OWN
 from ..scene import Scene
 from .window import Window, read, resampled
@@ -121,7 +122,7 @@ class Subject:
     def other_boxes(self, window: Window) -> Array | float:
         marks: Array | float = 0.0
         for label, box in self.scene.seeds.drawn.items():
-            if label != self.label and meet(box, window.box):
+            if label != self.label and overlaps(box, window.box):
                 inside = window.share_in(*corners(box))
                 marks = np.maximum(marks, inside * (1 + self.ellipsoid(box, window)))
         return marks

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..classical.geodesic import Prior, radius_of
 from ..prompts import BACKGROUND
-from ..sampling.reader import FEWEST_BACKGROUND, View
+from ..sampling.seeded import FEWEST_BACKGROUND, View
 from .estimate import SURE, Estimate
 from .target import Subject
 from .window import Window

@@ -5,8 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from ...core.kernels import Array, kernel
-from ..grid import Box, box_shape, corners, relative, slabs, tile_shape, tiles
+from ...core.arrays import Array
+from ...core.boxes import Box, box_shape, corners, relative, slabs, tile_shape, tiles
+from ...core.kernels import kernel
 from ..prompts import Seeds
 from ..sampling.resample import Taps, shrink
 from ..scene import Scene

@@ -6,7 +6,7 @@ depends on the units, offset or sign of the intensities.
 
 import numpy as np
 
-from ...core.kernels import Array
+from ...core.arrays import Array
 from ..classical import constants
 from ..scene import Lens, Scene
 

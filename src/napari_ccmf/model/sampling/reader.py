@@ -1,24 +1,14 @@
-"""One object's view of its box: the strokes, their scale, and the features under them."""
+"""Read the image as one object's features, a slab at a time."""
 
 from collections.abc import Callable
 from typing import TypeVar
 
-import numpy as np
-from scipy.spatial import KDTree
-
-from ...core.kernels import Array, run
-from ..grid import Box, Grid, clipped_box, corners
-from ..prompts import BACKGROUND, OTHER, OWN, RIVAL
+from ...core.arrays import Array
+from ...core.kernels import run
+from ..grid import Grid
 from ..scene import Lens, Scene
-from .evidence import examples
-from .feature_space import choose_lens
 
 _T = TypeVar("_T")
-
-PRIOR_CELLS = 1.5e6
-FEWEST_BACKGROUND = 30  # seed voxels that a box must hold to speak for the background
-_PATCH_RADIUS = 24  # voxels round the nearest background seed, if the box holds too few
-_GUESSED_REACH = 12.0  # voxels; noise scatters guessed examples, so their distance says little
 
 
 class Reader:
@@ -47,81 +37,3 @@ class Reader:
 
     def features_on(self, grid: Grid, rows: slice) -> tuple[Array, Array | None]:
         return self.scene.features(grid, rows, self.lens)
-
-
-class View(Reader):
-    """Takes its lens from the strokes, and keeps the features of its whole box."""
-
-    def __init__(
-        self,
-        scene: Scene,
-        label: int,
-        box: Box,
-        smoothness: float,
-        readers: int,
-        pause: Callable[[], None],
-    ) -> None:
-        self.scene, self.label = scene, label
-        self.rest = BACKGROUND if scene.seeds.background else OTHER
-        own, rest = (scene.seeds.points(box, label, kind) for kind in (OWN, self.rest))
-        rest_box, least_reach = box, 0.0
-        is_guessed = scene.has_evidence and (not len(own) or len(rest) < FEWEST_BACKGROUND)
-        if is_guessed:
-            likely, rest = examples(scene, box)
-            own, least_reach = own if len(own) else likely, _GUESSED_REACH
-        elif len(rest) < FEWEST_BACKGROUND:
-            rest_box = self._patch_of_nearest_rest(own)
-            rest = scene.seeds.points(rest_box, label, self.rest)
-        rivals = np.vstack([rest, scene.seeds.points(box, label, RIVAL)])
-        self.reach = max(self._distance(own, rivals), least_reach)  # to the nearest other label
-        self.rest_reach = max(self._distance(own, rest), least_reach)
-        self.painted = len(own)
-        lens = choose_lens(scene, own, rest, self.reach, smoothness)
-        super().__init__(scene, label, lens, readers, pause)
-
-        self.grid = Grid.of_at_most(PRIOR_CELLS, box, scene.voxel)
-        self.features, self.usable = self._read(self.grid)
-        self.kinds = scene.seeds.paint(self.grid, label)
-        if is_guessed:
-            self.inside, self.outside = self._features_at(own), self._features_at(rest)
-        else:
-            self.inside = _samples(self.features, self.kinds, OWN)
-            self.outside = self._rest_samples(rest_box)
-
-    def features_on(self, grid: Grid, rows: slice) -> tuple[Array, Array | None]:
-        if grid == self.grid:
-            usable = None if self.usable is None else self.usable[rows]
-            return np.ascontiguousarray(self.features[:, rows]), usable
-        return super().features_on(grid, rows)
-
-    def _read(self, grid: Grid) -> tuple[Array, Array | None]:
-        parts = self.for_slabs(grid, lambda rows: self.scene.features(grid, rows, self.lens))
-        features, usable = zip(*parts, strict=True)
-        return np.concatenate(features, 1), None if usable[0] is None else np.concatenate(usable)
-
-    def _features_at(self, points: Array) -> Array:
-        cells = (points + 0.5 - corners(self.grid.box)[0]) / self.grid.voxels_per_cell
-        return self.features[:, *cells.astype(np.intp).T]
-
-    def _rest_samples(self, box: Box) -> Array:
-        if box == self.grid.box:
-            return _samples(self.features, self.kinds, self.rest)
-        patch = Grid.of_at_most(PRIOR_CELLS, box, self.scene.voxel)
-        return _samples(self._read(patch)[0], self.scene.seeds.paint(patch, self.label), self.rest)
-
-    def _distance(self, points: Array, others: Array) -> float:
-        voxel, points = self.scene.voxel, points[:: len(points) // 1000 + 1]
-        return float(np.median(KDTree(others * voxel).query(points * voxel)[0]))
-
-    def _patch_of_nearest_rest(self, own: Array) -> Box:
-        rest = self.scene.seeds.points(self.scene.box, self.label, self.rest)
-        offsets = (rest - own.mean(axis=0)) * self.scene.voxel
-        nearest = rest[np.linalg.norm(offsets, axis=1).argmin()]
-        return clipped_box(nearest - _PATCH_RADIUS, nearest + _PATCH_RADIUS + 1, self.scene.box)
-
-
-def _samples(features: Array, kinds: Array, kind: int) -> Array:
-    """The features under one kind of seed, leaving out cells shared with another if any are not."""
-    cells = np.flatnonzero(kinds & kind != 0)
-    pure = cells[kinds.ravel()[cells] == kind]
-    return features.reshape(len(features), -1)[:, pure if len(pure) else cells]

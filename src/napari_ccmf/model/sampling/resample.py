@@ -10,7 +10,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtr
 
-from ...core.kernels import Array, kernel
+from ...core.arrays import Array
+from ...core.kernels import kernel
 
 _TRUNCATE = 3.0  # standard deviations
 

@@ -7,8 +7,7 @@ import numpy as np
 from napari.components import Dims
 from napari.layers import Image, Layer
 
-from ...io.volume import overlaps
-from ...model.grid import Box, box_shape, corners
+from ...core.boxes import Box, box_shape, corners, overlaps
 from ..settings import Settings
 from .geometry import shape_of
 

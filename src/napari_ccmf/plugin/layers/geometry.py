@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from napari.layers import Image, Labels, Layer
 
-from ...core.checks import checked_spacing
+from ...core.arrays import checked_spacing
 
 SOURCE = "ccmf-source"  # the key in a layer's metadata; see upright.py
 

@@ -6,9 +6,9 @@ from typing import Any, Self
 import numpy as np
 from napari.layers import Image, Labels, Layer
 
+from ...core.boxes import Box, box_shape, corners
 from ...io.matching import resampled
 from ...io.volume import same_grid
-from ...model.grid import Box, box_shape, corners
 from .geometry import SOURCE, affine_of, full_resolution, shape_of, source_of
 
 

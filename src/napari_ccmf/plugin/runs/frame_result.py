@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from ...core.boxes import box_shape
 from ...model.axis_order import Layout
-from ...model.grid import box_shape
-from ...segmentation.results.measures import Measures
+from ...segmentation.results.cut import Measures
 from ...segmentation.results.potential import Field
 from ...segmentation.results.result import Result
 from ..layers.frames import Frame

@@ -6,20 +6,20 @@ from typing import Any
 
 import numpy as np
 
-from ...model.grid import Box
+from ...core.boxes import Box
 from ...segmentation import settings as solver
 from ...segmentation.inputs.chunked import chunks_of
 from ...segmentation.inputs.image import Inputs
 from ...segmentation.inputs.prompts import MissingSeeds
+from ...segmentation.objects import segment_as
 from ...segmentation.preview_cache import Memo
-from ...segmentation.segment import segment_as
 from ...solver.solution import Status
 from ..layers.boxes import boxes_on
 from ..layers.frames import Frame
 from ..settings import Settings
-from ..sources import Snapshot
 from .frame_result import Part
 from .lazy import LazyFrame
+from .snapshot import Snapshot
 
 Progress = Callable[[str, float, float], bool]
 

@@ -1,8 +1,9 @@
 """Start runs in a worker, drop the stale ones, and show the others."""
 
+import math
 import re
 from collections.abc import Iterator
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Executor, ThreadPoolExecutor
 from dataclasses import asdict, replace
 from threading import Event
 from typing import Any
@@ -12,17 +13,17 @@ from napari.layers import Image
 
 from ... import __version__
 from ...segmentation.inputs.prompts import MissingSeeds
-from ...segmentation.settings import Outcome
+from ...segmentation.results.outcome import Outcome
 from ...segmentation.warm_up import warm_up
 from ..layers.frames import frames_to_solve
 from ..layers.geometry import full_resolution, steps_of
 from ..outputs.layers import Outputs
 from ..settings import Settings
-from ..sources import Snapshot, Sources
+from ..sources import Sources
 from .frame_result import Part
 from .inputs import Job
-from .run import Run
 from .script import script_for
+from .snapshot import Snapshot
 
 
 class Runner:
@@ -130,3 +131,34 @@ def ending_of(parts: list[Part]) -> dict[str, Any]:
     """The worst status and gap."""
     worst = Outcome.worst(part.result for part in parts)
     return {"status": worst.status, "gap": float(worst.gap)}
+
+
+class Run:
+    """A submitted job, the layers that it came from, and how far it has got.
+
+    The worker only writes `stage`, `gap` and `bounds`, and the main thread only reads them.
+    """
+
+    def __init__(self, job: Job, sources: Sources, worker: Executor) -> None:
+        self.job, self.sources = job, sources
+        self.stage = "Starting"
+        self.gap: float | None = None
+        self.bounds: list[tuple[float, float]] = []
+        """Of the latest stage that had any."""
+        self._bounds_stage = ""
+        self._cancelled = Event()
+        self.future = worker.submit(job.solve, self._report)
+
+    def cancel(self) -> None:
+        self._cancelled.set()
+        self.future.cancel()  # takes effect only if the job is still queued
+
+    def _report(self, stage: str, lower: float, upper: float) -> bool:
+        self.stage = stage
+        self.gap = (upper - lower) / upper if 0 < upper < math.inf else None
+        if self.gap is not None:
+            if stage != self._bounds_stage:
+                self._bounds_stage, self.bounds = stage, []
+            if self.bounds[-1:] != [(lower, upper)]:
+                self.bounds.append((lower, upper))
+        return not self._cancelled.is_set()

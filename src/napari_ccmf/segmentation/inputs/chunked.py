@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from ...core.kernels import Array
+from ...core.arrays import Array
+from ...core.boxes import Box, box_shape, clipped_box, corners, relative, tile_shape, tiles, whole
 from ...model.axis_order import arranged
-from ...model.grid import Box, box_shape, clipped_box, corners, relative, tile_shape, tiles, whole
 from ...model.scene import Scene
 
 _CACHE_SHARE = 1 / 8  # of the budget

@@ -8,14 +8,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...core.checks import check_shape, checked_spacing, real_array
-from ...core.kernels import Array
+from ...core.arrays import Array, check_shape, checked_spacing, real_array
+from ...core.boxes import whole
 from ...model.axis_order import Layout, arranged
-from ...model.grid import whole
 from ...model.scene import Scene
-from .boxes import boxes_of
 from .chunked import Chunked, chunks_of, count_holes, pieces
-from .prompts import NO_SEEDS, completed, seeds_of
+from .prompts import NO_SEEDS, boxes_of, completed, seeds_of
 
 _ROUNDING = 1e-4  # by which a stored probability may leave its range
 

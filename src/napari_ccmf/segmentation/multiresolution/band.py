@@ -6,14 +6,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...core.kernels import Array, kernel
+from ...core.arrays import Array
+from ...core.kernels import kernel
 from ...core.memory import release_freed_memory
 from ...solver.lattice import connect
 from ...solver.presolve import settle_uncontested
 from ...solver.problem import FREE, Problem
 from ...solver.solution import Monitor, Point, point_of
 from ...solver.sweeps import solve_by_sweeps
-from ..settings import Outcome
+from ..results.outcome import Outcome
 from . import cells
 from .resolution import Level, is_undecided
 

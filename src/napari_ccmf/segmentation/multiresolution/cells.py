@@ -5,7 +5,8 @@ This is the only array that a level keeps for its whole box. Cells are named by 
 
 import numpy as np
 
-from ...core.kernels import Array, inline, kernel
+from ...core.arrays import Array
+from ...core.kernels import inline, kernel
 from ...model.prompts import OWN, RIVAL
 
 UNUSABLE, INSIDE, VISITED = 8, 16, 32  # a cell is visited once some band has freed it

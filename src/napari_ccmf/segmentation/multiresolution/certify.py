@@ -10,13 +10,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...core.kernels import Array
+from ...core.arrays import Array
 from ...solver.bounds import cut_energy, feasible_flow, flow_value
 from ...solver.problem import FREE
 from ...solver.solution import Status, relative_gap
 from ..budget import Budget, OverBudget
 from ..progress import Progress
-from ..settings import Outcome, Settings
+from ..results.outcome import Outcome
+from ..settings import Settings
 from . import cells
 from .band import Band
 from .finest import close_gap

@@ -7,7 +7,8 @@ from ...solver.solution import Status, point_of
 from ...solver.sweeps import SWEEP_LIMIT
 from ..budget import Budget
 from ..progress import Progress
-from ..settings import Outcome, Settings
+from ..results.outcome import Outcome
+from ..settings import Settings
 from .band import Band
 from .pyramid import SMALL, chase
 from .resolution import Level

@@ -2,8 +2,9 @@
 
 import numpy as np
 
+from ...core.boxes import Box, box_shape
 from ...model.energy import Energy
-from ...model.grid import Box, Grid, box_shape
+from ...model.grid import Grid
 from ...solver.sweeps import Sweeps
 from ..budget import SEARCH_NODES, Budget
 from ..preview_cache import Memo

@@ -2,10 +2,12 @@
 
 import numpy as np
 
-from ...core.kernels import Array, run
+from ...core.arrays import Array
+from ...core.boxes import Box, bounding_box, slabs
+from ...core.kernels import run
 from ...core.memory import release_freed_memory
 from ...model.energy import Energy, Terms
-from ...model.grid import Box, Grid, bounding_box, slabs
+from ...model.grid import Grid
 from ...model.sampling.resample import interpolate
 from . import cells
 

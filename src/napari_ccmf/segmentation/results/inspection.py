@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage
 
-from ...core.kernels import Array
+from ...core.arrays import Array
+from ...core.boxes import Box, corners
 from ...model.energy import Energy
-from ...model.grid import Box, corners
 from ..multiresolution.band import Band
 
 _MOST_DOUBTS = 20

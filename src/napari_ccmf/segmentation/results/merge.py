@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 from scipy import ndimage
 
-from ...core.kernels import Array
-from ...model.grid import Box, box_shape, clipped_box, corners, relative, tiles
+from ...core.arrays import Array
+from ...core.boxes import Box, box_shape, clipped_box, corners, relative, tiles
 from ...model.scene import Scene
 from .potential import NU_SCALE, Field
 from .storage import Storage

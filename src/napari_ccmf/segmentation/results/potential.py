@@ -4,9 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...core.kernels import Array
+from ...core.arrays import Array
+from ...core.boxes import Box, box_shape, clipped_box, corners, relative, slabs
 from ...model.energy import Energy
-from ...model.grid import Box, Grid, box_shape, clipped_box, corners, relative, slabs
+from ...model.grid import Grid
 from ...model.prompts import OWN
 from ...model.scene import Scene
 from ..multiresolution import cells

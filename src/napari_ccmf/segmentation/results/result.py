@@ -4,12 +4,13 @@ from math import prod
 
 import numpy as np
 
-from ...core.kernels import Array
+from ...core.arrays import Array
+from ...core.boxes import Box, corners
 from ...model.axis_order import Layout
-from ...model.grid import Box, corners
 from ...model.scene import Scene
-from ..settings import Outcome, check_level
+from ..settings import check_level
 from .merge import Assembly
+from .outcome import Outcome
 from .potential import NU_SCALE, Field
 from .storage import InMemory, OnDisk, Storage
 from .surface import isosurface

@@ -6,10 +6,9 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from ...core.checks import check_shape
-from ...core.kernels import Array
+from ...core.arrays import Array, check_shape
+from ...core.boxes import Box, tile_shape
 from ...model.axis_order import Layout
-from ...model.grid import Box, tile_shape
 from ..inputs.chunked import chunks_of
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 from skimage import measure
 
-from ...core.kernels import Array
+from ...core.arrays import Array
 
 _CLEARANCE = 1e-3  # from the level; a value on the level itself would collapse triangles
 # A face of 0, 1, 0, 1 has its saddle exactly at ½, and its two cubes then disagree about it.

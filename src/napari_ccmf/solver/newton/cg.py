@@ -8,7 +8,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ...core.kernels import Array, kernel, run
+from ...core.arrays import Array
+from ...core.kernels import kernel, run
 from .matrix import ReducedMatrix
 from .multigrid import Multigrid
 

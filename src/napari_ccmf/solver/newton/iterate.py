@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...core.kernels import Array, kernel, run
+from ...core.arrays import Array
+from ...core.kernels import kernel, run
 from ..bounds import feasible_flow
 from ..problem import FREE, Problem
 from ..solution import Point

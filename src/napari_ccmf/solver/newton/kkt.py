@@ -16,7 +16,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ...core.kernels import Array, kernel, run, run_waves
+from ...core.arrays import Array
+from ...core.kernels import kernel, run, run_waves
 from ..problem import FREE, Problem
 from .cg import conjugate_gradients
 from .iterate import Iterate

@@ -10,7 +10,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...core.kernels import Array, inline, kernel, run, run_waves
+from ...core.arrays import Array
+from ...core.kernels import inline, kernel, run, run_waves
 from ..problem import FREE, Problem
 from .iterate import Iterate
 

@@ -16,7 +16,8 @@ from pyamg.relaxation.relaxation import gauss_seidel
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from ...core.kernels import Array, kernel, run
+from ...core.arrays import Array
+from ...core.kernels import kernel, run
 from .matrix import ReducedMatrix, Rows, row_product
 
 _STRONG = 0.08  # |K_ij| against √(K_ii K_jj)

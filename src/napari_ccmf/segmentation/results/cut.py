@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from skimage.measure import mesh_surface_area
 
-from ...core.kernels import Array
+from ...core.arrays import Array
 
 
 class Measures(NamedTuple):

@@ -1,14 +1,11 @@
 """Clicks with no background, boxes and complete slices, under the learned prior."""
 
-import shutil
-
 import dask.array as da
 import numpy as np
 import pytest
 from scenes import blob, distance_from, noisy, overlap, touching_pair
 
 from napari_ccmf import segment
-from napari_ccmf.model.learned import networks
 
 BALLS = [((60, 64), 9), ((300, 320), 90), ((30, 34, 36), 8), ((80, 84, 90), 28)]
 
@@ -165,32 +162,3 @@ def test_a_bad_prompt_names_cause_and_cure(given, message):
 def test_complete_slices_must_be_an_axis(axis):
     with pytest.raises(ValueError, match="Give the axis"):
         segment(np.zeros((5, 6, 7)), click((5, 6, 7)), complete_slices=axis)
-
-
-def flip_a_bit(path):
-    weights = bytearray(path.read_bytes())
-    weights[len(weights) // 2] ^= 1
-    path.write_bytes(weights)
-
-
-@pytest.mark.parametrize(
-    ("spoil", "message"),
-    [
-        (flip_a_bit, "damaged"),
-        (lambda p: p.write_bytes(b""), "damaged"),
-        (lambda p: p.unlink(), "missing"),
-    ],
-)
-def test_spoiled_weights_are_refused_and_the_other_priors_go_on(
-    spoil, message, tmp_path, monkeypatch
-):
-    monkeypatch.setattr(networks, "WEIGHTS", shutil.copytree(networks.WEIGHTS, tmp_path / "w"))
-    spoil(tmp_path / "w/finder-2d.onnx")
-    case = blob()
-    with pytest.raises(ValueError, match=f"{message}.*Install napari-ccmf again"):
-        case.segment()
-    assert case.dice(case.segment(prior="geodesic").labels) > 0.98
-
-
-def test_the_weights_fit_their_allowance():
-    assert 1e6 < sum(path.stat().st_size for path in networks.WEIGHTS.iterdir()) <= 12e6

@@ -1,9 +1,7 @@
-import csv
 from contextlib import nullcontext
 
 import pytest
 
-from napari_ccmf.io.table import write_table
 from napari_ccmf.study.case_table import read_sheet
 
 PLAIN = "name,image,seeds,smoothness,spacing,certify\nZoë,scans/a.nii,s.nii,1.5,2.5 1 1,yes\n"
@@ -66,13 +64,3 @@ def test_a_bare_decimal_comma_fails_its_row_alone(read):
 def test_a_table_that_cannot_be_read_says_why(read, text, message):
     with pytest.raises(ValueError, match=message):
         read(text)
-
-
-def test_names_stay_text_in_a_spreadsheet(tmp_path):
-    risky = ["=A1", " +1", "-x", "@me", "007", "1e5", "3-4", "SEPT2", "1 Mar", "TRUE", "12%"]
-    plain = ["liver", "3D scan", "p001", "marrow 2", "a;=b"]
-    write_table(tmp_path / "a.csv", [{"name": n, "n": -1} for n in risky + plain], overwrite=False)
-    text = (tmp_path / "a.csv").read_text("utf-8-sig")
-    expected = [[f"'{name}", "-1"] for name in risky] + [[name, "-1"] for name in plain]
-    assert list(csv.reader(text.splitlines()))[1:] == expected
-    assert '"a;=b"' in text

@@ -1,20 +1,12 @@
 """Clicks, boxes and complete slices, from layers."""
 
-from pathlib import Path
-
 import numpy as np
 import pytest
-from napari.components import ViewerModel
-from scenes import blob, overlap, touching_pair
+from scenes import blob, overlap, rectangle, touching_pair
 
-from napari_ccmf import Session, segment
+from napari_ccmf import segment
 
 BALL, PAIR = blob((30, 34, 36), 9), touching_pair()
-
-
-def rectangle(low, high, *lead):
-    (top, left), (bottom, right) = low, high
-    return [(*lead, *at) for at in ((top, left), (top, right), (bottom, right), (bottom, left))]
 
 
 def test_each_shape_is_an_object_wherever_its_layer_lies(model, session_on):
@@ -53,41 +45,9 @@ def test_accepting_an_object_clears_its_box(model, session_on):
     assert layer.features["label"].tolist() == [9]
 
 
-def prompted(model, session_on):
-    seeds = np.zeros_like(BALL.seeds)
-    seeds[:, 9::4] = 2 * BALL.truth[:, 9::4]
-    session = session_on(BALL.image, seeds)
-    session.use(boxes=model.add_shapes([rectangle((1, 1), (5, 6), 2)], features={"label": [8]}))
-    session.configure(complete_slices=1)
-    return session
-
-
-def reopened(path):
-    model = ViewerModel()
-    session = Session(model)
-    session.use(image=model.add_image(BALL.image))
-    session.load(path)
-    return session
-
-
-def test_a_session_file_keeps_boxes_and_complete_slices(model, session_on, tmp_path):
-    session = prompted(model, session_on)
-    labels = session.segment().data
-    assert overlap(labels == 2, BALL.truth == 1) > 0.95
-    session.save(tmp_path / "work.ccmf")
-    assert np.array_equal(reopened(tmp_path / "work.ccmf").segment().data, labels)
-
-
-def test_a_file_of_version_3_opens():
-    session = reopened(Path(__file__).with_name("version-3.ccmf"))
-    assert (session.settings.prior, session.settings.complete_slices) == ("learned", 1)
-    assert session.sources.boxes.features["label"].tolist() == [8]
-    assert np.array_equal(session.sources.boxes.data[0], rectangle((1, 1), (5, 6), 2))
-
-
 def test_complete_slices_need_an_axis_of_the_volume(model, session_on):
-    session = prompted(model, session_on)
-    session.configure(scope="slice")
+    session = session_on(BALL.image, BALL.seeds)
+    session.configure(scope="slice", complete_slices=1)
     with pytest.raises(ValueError, match="no axis of a volume"):
         session.segment()
 

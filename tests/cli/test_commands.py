@@ -16,7 +16,7 @@ from files import save_nifti, save_reoriented
 from PIL import Image
 
 from napari_ccmf import __version__, cli, segment
-from napari_ccmf.cli.screen import why_no_window
+from napari_ccmf.cli.demo import why_no_window
 from napari_ccmf.io.files import read_volume, write_volume
 from napari_ccmf.io.volume import Volume
 from napari_ccmf.samples import abdomen_phantom

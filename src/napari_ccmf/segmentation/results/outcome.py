@@ -1,0 +1,39 @@
+"""How a run ended, as data and as a sentence."""
+
+from collections.abc import Iterable
+from typing import Any, NamedTuple
+
+from ...solver.solution import Status
+
+
+class Outcome(NamedTuple):
+    status: Status
+    gap: float
+    newton_steps: int = 0
+    cg_iterations: int = 0
+
+    @classmethod
+    def worst(cls, endings: Iterable[Any]) -> "Outcome":
+        """Of some outcomes or results, with the work of them all."""
+        rows = ((e.status, e.gap, e.newton_steps, e.cg_iterations) for e in endings)
+        statuses, gaps, steps, iterations = zip(*rows, strict=True)
+        return cls(max(statuses, key=list(Status).index), max(gaps), sum(steps), sum(iterations))
+
+    def after(self, earlier: "Outcome") -> "Outcome":
+        """This outcome, with the work of an earlier solve counted in."""
+        return self._replace(
+            newton_steps=self.newton_steps + earlier.newton_steps,
+            cg_iterations=self.cg_iterations + earlier.cg_iterations,
+        )
+
+
+_ENDINGS = {
+    Status.OPTIMAL: "Optimal",
+    Status.OPTIMAL_IN_BAND: "Optimal within a band round the surface",
+    Status.ITERATION_LIMIT: "Stopped at the iteration limit",
+}
+
+
+def summarise(objects: int, status: Status, gap: float) -> str:
+    ending = _ENDINGS.get(status, status.replace("_", " ").capitalize())
+    return f"{objects} object{'' if objects == 1 else 's'}. {ending}, gap {gap:.2%}."
