@@ -19,7 +19,7 @@ needs_data = pytest.mark.skipif(not DATA.is_dir(), reason=f"the real scans are n
 UNSCORED = 255
 
 
-class Case(NamedTuple):
+class KnownCase(NamedTuple):
     """Truth label k is seeded as k + 1, and 1 seeds the background."""
 
     image: np.ndarray
@@ -46,7 +46,7 @@ class Case(NamedTuple):
         )
         zoom, painted = np.divide(seeds.shape, self.seeds.shape), np.argwhere(self.seeds)
         seeds[tuple(((painted + 0.5) * zoom).astype(int).T)] = self.seeds[tuple(painted.T)]
-        return Case(image, seeds, truth, tuple(self.spacing / zoom))
+        return KnownCase(image, seeds, truth, tuple(self.spacing / zoom))
 
     def dice(self, labels):
         """The mean over the objects."""
@@ -80,13 +80,13 @@ def as_truth(labels):
 
 def load(name):
     if name in ("nuclei2d", "nuclei3d"):
-        arrays = (tifffile.imread(DATA / name / f"{part}.tif") for part in Case._fields[:3])
-        return Case(*arrays, (0.284, 0.127, 0.127) if name == "nuclei3d" else (1.0, 1.0))
+        arrays = (tifffile.imread(DATA / name / f"{part}.tif") for part in KnownCase._fields[:3])
+        return KnownCase(*arrays, (0.284, 0.127, 0.127) if name == "nuclei3d" else (1.0, 1.0))
     folder, prefix = ("organs", "") if name == "organs" else ("liver", f"{name}_")
     stems = "image", f"{prefix}seeds", f"{prefix}truth"
     files = [nibabel.load(DATA / folder / f"{stem}.nii.gz") for stem in stems]
     arrays = (np.ascontiguousarray(np.asarray(file.dataobj).T) for file in files)
-    return Case(*arrays, tuple(map(float, files[0].header.get_zooms()[::-1])))
+    return KnownCase(*arrays, tuple(map(float, files[0].header.get_zooms()[::-1])))
 
 
 def photographs(seeding="scribbles", step=1):
@@ -103,7 +103,9 @@ def photographs(seeding="scribbles", step=1):
             seeds = (2 * (lasso == 255) + background).astype(np.uint8)
         grey = np.array(truth.convert("L"))
         truth = np.where(grey == 128, UNSCORED, grey == 255).astype(np.uint8)
-        yield Case(np.array(Image.open(path).convert("RGB")), np.array(seeds), truth, (1.0, 1.0))
+        yield KnownCase(
+            np.array(Image.open(path).convert("RGB")), np.array(seeds), truth, (1.0, 1.0)
+        )
 
 
 def shared_tool(name):

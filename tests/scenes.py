@@ -1,7 +1,7 @@
 """Small synthetic images whose right answer is known."""
 
 import numpy as np
-from cases import Case
+from cases import KnownCase
 
 
 def distance_from(centre, shape, spacing=1.0):
@@ -23,7 +23,7 @@ def blob(shape=(48, 56), radius=14, noise=0.1, spacing=None):
     seeds[plane][1:-1, 1:-1] = 1
     seeds[plane][2:-2, 2:-2] = 0
     seeds[plane][distance[plane] < radius / 4] = 2
-    return Case(noisy(truth, noise), seeds, truth, spacing)
+    return KnownCase(noisy(truth, noise), seeds, truth, spacing)
 
 
 def touching_pair(shape=(48, 72), radius=15, noise=0.1):
@@ -35,7 +35,7 @@ def touching_pair(shape=(48, 72), radius=15, noise=0.1):
     seeds = np.zeros(shape, np.uint8)
     seeds[tuple(np.array(shape[:-2], int) // 2)][[1, -2], 1:-1] = 1
     seeds[first < 2.5], seeds[second < 2.5] = 2, 3
-    return Case(noisy(truth > 0, noise), seeds, truth, (1.0,) * len(shape))
+    return KnownCase(noisy(truth > 0, noise), seeds, truth, (1.0,) * len(shape))
 
 
 def overlap(a, b):

@@ -25,7 +25,7 @@ from napari_ccmf.model.learned.estimate import (
     next_window,
 )
 from napari_ccmf.model.learned.refinement import Network, refine
-from napari_ccmf.model.learned.target import Subject
+from napari_ccmf.model.learned.target import Target
 from napari_ccmf.model.learned.window import Window, resampled
 from napari_ccmf.model.prompts import Seeds
 from napari_ccmf.model.scene import Scene
@@ -42,7 +42,7 @@ _CROPPED = 0.05  # the share of images that are cut down to the object, as pictu
 _SCENES, _EPISODES = 24, 64  # at hand, so that a batch mixes them
 
 
-class Sample(NamedTuple):
+class TrainingSample(NamedTuple):
     channels: Array
     truth: Array  # the object's share of each cell
     counted: Array  # 0 on padding
@@ -60,60 +60,60 @@ class Episode:
         odds = np.bincount(example.labels.ravel())[example.targets] ** (
             0.4 * (self.kind != "parts")
         )
-        self._target = int(rng.choice(example.targets, p=odds / odds.sum()))
+        self._label = int(rng.choice(example.targets, p=odds / odds.sum()))
         if rng.random() < _CROPPED:
-            example = _cropped(rng, example, self._target)
-        self._example, self.user = example, User(rng, example, self._target)
-        self.truth = self._inward(self.user.truth == self._target)
+            example = _cropped(rng, example, self._label)
+        self._example, self.user = example, User(rng, example, self._label)
+        self.truth = self._inward(self.user.truth == self._label)
         self._volume = np.count_nonzero(self.truth)
         self._begin()
 
-    def sample(self) -> Sample:
-        look, window = Look(self.subject, self.window, self._previous), self.window
-        truth = truth_on(self.subject, self.truth, window)
+    def sample(self) -> TrainingSample:
+        look, window = Look(self.target, self.window, self._previous), self.window
+        truth = truth_on(self.target, self.truth, window)
         missed = (self._volume - np.count_nonzero(self.truth[window.box])) / window.step.prod()
-        tensors = (as_tensor(self.subject, a) for a in (look.for_finder(), truth, truth * 0 + 1))
-        return Sample(next(tensors), next(tensors)[0], next(tensors)[0], missed)
+        tensors = (as_tensor(self.target, a) for a in (look.for_finder(), truth, truth * 0 + 1))
+        return TrainingSample(next(tensors), next(tensors)[0], next(tensors)[0], missed)
 
     def advance(self, logit: Array) -> Estimate | None:
         """Take the finder's answer. Returns it as an estimate if that was the last look."""
-        estimate = Estimate(self.window, from_tensor(self.subject, logit))
+        estimate = Estimate(self.window, from_tensor(self.target, logit))
         self._looks -= 1
         if self._looks <= 0:
             return estimate
-        self.window, self._previous = next_window(self.subject, estimate), estimate
+        self.window, self._previous = next_window(self.target, estimate), estimate
         return None
 
     def correct(self, estimate: Estimate) -> None:
-        found = estimate.on(Window.over(self.subject.scene.box)) > 0
+        found = estimate.on(Window.over(self.target.scene.box)) > 0
         for _ in range(self._rng.integers(1, 4)):
             self.user.correct(found.reshape(self.user.truth.shape))
         self._begin()
 
     def _begin(self) -> None:
-        rng, self.subject = self._rng, Subject(self._scene(), self._target + 1)
-        subject, self._previous = self.subject, None
+        rng, self.target = self._rng, Target(self._scene(), self._label + 1)
+        target, self._previous = self.target, None
         self._looks = int(rng.choice([1, 2, 3], p=[0.3, 0.55, 0.15]))
         filled = [np.flatnonzero(self.truth.any(axis=a)) for a in ((1, 2), (0, 2), (0, 1))]
         low, high = np.array([(line[0], line[-1] + 1) for line in filled]).T
-        if subject.is_boxed:
-            self.window, self._looks = first_window(subject), min(self._looks, 2)
+        if target.is_boxed:
+            self.window, self._looks = first_window(target), min(self._looks, 2)
         elif self._looks == 1:  # as if earlier looks had roughly found it
             slip = (high - low) * rng.normal(0.02, 0.1, (2, 3))
             low, high = (
-                np.minimum(low - slip[0], subject.low),
-                np.maximum(high + slip[1], subject.high),
+                np.minimum(low - slip[0], target.low),
+                np.maximum(high + slip[1], target.high),
             )
-            self.window = finder_window(subject, low, high)
+            self.window = finder_window(target, low, high)
         else:
-            side = ((high - low) * subject.voxel).max()
-            least = max(8, 0.6 * ((subject.high - subject.low) * subject.voxel).max())
+            side = ((high - low) * target.voxel).max()
+            least = max(8, 0.6 * ((target.high - target.low) * target.voxel).max())
             if rng.random() < 0.5:  # any rung of the ladder, so that confidence can compare them
                 self._looks = 1 if rng.random() < 0.5 else self._looks
                 side = log_uniform(rng, min(least, side), 3 * side)
             else:
                 side *= log_uniform(rng, 0.5, 1.6)
-            self.window = first_window(subject, side)
+            self.window = first_window(target, side)
 
     def _scene(self) -> Scene:
         example, prompts = self._example, self.user.prompts
@@ -134,15 +134,15 @@ class Episode:
         return array[:, None] if self._example.labels.ndim == 2 else array
 
 
-def _cropped(rng: Generator, example: Example, target: int) -> Example:
-    low, high = corners(ndimage.find_objects(example.labels)[target - 1])
+def _cropped(rng: Generator, example: Example, label: int) -> Example:
+    low, high = corners(ndimage.find_objects(example.labels)[label - 1])
     slack = np.rint((high - low) * rng.uniform(0, 0.15, (2, len(low)))) + 2
     box = clipped_box(low - slack[0], high + slack[1], whole(example.labels.shape))
     return replace(example, image=example.image[box], labels=example.labels[box].copy())
 
 
-def truth_on(subject: Subject, truth: Array, window: Window) -> Array:
-    return resampled(truth, Window.over(subject.scene.box), window)[None]
+def truth_on(target: Target, truth: Array, window: Window) -> Array:
+    return resampled(truth, Window.over(target.scene.box), window)[None]
 
 
 class Episodes:
@@ -161,7 +161,7 @@ class Episodes:
             self._makers[library.scene] = 4.5 if ndim == 3 else 6.5
         self._tickets: list[Example] = []
         self._waiting: list[Episode] = []
-        self._finished: deque[tuple[Subject, Array, Estimate, bool]] = deque(maxlen=32)
+        self._finished: deque[tuple[Target, Array, Estimate, bool]] = deque(maxlen=32)
 
     def take(self, count: int) -> list[Episode]:
         while len(self._waiting) < max(self._size, count):
@@ -172,25 +172,25 @@ class Episodes:
         if (estimate := episode.advance(logit)) is not None:
             is_tree = episode.kind == "tree"
             if is_tree or dice > _WORTH_REFINING:
-                self._finished.append((episode.subject, episode.truth, estimate, is_tree))
+                self._finished.append((episode.target, episode.truth, estimate, is_tree))
             if self._rng.random() > (0.42 if episode.user.habit == "hasty" else 0.1):
                 return
             episode.correct(estimate)
         self._waiting.append(episode)
 
-    def crops(self, count: int, refiner: Network) -> list[Sample]:
+    def crops(self, count: int, refiner: Network) -> list[TrainingSample]:
         """For the refiner: pieces of finer windows, mostly where the estimate is wrong."""
-        samples: list[Sample] = []
+        samples: list[TrainingSample] = []
         while self._finished and len(samples) < count:
-            subject, truth, estimate, is_tree = self._finished.pop()
-            if (window := finer_window(subject, estimate)) is None:
+            target, truth, estimate, is_tree = self._finished.pop()
+            if (window := finer_window(target, estimate)) is None:
                 continue
-            look = Look(subject, window, estimate)
+            look = Look(target, window, estimate)
             if (window.step > 1).any() and self._rng.random() < 0.6:
                 estimate = refine(look, refiner, lambda: None)
-                if (window := finer_window(subject, estimate)) is not None:
-                    look = Look(subject, window, estimate)
-            wanted = truth_on(subject, truth, look.window)
+                if (window := finer_window(target, estimate)) is not None:
+                    look = Look(target, window, estimate)
+            wanted = truth_on(target, truth, look.window)
             assert look.previous is not None
             wrong = np.flatnonzero(abs(wanted[0] - expit(look.previous)) > 0.1)
             pieces = np.ceil(wanted.size / np.prod(_CROP[self._ndim]) / 2)
@@ -198,9 +198,9 @@ class Episodes:
                 samples.append(self._crop(look, wanted, wrong))
         return samples
 
-    def _crop(self, look: Look, wanted: Array, wrong: Array) -> Sample:
-        rng, subject, shape = self._rng, look.subject, np.array(look.window.shape)
-        size = np.array(_CROP[self._ndim])[np.argsort(subject.order)]
+    def _crop(self, look: Look, wanted: Array, wrong: Array) -> TrainingSample:
+        rng, target, shape = self._rng, look.target, np.array(look.window.shape)
+        size = np.array(_CROP[self._ndim])[np.argsort(target.order)]
         cell = (
             rng.choice(wrong) if len(wrong) and rng.random() < 0.7 else rng.integers(shape.prod())
         )
@@ -210,8 +210,8 @@ class Episodes:
         truth = wanted[:, *cells]
         padding = [(0, 0), *((0, n) for n in size - np.diff(corners(cells), axis=0)[0])]
         arrays = look.for_refiner(cells), truth, np.ones_like(truth)
-        channels, truth, counted = (as_tensor(subject, np.pad(a, padding)) for a in arrays)
-        return Sample(channels, truth[0], counted[0])
+        channels, truth, counted = (as_tensor(target, np.pad(a, padding)) for a in arrays)
+        return TrainingSample(channels, truth[0], counted[0])
 
     def _next_scene(self) -> Example:
         uses, odds = _EPISODES_PER_SCENE[self._ndim], np.array([*self._makers.values()])

@@ -30,7 +30,7 @@ _MOST_COMPANIONS = 20
 
 
 @dataclass
-class Prompts:
+class SimulatedPrompts:
     seeds: Array
     boxes: dict[int, Box] = field(default_factory=dict)
     complete_axis: int | None = None
@@ -47,7 +47,7 @@ class User:
         is_chosen = np.zeros(len(self._boxes) + 1, example.labels.dtype)
         is_chosen[self._chosen] = self._chosen
         self.truth = is_chosen.take(example.labels)
-        self.prompts = Prompts(np.zeros(self.truth.shape, np.int16))
+        self.prompts = SimulatedPrompts(np.zeros(self.truth.shape, np.int16))
         self._axis = 0 if self._chance(0.93) else int(rng.integers(self._ndim))
         self._brush = int(rng.choice([0, 1, 2], p=[0.2, 0.65, 0.15]))
         odds = np.array(_ODDS[example.kind][self._ndim - 2])

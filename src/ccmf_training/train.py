@@ -13,7 +13,7 @@ from torch.nn import functional
 
 from napari_ccmf.core.arrays import Array
 
-from .episodes import Episodes, Sample
+from .episodes import Episodes, TrainingSample
 from .network import UNet, channels_last
 from .optimiser import Muon
 from .scenes.real import Library
@@ -47,7 +47,7 @@ class Learner:
         with torch.no_grad():
             return [out[0].numpy() for out in self.network(self._batch([channels]))]
 
-    def learn(self, samples: list[Sample], pace: float) -> tuple[Array, Array]:
+    def learn(self, samples: list[TrainingSample], pace: float) -> tuple[Array, Array]:
         """One step. Returns the logits and their Dice."""
         truth = torch.from_numpy(np.stack([s.truth for s in samples])).flatten(1)
         counted = torch.from_numpy(np.stack([s.counted for s in samples])).flatten(1)
@@ -90,9 +90,9 @@ class Echo:
 
     def __init__(self, rng: np.random.Generator) -> None:
         self._rng = rng
-        self._heard: list[Sample] = []
+        self._heard: list[TrainingSample] = []
 
-    def doubled(self, samples: list[Sample]) -> list[Sample]:
+    def doubled(self, samples: list[TrainingSample]) -> list[TrainingSample]:
         self._heard += samples
         is_full, echoes = len(self._heard) > _ECHO_DELAY * len(samples), []
         for _ in samples:
@@ -100,7 +100,7 @@ class Echo:
             old = self._heard.pop(place) if is_full else self._heard[place]
             axes = tuple(-1 - a for a in range(old.truth.ndim) if self._rng.random() < 0.6)
             channels, truth, counted = (np.flip(array, axes).copy() for array in old[:3])
-            echoes.append(Sample(channels, truth, counted, old.missed))
+            echoes.append(TrainingSample(channels, truth, counted, old.missed))
         return samples + echoes
 
 
@@ -125,7 +125,7 @@ class Training:
         episodes = Episodes(rng, self.ndim, library, min(40, finds * (last - self.step) // 2))
         finder, refiner = self.learners.values()
         scores, looks, pieces = defaultdict(list), Echo(rng), Echo(rng)
-        crops: list[Sample] = []
+        crops: list[TrainingSample] = []
         for step in range(self.step, last):
             pace = min((step + 1) / _WARM_UP, 1, (steps - step) / (_COOLING * steps))
             batch = episodes.take(finds)

@@ -97,7 +97,7 @@ def _too_slow(group):
 def _at_best(peer, group):
     with warnings.catch_warnings(action="ignore"):
         runs = [[peer(case, sigma) for case in group] for sigma in SMOOTHINGS]
-    return max(runs, key=lambda found: _mean(cases.Case.dice, group, found))
+    return max(runs, key=lambda found: _mean(cases.KnownCase.dice, group, found))
 
 
 def _mean(measure, group, found):
@@ -106,7 +106,7 @@ def _mean(measure, group, found):
 
 def _cell(group, found):
     dice, distance = (
-        _mean(m, group, found) for m in (cases.Case.dice, cases.Case.surface_distance)
+        _mean(m, group, found) for m in (cases.KnownCase.dice, cases.KnownCase.surface_distance)
     )
     return f"{dice:.3f} / {distance:.2f}"
 

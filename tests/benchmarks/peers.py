@@ -1,4 +1,4 @@
-"""The seeded tools that users have today. Each takes a `Case` and returns labels like its seeds."""
+"""The seeded tools that users have today. Each takes a `KnownCase`, and returns labels."""
 
 import numpy as np
 from scipy import ndimage

@@ -8,13 +8,13 @@ import psutil
 import pytest
 from scenes import touching_pair
 
-from napari_ccmf.plugin.runs.inputs import Job
+from napari_ccmf.plugin.runs.inputs import RunInputs
 from napari_ccmf.segmentation.results.result import Result
 
 CASE = touching_pair((150, 200), 40)
 
 
-class User:
+class RandomUser:
     def __init__(self, viewer, widget):
         self.viewer, self.widget, self.rng = viewer, widget, np.random.default_rng(0)
         self.restore()
@@ -55,7 +55,7 @@ class User:
 
 def resident_and_held():
     gc.collect()
-    held = sum(type(thing) in (Job, Result) for thing in gc.get_objects())
+    held = sum(type(thing) in (RunInputs, Result) for thing in gc.get_objects())
     return psutil.Process().memory_info().rss, held
 
 
@@ -63,7 +63,7 @@ def test_random_use_leaves_no_error_no_stuck_thread_and_no_growth(
     viewer, widget, qtbot, wait_until, press_segment
 ):
     viewer.show()
-    user, marks, threads = User(viewer, widget), [resident_and_held()], []
+    user, marks, threads = RandomUser(viewer, widget), [resident_and_held()], []
     actions = [user.paint, user.paint, user.undo, user.run, user.run, user.cancel, user.rename]
     actions += [user.delete, user.toggle_live, user.move_level]
     press_segment()  # every random run may be cut short, and then the kernels load as late growth

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 import trimesh
-from cases import Case
+from cases import KnownCase
 from scenes import blob, distance_from, noisy
 
 from napari_ccmf import segment
@@ -24,7 +24,7 @@ def scene(seed):
         truth[distance < radius], seeds[distance < radius / 2] = label, label + 1
     seeds[..., 0] = seeds[..., -1] = 1
     image = np.rint(noisy(30.0 + 35 * truth, 5, seed)).clip(0, 127)
-    return Case(image, seeds, truth, tuple(spacing))
+    return KnownCase(image, seeds, truth, tuple(spacing))
 
 
 def assert_sound(case, **settings):
@@ -140,7 +140,7 @@ def two_voxels(shape, apart):
 @pytest.mark.parametrize("shape", [(1, 2), (30, 1), (1, 1, 25), (21, 23), (9, 1, 11), (7, 9, 11)])
 def test_one_voxel_seeds_that_touch_or_not_are_sound(shape, noise, prior):
     for apart in {1, max(np.prod(shape) // 3, 1)}:
-        case = Case(noisy(np.full(shape, 7.0), noise), two_voxels(shape, apart), None, None)
+        case = KnownCase(noisy(np.full(shape, 7.0), noise), two_voxels(shape, apart), None, None)
         assert_sound(case, prior=prior)
         assert_sound(case, prior=prior, background=None)
 
@@ -149,7 +149,7 @@ def test_one_voxel_seeds_that_touch_or_not_are_sound(shape, noise, prior):
 def test_a_large_constant_image_is_sound(shape):
     seeds = two_voxels(shape, 1)
     seeds.flat[[0, -1]] = 1
-    assert_sound(Case(np.zeros(shape), seeds, None, None))
+    assert_sound(KnownCase(np.zeros(shape), seeds, None, None))
 
 
 @pytest.mark.parametrize("spacing", [(50, 1), (50, 1, 1), (1, 50, 1), (50, 50, 1)])

@@ -4,7 +4,7 @@ from reference import random_nodes
 
 from napari_ccmf import solve_graph, solve_grid
 from napari_ccmf.core import kernels
-from napari_ccmf.solver.newton import interior_point as newton
+from napari_ccmf.solver.newton import interior_point
 
 PATH = [[0, 1], [1, 2], [2, 3]]
 
@@ -83,8 +83,8 @@ def test_a_breakdown_returns_the_best_iterate(monkeypatch):
         if len(calls) == 4:
             x.nu[:], x.flow[:] = np.nan, np.nan
 
-    calls, advance = [], newton.advance
-    monkeypatch.setattr(newton, "advance", poisoned)
+    calls, advance = [], interior_point.advance
+    monkeypatch.setattr(interior_point, "advance", poisoned)
     solution = solve_grid(*random_nodes(np.random.default_rng(0), (20, 20), 2, False)[:3])
     assert solution.status == "stalled"
     assert 0 < solution.lower < solution.upper < np.inf
@@ -98,7 +98,7 @@ def test_a_grid_too_large_for_memory_is_refused_before_it_is_copied():
 
 
 def test_running_out_of_steps_is_not_called_optimal(monkeypatch):
-    monkeypatch.setattr(newton, "_STEP_LIMIT", 2)
+    monkeypatch.setattr(interior_point, "_STEP_LIMIT", 2)
     capacity, source, sink, _ = random_nodes(np.random.default_rng(0), (20, 20), 2, False)
     solution = solve_grid(capacity, source, sink)
     assert (solution.status, solution.newton_steps) == ("iteration_limit", 2)

@@ -2,7 +2,7 @@ from contextlib import nullcontext
 
 import pytest
 
-from napari_ccmf.study.case_table import read_sheet
+from napari_ccmf.study.case_table import read_case_table
 
 PLAIN = "name,image,seeds,smoothness,spacing,certify\nZoë,scans/a.nii,s.nii,1.5,2.5 1 1,yes\n"
 GERMAN = (
@@ -17,7 +17,7 @@ def read(tmp_path):
 
     def read(text, encoding="utf-8", **defaults):
         (tmp_path / "cases.csv").write_bytes(text.encode(encoding))
-        return read_sheet(tmp_path / "cases.csv", defaults)
+        return read_case_table(tmp_path / "cases.csv", defaults)
 
     return read
 
@@ -38,7 +38,7 @@ def test_a_spreadsheets_table_reads_like_a_plain_one(read, tmp_path, text, encod
         (entry,) = read(text, encoding)
     assert (entry.name, entry.case.image) == ("Zoë", tmp_path / "scans/a.nii")
     assert (entry.case.settings.smoothness, entry.case.settings.certify) == (1.5, True)
-    assert entry.case.choices.spacing == (2.5, 1, 1)
+    assert entry.case.options.spacing == (2.5, 1, 1)
 
 
 def test_a_cell_overrides_a_flag(read):

@@ -41,7 +41,7 @@ _FAMILIES = {
 _UNLISTED = "organs", 1, 1
 
 
-class Case:
+class LabelledImage:
     """Always with three axes, of which a picture's first has length 1."""
 
     def __init__(self, path: Path, kind: str) -> None:
@@ -79,7 +79,7 @@ class Library:
         families, self._ndim = defaultdict(list), ndim
         for path in paths:
             name = next((name for name in _FAMILIES if path.stem.startswith(name)), "")
-            if (case := Case(path, _FAMILIES.get(name, _UNLISTED)[0])).ndim >= ndim:
+            if (case := LabelledImage(path, _FAMILIES.get(name, _UNLISTED)[0])).ndim >= ndim:
                 families[name].append(case)
         odds = np.array([_FAMILIES.get(name, _UNLISTED)[ndim - 1] for name in families], float)
         self._families, self._odds = list(families.values()), odds / odds.sum()
@@ -106,7 +106,7 @@ class Library:
         return finish(canvas, _recontrasted(canvas, image, labels), kind, noise)
 
 
-def _cut(case: Case, canvas: Canvas) -> tuple[Array, Array, int]:
+def _cut(case: LabelledImage, canvas: Canvas) -> tuple[Array, Array, int]:
     """The image and labels round one object, which then fills a good part of the canvas."""
     rng, ndim, (objects, odds) = canvas.rng, canvas.ndim, case.objects
     label, (low, high) = objects[rng.choice(len(objects), p=odds)]

@@ -12,9 +12,9 @@ from ..segmentation.results.outcome import summarise
 from ..solver.solution import Status
 from ..study.batch import TABLE, Study
 from ..study.case import Case, OpenCase
-from ..study.case_table import Entry, read_sheet
-from ..study.outputs import Outputs, Report, solve_and_write
-from ..study.task import Ending, Wishes
+from ..study.case_table import CaseRow, read_case_table
+from ..study.outputs import OutputFiles, Report, solve_and_write
+from ..study.task import CaseOutcome, OutputChoices
 from ..study.workers import client_of
 from .arguments import options_in
 from .demo import demo
@@ -34,7 +34,7 @@ def run(arguments: Namespace, terminal: Terminal) -> bool:
 
 def _segment(given: Namespace, terminal: Terminal) -> None:
     case = Case.of({"image": given.image, "seeds": given.seeds} | options_in(given))
-    outputs = Outputs(given.out, given.nu, given.mesh, given.table, given.report)
+    outputs = OutputFiles(given.out, given.nu, given.mesh, given.table, given.report)
     outputs.check(case, overwrite=given.overwrite)
     max_memory = _bytes(given.max_memory)
     terminal.progress("Reading")
@@ -56,23 +56,27 @@ def _segment(given: Namespace, terminal: Terminal) -> None:
 
 def _batch(given: Namespace, terminal: Terminal) -> bool:
     defaults = {k: v.absolute() if isinstance(v, Path) else v for k, v in options_in(given).items()}
-    entries, max_memory = read_sheet(given.cases, defaults), _bytes(given.max_memory)
+    entries, max_memory = read_case_table(given.cases, defaults), _bytes(given.max_memory)
     if suffix := given.format and "." + given.format.lstrip(".").lower():
         check_volume_format(Path(f"labels{suffix}"))
     out = given.out or given.cases.with_name(f"{given.cases.stem}-results")
-    study = Study(entries, out, Wishes(suffix, given.nu, given.mesh), overwrite=given.overwrite)
+    study = Study(
+        entries, out, OutputChoices(suffix, given.nu, given.mesh), overwrite=given.overwrite
+    )
     if entries[0].extra:
         terminal.say(
             f"These columns are no settings, and are copied: {', '.join(entries[0].extra)}"
         )
 
-    def tell(entry: Entry, ending: Ending) -> None:
-        name = entry.name if ending.frame is None else f"{entry.name}, frame {ending.frame}"
-        details = _summary(ending.report) if ending.report else ending.error or "It has no seeds."
-        terminal.say(f"{name}: {ending.state}. {details}")
-        for note in ending.report["notes"] if ending.report else ():
+    def tell(entry: CaseRow, outcome: CaseOutcome) -> None:
+        name = entry.name if outcome.frame is None else f"{entry.name}, frame {outcome.frame}"
+        details = (
+            _summary(outcome.report) if outcome.report else outcome.error or "It has no seeds."
+        )
+        terminal.say(f"{name}: {outcome.state}. {details}")
+        for note in outcome.report["notes"] if outcome.report else ():
             terminal.warn(note)
-        terminal.progress(f"{sum(map(bool, study.endings))} of {len(entries)} cases")
+        terminal.progress(f"{sum(map(bool, study.outcomes))} of {len(entries)} cases")
 
     terminal.progress("Starting")
     try:
@@ -80,10 +84,10 @@ def _batch(given: Namespace, terminal: Terminal) -> bool:
             study.run(client, max_memory, tell)
     finally:
         study.remove_drafts()  # only now, since a worker may start one until it is stopped
-    endings = [ending for own in study.endings for ending in own]
-    counts = ", ".join(f"{n} {state}" for state, n in Counter(e.state for e in endings).items())
+    outcomes = [outcome for own in study.outcomes for outcome in own]
+    counts = ", ".join(f"{n} {state}" for state, n in Counter(e.state for e in outcomes).items())
     terminal.say(f"{counts}. Wrote {out / TABLE}")
-    return not any(ending.error for ending in endings)
+    return not any(outcome.error for outcome in outcomes)
 
 
 def _summary(report: Report) -> str:

@@ -9,7 +9,7 @@ from pathlib import Path
 from ..io.atomic import check_destination
 from ..io.files import write_volume
 from ..io.mesh import write_mesh
-from ..io.overlay import write_picture
+from ..io.overlay import write_overlay
 from ..samples import abdomen_phantom
 from ..segmentation.results.outcome import summarise
 from ..segmentation.segment import segment
@@ -45,7 +45,7 @@ def _write_demo(folder: Path, *, overwrite: bool) -> None:
     write_volume(labels_path, image.with_data(result.labels), overwrite=overwrite)
     meshes = [(vertices, faces) for vertices, faces in map(result.surface, result.objects)]
     write_mesh(mesh_path, meshes, image.affine, overwrite=overwrite)
-    write_picture(picture_path, image, result.labels, sample.window, overwrite=overwrite)
+    write_overlay(picture_path, image, result.labels, sample.window, overwrite=overwrite)
     for path in paths:
         print(f"Wrote {path}")
 

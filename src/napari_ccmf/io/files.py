@@ -6,20 +6,19 @@ from types import ModuleType
 import numpy as np
 
 from .atomic import atomic_write, check_destination, is_zarr
-from .formats import dicom, nifti, tiff
-from .formats import nrrd_mha as itk
-from .formats import ome_zarr as ngff
-from .formats import png_jpeg as photo
-from .raw_image import Choices, Stored
+from .formats import dicom, nifti, nrrd_mha, ome_zarr, png_jpeg, tiff
+from .raw_image import RawImage, ReadOptions
 from .read_errors import reading
 from .volume import Volume
 
 _READ = {
-    suffix: kind for kind in (nifti, itk, dicom, tiff, ngff, photo) for suffix in kind.SUFFIXES
+    suffix: kind
+    for kind in (nifti, nrrd_mha, dicom, tiff, ome_zarr, png_jpeg)
+    for suffix in kind.SUFFIXES
 }
 _WRITTEN = {
     suffix: kind
-    for kind in (nifti, itk, tiff, ngff, photo)
+    for kind in (nifti, nrrd_mha, tiff, ome_zarr, png_jpeg)
     for suffix in getattr(kind, "WRITTEN", kind.SUFFIXES)
 }
 
@@ -27,7 +26,7 @@ _WRITTEN = {
 def format_of(path: Path) -> ModuleType | None:
     """A folder, or a file with no known suffix, is known by its contents."""
     if path.is_dir():
-        return ngff if is_zarr(path) else dicom if dicom.is_dicom(path) else None
+        return ome_zarr if is_zarr(path) else dicom if dicom.is_dicom(path) else None
     return _by_suffix(path, _READ) or (dicom if path.is_file() and dicom.is_dicom(path) else None)
 
 
@@ -41,23 +40,23 @@ def series_in(path: Path) -> list[str]:
     return names
 
 
-def read_stored(path: Path, series: int | str | None, as_labels: bool = False) -> Stored:
+def read_raw(path: Path, series: int | str | None, as_labels: bool = False) -> RawImage:
     """An integer is taken on trust, and anything else as the user's choice of series."""
     kind = _readable_format(path)
     index = series if isinstance(series, int) else _chosen(path, series_in(path), series)
     with reading(path, kind.NAME):
-        stored: Stored = photo.read(path, 0, as_labels) if kind is photo else kind.read(path, index)
-    return stored
+        raw: RawImage = (
+            png_jpeg.read(path, 0, as_labels) if kind is png_jpeg else kind.read(path, index)
+        )
+    return raw
 
 
 def read_volume(
-    path: Path, choices: Choices | None = None, notes: list[str] | None = None
+    path: Path, options: ReadOptions | None = None, notes: list[str] | None = None
 ) -> Volume:
     """`notes` receives what had to be assumed."""
-    choices = choices or Choices()
-    return read_stored(path, choices.series).as_volume(
-        path, choices, [] if notes is None else notes
-    )
+    options = options or ReadOptions()
+    return read_raw(path, options.series).as_volume(path, options, [] if notes is None else notes)
 
 
 def check_volume_destination(path: Path, *, overwrite: bool) -> None:
@@ -69,9 +68,9 @@ def check_volume_destination(path: Path, *, overwrite: bool) -> None:
 def lost_in(path: Path, volume: Volume) -> str | None:
     """A warning, if this format cannot hold the volume's geometry."""
     kind = check_volume_format(path)
-    if kind is photo and not np.allclose(volume.affine, np.eye(volume.ndim + 1)):
+    if kind is png_jpeg and not np.allclose(volume.affine, np.eye(volume.ndim + 1)):
         return f"{path.name} cannot hold the image's spacing and origin. A .tif can."
-    if kind in (tiff, ngff) and not volume.is_upright:
+    if kind in (tiff, ome_zarr) and not volume.is_upright:
         return f"{path.name} cannot hold the image's orientation. A .nii.gz or .nrrd can."
     return None
 
@@ -90,7 +89,11 @@ def write_volume(path: Path, volume: Volume, *, overwrite: bool = False) -> None
 def usual_suffix(path: Path) -> str:
     """A format for this image's results that holds all of its geometry."""
     name = path.name.lower()
-    by_kind = {itk: ".mha" if ".mh" in name else ".nrrd", ngff: ".ome.zarr", photo: ".tif"}
+    by_kind = {
+        nrrd_mha: ".mha" if ".mh" in name else ".nrrd",
+        ome_zarr: ".ome.zarr",
+        png_jpeg: ".tif",
+    }
     return (by_kind | {tiff: ".ome.tif" if ".ome." in name else ".tif"}).get(
         _readable_format(path), ".nii.gz"
     )

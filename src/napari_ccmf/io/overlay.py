@@ -14,7 +14,7 @@ _HEIGHT = 400  # of each panel, in pixels
 _COLOURS = np.array([(0.9, 0.6, 0.0), (0.35, 0.7, 0.9), (0.0, 0.7, 0.5), (0.8, 0.45, 0.7)])
 
 
-def write_picture(
+def write_overlay(
     path: Path,
     image: Volume,
     labels: np.ndarray,

@@ -14,7 +14,7 @@ _ORDER = "TZYXCS"  # time, space, channels, and the samples of an RGB pixel
 
 
 @dataclass(frozen=True)
-class Choices:
+class ReadOptions:
     series: str | None = None
     """Which of a file's images: its number from 0, or its name."""
     axes: str | None = None
@@ -23,8 +23,8 @@ class Choices:
 
 
 @dataclass(frozen=True, eq=False)
-class Stored:
-    levels: list[Any]
+class RawImage:
+    pyramid: list[Any]
     """The array, and then any coarser versions of it."""
     axes: str
     affine: np.ndarray
@@ -37,7 +37,7 @@ class Stored:
     @property
     def unnamed(self) -> list[int]:
         """The axes that have a length, and no name."""
-        return [k for k, n in enumerate(self.levels[0].shape) if self.axes[k] == UNNAMED and n > 1]
+        return [k for k, n in enumerate(self.pyramid[0].shape) if self.axes[k] == UNNAMED and n > 1]
 
     @property
     def likely_axes(self) -> str:
@@ -45,39 +45,39 @@ class Stored:
         guesses = dict(zip(self.unnamed[::-1], unused, strict=False))
         return "".join(guesses.get(k, letter) for k, letter in enumerate(self.axes))
 
-    def as_volume(self, path: Path, choices: Choices, notes: list[str]) -> Volume:
+    def as_volume(self, path: Path, options: ReadOptions, notes: list[str]) -> Volume:
         """A doubt that has a customary answer goes into `notes`. Any other raises."""
-        if self.unevenness and choices.spacing is None:
+        if self.unevenness and options.spacing is None:
             raise ValueError(
                 f"{path} has {self.unevenness}. Complete the series, or give --spacing Z Y X to "
                 "take the slices as evenly spaced."
             )
         if not (np.isfinite(self.affine).all() and np.linalg.det(self.affine)):
             raise ValueError(f"{path} gives its voxels no size. Mend the spacing in its header.")
-        axes, shape = self._named_axes(path, choices, notes), self.levels[0].shape
+        axes, shape = self._named_axes(path, options, notes), self.pyramid[0].shape
         kept = [a for a, n in zip(axes, shape, strict=True) if n > 1 or a in "YX"]
         if self.traits.get("positioned") and ("Z" in axes or self.affine[0, 1:3].any()):
             kept.append("Z")  # a lone slice needs it to say where it lies
         wanted = [letter for letter in _ORDER if letter in kept]
         if "C" in wanted and "S" in wanted:
             raise ValueError(f"{path} has both channels and colours. Save one channel of it.")
-        data, *coarser = (_arranged(level, axes, wanted) for level in self.levels)
+        data, *coarser = (_arranged(array, axes, wanted) for array in self.pyramid)
         affine = self.affine if "Z" in wanted else self.affine[1:, 1:]
         volume = Volume(
             data, affine, is_series="T" in wanted, is_rgb="S" in wanted, coarser=tuple(coarser),
             **self.traits,
         )  # fmt: skip
-        return volume if choices.spacing is None else _respaced(volume, choices.spacing)
+        return volume if options.spacing is None else _respaced(volume, options.spacing)
 
-    def _named_axes(self, path: Path, choices: Choices, notes: list[str]) -> str:
-        axes, shape = self.axes, self.levels[0].shape
-        if choices.axes is not None:
-            axes = choices.axes.upper()
-        elif choices.channel_axis is not None:
-            if choices.channel_axis not in range(-len(axes), len(axes)):
+    def _named_axes(self, path: Path, options: ReadOptions, notes: list[str]) -> str:
+        axes, shape = self.axes, self.pyramid[0].shape
+        if options.axes is not None:
+            axes = options.axes.upper()
+        elif options.channel_axis is not None:
+            if options.channel_axis not in range(-len(axes), len(axes)):
                 raise ValueError(f"--channel-axis must name one of the axes {shape} of {path}.")
             space = iter("TZYX"[-(len(axes) - 1) :].rjust(len(axes) - 1, UNNAMED))
-            channel = choices.channel_axis % len(axes)
+            channel = options.channel_axis % len(axes)
             axes = "".join("C" if k == channel else next(space) for k in range(len(axes)))
         elif self.unnamed:
             if len(self.unnamed) > 1 or "Z" in axes:

@@ -17,7 +17,7 @@ DEFLATE_RATIO = 1032  # the most that gzip can compress
 _STDERR_LOCK = threading.Lock()
 
 
-class Refused(ValueError):  # noqa: N818
+class UnreadableFile(ValueError):  # noqa: N818
     """Already in words for the user."""
 
 
@@ -25,14 +25,16 @@ class Refused(ValueError):  # noqa: N818
 def reading(path: Path, kind: str) -> Iterator[None]:
     try:
         yield
-    except (Refused, PermissionError):
+    except (UnreadableFile, PermissionError):
         raise
     except MemoryError:
-        raise Refused(f"{path} does not fit in memory. Crop it, or store it as OME-Zarr.") from None
+        raise UnreadableFile(
+            f"{path} does not fit in memory. Crop it, or store it as OME-Zarr."
+        ) from None
     except Exception as error:  # each codec has its own exception for damaged data
         # ITK's message starts with the place in its own source; the cause follows.
         cause = " ".join(str(error).rpartition("): ")[2].split())[:200] or type(error).__name__
-        raise Refused(
+        raise UnreadableFile(
             f"{path} is not a readable {kind} file ({cause.rstrip('.')}). Copy or export it again."
         ) from error
 
@@ -46,7 +48,7 @@ def check_size(path: Path, shape: tuple[int, ...], itemsize: int, ratio: float =
 
 def check_fits(path: Path, shape: tuple[int, ...], itemsize: int) -> None:
     if (size := prod(map(int, shape)) * itemsize) > psutil.virtual_memory().available:
-        raise Refused(
+        raise UnreadableFile(
             f"{path} would take {size / 1e9:.3g} GB for {shape} voxels, which is more than the "
             "free memory. If that is its true size, crop it, or use OME-Zarr files on one grid."
         )

@@ -10,7 +10,7 @@ from ..core.boxes import Box
 
 
 @dataclass(frozen=True)
-class Layout:
+class AxisOrder:
     """Maps the user's 2 or 3 axes to the 3 used inside, with those of length 1 in the middle."""
 
     shape: tuple[int, ...]

@@ -8,7 +8,7 @@ import numpy as np
 from ..core.arrays import Array
 from ..core.kernels import kernel
 from .grid import Grid
-from .sampling.reader import Reader
+from .sampling.reader import FeatureReader
 
 
 class Terms(NamedTuple):
@@ -20,13 +20,13 @@ class Terms(NamedTuple):
 class Energy(ABC):
     """g = exp(−edge_strength × edges) + floor × √smoothness, and u = evidence / √smoothness."""
 
-    def __init__(self, view: Reader, smoothness: float, edge_strength: float) -> None:
-        self.view, self._smoothness, self._edge_strength = view, smoothness, edge_strength
+    def __init__(self, reader: FeatureReader, smoothness: float, edge_strength: float) -> None:
+        self.reader, self._smoothness, self._edge_strength = reader, smoothness, edge_strength
 
     def terms(self, grid: Grid, rows: slice) -> Terms:
         padded = slice(max(rows.start - 1, 0), min(rows.stop + 1, grid.shape[0]))
         inner = slice(rows.start - padded.start, rows.stop - padded.start)
-        features, usable = self.view.features_on(grid, padded)
+        features, usable = self.reader.features_on(grid, padded)
         edges, evidence = self._edges_and_evidence(features, grid, padded)
         capacity = np.exp(
             np.maximum(edges[inner] * np.float32(-min(self._edge_strength, 1e9)), -30)
@@ -37,7 +37,9 @@ class Energy(ABC):
 
     def _steps(self, grid: Grid, *weighted_fields: tuple[Array, float]) -> Array:
         """Gradient × the width of an edge, which is the edge's height on any grid."""
-        width = np.hypot(self.view.lens.sigma, 0.6 * grid.spacing[self.view.scene.axes].min())
+        width = np.hypot(
+            self.reader.feature_space.sigma, 0.6 * grid.spacing[self.reader.scene.axes].min()
+        )
         steps = np.zeros(weighted_fields[0][0].shape[1:], np.float32)
         for field, weight in weighted_fields:
             add_steepness(field, grid.spacing, weight * width, steps)

@@ -15,7 +15,7 @@ from .sampling.resample import Taps, averaging, shrink
 THICKEST_SLAB = 8  # planes, unless they are so small that more fit in SLAB_VOXELS
 
 
-class Lens(NamedTuple):
+class FeatureSpace(NamedTuple):
     """How one object sees the image: features = axes @ ((smoothed image − centre) × gain)."""
 
     centre: Array
@@ -75,21 +75,25 @@ class Scene:
             values[~usable] = np.nan
         return values
 
-    def slabs(self, grid: Grid, lens: Lens) -> list[slice]:
+    def slabs(self, grid: Grid, feature_space: FeatureSpace) -> list[slice]:
         """Rows of the grid to read at once: thick enough that the blur's halo is a small part."""
-        halo = 3 * lens.sigma / grid.spacing[0] + 1
+        halo = 3 * feature_space.sigma / grid.spacing[0] + 1
         return slabs(
             grid.shape,
             SLAB_VOXELS / grid.voxels_per_cell.prod(),
             int(min(3 * halo, THICKEST_SLAB / grid.voxels_per_cell[0]) + 0.999),
         )
 
-    def features(self, grid: Grid, rows: slice, lens: Lens) -> tuple[Array, Array | None]:
+    def features(
+        self, grid: Grid, rows: slice, feature_space: FeatureSpace
+    ) -> tuple[Array, Array | None]:
         """The features (channel, z, y, x) on some rows of a grid, and which cells are usable."""
-        needed, taps = self._taps(grid, rows, lens.sigma)
+        needed, taps = self._taps(grid, rows, feature_space.sigma)
         raw, usable = self.image[needed], self.usable(needed)
         channels = []
-        for c, (centre, gain) in enumerate(zip(lens.centre, lens.gain, strict=True)):
+        for c, (centre, gain) in enumerate(
+            zip(feature_space.centre, feature_space.gain, strict=True)
+        ):
             values = _standardised(raw[..., c], centre, gain)
             if usable is not None:
                 values[~usable] = 0
@@ -100,8 +104,8 @@ class Scene:
         elif usable is not None:
             features /= np.maximum(shrink(usable.astype(np.float32), *taps), 1e-6)
             usable = self._usable_cells(grid, rows)
-        if lens.axes is not None:
-            features = np.einsum("fc,czyx->fzyx", lens.axes.astype(np.float32), features)
+        if feature_space.axes is not None:
+            features = np.einsum("fc,czyx->fzyx", feature_space.axes.astype(np.float32), features)
         return np.ascontiguousarray(features), usable
 
     def log_odds(self, grid: Grid, rows: slice) -> Array:

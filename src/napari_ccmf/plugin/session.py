@@ -11,17 +11,17 @@ from napari.layers import Image, Labels, Shapes
 
 from ..io.table import write_table
 from ..model.classical.energies import LEARNED
-from .files import session_file as saved
+from .files import session_file
 from .layers import boxes
-from .layers import seeds as editing
 from .layers.frames import frames_to_solve, starts_with_time
 from .layers.geometry import steps_of, unit_symbol
+from .layers.seeds import blank_labels, seeds_from, take_brush
 from .outputs import table
 from .outputs.accept import copy_objects, erase_objects
-from .runs.frame_result import Part
-from .runs.scheduler import Runner
-from .settings import Settings
-from .sources import Sources
+from .runs.frame_result import FrameResult
+from .runs.scheduler import Scheduler
+from .settings import SessionSettings
+from .sources import SourceLayers
 
 _BRUSH_SHARE = 1 / 80  # of the image's width
 
@@ -34,15 +34,19 @@ class Session:
 
     def __init__(self, viewer: ViewerModel) -> None:
         self.names: dict[int, str] = {}
-        self.sources, self.settings, self.runner = Sources(), Settings(), Runner(viewer)
+        self.sources, self.settings, self.runner = (
+            SourceLayers(),
+            SessionSettings(),
+            Scheduler(viewer),
+        )
         self._viewer = viewer
         self._last_object = 0
         self._boxed = 0  # the object of a box, if that is the latest prompt
         self._accepted: set[int] = set()
-        self._doubts_seen: tuple[list[Part], int] = [], 0
+        self._doubts_seen: tuple[list[FrameResult], int] = [], 0
 
     def use(self, **layers: Any) -> None:
-        """Choose layers by role: image, seeds, boxes, and the other fields of `Sources`."""
+        """Choose layers by role: image, seeds, boxes, and the other fields of `SourceLayers`."""
         before = self.sources.image
         if "channels" in layers:
             layers["channels"] = tuple(layers["channels"])
@@ -93,7 +97,7 @@ class Session:
 
     def new_seeds(self) -> Labels:
         """Add an empty seeds layer that matches the image, with the brush ready for an object."""
-        seeds = editing.blank_labels(self._image, f"{self._image.name} seeds")
+        seeds = blank_labels(self._image, f"{self._image.name} seeds")
         seeds.brush_size = max(round(_BRUSH_SHARE * seeds.data.shape[-1]), 2)
         self._viewer.add_layer(seeds)
         self.use(seeds=seeds)
@@ -142,7 +146,7 @@ class Session:
         frame = frames_to_solve(
             self._image, self._viewer.dims, replace(self.settings, scope="frame")
         )[0]
-        seeds, background = editing.seeds_from(
+        seeds, background = seeds_from(
             segmentation, tuple(range(segmentation.ndim))[-len(frame.axes) :], margin
         )
         self._viewer.add_layer(seeds)
@@ -159,11 +163,7 @@ class Session:
             raise ValueError(f"labels is {labels}. Choose among the objects {found}.")
         if into is not None and into in self.sources.layers:
             raise ValueError(f"'{into.name}' is an input. Accept into another layer.")
-        target = (
-            editing.blank_labels(self._image, f"{self._image.name} accepted")
-            if into is None
-            else into
-        )
+        target = blank_labels(self._image, f"{self._image.name} accepted") if into is None else into
         copy_objects(parts, labels, self._image, target)
         if into is None:
             self._viewer.add_layer(target)
@@ -210,14 +210,14 @@ class Session:
         dims, settings = self._viewer.dims, replace(self.settings, spacing=self.spacing)
         position = tuple(map(float, self._image.world_to_data(dims.point)))
         shown = tuple(int(axis - dims.ndim) for axis in dims.order[-2:])
-        state = saved.Saved(self.sources, settings, self.names, position, shown)
-        saved.write(Path(path), state, overwrite=overwrite)
+        state = session_file.SavedSession(self.sources, settings, self.names, position, shown)
+        session_file.write(Path(path), state, overwrite=overwrite)
 
     def load(self, path: str | PathLike[str]) -> None:
         """Add the saved layers to the viewer, in which their image must be open."""
         layers, dims = self._viewer.layers, self._viewer.dims
         images = [i for i in layers if isinstance(i, Image) and i not in self.runner.outputs]
-        state = saved.read(Path(path), sorted(images, key=lambda i: i != self.sources.image))
+        state = session_file.read(Path(path), sorted(images, key=lambda i: i != self.sources.image))
         for layer in state.sources.layers:
             if layer not in layers:
                 self._viewer.add_layer(layer)
@@ -240,7 +240,7 @@ class Session:
         return self.new_seeds() if self.sources.seeds is None else self.sources.seeds
 
     @property
-    def _parts(self) -> list[Part]:
+    def _parts(self) -> list[FrameResult]:
         if not (parts := self.runner.parts_of(self.sources.image)):
             raise ValueError("There is no result yet. Press Segment first.")
         return parts
@@ -269,7 +269,7 @@ class Session:
             self._last_object = layer.selected_label
         self._boxed = 0
         self._viewer.layers.selection.active = layer
-        editing.take_brush(layer, label)
+        take_brush(layer, label)
 
     def _go_to(self, voxel: Any) -> None:
         dims = self._viewer.dims

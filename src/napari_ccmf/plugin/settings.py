@@ -12,7 +12,7 @@ SCOPES = ("frame", "slice", "all frames")
 
 
 @dataclass(frozen=True)
-class Settings:
+class SessionSettings:
     background: int = 1
     smoothness: float = 1.0
     edge_strength: float = 1.0

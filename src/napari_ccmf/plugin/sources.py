@@ -6,7 +6,7 @@ from napari.layers import Image, Labels, Layer, Points, Shapes
 
 
 @dataclass(frozen=True)
-class Sources:
+class SourceLayers:
     """Held by identity, so renaming a layer changes nothing."""
 
     image: Image | None = None

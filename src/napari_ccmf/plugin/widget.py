@@ -128,7 +128,7 @@ class SegmentWidget(widgets.Container):
         run = self._runner.run
         if message is not None:
             self._controls.message.value = message
-        self.run.enabled = run is None or run.job.is_preview
+        self.run.enabled = run is None or run.inputs.is_preview
         self.cancel.enabled = run is not None
         # Not for previews: without a GPU, animating the bar takes a core from the solver.
         self._controls.progress.visible = not self.run.enabled
@@ -149,7 +149,7 @@ class SegmentWidget(widgets.Container):
     def _on_poll(self) -> str | None:
         if (run := self._runner.run) is None:
             return None
-        if not run.job.is_preview and run.job.solved is None:
+        if not run.inputs.is_preview and run.inputs.solved is None:
             self._controls.plot.show_bounds(run.bounds)
         if not run.future.done():
             return run.stage if run.gap is None else f"{run.stage}, gap {run.gap:.2%}"
@@ -164,7 +164,7 @@ class SegmentWidget(widgets.Container):
                 self._binding.write_table()
         parts = run.future.result() or []
         self._on_level()  # the slider may have moved meanwhile
-        if run.job.is_preview:
+        if run.inputs.is_preview:
             return "This is a preview. Press Segment for the surface and the measurements."
         objects = len({label for part in parts for label in part.result.objects})
         return summarise(objects, **ending_of(parts))

@@ -90,7 +90,7 @@ class Budget:
         if needed > self.limit:
             raise OverBudget(self.limit, max(1.25 * needed, self.ample))
 
-    def readers_for(self, box: Box) -> int:
+    def threads_for(self, box: Box) -> int:
         """For the geodesic prior on another box, with no solve there. Refuses if it cannot fit."""
         other = replace(self, box=box)
         spare = (
@@ -109,7 +109,7 @@ class Budget:
         return int(min((self.limit - shared) / tile, thread_count()))
 
     @property
-    def readers(self) -> int:
+    def threads(self) -> int:
         """How many slabs may be in work at once."""
         return int(min(1 + max(self._spare, 0) / 2 // self._slab, thread_count()))
 

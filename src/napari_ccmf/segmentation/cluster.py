@@ -9,10 +9,10 @@ from typing import Any
 from ..core.boxes import Box
 from ..model.scene import Scene
 from .budget import Budget, memory_limit
-from .inputs.chunked import Chunked, keeping_within
+from .inputs.chunked import ChunkedArray, keeping_within
 from .progress import Progress
 from .results.outcome import Outcome
-from .results.potential import Field
+from .results.potential import Potential
 from .settings import Settings
 from .single_object import solve_object
 
@@ -48,10 +48,10 @@ def solve_on_cluster(
     settings: Settings,
     max_memory: float | None,
     progress: Progress,
-) -> Iterator[tuple[Field, Outcome]]:
+) -> Iterator[tuple[Potential, Outcome]]:
     """Yield the objects as they finish."""
     solve = partial(_solve, settings, max_memory, min(slot_count(client, max_memory), len(boxes)))
-    if isinstance(scene.image, Chunked):  # each task reads its own box
+    if isinstance(scene.image, ChunkedArray):  # each task reads its own box
         solve, shared = partial(solve, scene), []
     else:
         shared = client.scatter([scene], broadcast=True, hash=False)
@@ -69,7 +69,7 @@ def solve_on_cluster(
 
 def _solve(
     settings: Settings, max_memory: float | None, slots: int, scene: Scene, label: int, box: Box
-) -> tuple[Field, Outcome]:
+) -> tuple[Potential, Outcome]:
     limit = share_of_memory(max_memory, slots)
     scene = keeping_within(scene, limit)
     return solve_object(label, Budget(limit, scene, box, 0), settings, None, Progress(None))

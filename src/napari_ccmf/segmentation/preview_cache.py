@@ -8,27 +8,27 @@ from ..model.grid import Grid
 from ..model.prompts import BACKGROUND, Seeds
 from ..model.sampling.seeded import FEWEST_BACKGROUND
 from ..model.scene import Scene
-from .multiresolution.band import Bequest
+from .multiresolution.band import WarmStart
 from .results.outcome import Outcome
-from .results.potential import Field
+from .results.potential import Potential
 from .settings import Settings
 
 
 @dataclass
-class Memo:
+class PreviewCache:
     """An object whose strokes and surroundings are as before is not solved again. The others start
     from the flow and the cut that their coarsest level had."""
 
-    coarsest: dict[int, tuple[Grid, Bequest]] = field(default_factory=dict)
-    _solved: dict[int, tuple[Box, object, Field, Outcome]] = field(default_factory=dict)
+    coarsest: dict[int, tuple[Grid, WarmStart]] = field(default_factory=dict)
+    _solved: dict[int, tuple[Box, object, Potential, Outcome]] = field(default_factory=dict)
 
-    def start_for(self, label: int, grid: Grid) -> Bequest | None:
+    def start_for(self, label: int, grid: Grid) -> WarmStart | None:
         old_grid, point = self.coarsest.get(label, (None, None))
         return point if old_grid == grid else None
 
     def recall(
         self, scene: Scene, label: int, first_box: Box, settings: Settings
-    ) -> tuple[Field, Outcome] | None:
+    ) -> tuple[Potential, Outcome] | None:
         if label not in self._solved:
             return None
         box, inputs, solved, outcome = self._solved[label]
@@ -42,7 +42,7 @@ class Memo:
         first_box: Box,
         box: Box,
         settings: Settings,
-        solved: Field,
+        solved: Potential,
         outcome: Outcome,
     ) -> None:
         inputs = _inputs(scene, solved.label, first_box, box, settings)

@@ -16,11 +16,11 @@ class Progress:
         if callback is not None and not callable(callback):
             raise ValueError(f"progress is {callback!r}. Pass a function of (stage, lower, upper).")
         self._callback = callback
-        self.subject = ""  # which object, if there are several
+        self.prefix = ""  # which object, if there are several
         self._stage, self._bounds = "", (0.0, np.inf)
 
     def begin(self, stage: str) -> None:
-        self._stage, self._bounds = self.subject + stage, (0.0, np.inf)
+        self._stage, self._bounds = self.prefix + stage, (0.0, np.inf)
         self.pause()
 
     def bounds(self, lower: float, upper: float) -> None:

@@ -9,7 +9,7 @@ from ..core.arrays import Array
 from ..core.boxes import Box, bounding_box, box_shape, clipped_box, corners, enclosing
 from ..model.grid import Grid
 from ..model.prompts import OWN
-from ..model.sampling.seeded import View
+from ..model.sampling.seeded import SeededReader
 from ..model.scene import Scene
 
 _MARGIN = 0.1  # of the longest side of the seeds' box
@@ -58,12 +58,12 @@ def grown(grid: Grid, extent: Box | None, scene: Scene) -> Box:
     return clipped_box(low - step * (first == 0), high + step * (last == grid.shape), scene.box)
 
 
-def zoomed(view: View, lean: Array) -> Box:
+def zoomed(reader: SeededReader, lean: Array) -> Box:
     """A smaller box, if the object is so small in its own that the prior sees it coarsely."""
-    grid = view.grid
-    if grid.is_full_resolution or not view.scene.seeds.background:
+    grid = reader.grid
+    if grid.is_full_resolution or not reader.scene.seeds.background:
         return grid.box
-    extent = bounding_box((lean < 0) | (view.kinds & OWN != 0))
+    extent = bounding_box((lean < 0) | (reader.kinds & OWN != 0))
     assert extent is not None
     margin = _ZOOM_MARGIN * (grid.spacing * box_shape(extent)).max() + 2 * grid.spacing
     box = grid.voxel_box(extent, margin)

@@ -14,49 +14,53 @@ from distributed import Client, KilledWorker, as_completed
 from ..io.atomic import DRAFT_PREFIX, atomic_write, check_destination
 from ..io.table import Row, write_table
 from ..segmentation.cluster import slot_count
-from .case_table import Entry
-from .task import Ending, Task, Wishes
+from .case_table import CaseRow
+from .task import CaseOutcome, CaseTask, OutputChoices
 
 TABLE = "measurements.csv"
 _OUR_TABLES = ".measurements.sha256"  # so that a table with the user's edits is never replaced
 
 
 class Study:
-    def __init__(self, entries: list[Entry], out: Path, wishes: Wishes, *, overwrite: bool) -> None:
-        self._entries, self._out, self._wishes = entries, out.absolute(), wishes
+    def __init__(
+        self, entries: list[CaseRow], out: Path, output_choices: OutputChoices, *, overwrite: bool
+    ) -> None:
+        self._entries, self._out, self._output_choices = entries, out.absolute(), output_choices
         self._overwrite = overwrite
-        self.endings: list[list[Ending]] = [[] for _ in entries]
+        self.outcomes: list[list[CaseOutcome]] = [[] for _ in entries]
         out.mkdir(parents=True, exist_ok=True)
         self._check_table()
 
     def run(
-        self, client: Client, max_memory: float | None, tell: Callable[[Entry, Ending], None]
+        self, client: Client, max_memory: float | None, tell: Callable[[CaseRow, CaseOutcome], None]
     ) -> None:
         """The table is written even if the run is interrupted."""
         try:
-            for row, ending in self._endings(client, max_memory):
-                self.endings[row].append(ending)
-                tell(self._entries[row], ending)
+            for row, outcome in self._outcomes(client, max_memory):
+                self.outcomes[row].append(outcome)
+                tell(self._entries[row], outcome)
         finally:
-            if any(self.endings):
+            if any(self.outcomes):
                 self._write_table()
 
-    def _endings(self, client: Client, max_memory: float | None) -> Iterator[tuple[int, Ending]]:
+    def _outcomes(
+        self, client: Client, max_memory: float | None
+    ) -> Iterator[tuple[int, CaseOutcome]]:
         slots, tasks = slot_count(client, max_memory), []
         for row, entry in enumerate(self._entries):
             if isinstance(case := entry.case, str):
-                yield row, Ending(None, "failed", error=case)
+                yield row, CaseOutcome(None, "failed", error=case)
                 continue
-            shared = self._wishes, self._overwrite, max_memory, slots
-            tasks.append((row, Task(case, self._out / entry.folder, *shared, (case.frame,))))
+            shared = self._output_choices, self._overwrite, max_memory, slots
+            tasks.append((row, CaseTask(case, self._out / entry.folder, *shared, (case.frame,))))
         too_large = []
-        for row, task, ending in _completed(client, tasks):
-            if ending.state == "over budget" and slots > 1:
-                too_large.append((row, replace(task, slots=1, frames=(ending.frame,))))
+        for row, task, outcome in _completed(client, tasks):
+            if outcome.state == "over budget" and slots > 1:
+                too_large.append((row, replace(task, slots=1, frames=(outcome.frame,))))
             else:
-                yield row, ending
+                yield row, outcome
         for alone in too_large:  # with the whole budget
-            yield from ((row, ending) for row, _, ending in _completed(client, [alone]))
+            yield from ((row, outcome) for row, _, outcome in _completed(client, [alone]))
 
     def remove_drafts(self) -> None:
         """Of killed or abandoned workers. Each moves first, so that none is published half gone."""
@@ -73,9 +77,9 @@ class Study:
         self._check_table()
         rows = [
             row
-            for entry, endings in zip(self._entries, self.endings, strict=True)
-            for ending in sorted(endings, key=lambda ending: ending.frame or 0)
-            for row in _rows(entry, ending)
+            for entry, outcomes in zip(self._entries, self.outcomes, strict=True)
+            for outcome in sorted(outcomes, key=lambda outcome: outcome.frame or 0)
+            for row in _rows(entry, outcome)
         ]
         with atomic_write(self._out / TABLE, overwrite=True) as draft:
             write_table(draft, rows, overwrite=False)
@@ -83,12 +87,14 @@ class Study:
                 print(_digest(draft), file=ours)
 
 
-def _completed(client: Client, tasks: list[tuple[int, Task]]) -> Iterator[tuple[int, Task, Ending]]:
+def _completed(
+    client: Client, tasks: list[tuple[int, CaseTask]]
+) -> Iterator[tuple[int, CaseTask, CaseOutcome]]:
     """Dask hands a dead worker's tasks to others, and gives up on one that has seen four deaths.
 
     It counts those that were only queued there too, so no more are submitted than can run.
     """
-    waiting, running = deque(tasks), dict[Any, tuple[int, Task]]()
+    waiting, running = deque(tasks), dict[Any, tuple[int, CaseTask]]()
     finished = as_completed(loop=client.loop)
     try:
         while waiting or running:
@@ -98,7 +104,7 @@ def _completed(client: Client, tasks: list[tuple[int, Task]]) -> Iterator[tuple[
                 finished.add(future)
             row, task = running.pop(future := next(finished))
             for answer in _answers(future, task):
-                if isinstance(answer, Task):
+                if isinstance(answer, CaseTask):
                     waiting.appendleft((row, answer))
                 else:
                     yield row, task, answer
@@ -107,20 +113,20 @@ def _completed(client: Client, tasks: list[tuple[int, Task]]) -> Iterator[tuple[
             future.release()
 
 
-def _answers(future: Any, task: Task) -> Any:
+def _answers(future: Any, task: CaseTask) -> Any:
     try:
         return future.result()
     except KilledWorker:
         cause = "Every worker that took it died, perhaps for want of memory. Lower --max-memory."
     except Exception as error:  # the cluster's own; a task lets none of its errors out
         cause = f"The cluster lost it ({error!r}). Run the study again."
-    return [Ending(frame, "failed", error=cause) for frame in task.frames]
+    return [CaseOutcome(frame, "failed", error=cause) for frame in task.frames]
 
 
-def _rows(entry: Entry, ending: Ending) -> list[Row]:
-    report = ending.report or {"status": ending.state, "gap": None, "measurements": [{}]}
-    head = {"name": entry.name, "frame": ending.frame, "status": report["status"]}
-    head |= {"gap": report["gap"], "error": ending.error}
+def _rows(entry: CaseRow, outcome: CaseOutcome) -> list[Row]:
+    report = outcome.report or {"status": outcome.state, "gap": None, "measurements": [{}]}
+    head = {"name": entry.name, "frame": outcome.frame, "status": report["status"]}
+    head |= {"gap": report["gap"], "error": outcome.error}
     ours = [head | measures for measures in report["measurements"]]
     return [
         row | {f"{k} (yours)" if k in row else k: v for k, v in entry.extra.items()} for row in ours

@@ -9,9 +9,9 @@ from typing import Any, Self
 
 import numpy as np
 
-from ..io.files import read_stored, read_volume, series_in
+from ..io.files import read_raw, read_volume, series_in
 from ..io.matching import on_grid_of
-from ..io.raw_image import Choices
+from ..io.raw_image import ReadOptions
 from ..io.volume import Volume
 from ..segmentation.inputs.image import Inputs
 from ..segmentation.settings import Settings, check_level
@@ -21,7 +21,7 @@ from .options import OPTIONS, Boxes
 @dataclass(frozen=True)
 class Case:
     image: Path
-    choices: Choices
+    options: ReadOptions
     settings: Settings
     seeds: Path | None = None
     mask: Path | None = None
@@ -48,12 +48,12 @@ class Case:
                 "There are no seeds. Name a file of them, or give a box, means or probability."
             )
         given["names_prior"] = "prior" in given
-        choices, settings = (
+        options, settings = (
             kind(**{f.name: given.pop(f.name) for f in fields(kind) if f.name in given})
-            for kind in (Choices, Settings)
+            for kind in (ReadOptions, Settings)
         )
         check_level(given.get("level", cls.level))
-        return cls(choices=choices, settings=settings, **given)  # type: ignore[arg-type]
+        return cls(options=options, settings=settings, **given)  # type: ignore[arg-type]
 
     @property
     def files(self) -> dict[str, Path]:
@@ -63,7 +63,7 @@ class Case:
     @property
     def record(self) -> dict[str, Any]:
         """The settings, without the files."""
-        values = vars(self) | asdict(self.choices) | asdict(self.settings)
+        values = vars(self) | asdict(self.options) | asdict(self.settings)
         return {name: values[name] for name in OPTIONS if name not in ("mask", "probability")}
 
 
@@ -72,7 +72,7 @@ class OpenCase:
 
     def __init__(self, case: Case) -> None:
         self.case, self.notes = case, list[str]()
-        self.image = read_volume(case.image, case.choices, self.notes)
+        self.image = read_volume(case.image, case.options, self.notes)
         self._others = {r: self._read_other(r, p) for r, p in case.files.items() if r != "image"}
 
     def frame_of_image(self, index: int | None) -> Volume:
@@ -122,20 +122,20 @@ class OpenCase:
 
     def _read_other(self, role: str, path: Path) -> Volume:
         """A file that was saved from this image takes the answers that the user gave for it."""
-        image, choices = self.image, self.case.choices
-        series = choices.series if len(series_in(path)) > 1 else None
-        stored = read_stored(path, series, as_labels=role != "probability")
-        axes = re.sub("[CS]", "", (choices.axes or image.axes).upper())
-        shape, grid = stored.levels[0].shape, image.data.shape[: image.is_series + image.ndim]
-        is_alike = shape == grid or (choices.axes and stored.unnamed)
-        answers = Choices(axes=axes if is_alike and len(shape) == len(axes) else None)
-        other = stored.as_volume(path, answers, self.notes)
+        image, options = self.image, self.case.options
+        series = options.series if len(series_in(path)) > 1 else None
+        raw = read_raw(path, series, as_labels=role != "probability")
+        axes = re.sub("[CS]", "", (options.axes or image.axes).upper())
+        shape, grid = raw.pyramid[0].shape, image.data.shape[: image.is_series + image.ndim]
+        is_alike = shape == grid or (options.axes and raw.unnamed)
+        answers = ReadOptions(axes=axes if is_alike and len(shape) == len(axes) else None)
+        other = raw.as_volume(path, answers, self.notes)
         if other.is_series and other.frame_count != image.frame_count:
             raise ValueError(
                 f"{path} has {other.frame_count} frames, and the image {image.frame_count}. "
                 "Give it one for each of the image's, or one for all."
             )
-        if choices.spacing is None:
+        if options.spacing is None:
             return other
         if other.shape != image.shape:
             raise ValueError(f"With a spacing of your own, {path} must be on the image's grid.")

@@ -28,7 +28,7 @@ _LONGEST_FOLDER = 60  # characters, at up to four bytes each
 
 
 @dataclass(frozen=True)
-class Entry:
+class CaseRow:
     name: str
     folder: str
     """The name, made safe and unique on any file system."""
@@ -38,7 +38,7 @@ class Entry:
     """The user's own columns, which go on into the measurements."""
 
 
-def read_sheet(path: Path, defaults: dict[str, Any]) -> list[Entry]:
+def read_case_table(path: Path, defaults: dict[str, Any]) -> list[CaseRow]:
     """A row's own cells override the `defaults`. A bad row spoils no other."""
     header, rows = _table(path)
     keys, entries, folders = [_key(title) for title in header], [], set[str]()
@@ -59,7 +59,7 @@ def read_sheet(path: Path, defaults: dict[str, Any]) -> list[Entry]:
         except ValueError as error:
             case = f"Line {line}: {error}"
         extra = {title: text for title, key, text in cells if title and key not in _KNOWN}
-        entries.append(Entry(name, _unused_folder(name, folders), case, extra))
+        entries.append(CaseRow(name, _unused_folder(name, folders), case, extra))
     if not entries:
         raise ValueError(f"{path} lists no cases. Add a row for each under the header.")
     return entries

@@ -27,7 +27,7 @@ Report = dict[str, Any]
 
 
 @dataclass(frozen=True)
-class Outputs:
+class OutputFiles:
     labels: Path
     nu: Path | None = None
     mesh: Path | None = None
@@ -55,7 +55,7 @@ class Outputs:
 def solve_and_write(
     opened: OpenCase,
     frame: int | None,
-    outputs: Outputs,
+    outputs: OutputFiles,
     *,
     overwrite: bool,
     max_memory: float | None,

@@ -10,12 +10,12 @@ from ..io.files import usual_suffix
 from ..segmentation.budget import OverBudget
 from ..segmentation.cluster import share_of_memory
 from .case import Case, OpenCase
-from .outputs import EACH_LABEL, Outputs, Report, solve_and_write
+from .outputs import EACH_LABEL, OutputFiles, Report, solve_and_write
 from .resume import REPORT, Fingerprint, ResultFolder, fingerprint
 
 
 @dataclass(frozen=True)
-class Wishes:
+class OutputChoices:
     """Which files each case gets."""
 
     suffix: str | None = None
@@ -23,7 +23,7 @@ class Wishes:
     mesh: str | None = None
 
 
-class Ending(NamedTuple):
+class CaseOutcome(NamedTuple):
     frame: int | None
     state: str  # solved, kept, passed over, failed or over budget
     report: Report | None = None
@@ -31,22 +31,24 @@ class Ending(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Task:
+class CaseTask:
     case: Case
     folder: Path
-    wishes: Wishes
+    output_choices: OutputChoices
     overwrite: bool
     max_memory: float | None
     slots: int
     frames: tuple[int | None, ...]
     """None stands for the whole case, until a worker has found out whether it is a series."""
 
-    def __call__(self) -> "list[Ending] | list[Task]":
+    def __call__(self) -> "list[CaseOutcome] | list[CaseTask]":
         """A series comes back as tasks for its frames. No error escapes."""
         try:
-            key = fingerprint(self.case, asdict(self.wishes))
+            key = fingerprint(self.case, asdict(self.output_choices))
             reports = {frame: self._folder_of(frame).report_for(key) for frame in self.frames}
-            kept = [Ending(frame, "kept", report) for frame, report in reports.items() if report]
+            kept = [
+                CaseOutcome(frame, "kept", report) for frame, report in reports.items() if report
+            ]
             if len(kept) == len(self.frames):
                 return kept
             opened = OpenCase(self.case)
@@ -58,10 +60,10 @@ class Task:
             return [replace(self, frames=frames[k::groups]) for k in frames[:groups]]
         return kept + [self._solve(opened, f, key) for f in self.frames if not reports[f]]
 
-    def _solve(self, opened: OpenCase, frame: int | None, key: Fingerprint) -> Ending:
+    def _solve(self, opened: OpenCase, frame: int | None, key: Fingerprint) -> CaseOutcome:
         try:
             if frame is not None and self.case.frame is None and opened.is_passed_over(frame):
-                return Ending(frame, "passed over")
+                return CaseOutcome(frame, "passed over")
             folder, limit = self._folder_of(frame), share_of_memory(self.max_memory, self.slots)
             folder.check_may_replace(self.case, overwrite=self.overwrite)
             with TemporaryDirectory(dir=self.folder.parent, prefix=DRAFT_PREFIX) as scratch:
@@ -70,17 +72,20 @@ class Task:
                 report = solve_and_write(opened, frame, outputs, overwrite=False, max_memory=limit)
                 ResultFolder(draft).seal(report, key)
                 publish(draft, folder.path)
-            return Ending(frame, "solved", report)
+            return CaseOutcome(frame, "solved", report)
         except Exception as error:
             return _failure(frame, error)
 
-    def _outputs(self, folder: Path, opened: OpenCase) -> Outputs:
-        wishes, suffix = self.wishes, self.wishes.suffix or usual_suffix(self.case.image)
-        has_mesh = wishes.mesh and opened.image.ndim == 3
-        return Outputs(
+    def _outputs(self, folder: Path, opened: OpenCase) -> OutputFiles:
+        output_choices, suffix = (
+            self.output_choices,
+            self.output_choices.suffix or usual_suffix(self.case.image),
+        )
+        has_mesh = output_choices.mesh and opened.image.ndim == 3
+        return OutputFiles(
             folder / f"labels{suffix}",
-            folder / f"nu{suffix}" if wishes.nu else None,
-            folder / f"surface-{EACH_LABEL}.{wishes.mesh}" if has_mesh else None,
+            folder / f"nu{suffix}" if output_choices.nu else None,
+            folder / f"surface-{EACH_LABEL}.{output_choices.mesh}" if has_mesh else None,
             report=folder / REPORT,
         )
 
@@ -88,6 +93,8 @@ class Task:
         return ResultFolder(self.folder if frame is None else Path(f"{self.folder}.t{frame:04}"))
 
 
-def _failure(frame: int | None, error: Exception) -> Ending:
+def _failure(frame: int | None, error: Exception) -> CaseOutcome:
     cause = str(error) if isinstance(error, ValueError | OSError) else repr(error)
-    return Ending(frame, "over budget" if isinstance(error, OverBudget) else "failed", error=cause)
+    return CaseOutcome(
+        frame, "over budget" if isinstance(error, OverBudget) else "failed", error=cause
+    )

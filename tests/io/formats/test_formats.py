@@ -12,8 +12,8 @@ from cases import needs_data
 from files import oblique, save_dicom, save_nifti
 from PIL import Image
 
-from napari_ccmf.io.files import lost_in, read_stored, read_volume, write_volume
-from napari_ccmf.io.raw_image import Choices
+from napari_ccmf.io.files import lost_in, read_raw, read_volume, write_volume
+from napari_ccmf.io.raw_image import ReadOptions
 from napari_ccmf.io.volume import Volume, affine_from
 
 DATA = np.arange(5 * 6 * 7, dtype=np.uint8).reshape(5, 6, 7)
@@ -150,12 +150,12 @@ def test_unnamed_axes_name_the_option_that_settles_them(tmp_path):
     notes = []
     assert read_volume(tmp_path / "a.tif", notes=notes).axes == "ZYX"
     assert "--axes" in notes[0]
-    assert read_volume(tmp_path / "a.tif", Choices(axes="tyx")).frame_count == 5
+    assert read_volume(tmp_path / "a.tif", ReadOptions(axes="tyx")).frame_count == 5
     with pytest.raises(ValueError, match="--axes, such as TZYX"):
         read_volume(tmp_path / "b.tif")
     with pytest.raises(ValueError, match="one letter for each"):
-        read_volume(tmp_path / "b.tif", Choices(axes="ZYX"))
-    for choices in (Choices(axes="CZYX"), Choices(channel_axis=0)):
+        read_volume(tmp_path / "b.tif", ReadOptions(axes="ZYX"))
+    for choices in (ReadOptions(axes="CZYX"), ReadOptions(channel_axis=0)):
         assert read_volume(tmp_path / "b.tif", choices).data.shape == (*DATA.shape, 2)
 
 
@@ -167,7 +167,7 @@ def test_photographs_are_colours_and_a_palette_of_seeds_is_ids(tmp_path):
     seeds = Image.fromarray(DATA[0] % 3)
     seeds.putpalette([0, 0, 0, 255, 0, 0, 0, 255, 0])
     seeds.save(tmp_path / "seeds.png")
-    ids = read_stored(tmp_path / "seeds.png", None, as_labels=True).levels[0]
+    ids = read_raw(tmp_path / "seeds.png", None, as_labels=True).pyramid[0]
     np.testing.assert_array_equal(ids, DATA[0] % 3)
 
 
@@ -197,14 +197,14 @@ def test_several_series_name_the_option_that_settles_them(tmp_path):
     save_dicom(save_dicom(tmp_path, DATA, STACK), DATA[:2], STACK[:2], "scout")
     with pytest.raises(ValueError, match=r"0 \(CT\), 1 \(scout\).*--series"):
         read_volume(tmp_path)
-    assert [len(read_volume(tmp_path, Choices(s)).data) for s in ("0", "scout")] == [5, 2]
+    assert [len(read_volume(tmp_path, ReadOptions(s)).data) for s in ("0", "scout")] == [5, 2]
 
 
 def test_uneven_slices_name_the_option_that_settles_them(tmp_path):
     save_dicom(tmp_path, DATA[:4], STACK[:3] + STACK[4:])
     with pytest.raises(ValueError, match="from 2 to 4 mm.*--spacing"):
         read_volume(tmp_path)
-    assert read_volume(tmp_path, Choices(spacing=(2, 1, 1))).spacing == pytest.approx((2, 1, 1))
+    assert read_volume(tmp_path, ReadOptions(spacing=(2, 1, 1))).spacing == pytest.approx((2, 1, 1))
 
 
 REAL_FILES = {
@@ -227,7 +227,7 @@ REAL_FILES = {
 @pytest.mark.parametrize("pattern", REAL_FILES)
 def test_real_files(pattern):
     (path,), (axes, shape, spacing, unit) = (SHARED / "formats").glob(pattern), REAL_FILES[pattern]
-    volume = read_volume(path, Choices("1" if pattern == "*.ome.tif" else None))
+    volume = read_volume(path, ReadOptions("1" if pattern == "*.ome.tif" else None))
     assert (volume.axes, volume.data.shape, volume.unit) == (axes, shape, unit)
     assert volume.spacing == pytest.approx(spacing, rel=1e-3)
     assert np.ptp(np.asarray(volume.data)) > 0

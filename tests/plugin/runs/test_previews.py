@@ -5,7 +5,7 @@ import pytest
 from scenes import blob, overlap
 
 from napari_ccmf import Status
-from napari_ccmf.segmentation import single_object as objects
+from napari_ccmf.segmentation import single_object
 
 
 @pytest.fixture
@@ -119,8 +119,8 @@ def test_new_mean_values_update_the_preview(viewer, widget, settle):
     ("prior", "name"), [("learned", "locate_by_networks"), ("geodesic", "_locate")]
 )
 def test_a_stroke_solves_only_the_objects_near_it(viewer, widget, settle, monkeypatch, prior, name):
-    tile, solved, locate = blob((40, 40), 10), [], getattr(objects, name)
-    monkeypatch.setattr(objects, name, lambda k, *a: solved.append(k) or locate(k, *a))
+    tile, solved, locate = blob((40, 40), 10), [], getattr(single_object, name)
+    monkeypatch.setattr(single_object, name, lambda k, *a: solved.append(k) or locate(k, *a))
     widget._controls.settings["prior"].value = prior
     viewer.add_image(np.tile(tile.image, (1, 5)))
     seeds = viewer.add_labels(np.hstack([tile.seeds + (tile.seeds == 2) * k for k in range(5)]))

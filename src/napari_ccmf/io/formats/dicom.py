@@ -6,9 +6,9 @@ from pathlib import Path
 import numpy as np
 import SimpleITK as sitk
 
-from ..raw_image import Stored
-from ..read_errors import Refused, check_size, muted_c_library
-from . import nrrd_mha as itk
+from ..raw_image import RawImage
+from ..read_errors import UnreadableFile, check_size, muted_c_library
+from . import nrrd_mha
 
 NAME, SUFFIXES = "DICOM", (".dcm", ".dicom", ".ima")
 
@@ -30,10 +30,12 @@ def series(path: Path) -> list[str]:
     return [_tag(first, _DESCRIPTION) or _tag(first, _SERIES) for first, *_ in _grouped(path)]
 
 
-def read(path: Path, index: int) -> Stored:
+def read(path: Path, index: int) -> RawImage:
     headers = _grouped(path)[index]
     first = headers[0]
-    check_size(Path(first.GetFileName()), (len(headers), *first.GetSize()), itk.voxel_bytes(first))
+    check_size(
+        Path(first.GetFileName()), (len(headers), *first.GetSize()), nrrd_mha.voxel_bytes(first)
+    )
     if len(headers) == 1:
         return _slice(first)
     normal = np.reshape(first.GetDirection(), (3, 3))[:, 2]
@@ -41,7 +43,7 @@ def read(path: Path, index: int) -> Stored:
     is_new_place = np.diff([np.dot(normal, header.GetOrigin()) for header in headers]) > _SAME_PLACE
     places = np.split(np.array(headers, object), np.flatnonzero(is_new_place) + 1)
     if len({len(place) for place in places}) > 1 or first.GetSize()[2] > 1:
-        raise Refused(
+        raise UnreadableFile(
             f"{path} has slices that repeat some positions and not others, or several whole "
             "volumes. Move one volume's files to a folder of their own."
         )
@@ -49,11 +51,11 @@ def read(path: Path, index: int) -> Stored:
     by_frame = zip(
         *(sorted(p, key=lambda h: int(_tag(h, _INSTANCE) or 0)) for p in places), strict=True
     )
-    frames = np.array([[_slice(header).levels[0][0] for header in frame] for frame in by_frame])
+    frames = np.array([[_slice(header).pyramid[0][0] for header in frame] for frame in by_frame])
     bottom = _slice(places[0][0])
     affine, unevenness = _stacked(bottom.affine, np.array([p[0].GetOrigin()[::-1] for p in places]))
     return replace(
-        bottom, levels=[frames], axes="T" + bottom.axes, affine=affine, unevenness=unevenness
+        bottom, pyramid=[frames], axes="T" + bottom.axes, affine=affine, unevenness=unevenness
     )
 
 
@@ -70,9 +72,9 @@ def _stacked(affine: np.ndarray, positions: np.ndarray) -> tuple[np.ndarray, str
     return affine, f"uneven slice distances, from {gaps.min():.4g} to {gaps.max():.4g} mm"
 
 
-def _slice(header: sitk.ImageFileReader) -> Stored:
+def _slice(header: sitk.ImageFileReader) -> RawImage:
     with muted_c_library():
-        return itk.stored(header.Execute(), "S")
+        return nrrd_mha.raw_image(header.Execute(), "S")
 
 
 def _grouped(path: Path) -> list[Headers]:
@@ -83,9 +85,9 @@ def _grouped(path: Path) -> list[Headers]:
             continue
         try:
             with muted_c_library():
-                header = itk.header_of(file, "GDCMImageIO")
+                header = nrrd_mha.header_of(file, "GDCMImageIO")
         except RuntimeError:
-            raise Refused(
+            raise UnreadableFile(
                 f"{file} is damaged, or a DICOM file with no image. Copy it again, or move it out "
                 "of the folder."
             ) from None

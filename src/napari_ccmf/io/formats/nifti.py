@@ -8,7 +8,7 @@ import numpy as np
 from numpy.lib.recfunctions import structured_to_unstructured
 
 from ...core.units import conversion, standard_unit
-from ..raw_image import UNNAMED, Stored
+from ..raw_image import UNNAMED, RawImage
 from ..read_errors import DEFLATE_RATIO, check_size, complaints_of
 from ..volume import Volume, in_3d, reversed_axes
 
@@ -19,7 +19,7 @@ _UNITS = {"m": "meter", "mm": "mm", "µm": "micron"}
 _SCANNER = 1  # the code of the scanner's own world
 
 
-def read(path: Path, index: int) -> Stored:
+def read(path: Path, index: int) -> RawImage:
     with complaints_of("nibabel.global"):
         image: Any = nibabel.load(path, mmap=False)
     header, is_packed = image.header, path.name.lower().endswith(".gz")
@@ -42,7 +42,7 @@ def read(path: Path, index: int) -> Stored:
     length, time = header.get_xyzt_units()
     step = float(header["pixdim"][4]) * conversion(standard_unit(time), "s")
     traits = {"unit": standard_unit(length) or "mm", "positioned": True, "nifti_forms": kept}
-    return Stored([data], axes, reversed_axes(affine), traits | {"time_step": step or None})
+    return RawImage([data], axes, reversed_axes(affine), traits | {"time_step": step or None})
 
 
 def write(path: Path, volume: Volume) -> None:

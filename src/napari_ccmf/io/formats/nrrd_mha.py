@@ -6,7 +6,7 @@ import numpy as np
 import SimpleITK as sitk
 
 from ...core.units import conversion
-from ..raw_image import Stored
+from ..raw_image import RawImage
 from ..read_errors import DEFLATE_RATIO, check_size, muted_c_library
 from ..volume import Volume, in_3d, reversed_axes
 
@@ -15,13 +15,13 @@ WRITTEN = SUFFIXES[:2]  # the others are two files, which no one rename could pu
 TRAITS = {"unit": "mm", "positioned": True}
 
 
-def read(path: Path, index: int) -> Stored:
+def read(path: Path, index: int) -> RawImage:
     is_whole = path.name.lower().endswith(WRITTEN)
     with muted_c_library():
         reader = header_of(path)
         check_size(path, reader.GetSize(), voxel_bytes(reader), DEFLATE_RATIO if is_whole else 1e9)
         image = reader.Execute()
-    return stored(image, "C")
+    return raw_image(image, "C")
 
 
 def header_of(path: Path | str, format_name: str = "") -> sitk.ImageFileReader:
@@ -37,14 +37,14 @@ def voxel_bytes(reader: sitk.ImageFileReader) -> int:
     return int(sitk.GetArrayFromImage(voxel).nbytes)
 
 
-def stored(image: sitk.Image, channel_letter: str) -> Stored:
+def raw_image(image: sitk.Image, channel_letter: str) -> RawImage:
     ndim, space = image.GetDimension(), min(image.GetDimension(), 3)
     steps = np.reshape(image.GetDirection(), (ndim, ndim)) * image.GetSpacing()
     affine = np.eye(space + 1)
     affine[:-1] = np.c_[steps[:space, :space], image.GetOrigin()[:space]]
     axes = "CTZYX"[-ndim:] + channel_letter * (image.GetNumberOfComponentsPerPixel() > 1)
     traits = TRAITS | {"time_step": image.GetSpacing()[3] if ndim > 3 else None}
-    return Stored([sitk.GetArrayFromImage(image)], axes, in_3d(reversed_axes(affine)), traits)
+    return RawImage([sitk.GetArrayFromImage(image)], axes, in_3d(reversed_axes(affine)), traits)
 
 
 def write(path: Path, volume: Volume) -> None:

@@ -8,8 +8,8 @@ import numpy as np
 import zarr
 
 from ...core.units import conversion, standard_unit, unit_name
-from ..raw_image import UNNAMED, Stored
-from ..read_errors import Refused
+from ..raw_image import UNNAMED, RawImage
+from ..read_errors import UnreadableFile
 from ..volume import Volume, affine_from
 
 NAME, SUFFIXES = "OME-Zarr", (".zarr",)
@@ -25,19 +25,19 @@ def series(path: Path) -> list[str]:
     if isinstance(root, zarr.Array) or _is_image(root):
         return [""]
     if not (names := sorted(name for name, group in root.groups() if _is_image(group))):
-        raise Refused(f"{path} holds no OME-Zarr image. Name the group or array inside it.")
+        raise UnreadableFile(f"{path} holds no OME-Zarr image. Name the group or array inside it.")
     return sorted(names, key=len)
 
 
-def read(path: Path, index: int) -> Stored:
+def read(path: Path, index: int) -> RawImage:
     import ngff_zarr  # takes a second
 
     path = path.absolute() / series(path)[index]
     root = zarr.open(path, mode="r")
     if isinstance(root, zarr.Array):
-        return Stored([_checked(root)], "YX".rjust(root.ndim, UNNAMED), np.eye(4))
+        return RawImage([_checked(root)], "YX".rjust(root.ndim, UNNAMED), np.eye(4))
     paths = [dataset["path"] for dataset in _metadata(root)["multiscales"][0]["datasets"]]
-    levels = [_checked(root[name]) for name in paths]
+    pyramid = [_checked(root[name]) for name in paths]
     finest = ngff_zarr.from_ngff_zarr(path).images[0]
     units = {axis: standard_unit(unit) for axis, unit in (finest.axes_units or {}).items()}
     unit = units.get("x")
@@ -47,7 +47,7 @@ def read(path: Path, index: int) -> Stored:
     )
     step = finest.scale["t"] * conversion(units["t"], "s") if units.get("t") else None
     axes = "".join(axis.upper() if axis in tuple("tczyx") else UNNAMED for axis in finest.dims)
-    return Stored(levels, axes, affine_from(spacing, origin), {"unit": unit, "time_step": step})
+    return RawImage(pyramid, axes, affine_from(spacing, origin), {"unit": unit, "time_step": step})
 
 
 def write(path: Path, volume: Volume) -> None:

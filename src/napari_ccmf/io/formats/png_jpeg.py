@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 from PIL import Image
 
-from ..raw_image import Stored
+from ..raw_image import RawImage
 from ..read_errors import check_size
 from ..volume import Volume
 
@@ -14,7 +14,7 @@ NAME, SUFFIXES = "PNG or JPEG", (".png", ".jpg", ".jpeg")
 WRITTEN = SUFFIXES[:1]  # JPEG would blur the ids
 
 
-def read(path: Path, index: int, palette_as_ids: bool = False) -> Stored:
+def read(path: Path, index: int, palette_as_ids: bool = False) -> RawImage:
     quiet = warnings.catch_warnings(action="ignore", category=Image.DecompressionBombWarning)
     with quiet, Image.open(path) as picture:
         check_size(path, picture.size, len(picture.getbands()))
@@ -22,7 +22,7 @@ def read(path: Path, index: int, palette_as_ids: bool = False) -> Stored:
         data = np.array(picture if is_grey else picture.convert("RGB"))
     if data.ndim == 3 and (is_grey or (data == data[..., :1]).all()):
         data = data[..., 0]  # without its alpha, or its two copies
-    return Stored([data], "YXS"[: data.ndim], np.eye(4))
+    return RawImage([data], "YXS"[: data.ndim], np.eye(4))
 
 
 def write(path: Path, volume: Volume) -> None:

@@ -9,7 +9,7 @@ import numpy as np
 import tifffile
 
 from ...core.units import conversion, standard_unit
-from ..raw_image import UNNAMED, Stored
+from ..raw_image import UNNAMED, RawImage
 from ..read_errors import check_size, complaints_of
 from ..volume import Volume, affine_from
 
@@ -23,7 +23,7 @@ def series(path: Path) -> list[str]:
         return [one.name or f"shape {one.shape}" for one in file.series]
 
 
-def read(path: Path, index: int) -> Stored:
+def read(path: Path, index: int) -> RawImage:
     with complaints_of("tifffile") as complaints, _open(path) as file:
         one = file.series[index]
         check_size(path, one.shape, one.dtype.itemsize)
@@ -39,7 +39,7 @@ def read(path: Path, index: int) -> Stored:
     axes = "".join(letter if letter in "TZCYXS" else UNNAMED for letter in one.axes)
     if "S" in axes and data.shape[axes.index("S")] not in (3, 4) and "C" not in axes:
         axes = axes.replace("S", "C")
-    return Stored([data], axes, affine, {"unit": unit, "time_step": step})
+    return RawImage([data], axes, affine, {"unit": unit, "time_step": step})
 
 
 def write(path: Path, volume: Volume) -> None:

@@ -8,19 +8,19 @@ from ...core.arrays import Array
 from ..energy import Energy
 from ..grid import Grid
 from ..sampling.resample import interpolate
-from ..sampling.seeded import View
+from ..sampling.seeded import SeededReader
 from . import constants
-from .geodesic import Prior
+from .geodesic import GeodesicPrior
 
 
 class StrokeEnergy(Energy):
     """Of the priors that learn from the strokes alone. Geodesic distance settles their disputes."""
 
-    view: View
+    reader: SeededReader
 
     @cached_property
-    def prior(self) -> Prior:
-        return Prior(self.view)
+    def prior(self) -> GeodesicPrior:
+        return GeodesicPrior(self.reader)
 
     def standing(self, grid: Grid, rows: slice) -> tuple[Array, Array]:
         lean, claim = (
@@ -35,13 +35,15 @@ class GeodesicEnergy(StrokeEnergy):
     @property
     def floor(self) -> float:
         """In a clean image every edge is real, and even a thin branch is worth its surface."""
-        murk = max(self.view.lens.noise, self.prior.appearance.confusion) / constants.CLEAN
+        murk = (
+            max(self.reader.feature_space.noise, self.prior.histograms.confusion) / constants.CLEAN
+        )
         return constants.FLOOR * min(max(murk**2, 0.1), 1.0)
 
     def _edges_and_evidence(self, features: Array, grid: Grid, rows: slice) -> tuple[Array, Array]:
-        p = self.prior.appearance.posterior(features)
+        p = self.prior.histograms.posterior(features)
         # The unary must balance the surface's tension, which is its curvature.
-        curvature = max(len(self.view.scene.axes) - 1, 1) / (2 * float(self.prior.radius))
+        curvature = max(len(self.reader.scene.axes) - 1, 1) / (2 * float(self.prior.radius))
         evidence = interpolate(self.prior.lean, grid.shape, rows) * (
             constants.DISTANCE_WEIGHT * curvature
         )
@@ -49,7 +51,7 @@ class GeodesicEnergy(StrokeEnergy):
         edges = self._steps(
             grid, (p[None], constants.POSTERIOR_EDGE), (features, constants.FEATURE_EDGE)
         )
-        if not self.view.scene.seeds.background:  # a wall's gradient is 0 on its very crest
+        if not self.reader.scene.seeds.background:  # a wall's gradient is 0 on its very crest
             edges += constants.WALL_EDGE * self.prior.walls(features)
         return edges, evidence
 
@@ -75,7 +77,7 @@ class AppearanceEnergy(StrokeEnergy):
     _ODDS_WEIGHT = 0.25  # at odds of 9 to 1, a disc pays for its outline from a radius of 2.6
 
     def _edges_and_evidence(self, features: Array, grid: Grid, rows: slice) -> tuple[Array, Array]:
-        edges, scene = self._steps(grid, (features, self._BETA)), self.view.scene
+        edges, scene = self._steps(grid, (features, self._BETA)), self.reader.scene
         if scene.probability is not None:
             return edges, scene.log_odds(grid, rows) * -self._ODDS_WEIGHT
         means = self._means.astype(np.float32)[..., None, None, None]
@@ -86,10 +88,10 @@ class AppearanceEnergy(StrokeEnergy):
 
     @cached_property
     def _means(self) -> Array:
-        view = self.view
-        if view.scene.means is not None:
-            return view.lens.features_of(view.scene.means)
-        return np.array([view.inside.mean(axis=1), view.outside.mean(axis=1)])
+        reader = self.reader
+        if reader.scene.means is not None:
+            return reader.feature_space.features_of(reader.scene.means)
+        return np.array([reader.inside.mean(axis=1), reader.outside.mean(axis=1)])
 
 
 STROKE_ENERGIES: dict[str, type[StrokeEnergy]] = {

@@ -5,18 +5,18 @@ from scipy import ndimage
 
 from ...core.arrays import Array
 from ..prompts import BACKGROUND, OTHER, OWN
-from ..sampling.seeded import View
+from ..sampling.seeded import SeededReader
 from . import constants
 from .distances import FAR, spread
-from .histograms import Appearance
+from .histograms import Histograms
 
 _IMPASSABLE = np.float32(1e6)  # the toll on a masked cell
 _LOOSEST_STROKES = 5  # radii; other strokes that lie farther off say nothing of the object's size
 _MOST_SAMPLES = 200_000
 
 
-class Prior:
-    """Computed on the view's grid.
+class GeodesicPrior:
+    """Computed on the reader's grid.
 
     Attributes
     ----------
@@ -28,52 +28,52 @@ class Prior:
         The object's scale: the distance from its strokes to the others, within reason.
     """
 
-    def __init__(self, view: View) -> None:
-        self._view = view
-        self.appearance = Appearance(view.inside, view.outside, view.painted)
+    def __init__(self, reader: SeededReader) -> None:
+        self._reader = reader
+        self.histograms = Histograms(reader.inside, reader.outside, reader.painted)
         self._compete()
-        radius = radius_of(self.lean < 0, view.grid.spacing, view.scene.axes) or view.reach
-        self.radius = min(view.reach, _LOOSEST_STROKES * radius)
+        radius = radius_of(self.lean < 0, reader.grid.spacing, reader.scene.axes) or reader.reach
+        self.radius = min(reader.reach, _LOOSEST_STROKES * radius)
         inside, outside = (
             self.lean < -constants.SURE / 2,
             (self.lean > constants.SURE) & ~self._contested,
         )
-        self.appearance.relearn(self._sample(inside), self._sample(outside))
+        self.histograms.relearn(self._sample(inside), self._sample(outside))
         self._compete()
 
     def walls(self, features: Array) -> Array:
         """How far the features lie beyond those of every stroke, as on a stained membrane."""
-        ordinary = np.float32(np.percentile(np.linalg.norm(self._view.outside, axis=0), 90))
+        ordinary = np.float32(np.percentile(np.linalg.norm(self._reader.outside, axis=0), 90))
         return np.maximum(np.sqrt((features**2).sum(axis=0)) - ordinary, 0)
 
     def _compete(self) -> None:
-        view, kinds = self._view, self._view.kinds
-        p = self.appearance.posterior(view.features)
-        features = np.concatenate([view.features, constants.POSTERIOR_COST * p[None]])
+        reader, kinds = self._reader, self._reader.kinds
+        p = self.histograms.posterior(reader.features)
+        features = np.concatenate([reader.features, constants.POSTERIOR_COST * p[None]])
         # The less the intensities tell the strokes apart, the more plain distance must.
-        length_cost = constants.LENGTH_COST + constants.CONFUSION_COST * self.appearance.confusion
-        toll = np.full(p.shape, length_cost / view.rest_reach, np.float32)
-        if view.rest == OTHER:
-            toll += constants.WALL_COST * self.walls(view.features) ** 2
-        if view.usable is not None:
-            toll[~view.usable & (kinds == 0)] = _IMPASSABLE
+        length_cost = constants.LENGTH_COST + constants.CONFUSION_COST * self.histograms.confusion
+        toll = np.full(p.shape, length_cost / reader.rest_reach, np.float32)
+        if reader.rest == OTHER:
+            toll += constants.WALL_COST * self.walls(reader.features) ** 2
+        if reader.usable is not None:
+            toll[~reader.usable & (kinds == 0)] = _IMPASSABLE
 
         own, others, background = (
             np.where(kinds & kind, np.float32(0), FAR) for kind in (OWN, OTHER, BACKGROUND)
         )
         fields = [own]
-        if view.rest == BACKGROUND:
+        if reader.rest == BACKGROUND:
             np.minimum(
                 background, constants.OPEN_BACKGROUND, out=background, where=self._open(p < 0.2)
             )
             fields.append(background)
         if not others.all():
             fields.append(others)
-        spread(fields, toll, features, view.grid.spacing, view.pause)
+        spread(fields, toll, features, reader.grid.spacing, reader.pause)
 
         nearest = np.minimum(background, others)
         self.lean = (own - nearest) / (own + nearest + np.float32(1e-12))
-        self._contested = (others < background) & (view.rest == BACKGROUND)
+        self._contested = (others < background) & (reader.rest == BACKGROUND)
         self.claim = ((own < background) & (p > 0.5)).astype(np.float32)
 
     def _open(self, cells: Array) -> Array:
@@ -84,15 +84,15 @@ class Prior:
         """
         parts, count = ndimage.label(cells)
         is_open = np.zeros(count + 1, bool)
-        for axis in self._view.scene.axes:
+        for axis in self._reader.scene.axes:
             is_open[parts.take([0, -1], axis)] = True
         is_open[0] = False
         return is_open[parts]
 
     def _sample(self, cells: Array) -> Array:
-        view = self._view
-        where = np.flatnonzero(cells if view.usable is None else cells & view.usable)
-        flat = view.features.reshape(len(view.features), -1)
+        reader = self._reader
+        where = np.flatnonzero(cells if reader.usable is None else cells & reader.usable)
+        flat = reader.features.reshape(len(reader.features), -1)
         return flat[:, where[:: len(where) // _MOST_SAMPLES + 1]]
 
 

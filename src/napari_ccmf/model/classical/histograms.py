@@ -12,7 +12,7 @@ _TAIL = 0.05
 _UNSEEN = 0.017  # the weight of a flat density under both histograms
 
 
-class Appearance:
+class Histograms:
     """P(object | features), at even odds. Samples are arrays of (feature, sample)."""
 
     def __init__(self, inside: Array, outside: Array, painted: int) -> None:

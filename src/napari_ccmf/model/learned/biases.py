@@ -5,7 +5,7 @@ from scipy import ndimage
 
 from ...core.arrays import Array
 from .estimate import SURE, Estimate
-from .target import Subject
+from .target import Target
 
 _BOLDNESS, _BOLDNESS_IN_A_BOX = 0.4, 0.9  # added to every logit
 _ONWARD = 1.5  # added where a plain object goes on
@@ -14,12 +14,12 @@ _UNLIKE = -0.8  # the likeness beyond a clear edge
 _MISTAKEN = 0.9  # an answer that lies this much in a smaller box is that box's object
 
 
-def emboldened(subject: Subject, logit: Array, likeness: Array) -> Array:
+def emboldened(target: Target, logit: Array, likeness: Array) -> Array:
     """The finder stops short on unfamiliar images, and fades out along a long object.
 
     So if the answer has a clear edge nearly all round, whatever looks like the strokes gains more.
     """
-    logit = logit + np.float32(_BOLDNESS_IN_A_BOX if subject.is_boxed else _BOLDNESS)
+    logit = logit + np.float32(_BOLDNESS_IN_A_BOX if target.is_boxed else _BOLDNESS)
     found = logit > 0
     rim, core = ndimage.binary_dilation(found, iterations=2) & ~found, ndimage.binary_erosion(found)
     if not (rim.any() and core.any()):
@@ -28,14 +28,14 @@ def emboldened(subject: Subject, logit: Array, likeness: Array) -> Array:
     return logit + np.float32(np.interp(plainness, _PLAIN, (0, _ONWARD))) * (likeness > 0)
 
 
-def round_inner_boxes(subject: Subject, estimate: Estimate) -> Estimate:
+def round_inner_boxes(target: Target, estimate: Estimate) -> Estimate:
     """Given a box round a wall and another round its cavity, the finder may take the cavity twice.
 
     The outer object then starts from the ellipsoid in its box, and the merge cuts the inner out.
     """
     window, found = estimate.window, estimate.logit > 0
-    within = (np.sum(found * window.share_in(*corners)) for corners in subject.boxes_within)
+    within = (np.sum(found * window.share_in(*corners)) for corners in target.boxes_within)
     if max(within, default=0) <= _MISTAKEN * found.sum():
         return estimate
-    filled = np.minimum(1.5 * SURE * subject.ellipsoid(subject.extent, window), SURE)
+    filled = np.minimum(1.5 * SURE * target.ellipsoid(target.extent, window), SURE)
     return Estimate(window, np.maximum(estimate.logit, filled))

@@ -8,8 +8,8 @@ from ...core.kernels import kernel
 from ..classical.distances import FAR, spread
 from ..prompts import RIVAL
 from .estimate import SURE, Estimate
-from .intensities import Tones, likeness
-from .target import Subject
+from .intensities import IntensityScales, likeness
+from .target import Target
 from .window import Window, read, seed_shares
 
 # Both networks see these. The first four reach the logit directly.
@@ -29,41 +29,41 @@ _RIM_DISTANCE = 0.7  # the window's rim is probably background, but less surely 
 class Look:
     """The image on one window, with the statistics that all parts of the window share."""
 
-    def __init__(self, subject: Subject, window: Window, previous: Estimate | None) -> None:
-        self.subject, self.window, self._earlier = subject, window, previous
-        self.values, self.usable = read(subject.scene, window, *subject.units)
+    def __init__(self, target: Target, window: Window, previous: Estimate | None) -> None:
+        self.target, self.window, self._earlier = target, window, previous
+        self.values, self.usable = read(target.scene, window, *target.units)
         self.previous = None if previous is None else previous.on(window, beyond=0.0)
         flat = self.values.reshape(len(self.values), -1)
         sample, own = self._sample(), self._own_cells()
-        self._tones = tones = Tones(flat[:, sample], flat[:, own], self._noise(own))
+        self._scales = scales = IntensityScales(flat[:, sample], flat[:, own], self._noise(own))
 
         def bins(cells: Array) -> Array:
-            return tones.bins(tones.wide(flat[:, cells]))
+            return scales.bins(scales.wide(flat[:, cells]))
 
         everywhere = bins(sample)
-        around = tones.density(everywhere)
+        around = scales.density(everywhere)
         if len(rivals := self._rival_cells(sample)):
-            around = 0.3 * around + 0.7 * tones.density(bins(rivals))
-        self._like_strokes = likeness(tones.density(bins(own)), around)
+            around = 0.3 * around + 0.7 * scales.density(bins(rivals))
+        self._like_strokes = likeness(scales.density(bins(own)), around)
         self._like_previous = np.zeros_like(around)
         if self.previous is not None:
             inside = 1 / (1 + np.exp(-self.previous.ravel()[sample]))
             weights = np.maximum(2 * inside - 1, 0), np.maximum(1 - 2 * inside, 0)
-            self._like_previous = likeness(*(tones.density(everywhere, w) for w in weights))
+            self._like_previous = likeness(*(scales.density(everywhere, w) for w in weights))
 
     def for_refiner(self, cells: Box) -> Array:
         """(channel, z, y, x) on some of the window's cells."""
         return self._shared(cells, REFINER_CHANNELS)
 
     def for_finder(self) -> Array:
-        subject, window = self.subject, self.window
+        target, window = self.target, self.window
         out = self._shared(whole(window.shape), FINDER_CHANNELS)
-        if subject.drawn is not None:
-            out[ELLIPSOID] = subject.ellipsoid(subject.drawn, window)
-        out[OTHER_BOXES] = subject.other_boxes(window)
-        out[TILING] = not subject.scene.seeds.background
-        cell = window.step * subject.voxel
-        spacing = cell / np.exp(np.log((cell * window.shape)[:: 4 - subject.ndim]).mean())
+        if target.drawn is not None:
+            out[ELLIPSOID] = target.ellipsoid(target.drawn, window)
+        out[OTHER_BOXES] = target.other_boxes(window)
+        out[TILING] = not target.scene.seeds.background
+        cell = window.step * target.voxel
+        spacing = cell / np.exp(np.log((cell * window.shape)[:: 4 - target.ndim]).mean())
         own = out[OWN_SEEDS] > 0
         rivals = (out[BACKGROUND_SEEDS] + out[OTHER_SEEDS] > 0) | (out[BOX] < -0.5)
         for channel, marked in ((NEAR_OWN, own), (NEAR_RIVALS, rivals)):
@@ -73,34 +73,34 @@ class Look:
         return out
 
     def _shared(self, cells: Box, count: int) -> Array:
-        subject, part = self.subject, self.window.part(cells)
+        target, part = self.target, self.window.part(cells)
         out = np.zeros((count, *part.shape), np.float32)
-        wide = self._tones.wide(self.values[:, *cells])
+        wide = self._scales.wide(self.values[:, *cells])
         if self.usable is not None:
             wide[0, ~self.usable[cells]] = 1
         squashed = 2 * np.tanh(wide * np.float32(0.75))
         out[WIDE], out[HUE : HUE + len(wide) - 1] = squashed[0], squashed[1:]
-        out[FINE] = 2 * self._tones.fine(wide[0])
-        bins = self._tones.bins(wide)
+        out[FINE] = 2 * self._scales.fine(wide[0])
+        bins = self._scales.bins(wide)
         self._like_strokes.take(bins, out=out[LIKE_STROKES], mode="clip")
         if self.previous is not None and self._earlier is not None:
             out[PREVIOUS] = self.previous[cells] * np.float32(2 / SURE)
             self._like_previous.take(bins, out=out[LIKE_PREVIOUS], mode="clip")
-            ratio = np.log(self._earlier.window.step / part.step).sum() / subject.ndim
+            ratio = np.log(self._earlier.window.step / part.step).sum() / target.ndim
             out[PREVIOUS_CELL] = 1 + np.clip(ratio, -0.7, 1)
-        seed_shares(subject.scene.seeds, subject.label, part, out[OWN_SEEDS:])
+        seed_shares(target.scene.seeds, target.label, part, out[OWN_SEEDS:])
         out[OWN_SEEDS : OTHER_SEEDS + 1] *= 2
-        out[OUTLINE], out[BOX] = 2 * subject.outline(part), subject.box_sides(part)
-        cell = np.log(part.step * subject.voxel)[list(subject.order)]
-        for axis in range(subject.ndim - 1):
+        out[OUTLINE], out[BOX] = 2 * target.outline(part), target.box_sides(part)
+        cell = np.log(part.step * target.voxel)[list(target.order)]
+        for axis in range(target.ndim - 1):
             out[PROPORTIONS + axis] = np.clip(cell[axis] - cell[2], -2, 2)
-        out[UPSAMPLING] = np.clip(np.log(part.step[subject.order[0]]), -2, 0)
+        out[UPSAMPLING] = np.clip(np.log(part.step[target.order[0]]), -2, 0)
         return out
 
     def _add_paths(self, out: Array, own: Array, rivals: Array, spacing: Array) -> None:
         """Geodesic distances, which carry a stroke along an object farther than a network sees."""
         from_own, from_rivals = (np.where(marked, np.float32(0), FAR) for marked in (own, rivals))
-        window, size = self.window, self.subject.size
+        window, size = self.window, self.target.size
         for axis in range(3):
             for end, is_cut in ((0, window.low[axis] > 0), (-1, window.high[axis] < size[axis])):
                 if is_cut:
@@ -124,29 +124,29 @@ class Look:
 
     def _own_cells(self) -> Array:
         """Those under the strokes, or else those of the last answer or of the box's middle."""
-        subject = self.subject
-        if len(subject.points):
-            return self.window.cells_of(subject.points[:: len(subject.points) // 2000 + 1])
+        target = self.target
+        if len(target.points):
+            return self.window.cells_of(target.points[:: len(target.points) // 2000 + 1])
         if self.previous is not None and len(cells := np.flatnonzero(self.previous > 1)):
             return cells[:: len(cells) // 2000 + 1]
-        assert subject.drawn is not None
-        middle, reach = (subject.low + subject.high - 1) / 2, (subject.high - subject.low - 1) / 5
+        assert target.drawn is not None
+        middle, reach = (target.low + target.high - 1) / 2, (target.high - target.low - 1) / 5
         offsets = np.indices((7, 7, 7)).reshape(3, -1).T / 3 - 1
         return self.window.cells_of(middle + offsets * reach)
 
     def _rival_cells(self, sample: Array) -> Array:
-        subject, window = self.subject, self.window
-        points = subject.scene.seeds.points(window.box, subject.label, RIVAL)
+        target, window = self.target, self.window
+        points = target.scene.seeds.points(window.box, target.label, RIVAL)
         cells = window.cells_of(points[:: len(points) // 3000 + 1])
-        if subject.drawn is None:
+        if target.drawn is None:
             return cells
-        sides = np.broadcast_to(subject.box_sides(window), window.shape)
+        sides = np.broadcast_to(target.box_sides(window), window.shape)
         return np.concatenate([cells, sample[sides.flat[sample] < -0.5]])
 
     def _noise(self, own: Array) -> Array:
         """Each channel's typical change from the object's cells to the next in the slice."""
         cells, changes = np.array(np.unravel_index(own[::3], self.window.shape)), []
-        for axis in self.subject.order[1:] if self.subject.ndim == 3 else (0, 2):
+        for axis in self.target.order[1:] if self.target.ndim == 3 else (0, 2):
             for way in (-1, 1):
                 moved = cells.copy()
                 moved[axis] += way * int(np.ceil(1 / self.window.step[axis] - 1e-9))
@@ -178,17 +178,17 @@ def _lower_envelope(rows: Array, step: np.float32) -> Array:
     return out
 
 
-def as_tensor(subject: Subject, channels: Array) -> Array:
+def as_tensor(target: Target, channels: Array) -> Array:
     """From (channel, z, y, x) to the networks' axes."""
-    turned = channels[:, *_mirrors(subject)].transpose(0, *(1 + axis for axis in subject.order))
-    return turned[:, :, 0] if subject.ndim == 2 else turned
+    turned = channels[:, *_mirrors(target)].transpose(0, *(1 + axis for axis in target.order))
+    return turned[:, :, 0] if target.ndim == 2 else turned
 
 
-def from_tensor(subject: Subject, logit: Array) -> Array:
-    turned = logit[:, None] if subject.ndim == 2 else logit
-    inner = turned.transpose(np.argsort(subject.order))[_mirrors(subject)]
+def from_tensor(target: Target, logit: Array) -> Array:
+    turned = logit[:, None] if target.ndim == 2 else logit
+    inner = turned.transpose(np.argsort(target.order))[_mirrors(target)]
     return np.ascontiguousarray(inner).clip(-SURE, SURE)
 
 
-def _mirrors(subject: Subject) -> Box:
-    return tuple(slice(None, None, -1 if tilt < 0 else 1) for tilt in subject.tilt)
+def _mirrors(target: Target) -> Box:
+    return tuple(slice(None, None, -1 if tilt < 0 else 1) for tilt in target.tilt)

@@ -7,11 +7,11 @@ from ...core.arrays import Array
 from ...core.boxes import Box, clipped_box
 from ..energy import Energy
 from ..grid import Grid
-from ..sampling.feature_space import choose_lens
-from ..sampling.reader import Reader
-from ..scene import Lens
+from ..sampling.feature_space import choose_feature_space
+from ..sampling.reader import FeatureReader
+from ..scene import FeatureSpace
 from .estimate import SURE, Estimate
-from .target import Subject
+from .target import Target
 from .window import Window
 
 _WEIGHT = 0.25  # of the logit in u
@@ -30,37 +30,37 @@ class LearnedEnergy(Energy):
 
     def __init__(
         self,
-        view: Reader,
-        subject: Subject,
+        reader: FeatureReader,
+        target: Target,
         estimate: Estimate,
         smoothness: float,
         edge_strength: float,
     ) -> None:
-        super().__init__(view, smoothness, edge_strength)
+        super().__init__(reader, smoothness, edge_strength)
         if smoothness > 1:  # tension alone would shrink the object long before it rounded it
-            blur = _ROUNDING * _radius(subject, estimate) * (smoothness - 1)
-            sigma = blur / (estimate.window.step * subject.voxel)
+            blur = _ROUNDING * _radius(target, estimate) * (smoothness - 1)
+            sigma = blur / (estimate.window.step * target.voxel)
             estimate = Estimate(estimate.window, ndimage.gaussian_filter(estimate.logit, sigma))
-        self._subject, self._estimate = subject, estimate
+        self._target, self._estimate = target, estimate
 
     def box(self, connected: bool) -> Box:
         """Where the object may lie. The user's box is a constraint, but gives way to strokes."""
-        subject = self._subject
-        low, high = self._estimate.extent(subject, _CLAIM, connected)
-        margin = np.maximum(self._estimate.window.step, _MARGIN / subject.voxel) + 1
-        limit = subject.scene.box
-        if subject.is_boxed:
-            limit = subject.extent
+        target = self._target
+        low, high = self._estimate.extent(target, _CLAIM, connected)
+        margin = np.maximum(self._estimate.window.step, _MARGIN / target.voxel) + 1
+        limit = target.scene.box
+        if target.is_boxed:
+            limit = target.extent
         return clipped_box(low - margin, high + margin, limit)
 
     def standing(self, grid: Grid, rows: slice) -> tuple[Array, Array]:
-        window, subject = Window.over(grid.box, grid.shape).rows(rows), self._subject
-        logit, middle = self._logit(window), (subject.low + subject.high) / 2
+        window, target = Window.over(grid.box, grid.shape).rows(rows), self._target
+        logit, middle = self._logit(window), (target.low + target.high) / 2
         # Where every network is sure that a voxel is not its own, the nearest object takes it.
-        squares = (((window.centres(a) - middle[a]) * subject.voxel[a]) ** 2 for a in range(3))
+        squares = (((window.centres(a) - middle[a]) * target.voxel[a]) ** 2 for a in range(3))
         lean = 0.02 * np.log1p(sum(squares)) - logit / SURE
-        if subject.drawn is not None:  # a box inside another marks a part that is cut out of it
-            lean += _NESTING * len(subject.boxes_within)
+        if target.drawn is not None:  # a box inside another marks a part that is cut out of it
+            lean += _NESTING * len(target.boxes_within)
         return lean, logit > _CLAIM
 
     def _edges_and_evidence(self, features: Array, grid: Grid, rows: slice) -> tuple[Array, Array]:
@@ -71,15 +71,15 @@ class LearnedEnergy(Energy):
 
     def _logit(self, window: Window) -> Array:
         logit = self._estimate.on(window)
-        if self._subject.drawn is not None and not self._subject.is_boxed:
-            logit[np.broadcast_to(self._subject.box_sides(window), window.shape) < -0.5] = -SURE
+        if self._target.drawn is not None and not self._target.is_boxed:
+            logit[np.broadcast_to(self._target.box_sides(window), window.shape) < -0.5] = -SURE
         return logit
 
 
-def lens_for(subject: Subject, estimate: Estimate) -> Lens:
+def feature_space_for(target: Target, estimate: Estimate) -> FeatureSpace:
     """From voxels on both sides of the estimate's surface, which stand in for strokes."""
-    window, scene = estimate.window, subject.scene
-    stride = int(np.ceil((estimate.logit.size / 30_000) ** (1 / subject.ndim)))
+    window, scene = estimate.window, target.scene
+    stride = int(np.ceil((estimate.logit.size / 30_000) ** (1 / target.ndim)))
     logit = estimate.logit[::stride, ::stride, ::stride]
     cells = np.indices(logit.shape).reshape(3, -1).T * stride
     voxels = (window.low + (cells + 0.5) * window.step).astype(np.int64)
@@ -90,12 +90,14 @@ def lens_for(subject: Subject, estimate: Estimate) -> Lens:
         points = points[:: len(points) // _SAMPLES + 1]
         sides.append(points[~np.isnan(scene.values(points)[:, 0])])
     if not all(map(len, sides)):  # then there is no surface, and edges do not matter
-        origin, unit = subject.units
-        return Lens(origin, 1 / unit, None, 0.0, 0.0)
-    return choose_lens(scene, sides[0], sides[1], _radius(subject, estimate), smoothness=1.0)
+        origin, unit = target.units
+        return FeatureSpace(origin, 1 / unit, None, 0.0, 0.0)
+    return choose_feature_space(
+        scene, sides[0], sides[1], _radius(target, estimate), smoothness=1.0
+    )
 
 
-def _radius(subject: Subject, estimate: Estimate) -> float:
+def _radius(target: Target, estimate: Estimate) -> float:
     """Roughly that of a ball of the estimate's volume."""
-    cell = (estimate.window.step * subject.voxel)[subject.scene.axes].prod()
-    return float(0.6 * (np.count_nonzero(estimate.logit > 0) * cell) ** (1 / subject.ndim))
+    cell = (estimate.window.step * target.voxel)[target.scene.axes].prod()
+    return float(0.6 * (np.count_nonzero(estimate.logit > 0) * cell) ** (1 / target.ndim))

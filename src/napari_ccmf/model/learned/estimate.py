@@ -8,7 +8,7 @@ from scipy import ndimage
 from ...core.arrays import Array
 from ...core.boxes import Box, bounding_box, clipped_box
 from ..grid import Grid
-from .target import Subject
+from .target import Target
 from .window import Window, resampled
 
 SURE = 8.0  # no logit is larger
@@ -45,76 +45,76 @@ class Estimate:
             logit += beyond
         return logit
 
-    def extent(self, subject: Subject, level: float = 0.0, connected: bool = True) -> Array:
+    def extent(self, target: Target, level: float = 0.0, connected: bool = True) -> Array:
         """The corners, in voxels, of the prompts and the cells above a level that join them."""
         inside = self.logit > level
-        if connected and subject.drawn is None:
+        if connected and target.drawn is None:
             parts, count = ndimage.label(inside)
             is_kept = np.zeros(count + 1, bool)
-            is_kept[parts.ravel()[self.window.cells_of(subject.points)]] = True
+            is_kept[parts.ravel()[self.window.cells_of(target.points)]] = True
             inside &= is_kept[parts]
         if (cells := bounding_box(inside)) is None:
-            return np.array([subject.low, subject.high], float)
+            return np.array([target.low, target.high], float)
         found = self.window.part(cells)
-        return np.array([np.minimum(found.low, subject.low), np.maximum(found.high, subject.high)])
+        return np.array([np.minimum(found.low, target.low), np.maximum(found.high, target.high)])
 
-    def open_sides(self, subject: Subject) -> Array:
+    def open_sides(self, target: Target) -> Array:
         """(low or high, axis): where the object meets the window's side, and the image goes on."""
-        window, (low, high) = self.window, self.extent(subject)
+        window, (low, high) = self.window, self.extent(target)
         return np.array([
             (low < window.low + window.step / 2) & (window.low > 0.5),
-            (high > window.high - window.step / 2) & (window.high < subject.size - 0.5),
+            (high > window.high - window.step / 2) & (window.high < target.size - 0.5),
         ])  # fmt: skip
 
 
-def finder_window(subject: Subject, low: Array, high: Array, room: float = _ROOM) -> Window:
+def finder_window(target: Target, low: Array, high: Array, room: float = _ROOM) -> Window:
     """Round an extent, and roughly of its proportions."""
-    sides = (high - low) * subject.voxel * room
-    least = max(_SLIMMEST * sides.max(), _SMALLEST * subject.voxel[subject.scene.axes or 0].min())
-    half = np.maximum(np.maximum(sides, least) / subject.voxel, high - low + 2) / 2
-    box = clipped_box((low + high) / 2 - half, (low + high) / 2 + half, subject.scene.box)
-    return Window.over(box, FINDER_SHAPE[subject.ndim])
+    sides = (high - low) * target.voxel * room
+    least = max(_SLIMMEST * sides.max(), _SMALLEST * target.voxel[target.scene.axes or 0].min())
+    half = np.maximum(np.maximum(sides, least) / target.voxel, high - low + 2) / 2
+    box = clipped_box((low + high) / 2 - half, (low + high) / 2 + half, target.scene.box)
+    return Window.over(box, FINDER_SHAPE[target.ndim])
 
 
-def first_window(subject: Subject, side: float = 0.0) -> Window:
+def first_window(target: Target, side: float = 0.0) -> Window:
     """Round the prompts, for an object that is at least so wide, and as deep."""
-    if subject.is_boxed:
-        return finder_window(subject, subject.low, subject.high, _ROOM_ROUND_A_BOX)
-    middle, sides = (subject.low + subject.high) / 2, (subject.high - subject.low) * subject.voxel
-    half = np.maximum(sides, max(side, 0.8 * sides.max())) / subject.voxel / 2
-    return finder_window(subject, middle - half, middle + half)
+    if target.is_boxed:
+        return finder_window(target, target.low, target.high, _ROOM_ROUND_A_BOX)
+    middle, sides = (target.low + target.high) / 2, (target.high - target.low) * target.voxel
+    half = np.maximum(sides, max(side, 0.8 * sides.max())) / target.voxel / 2
+    return finder_window(target, middle - half, middle + half)
 
 
-def next_window(subject: Subject, estimate: Estimate) -> Window:
+def next_window(target: Target, estimate: Estimate) -> Window:
     """Round what the finder saw, and well beyond any side that cut it off."""
-    if subject.is_boxed:
-        return first_window(subject)
-    (low, high), (below, above) = estimate.extent(subject), estimate.open_sides(subject)
+    if target.is_boxed:
+        return first_window(target)
+    (low, high), (below, above) = estimate.extent(target), estimate.open_sides(target)
     step = 0.3 * (high - low)
-    return finder_window(subject, low - step * below, high + step * above)
+    return finder_window(target, low - step * below, high + step * above)
 
 
-def finer_window(subject: Subject, estimate: Estimate, connected: bool = True) -> Window | None:
+def finer_window(target: Target, estimate: Estimate, connected: bool = True) -> Window | None:
     """The next step towards the finest window, or None if the estimate is as fine as that."""
-    finest = finest_window(subject, estimate, connected)
+    finest = finest_window(target, estimate, connected)
     gain = np.maximum(estimate.window.step / finest.step, 1)
     if gain.max() < (1.01 if finest.step.max() == 1 else 1.3):
         return None
-    levels = np.ceil(np.log(gain.prod()) / np.log(_LARGEST_REFINEMENT**subject.ndim))
+    levels = np.ceil(np.log(gain.prod()) / np.log(_LARGEST_REFINEMENT**target.ndim))
     if levels <= 1:
         return finest
-    return _of_at_most(np.prod(finest.shape) / gain.prod() ** (1 - 1 / levels), finest.box, subject)
+    return _of_at_most(np.prod(finest.shape) / gain.prod() ** (1 - 1 / levels), finest.box, target)
 
 
-def finest_window(subject: Subject, estimate: Estimate, connected: bool) -> Window:
+def finest_window(target: Target, estimate: Estimate, connected: bool) -> Window:
     """Round all that may be the object, with a cell for each voxel if that is affordable."""
-    low, high = estimate.extent(subject, _DOUBTFUL, connected)
-    margin = _MARGIN * ((high - low) * subject.voxel).max() / subject.voxel + 2
-    limit = subject.scene.box
-    if subject.is_boxed:
-        limit = clipped_box(subject.low - 2, subject.high + 2, limit)
-    return _of_at_most(FINEST_CELLS, clipped_box(low - margin, high + margin, limit), subject)
+    low, high = estimate.extent(target, _DOUBTFUL, connected)
+    margin = _MARGIN * ((high - low) * target.voxel).max() / target.voxel + 2
+    limit = target.scene.box
+    if target.is_boxed:
+        limit = clipped_box(target.low - 2, target.high + 2, limit)
+    return _of_at_most(FINEST_CELLS, clipped_box(low - margin, high + margin, limit), target)
 
 
-def _of_at_most(cells: float, box: Box, subject: Subject) -> Window:
-    return Window.over(box, Grid.of_at_most(cells, box, subject.scene.voxel).shape)
+def _of_at_most(cells: float, box: Box, target: Target) -> Window:
+    return Window.over(box, Grid.of_at_most(cells, box, target.scene.voxel).shape)

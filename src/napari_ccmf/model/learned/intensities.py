@@ -11,7 +11,7 @@ _BINS = {1: 128, 2: 32, 3: 20}
 _BANDWIDTH = {1: 2.5, 2: 0.9, 3: 0.7}  # bins
 
 
-class Tones:
+class IntensityScales:
     """Learned from samples of the window and of the object. All arrays are (channel, ...)."""
 
     def __init__(self, everywhere: Array, own: Array, noise: Array) -> None:

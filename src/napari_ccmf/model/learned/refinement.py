@@ -21,7 +21,7 @@ _MULTIPLE = 8  # of which the network needs each side to be
 def refine(look: Look, refiner: Network, pause: Callable[[], None], at_once: int = 1) -> Estimate:
     """`pause` is called between batches of so many tiles, and may raise."""
     assert look.previous is not None
-    shape, ndim, logit = np.array(look.window.shape), look.subject.ndim, look.previous.copy()
+    shape, ndim, logit = np.array(look.window.shape), look.target.ndim, look.previous.copy()
     everything, tile = whole(look.window.shape), -(-shape // -(-shape // _TILE[ndim]))
 
     def improve(cells: Box, padded: Box) -> None:
@@ -46,7 +46,7 @@ def look_bytes(shape: tuple[int, ...], channels: int) -> tuple[float, float]:
 
 
 def _answer(look: Look, cells: Box, refiner: Network) -> Array:
-    channels = as_tensor(look.subject, look.for_refiner(cells))
+    channels = as_tensor(look.target, look.for_refiner(cells))
     padding = [(0, 0), *((0, -n % _MULTIPLE) for n in channels.shape[1:])]
     logit = refiner(np.pad(channels, padding))[0]
-    return from_tensor(look.subject, logit[whole(channels.shape[1:])])
+    return from_tensor(look.target, logit[whole(channels.shape[1:])])

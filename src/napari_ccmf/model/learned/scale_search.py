@@ -5,7 +5,7 @@ import numpy as np
 from ...core.arrays import Array
 from ...core.boxes import box_shape
 from .estimate import Estimate
-from .target import Subject
+from .target import Target
 from .window import Window, read
 
 RUNG = 2.0  # one window's side, over that of the one before
@@ -17,12 +17,12 @@ _SLENDER, _FAIR = 0.15, 0.4  # and a cut-off one that fills less than this, and 
 _CUT_OFF = 0.5  # the share of its vote that a rung keeps if the object runs out of its window
 
 
-def first_side(subject: Subject) -> float:
-    least = _FIRST_SIDE * subject.voxel[subject.scene.axes or 0].min()
-    return float(max(least, 0.8 * ((subject.high - subject.low) * subject.voxel).max()))
+def first_side(target: Target) -> float:
+    least = _FIRST_SIDE * target.voxel[target.scene.axes or 0].min()
+    return float(max(least, 0.8 * ((target.high - target.low) * target.voxel).max()))
 
 
-def is_high_enough(subject: Subject, rungs: list[Estimate]) -> bool:
+def is_high_enough(target: Target, rungs: list[Estimate]) -> bool:
     """Whether the last two rungs agree on a whole object, or the last has lost sight of it."""
     if len(rungs) < 2:
         return False
@@ -30,7 +30,7 @@ def is_high_enough(subject: Subject, rungs: list[Estimate]) -> bool:
     surest = max(rung.confidence for rung in rungs)
     if np.mean(last.logit > 0) < _SPECK and last.confidence < surest - _WORSE:
         return True
-    if last.open_sides(subject).any():  # a long object is better followed than surrounded
+    if last.open_sides(target).any():  # a long object is better followed than surrounded
         seen, again = before.logit > 0, last.on(before.window) > 0
         is_same = np.sum(seen & again) > _ALIKE * np.sum(seen | again)
         return bool(is_same and np.mean(last.logit > 0) < _SLENDER and last.confidence > _FAIR)
@@ -39,7 +39,7 @@ def is_high_enough(subject: Subject, rungs: list[Estimate]) -> bool:
     )
 
 
-def elected(subject: Subject, rungs: list[Estimate]) -> Estimate:
+def elected(target: Target, rungs: list[Estimate]) -> Estimate:
     """Each rung votes for those whose answers are about as large as its own.
 
     Wide windows know more, so they have more votes. But a window that the image's border kept from
@@ -47,19 +47,19 @@ def elected(subject: Subject, rungs: list[Estimate]) -> Estimate:
     """
     confidence = np.array([rung.confidence for rung in rungs])
     volume = np.array([rung.volume + 1 for rung in rungs])
-    side = np.array([np.prod(box_shape(rung.window.box)) for rung in rungs]) ** (1 / subject.ndim)
+    side = np.array([np.prod(box_shape(rung.window.box)) for rung in rungs]) ** (1 / target.ndim)
     news = np.diff(np.log2(side), prepend=-np.inf).clip(0.05, 1)
     votes = confidence**2 * side * news
-    votes[[rung.open_sides(subject).any() for rung in rungs]] *= _CUT_OFF
+    votes[[rung.open_sides(target).any() for rung in rungs]] *= _CUT_OFF
     likeness = 2 * np.minimum.outer(volume, volume) / np.add.outer(volume, volume)
     return rungs[int(np.argmax(confidence * (likeness @ votes)))]
 
 
-def shows_anything(subject: Subject, window: Window) -> bool:
+def shows_anything(target: Target, window: Window) -> bool:
     """False for a constant or for white noise, in which a network would imagine things."""
     box = window.box
-    shape = np.clip(np.array(box_shape(box)) // 2, 1, 12 if subject.ndim == 3 else 32)
-    values, usable = read(subject.scene, Window.over(box, tuple(shape.tolist())), *subject.units)
+    shape = np.clip(np.array(box_shape(box)) // 2, 1, 12 if target.ndim == 3 else 32)
+    values, usable = read(target.scene, Window.over(box, tuple(shape.tolist())), *target.units)
     return usable is not None or any(_has_structure(channel) for channel in values)
 
 

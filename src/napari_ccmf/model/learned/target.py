@@ -18,7 +18,7 @@ _OUTLINE_CELLS = 200**2  # on each complete slice
 _OUTLINE_MARGIN = 0.3  # of the painted extent
 
 
-class Subject:
+class Target:
     """What stays the same from one look at an object to the next."""
 
     def __init__(self, scene: Scene, label: int) -> None:

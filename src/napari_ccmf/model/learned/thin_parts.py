@@ -4,11 +4,11 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..classical.geodesic import Prior, radius_of
+from ..classical.geodesic import GeodesicPrior, radius_of
 from ..prompts import BACKGROUND
-from ..sampling.seeded import FEWEST_BACKGROUND, View
+from ..sampling.seeded import FEWEST_BACKGROUND, SeededReader
 from .estimate import SURE, Estimate
-from .target import Subject
+from .target import Target
 from .window import Window
 
 _LOGIT_PER_LEAN = 10.0
@@ -19,31 +19,31 @@ _WELL_PAINTED = 0.4  # the strokes' length, over the object's
 _WELL_PAINTED_IN_COLOUR = 0.2  # which tells paths more than grey does
 
 
-def has_paths(subject: Subject, found: Estimate) -> bool:
+def has_paths(target: Target, found: Estimate) -> bool:
     """Whether there are strokes on both sides. Paths from a mere dab say less than the finder."""
-    low, high = found.extent(subject)
+    low, high = found.extent(target)
     painted, length = (
-        (sides * subject.voxel).max() for sides in (subject.high - subject.low, high - low)
+        (sides * target.voxel).max() for sides in (target.high - target.low, high - low)
     )
-    enough = _WELL_PAINTED_IN_COLOUR if subject.scene.image.shape[-1] >= 3 else _WELL_PAINTED
-    if subject.drawn is not None or painted < enough * length:
+    enough = _WELL_PAINTED_IN_COLOUR if target.scene.image.shape[-1] >= 3 else _WELL_PAINTED
+    if target.drawn is not None or painted < enough * length:
         return False
     return (
-        len(subject.scene.seeds.points(found.window.box, subject.label, BACKGROUND))
+        len(target.scene.seeds.points(found.window.box, target.label, BACKGROUND))
         >= FEWEST_BACKGROUND
     )
 
 
 def with_paths(
-    subject: Subject, found: Estimate, readers: int, pause: Callable[[], None]
+    target: Target, found: Estimate, threads: int, pause: Callable[[], None]
 ) -> Estimate:
     """The finder's estimate mixed with the geodesic lean, on the latter's far finer grid."""
-    view = View(subject.scene, subject.label, found.window.box, 1.0, readers, pause)
-    window = Window.over(view.grid.box, view.grid.shape)
-    logit = (Prior(view).lean * np.float32(-_LOGIT_PER_LEAN)).clip(-SURE, SURE)
-    del view
-    coarse, cell = found.on(window), (found.window.step * subject.voxel).max()
-    radius = radius_of(logit > 0, window.step * subject.voxel, subject.scene.axes) / cell
+    reader = SeededReader(target.scene, target.label, found.window.box, 1.0, threads, pause)
+    window = Window.over(reader.grid.box, reader.grid.shape)
+    logit = (GeodesicPrior(reader).lean * np.float32(-_LOGIT_PER_LEAN)).clip(-SURE, SURE)
+    del reader
+    coarse, cell = found.on(window), (found.window.step * target.voxel).max()
+    radius = radius_of(logit > 0, window.step * target.voxel, target.scene.axes) / cell
     both, total = np.sum((logit > 0) & (coarse > 0)), np.sum(logit > 0) + np.sum(coarse > 0)
     if_thick = np.interp(2 * both / max(total, 1), (_AT_ODDS, _AGREED), (0, _SHARE))
     share = np.float32(np.interp(radius, (_THIN, _THICK), (1, if_thick)))

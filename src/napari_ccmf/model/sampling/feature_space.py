@@ -8,7 +8,7 @@ import numpy as np
 
 from ...core.arrays import Array
 from ..classical import constants
-from ..scene import Lens, Scene
+from ..scene import FeatureSpace, Scene
 
 _MOST_FEATURES = 3
 _ROUNDING = 0.03
@@ -17,7 +17,9 @@ _KEPT_SHARE = 0.75  # of the differences; the largest are edges and not noise
 _KEPT_MEAN = 0.535 * np.sqrt(2)  # their mean, for Gaussian noise of deviation 1
 
 
-def choose_lens(scene: Scene, own: Array, rest: Array, reach: float, smoothness: float) -> Lens:
+def choose_feature_space(
+    scene: Scene, own: Array, rest: Array, reach: float, smoothness: float
+) -> FeatureSpace:
     """`own` and `rest` are seed voxels, and `reach` is how far apart they typically lie."""
     inside, outside, noise = scene.values(own), scene.values(rest), _noise(scene, own)
     centre = np.median(inside, axis=0)
@@ -46,7 +48,7 @@ def choose_lens(scene: Scene, own: Array, rest: Array, reach: float, smoothness:
     # Tension alone would shrink the object long before it rounded it, so smoothness blurs as well.
     sigma += _ROUNDING * reach * max(smoothness - 1, 0)
     gain = 1 / (unit * contrast)
-    return Lens(
+    return FeatureSpace(
         centre, gain, axes if len(centre) > 1 else None, float(sigma), float(noise_to_contrast)
     )
 

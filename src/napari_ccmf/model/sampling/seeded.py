@@ -10,8 +10,8 @@ from ...core.boxes import Box, clipped_box, corners
 from ..grid import Grid
 from ..prompts import BACKGROUND, OTHER, OWN, RIVAL
 from ..scene import Scene
-from .feature_space import choose_lens
-from .reader import Reader
+from .feature_space import choose_feature_space
+from .reader import FeatureReader
 
 PRIOR_CELLS = 1.5e6
 FEWEST_BACKGROUND = 30  # seed voxels that a box must hold to speak for the background
@@ -20,8 +20,8 @@ _GUESSED_REACH = 12.0  # voxels; noise scatters guessed examples, so their dista
 _PROBES, _FEWEST = 30_000, 30
 
 
-class View(Reader):
-    """Takes its lens from the strokes, and keeps the features of its whole box."""
+class SeededReader(FeatureReader):
+    """Takes its feature space from the strokes, and keeps the features of its whole box."""
 
     def __init__(
         self,
@@ -29,7 +29,7 @@ class View(Reader):
         label: int,
         box: Box,
         smoothness: float,
-        readers: int,
+        threads: int,
         pause: Callable[[], None],
     ) -> None:
         self.scene, self.label = scene, label
@@ -47,8 +47,8 @@ class View(Reader):
         self.reach = max(self._distance(own, rivals), least_reach)  # to the nearest other label
         self.rest_reach = max(self._distance(own, rest), least_reach)
         self.painted = len(own)
-        lens = choose_lens(scene, own, rest, self.reach, smoothness)
-        super().__init__(scene, label, lens, readers, pause)
+        feature_space = choose_feature_space(scene, own, rest, self.reach, smoothness)
+        super().__init__(scene, label, feature_space, threads, pause)
 
         self.grid = Grid.of_at_most(PRIOR_CELLS, box, scene.voxel)
         self.features, self.usable = self._read(self.grid)
@@ -66,7 +66,9 @@ class View(Reader):
         return super().features_on(grid, rows)
 
     def _read(self, grid: Grid) -> tuple[Array, Array | None]:
-        parts = self.for_slabs(grid, lambda rows: self.scene.features(grid, rows, self.lens))
+        parts = self.for_slabs(
+            grid, lambda rows: self.scene.features(grid, rows, self.feature_space)
+        )
         features, usable = zip(*parts, strict=True)
         return np.concatenate(features, 1), None if usable[0] is None else np.concatenate(usable)
 
@@ -100,7 +102,7 @@ def _samples(features: Array, kinds: Array, kind: int) -> Array:
 
 def examples(scene: Scene, box: Box) -> tuple[Array, Array]:
     """Voxels that look like the object, and others that do not. They stand in for strokes when
-    the lens is chosen, and fix nothing."""
+    the feature space is chosen, and fix nothing."""
     grid = Grid.of_at_most(_PROBES, box, scene.voxel)
     centres = (np.indices(grid.shape).reshape(3, -1).T + 0.5) * grid.voxels_per_cell
     points = centres.astype(np.int64) + corners(box)[0]

@@ -12,8 +12,8 @@ import dask.array as da
 import numpy as np
 
 from ...core.units import unit_name
-from ...io.files import read_stored, series_in, stem_of
-from ...io.raw_image import Choices
+from ...io.files import read_raw, series_in, stem_of
+from ...io.raw_image import ReadOptions
 from ...io.volume import Volume
 from .upright import stand_upright
 
@@ -31,17 +31,15 @@ def layers_of(file: str) -> list[LayerData]:
     path, layers = Path(file), list[LayerData]()
     names, as_labels = series_in(path), bool(_LABELS_NAME.search(path.name))
     for number, series in enumerate(names):
-        stored = read_stored(path, number, as_labels)
-        if stored.unevenness:
-            _warn(f"{path} has {stored.unevenness}. It is shown with their mean; see Spacing.")
-        if stored.unnamed:
+        raw = read_raw(path, number, as_labels)
+        if raw.unevenness:
+            _warn(f"{path} has {raw.unevenness}. It is shown with their mean; see Spacing.")
+        if raw.unnamed:
             _warn(
-                f"{path} does not name its axes, so they are taken as {stored.likely_axes}. If the "
+                f"{path} does not name its axes, so they are taken as {raw.likely_axes}. If the "
                 "first of three is time, tick First axis is time."
             )
-        volume = replace(stored, unevenness="").as_volume(
-            path, Choices(axes=stored.likely_axes), []
-        )
+        volume = replace(raw, unevenness="").as_volume(path, ReadOptions(axes=raw.likely_axes), [])
         name = stem_of(path)
         if len(names) > 1:
             name += f" {series if names.count(series) == 1 else number}"
@@ -64,7 +62,7 @@ def placement_for(volume: Volume) -> dict[str, Any]:
 
 def _layers(volume: Volume, name: str, as_labels: bool) -> Iterator[LayerData]:
     volume, metadata = stand_upright(volume)
-    levels = [
+    pyramid = [
         a if hasattr(a, "transpose") else da.from_zarr(a) for a in (volume.data, *volume.coarser)
     ]
 
@@ -75,11 +73,11 @@ def _layers(volume: Volume, name: str, as_labels: bool) -> Iterator[LayerData]:
     if volume.channel_axis and not volume.is_rgb:
         for channel, colour in zip(range(volume.data.shape[-1]), cycle(_COLOURS)):
             own = {"name": f"{name} channel {channel}", "colormap": colour, "blending": "additive"}
-            yield layer([level[..., channel] for level in levels], "image", rgb=False, **own)
+            yield layer([array[..., channel] for array in pyramid], "image", rgb=False, **own)
     elif as_labels and not volume.is_rgb and (labels := _whole_numbers(volume.data)) is not None:
         yield layer([labels], "labels")
     else:
-        yield layer(levels, "image", rgb=volume.is_rgb)
+        yield layer(pyramid, "image", rgb=volume.is_rgb)
 
 
 def _whole_numbers(data: Any) -> Any:

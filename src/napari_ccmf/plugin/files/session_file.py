@@ -15,17 +15,17 @@ from ...io.volume import same_grid
 from ..layers.boxes import boxes_layer, labels_of
 from ..layers.geometry import affine_of, full_resolution, shape_of, source_of, style_like
 from ..layers.layer_array import image_to_layer
-from ..settings import Settings
-from ..sources import Sources
+from ..settings import SessionSettings
+from ..sources import SourceLayers
 
 FORMAT, VERSION = "napari-ccmf session", 3
 _ROLES = "seeds", "background_seeds", "mask", "points", "box", "boxes"
 
 
 @dataclass(frozen=True)
-class Saved:
-    sources: Sources
-    settings: Settings
+class SavedSession:
+    sources: SourceLayers
+    settings: SessionSettings
     """With the spacing that was in use, since a reader may well lose the image's own."""
     names: dict[int, str]
     position: tuple[float, ...]
@@ -34,7 +34,7 @@ class Saved:
     """The displayed axes, counted from the end."""
 
 
-def write(path: Path, saved: Saved, *, overwrite: bool) -> None:
+def write(path: Path, saved: SavedSession, *, overwrite: bool) -> None:
     image, arrays, layers = saved.sources.image, {}, {}
     assert image is not None
     for role in _ROLES:
@@ -74,7 +74,7 @@ def write(path: Path, saved: Saved, *, overwrite: bool) -> None:
                 np.save(member, array, allow_pickle=False)
 
 
-def read(path: Path, images: list[Image]) -> Saved:
+def read(path: Path, images: list[Image]) -> SavedSession:
     """The layers are new, and not yet in a viewer. `images` are the open ones, best guess first."""
     try:
         with zipfile.ZipFile(path) as archive:
@@ -86,9 +86,9 @@ def read(path: Path, images: list[Image]) -> Saved:
             layers = {r: _layer(r, e, archive, image) for r, e in header["layers"].items()}
             if (name := header.get("probability")) is not None:  # version 1 has none
                 layers["probability"] = _find_by_name(name, images)
-        return Saved(
-            Sources(image=image, channels=tuple(channels), **layers),
-            Settings(**{"prior": "geodesic"} | header["settings"]),  # version 1 had no other
+        return SavedSession(
+            SourceLayers(image=image, channels=tuple(channels), **layers),
+            SessionSettings(**{"prior": "geodesic"} | header["settings"]),  # version 1 had no other
             {int(label): name for label, name in header["names"].items()},
             tuple(header["position"]),
             tuple(header["slice_axes"]),

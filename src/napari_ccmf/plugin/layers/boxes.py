@@ -14,7 +14,7 @@ _COLOUR = "gold"
 
 
 @dataclass(frozen=True)
-class Drawn:
+class DrawnBox:
     """One shape's bounding box in the image's indices, with both corners inclusive."""
 
     low: tuple[int, ...]
@@ -22,7 +22,7 @@ class Drawn:
     label: int  # 0 for a new object
 
 
-def drawn_in(layer: Shapes | None, image: Image) -> tuple[Drawn, ...]:
+def drawn_in(layer: Shapes | None, image: Image) -> tuple[DrawnBox, ...]:
     """A hand may stray over the image's border, so each box is cut back to the image."""
     if layer is None or not len(layer.data):
         return ()
@@ -37,11 +37,11 @@ def drawn_in(layer: Shapes | None, image: Image) -> tuple[Drawn, ...]:
                 f"Box {number} of '{layer.name}' lies outside the image. Move it or delete it."
             )
         low, high = (tuple(corner.clip(0, last).astype(int).tolist()) for corner in (low, high))
-        found.append(Drawn(low, high, label))
+        found.append(DrawnBox(low, high, label))
     return tuple(found)
 
 
-def boxes_on(frame: Frame, drawn: tuple[Drawn, ...], unused: int) -> dict[int, np.ndarray]:
+def boxes_on(frame: Frame, drawn: tuple[DrawnBox, ...], unused: int) -> dict[int, np.ndarray]:
     """For `segment`. Shapes with one label make one box; new objects start at `unused`."""
     first, last = (np.array([getattr(s, end) for s in frame.box]) for end in ("start", "stop"))
     unused = max([unused, *(box.label + 1 for box in drawn)])

@@ -8,7 +8,7 @@ from napari.components import Dims
 from napari.layers import Image, Layer
 
 from ...core.boxes import Box, box_shape, corners, overlaps
-from ..settings import Settings
+from ..settings import SessionSettings
 from .geometry import shape_of
 
 
@@ -44,7 +44,7 @@ def starts_with_time(image: Layer) -> bool:
     return named or bool(image.units[0].is_compatible_with("second"))
 
 
-def frames_to_solve(image: Image, dims: Dims, settings: Settings) -> list[Frame]:
+def frames_to_solve(image: Image, dims: Dims, settings: SessionSettings) -> list[Frame]:
     shape, ndim = shape_of(image), image.ndim
     axes = tuple(range(ndim))[-2 if ndim == 3 and settings.first_axis_is_time else -3 :]
     if settings.scope == "slice":

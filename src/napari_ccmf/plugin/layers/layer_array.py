@@ -42,7 +42,7 @@ def is_on_grid(image: Image, layer: Image | Labels) -> bool:
 
 
 @dataclass(frozen=True, eq=False)
-class Placed:
+class LayerArray:
     data: Any
     from_image: np.ndarray
 
@@ -60,7 +60,7 @@ class Placed:
             from_image[:-1, -1] = -corners(needed)[0]
         return cls(np.array(data), from_image)
 
-    def equals(self, other: "Placed") -> bool:
+    def equals(self, other: "LayerArray") -> bool:
         same = self.data is other.data or (
             all(isinstance(d, np.ndarray) for d in (self.data, other.data))
             and np.array_equal(self.data, other.data)

@@ -5,10 +5,10 @@ from napari.layers import Image, Labels
 
 from ..layers.layer_array import is_on_grid
 from ..layers.seeds import check_room
-from ..runs.frame_result import Part
+from ..runs.frame_result import FrameResult
 
 
-def copy_objects(parts: list[Part], labels: list[int], image: Image, target: Labels) -> None:
+def copy_objects(parts: list[FrameResult], labels: list[int], image: Image, target: Labels) -> None:
     """As one step of the target's undo history. What the user has there already stays."""
     if not is_on_grid(image, target):
         raise ValueError(f"'{target.name}' is not on the image's grid. Accept into a new layer.")
@@ -25,7 +25,7 @@ def copy_objects(parts: list[Part], labels: list[int], image: Image, target: Lab
     target.refresh()
 
 
-def erase_objects(parts: list[Part], labels: list[int], image: Image, seeds: Labels) -> None:
+def erase_objects(parts: list[FrameResult], labels: list[int], image: Image, seeds: Labels) -> None:
     """As one step of the layer's undo history. Frames that were not solved keep their seeds."""
     chosen = np.isin(seeds.data, labels)
     if is_on_grid(image, seeds):

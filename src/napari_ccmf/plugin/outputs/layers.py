@@ -11,7 +11,7 @@ from napari.layers import Image, Labels, Layer, Shapes, Surface
 
 from ..layers.frames import Frame
 from ..layers.geometry import placement_of, shape_of, source_of
-from ..runs.frame_result import Part
+from ..runs.frame_result import FrameResult
 from .boundaries import draw_contours, draw_flow, draw_meshes
 
 # ν starts hidden, since it would cover the image.
@@ -25,18 +25,18 @@ _LABELS_STYLE = {"opacity": 0.4, "blending": "translucent_no_depth"}
 
 
 @dataclass
-class _Output:
+class _OutputLayer:
     layer: Layer
     fingerprint: Hashable
     hidden_as_stale: bool = False
 
 
-class Outputs:
+class OutputLayers:
     """Our layers for each image. They are held by identity, so the user may rename them."""
 
     def __init__(self, viewer: ViewerModel) -> None:
         self._viewer = viewer
-        self._outputs: dict[tuple[Hashable, str], _Output] = {}  # by image and role
+        self._outputs: dict[tuple[Hashable, str], _OutputLayer] = {}  # by image and role
 
     def __contains__(self, layer: Layer) -> bool:
         return any(output.layer == layer for output in self._outputs.values())
@@ -46,7 +46,7 @@ class Outputs:
         return output.layer if output and output.layer in self._viewer.layers else None  # type: ignore[return-value]
 
     def show(
-        self, parts: list[Part], image: Image, record: dict[str, Any], preview: bool
+        self, parts: list[FrameResult], image: Image, record: dict[str, Any], preview: bool
     ) -> Iterator[None]:
         """Show all the image's parts, yielding after each layer so that a window can breathe."""
         layers = self._viewer.layers
@@ -86,7 +86,9 @@ class Outputs:
             ):
                 output.layer.visible, output.hidden_as_stale = False, True
 
-    def _draw(self, parts: list[Part], image: Image, preview: bool) -> Iterator[tuple[str, Any]]:
+    def _draw(
+        self, parts: list[FrameResult], image: Image, preview: bool
+    ) -> Iterator[tuple[str, Any]]:
         if not preview:
             yield "ν", self._array(image, "ν", [(p, p.result.nu) for p in parts], _NU_STYLE)
         labels = self._array(image, "labels", [(p, p.labels) for p in parts], _LABELS_STYLE)
@@ -110,7 +112,11 @@ class Outputs:
             yield "flow", draw_flow(self._reusable(image, "flow"), vectors)
 
     def _array(
-        self, image: Image, role: str, pieces: list[tuple[Part, np.ndarray]], style: dict[str, Any]
+        self,
+        image: Image,
+        role: str,
+        pieces: list[tuple[FrameResult, np.ndarray]],
+        style: dict[str, Any],
     ) -> Any:
         shape, (first, values) = shape_of(image), pieces[0]
         if first.covers(shape) and role != "labels":
@@ -145,7 +151,7 @@ class Outputs:
                 setattr(layer, name, value)
         layer.metadata.update(source_of(image), ccmf=record)
         # This forgets an edited predecessor, which is the user's from now on.
-        self._outputs[image.unique_id, role] = _Output(layer, _fingerprint(layer))
+        self._outputs[image.unique_id, role] = _OutputLayer(layer, _fingerprint(layer))
         layers = self._viewer.layers
         if layer not in layers:
             layer.name, selected = f"{image.name} {role}", list(layers.selection)

@@ -1,10 +1,10 @@
 """The objects' measurements as rows."""
 
 from ...io.table import Row
-from ..runs.frame_result import Part
+from ..runs.frame_result import FrameResult
 
 
-def rows_of(parts: list[Part], names: dict[int, str], unit: str) -> list[Row]:
+def rows_of(parts: list[FrameResult], names: dict[int, str], unit: str) -> list[Row]:
     """One row for each object of each frame. A preview's rows have no measurements."""
     rows = []
     for part in parts:

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from ...core.boxes import box_shape
-from ...model.axis_order import Layout
+from ...model.axis_order import AxisOrder
 from ...segmentation.results.cut import Measures
-from ...segmentation.results.potential import Field
+from ...segmentation.results.potential import Potential
 from ...segmentation.results.result import Result
 from ..layers.frames import Frame
 
@@ -17,12 +17,12 @@ _TYPICAL_ARROW = 3.0  # voxels
 
 
 @dataclass(eq=False)
-class Part:
+class FrameResult:
     """Points are in the indices of the whole layer. A preview has labels and doubts only."""
 
     frame: Frame
     result: Result
-    fields: list[Field]
+    fields: list[Potential]
     level: float
     surfaces: dict[int, Any] = field(default_factory=dict)
     measures: dict[int, Measures] = field(default_factory=dict)
@@ -33,10 +33,10 @@ class Part:
 
     @property
     def doubts(self) -> list[tuple[float, np.ndarray]]:
-        layout = Layout(self.frame.shape)
+        axis_order = AxisOrder(self.frame.shape)
         doubts: list[tuple[float, np.ndarray]] = []
         for scores, voxels in (own.doubts for own in self.fields if own.doubts is not None):
-            places = self.frame.lift(layout.outward_rows(voxels))
+            places = self.frame.lift(axis_order.outward_rows(voxels))
             doubts += zip(scores.tolist(), places, strict=True)
         return doubts
 
@@ -56,16 +56,16 @@ class Part:
 
     def expose(self) -> None:
         """Add the cut, the metric and the flow, each object's own where several meet."""
-        frame, layout = self.frame, Layout(self.frame.shape)
+        frame, axis_order = self.frame, AxisOrder(self.frame.shape)
         cut, metric = np.zeros(frame.shape, np.float32), np.full(frame.shape, np.inf, np.float32)
         vectors = []
         for own in (own.interior for own in self.fields if own.interior is not None):
-            here, voxels = layout.inward(metric)[own.box], tuple(own.voxels.T)
+            here, voxels = axis_order.inward(metric)[own.box], tuple(own.voxels.T)
             np.minimum(here, own.capacity, out=here)
-            layout.inward(cut)[voxels] = np.maximum(layout.inward(cut)[voxels], own.lam)
+            axis_order.inward(cut)[voxels] = np.maximum(axis_order.inward(cut)[voxels], own.lam)
             shown = np.flatnonzero(own.lam > 0.1 * own.lam.mean())
             shown = shown[:: 1 + len(shown) * len(self.fields) // _MOST_VECTORS]
-            starts, flows = (layout.outward_rows(v[shown]) for v in (own.voxels, own.flow))
+            starts, flows = (axis_order.outward_rows(v[shown]) for v in (own.voxels, own.flow))
             arrows = (
                 flows * _TYPICAL_ARROW * len(flows) / (np.linalg.norm(flows, axis=1).sum() or 1)
             )

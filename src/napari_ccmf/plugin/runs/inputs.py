@@ -7,17 +7,17 @@ from typing import Any
 import numpy as np
 
 from ...core.boxes import Box
-from ...segmentation import settings as solver
 from ...segmentation.inputs.chunked import chunks_of
 from ...segmentation.inputs.image import Inputs
 from ...segmentation.inputs.prompts import MissingSeeds
 from ...segmentation.objects import segment_as
-from ...segmentation.preview_cache import Memo
+from ...segmentation.preview_cache import PreviewCache
+from ...segmentation.settings import Settings
 from ...solver.solution import Status
 from ..layers.boxes import boxes_on
 from ..layers.frames import Frame
-from ..settings import Settings
-from .frame_result import Part
+from ..settings import SessionSettings
+from .frame_result import FrameResult
 from .lazy import LazyFrame
 from .snapshot import Snapshot
 
@@ -25,15 +25,15 @@ Progress = Callable[[str, float, float], bool]
 
 
 @dataclass(frozen=True, eq=False)
-class Job:
+class RunInputs:
     snapshot: Snapshot
     frames: list[Frame]
     steps: np.ndarray
     """A column for each of the image's axes: one step along it, in the world."""
-    settings: Settings
-    memos: dict[object, Memo] | None
+    settings: SessionSettings
+    caches: dict[object, PreviewCache] | None
     """What earlier previews left, which only the worker touches. None makes this a full solve."""
-    solved: list[Part] | None = None
+    solved: list[FrameResult] | None = None
     """Results that only need cutting at the settings' level."""
 
     @property
@@ -42,9 +42,9 @@ class Job:
 
     @property
     def is_preview(self) -> bool:
-        return self.memos is not None
+        return self.caches is not None
 
-    def has_image_of(self, other: "Job") -> bool:
+    def has_image_of(self, other: "RunInputs") -> bool:
         return (
             self.frames == other.frames
             and self.settings.intensity_range == other.settings.intensity_range
@@ -53,17 +53,17 @@ class Job:
             and self.snapshot.has_image_of(other.snapshot)
         )
 
-    def has_inputs_of(self, other: "Job") -> bool:
+    def has_inputs_of(self, other: "RunInputs") -> bool:
         """Whether both jobs pose the same problem, by whichever method."""
         same = self.settings == replace(other.settings, level=self.settings.level)
         return same and self.has_image_of(other) and self.snapshot.has_seeds_of(other.snapshot)
 
-    def solve(self, progress: Progress) -> list[Part] | None:
+    def solve(self, progress: Progress) -> list[FrameResult] | None:
         """Return None if `progress` cancelled the run."""
         if self.solved is not None:
             again = [self._cut_again(part, progress) for part in self.solved]
             return list(filter(None, again)) if all(again) else None
-        parts: list[Part] = []
+        parts: list[FrameResult] = []
         for number, frame in enumerate(self.frames, start=1):
             frame = replace(frame, box=self._limited(frame))
             seeds, background = self.snapshot.seeds(frame, self.settings.background)
@@ -127,9 +127,9 @@ class Job:
         grey = self._own_channels(frame).mean(axis=-1, dtype=np.float32)
         return (grey >= low) & (grey <= high) & (True if mask is None else mask)
 
-    def _solve_frame(self, frame: Frame, inputs: Inputs, progress: Progress) -> Part | None:
+    def _solve_frame(self, frame: Frame, inputs: Inputs, progress: Progress) -> FrameResult | None:
         chosen = self.settings
-        settings = solver.Settings(
+        settings = Settings(
             chosen.prior if inputs.probability is None else "appearance",
             chosen.smoothness,
             chosen.edge_strength,
@@ -137,21 +137,23 @@ class Job:
             find_doubts=True,
             keep_interior=chosen.show_interior and not self.is_preview,
         )
-        result, fields = segment_as(settings, inputs, progress, memo=self._memo_for(frame))
+        result, fields = segment_as(settings, inputs, progress, previews=self._cache_for(frame))
         if result.status is Status.CANCELLED:
             return None
-        part = Part(frame, result, fields, chosen.level)
+        part = FrameResult(frame, result, fields, chosen.level)
         if settings.keep_interior:
             part.expose()
         return part if self.is_preview else self._described(part, progress)
 
-    def _cut_again(self, old: Part, progress: Progress) -> Part | None:
-        part = Part(old.frame, old.result, old.fields, self.settings.level, interior=old.interior)
+    def _cut_again(self, old: FrameResult, progress: Progress) -> FrameResult | None:
+        part = FrameResult(
+            old.frame, old.result, old.fields, self.settings.level, interior=old.interior
+        )
         if not old.measures:
             return part
         return self._described(part, progress)
 
-    def _described(self, part: Part, progress: Progress) -> Part | None:
+    def _described(self, part: FrameResult, progress: Progress) -> FrameResult | None:
         image = self._on(part.frame, self._own_channels)
         for label in part.result.objects:
             if not progress("Building surfaces", 0.0, np.inf):
@@ -168,13 +170,13 @@ class Job:
         counts = self.settings.prior == "appearance" and self.snapshot.probability is None
         return self.settings.means if counts else None
 
-    def _memo_for(self, frame: Frame) -> Memo | None:
-        if self.memos is None:
+    def _cache_for(self, frame: Frame) -> PreviewCache | None:
+        if self.caches is None:
             return None
         key = repr(frame)
-        if key not in self.memos and len(self.memos) >= len(self.frames):
-            del self.memos[next(iter(self.memos))]
-        return self.memos.setdefault(key, Memo())
+        if key not in self.caches and len(self.caches) >= len(self.frames):
+            del self.caches[next(iter(self.caches))]
+        return self.caches.setdefault(key, PreviewCache())
 
 
 def _prefixed(prefix: str, progress: Progress) -> Progress:

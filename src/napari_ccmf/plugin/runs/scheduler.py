@@ -17,29 +17,29 @@ from ...segmentation.results.outcome import Outcome
 from ...segmentation.warm_up import warm_up
 from ..layers.frames import frames_to_solve
 from ..layers.geometry import full_resolution, steps_of
-from ..outputs.layers import Outputs
-from ..settings import Settings
-from ..sources import Sources
-from .frame_result import Part
-from .inputs import Job
+from ..outputs.layers import OutputLayers
+from ..settings import SessionSettings
+from ..sources import SourceLayers
+from .frame_result import FrameResult
+from .inputs import RunInputs
 from .script import script_for
 from .snapshot import Snapshot
 
 
-class Runner:
+class Scheduler:
     """At most one run at a time in a viewer. Call every method from the main thread."""
 
     def __init__(self, viewer: ViewerModel) -> None:
-        self.outputs = Outputs(viewer)
+        self.outputs = OutputLayers(viewer)
         self.run: Run | None = None
         self.script = ""
         """Repeats the latest run that was shown."""
         self._viewer, self._next_script = viewer, ""
-        self._parts: list[Part] = []
+        self._parts: list[FrameResult] = []
         self._shown: Run | None = None
         self._last_image: Image | None = None
-        self._last_job: Job | None = None
-        self._last_preview: Job | None = None
+        self._last_job: RunInputs | None = None
+        self._last_preview: RunInputs | None = None
         self._interrupted = Event()
         # With one thread, a superseded run has let go of its memory before the next one starts.
         self._worker = ThreadPoolExecutor(max_workers=1, thread_name_prefix="napari-ccmf")
@@ -49,20 +49,22 @@ class Runner:
         self._interrupted.clear()
         self._worker.submit(warm_up, lambda *_: not self._interrupted.is_set())
 
-    def start(self, sources: Sources, settings: Settings, preview: bool) -> None:
+    def start(self, sources: SourceLayers, settings: SessionSettings, preview: bool) -> None:
         """Replace any current run. A preview starts only if the inputs have changed."""
         assert sources.image is not None
         frames = frames_to_solve(sources.image, self._viewer.dims, settings)
         steps = steps_of(sources.image, settings.spacing)
-        job = Job(Snapshot.take(sources, frames), frames, steps, settings, {} if preview else None)
+        inputs = RunInputs(
+            Snapshot.take(sources, frames), frames, steps, settings, {} if preview else None
+        )
         if preview:
-            if self._last_job is not None and job.has_inputs_of(self._last_job):
+            if self._last_job is not None and inputs.has_inputs_of(self._last_job):
                 return
-            if self._last_preview is not None and job.has_image_of(self._last_preview):
-                job = replace(job, memos=self._last_preview.memos)
-            self._last_preview = job
+            if self._last_preview is not None and inputs.has_image_of(self._last_preview):
+                inputs = replace(inputs, caches=self._last_preview.caches)
+            self._last_preview = inputs
         self.cancel()
-        self._last_job, self.run = job, Run(job, sources, self._worker)
+        self._last_job, self.run = inputs, Run(inputs, sources, self._worker)
         self._last_image = sources.image
         self._next_script = script_for(sources, settings, self._viewer.dims)
 
@@ -71,10 +73,10 @@ class Runner:
         shown = self._shown
         if self.run or shown is None or all(part.level == level for part in self._parts):
             return
-        settings = replace(shown.job.settings, level=level)
+        settings = replace(shown.inputs.settings, level=level)
         frames = [part.frame for part in self._parts]
-        job = replace(shown.job, settings=settings, frames=frames, solved=self._parts)
-        self.run = Run(job, Sources(shown.sources.image), self._worker)
+        inputs = replace(shown.inputs, settings=settings, frames=frames, solved=self._parts)
+        self.run = Run(inputs, SourceLayers(shown.sources.image), self._worker)
         self._next_script = re.sub(r"(?m)^    level=.*", f"    level={level!r},", self.script)
 
     def cancel(self) -> None:
@@ -102,32 +104,32 @@ class Runner:
             error, image = run.future.exception(), run.sources.image
             assert image is not None
             present = all(layer in self._viewer.layers for layer in run.sources.layers)
-            if not present or full_resolution(image) is not run.job.snapshot.channels[0].data:
+            if not present or full_resolution(image) is not run.inputs.snapshot.channels[0].data:
                 raise ValueError("The image changed during the run. Press Segment again.")
             others = [
                 old
                 for old in self.parts_of(image)
-                if not any(old.frame.overlaps(frame) for frame in run.job.frames)
+                if not any(old.frame.overlaps(frame) for frame in run.inputs.frames)
             ]
-            if isinstance(error, MissingSeeds) and run.job.is_preview:
+            if isinstance(error, MissingSeeds) and run.inputs.is_preview:
                 self._parts = others  # the labels go with the strokes that made them
-                self.outputs.blank(run.job.frames, image)
+                self.outputs.blank(run.inputs.frames, image)
             parts = run.future.result()
             assert parts is not None  # a cancelled run is no longer ours
             self._parts, self._shown, self.script = others + parts, run, self._next_script
-            record = {"version": __version__, "preview": run.job.is_preview}
-            record |= {"settings": asdict(run.job.settings), **ending_of(parts)}
-            yield from self.outputs.show(self._parts, image, record, run.job.is_preview)
+            record = {"version": __version__, "preview": run.inputs.is_preview}
+            record |= {"settings": asdict(run.inputs.settings), **ending_of(parts)}
+            yield from self.outputs.show(self._parts, image, record, run.inputs.is_preview)
         finally:
             if self.run is run:
                 self.run = None
 
-    def parts_of(self, image: Image | None) -> list[Part]:
+    def parts_of(self, image: Image | None) -> list[FrameResult]:
         """The latest result on each frame of the image."""
         return self._parts if self._shown and image == self._shown.sources.image else []
 
 
-def ending_of(parts: list[Part]) -> dict[str, Any]:
+def ending_of(parts: list[FrameResult]) -> dict[str, Any]:
     """The worst status and gap."""
     worst = Outcome.worst(part.result for part in parts)
     return {"status": worst.status, "gap": float(worst.gap)}
@@ -139,15 +141,15 @@ class Run:
     The worker only writes `stage`, `gap` and `bounds`, and the main thread only reads them.
     """
 
-    def __init__(self, job: Job, sources: Sources, worker: Executor) -> None:
-        self.job, self.sources = job, sources
+    def __init__(self, inputs: RunInputs, sources: SourceLayers, worker: Executor) -> None:
+        self.inputs, self.sources = inputs, sources
         self.stage = "Starting"
         self.gap: float | None = None
         self.bounds: list[tuple[float, float]] = []
         """Of the latest stage that had any."""
         self._bounds_stage = ""
         self._cancelled = Event()
-        self.future = worker.submit(job.solve, self._report)
+        self.future = worker.submit(inputs.solve, self._report)
 
     def cancel(self) -> None:
         self._cancelled.set()

@@ -4,11 +4,11 @@ from dataclasses import asdict, fields
 
 from napari.components import Dims
 
-from ..settings import Settings
-from ..sources import Sources
+from ..settings import SessionSettings
+from ..sources import SourceLayers
 
 
-def script_for(sources: Sources, settings: Settings, dims: Dims) -> str:
+def script_for(sources: SourceLayers, settings: SessionSettings, dims: Dims) -> str:
     lines = ["from napari_ccmf import Session", "", "session = Session(viewer)", "session.use("]
     for role in (field.name for field in fields(sources)):
         chosen = getattr(sources, role)

@@ -7,26 +7,26 @@ import numpy as np
 from napari.layers import Image, Points, Shapes
 
 from ...core.boxes import Box, box_shape, clipped_box, corners, relative, whole
-from ..layers.boxes import Drawn, drawn_in
+from ..layers.boxes import DrawnBox, drawn_in
 from ..layers.frames import Frame
 from ..layers.geometry import shape_of
-from ..layers.layer_array import Placed, image_to_layer, in_image
-from ..sources import Sources
+from ..layers.layer_array import LayerArray, image_to_layer, in_image
+from ..sources import SourceLayers
 
 
 @dataclass(frozen=True, eq=False)
 class Snapshot:
-    channels: list[Placed]
-    painted: dict[str, Placed]
+    channels: list[LayerArray]
+    painted: dict[str, LayerArray]
     """The seeds, background_seeds and mask, where there are any."""
     dabs: np.ndarray
     """For each point: its image indices, its radius along each axis, and its label or 0."""
     limit: Box
-    probability: Placed | None
-    drawn: tuple[Drawn, ...]
+    probability: LayerArray | None
+    drawn: tuple[DrawnBox, ...]
 
     @classmethod
-    def take(cls, sources: Sources, frames: list[Frame]) -> Self:
+    def take(cls, sources: SourceLayers, frames: list[Frame]) -> Self:
         image = sources.image
         assert image is not None
         needed = frames[0].box if len(frames) == 1 else whole(shape_of(image))
@@ -39,11 +39,11 @@ class Snapshot:
                     f"'{layer.name}' is {layer.ndim}D and '{image.name}' is {image.ndim}D. "
                     f"Paint the seeds in a {image.ndim}D Labels layer."
                 )
-            painted[role] = Placed.copy(layer, image, needed)
+            painted[role] = LayerArray.copy(layer, image, needed)
         channels = [image, *(layer for layer in sources.channels if layer != image)]
-        views = [Placed.view(layer, image) for layer in channels]
+        views = [LayerArray.view(layer, image) for layer in channels]
         dabs, limit = _dabs(sources.points, image), _limit(sources.box, image)
-        prior = None if sources.probability is None else Placed.view(sources.probability, image)
+        prior = None if sources.probability is None else LayerArray.view(sources.probability, image)
         return cls(views, painted, dabs, limit, prior, drawn_in(sources.boxes, image))
 
     def has_image_of(self, other: "Snapshot") -> bool:
@@ -105,7 +105,7 @@ class Snapshot:
         return seeds.reshape(frame.shape), background
 
 
-def _all_equal(mine: list[Placed | None], theirs: list[Placed | None]) -> bool:
+def _all_equal(mine: list[LayerArray | None], theirs: list[LayerArray | None]) -> bool:
     pairs = zip(mine, theirs, strict=False)
     return len(mine) == len(theirs) and all(a.equals(b) if a and b else a is b for a, b in pairs)
 

@@ -8,7 +8,7 @@ from napari.layers import Image, Labels, Layer, Points, Shapes
 from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QAbstractItemView, QSizePolicy, QStyledItemDelegate
 
-from ..settings import Settings
+from ..settings import SessionSettings
 from .plot import BoundsPlot
 
 SHORTCUTS = {
@@ -35,7 +35,7 @@ Choices = Callable[[type[Layer]], list[tuple[str, Layer]]]
 
 
 class Controls:
-    """`sources` and `settings` are keyed like the fields of `Sources` and `Settings`."""
+    """`sources` and `settings` are keyed like `SourceLayers` and `SessionSettings`."""
 
     def __init__(self, choices: Choices) -> None:
         def layer(kind: type[Layer], label: str, tooltip: str, none: str | None = "None") -> Any:
@@ -83,7 +83,7 @@ class Controls:
             ),
         }
         self.sources["channels"].max_height = 60
-        defaults = Settings()
+        defaults = SessionSettings()
         self.settings: dict[str, Any] = {
             "smoothness": _factor(
                 "Smoothness", defaults.smoothness, "Higher values give rounder surfaces."

@@ -25,7 +25,7 @@ def chunks_of(array: Any) -> tuple[int, ...] | None:
     return chunks if is_regular and not isinstance(array, np.ndarray) else None
 
 
-class Chunked:
+class ChunkedArray:
     """Looks like a NumPy array in the inner axes, to an index that is a box or a list of points.
 
     It reads whole blocks of chunks, and keeps the latest.
@@ -43,7 +43,7 @@ class Chunked:
         self.holes: dict[tuple[int, ...], int] = {}  # non-finite voxels in each block read so far
         self._size_cache(limit)
 
-    def within(self, limit: float) -> "Chunked":
+    def within(self, limit: float) -> "ChunkedArray":
         """The same array, with an empty cache that suits another budget."""
         other = copy(self)
         other._size_cache(limit)
@@ -111,8 +111,8 @@ class Chunked:
         return box, values
 
 
-def chunked_parts(scene: Scene) -> dict[str, Chunked]:
-    return {name: part for name, part in vars(scene).items() if isinstance(part, Chunked)}
+def chunked_parts(scene: Scene) -> dict[str, ChunkedArray]:
+    return {name: part for name, part in vars(scene).items() if isinstance(part, ChunkedArray)}
 
 
 def keeping_within(scene: Scene, limit: float) -> Scene:
@@ -127,10 +127,10 @@ def count_holes(values: Array) -> int:
     return int(np.count_nonzero(~finite.reshape(*values.shape[:3], -1).all(axis=-1)))
 
 
-def pieces(array: Array | Chunked) -> Iterator[tuple[Box, Array]]:
+def pieces(array: Array | ChunkedArray) -> Iterator[tuple[Box, Array]]:
     """The whole of an array, a little at a time."""
     shape = array.shape[:3]
-    if isinstance(array, Chunked):
+    if isinstance(array, ChunkedArray):
         tile = tile_shape(shape, array.block, min(array.cache_bytes, 2**25) / array.dtype.itemsize)
         return ((box, array.read(box)) for box in tiles(whole(shape), tile))
     return ((box, array[box]) for box in tiles(whole(shape), tile_shape(shape)))

@@ -10,9 +10,9 @@ from numpy.typing import ArrayLike
 
 from ...core.arrays import Array, check_shape, checked_spacing, real_array
 from ...core.boxes import whole
-from ...model.axis_order import Layout, arranged
+from ...model.axis_order import AxisOrder, arranged
 from ...model.scene import Scene
-from .chunked import Chunked, chunks_of, count_holes, pieces
+from .chunked import ChunkedArray, chunks_of, count_holes, pieces
 from .prompts import NO_SEEDS, boxes_of, completed, seeds_of
 
 _ROUNDING = 1e-4  # by which a stored probability may leave its range
@@ -34,24 +34,24 @@ class Inputs:
     complete_slices: int | None = None
 
 
-def make_scene(given: Inputs, limit: float) -> tuple[Scene, Layout]:
+def make_scene(given: Inputs, limit: float) -> tuple[Scene, AxisOrder]:
     """`limit` is the memory budget, of which each lazy array takes a share for its cache."""
 
     def on_grid(name: str, values: Any) -> Any:
         array = _real(name, values)
-        _check_grid(name, array.shape, layout)
-        return _inward(name, array, layout.axes_behind(range(array.ndim)), limit)
+        _check_grid(name, array.shape, axis_order)
+        return _inward(name, array, axis_order.axes_behind(range(array.ndim)), limit)
 
     image = _real("image", given.image)
     space, channel = _axes_of(image.shape, given.channel_axis)
-    layout = Layout(tuple(image.shape[axis] for axis in space))
-    axes = [*layout.axes_behind(space), channel]
+    axis_order = AxisOrder(tuple(image.shape[axis] for axis in space))
+    axes = [*axis_order.axes_behind(space), channel]
     pixels = _inward("image", image, axes, limit)
     mask = None if given.mask is None else on_grid("mask", given.mask)
     if isinstance(given.image, np.ma.MaskedArray):
         shown = ~arranged(np.ma.getmaskarray(given.image), axes).any(axis=-1)
         mask = shown if mask is None else shown & (mask[whole(shown.shape)] != 0)
-    voxel = _unitless(checked_spacing(given.spacing, len(layout.shape)), layout)
+    voxel = _unitless(checked_spacing(given.spacing, len(axis_order.shape)), axis_order)
     scene = Scene(pixels, NO_SEEDS, mask, voxel, has_holes=_may_have_holes(pixels))
     if given.means is not None:
         scene = replace(scene, means=_checked_means(given.means, pixels.shape[3]))
@@ -60,22 +60,22 @@ def make_scene(given: Inputs, limit: float) -> tuple[Scene, Layout]:
         scene = replace(scene, probability=probability, certainty=_certainty(probability))
     strokes = None if given.seeds is None else on_grid("seeds", given.seeds)
     seeds = seeds_of(
-        strokes, given.background, scene, boxes_of(given.boxes, given.background, layout)
+        strokes, given.background, scene, boxes_of(given.boxes, given.background, axis_order)
     )
     if given.complete_slices is not None:
-        seeds = completed(seeds, strokes, _inner_axis(given.complete_slices, layout), scene)
-    return replace(scene, seeds=seeds), layout
+        seeds = completed(seeds, strokes, _inner_axis(given.complete_slices, axis_order), scene)
+    return replace(scene, seeds=seeds), axis_order
 
 
-def _inner_axis(complete_slices: int, layout: Layout) -> int:
-    if len(layout.shape) != 3:
+def _inner_axis(complete_slices: int, axis_order: AxisOrder) -> int:
+    if len(axis_order.shape) != 3:
         raise ValueError("complete_slices is for a volume, and image is 2D. Leave it out.")
     if isinstance(complete_slices, bool) or complete_slices not in range(-3, 3):
         raise ValueError(
             f"complete_slices is {complete_slices!r}. Give the axis along which the painted slices "
             "follow each other: 0, 1 or 2."
         )
-    return layout.order.index(int(complete_slices) % 3)
+    return axis_order.order.index(int(complete_slices) % 3)
 
 
 def _checked_means(means: ArrayLike, channels: int) -> Array:
@@ -132,30 +132,32 @@ def _axes_of(shape: tuple[int, ...], channel_axis: int | None) -> tuple[list[int
 def _inward(name: str, array: Any, axes: list[int | None], limit: float) -> Any:
     if isinstance(array, np.ndarray):
         return arranged(array, axes)
-    return Chunked(name, array, axes, limit)
+    return ChunkedArray(name, array, axes, limit)
 
 
-def _check_grid(name: str, shape: tuple[int, ...], layout: Layout) -> None:
-    if shape == layout.shape[:-1]:
+def _check_grid(name: str, shape: tuple[int, ...], axis_order: AxisOrder) -> None:
+    if shape == axis_order.shape[:-1]:
         raise ValueError(
-            f"{name} has shape {shape}, but image has shape {layout.shape}. If the image's "
+            f"{name} has shape {shape}, but image has shape {axis_order.shape}. If the image's "
             "last axis holds colours, pass channel_axis=-1."
         )
-    check_shape(name, shape, "image", layout.shape)
+    check_shape(name, shape, "image", axis_order.shape)
 
 
-def _unitless(spacing: tuple[float, ...], layout: Layout) -> tuple[float, ...]:
+def _unitless(spacing: tuple[float, ...], axis_order: AxisOrder) -> tuple[float, ...]:
     """In units of the geometric mean. An axis of length 1 has no spacing to speak of."""
-    long = [axis for axis, length in enumerate(layout.shape) if length > 1]
+    long = [axis for axis, length in enumerate(axis_order.shape) if length > 1]
     unit = np.exp(np.log([spacing[axis] for axis in long]).mean()) if long else 1.0
     # Rounded, so that millimetres and metres give the same numbers to the last bit.
-    return tuple(float(np.float32(spacing[a] / unit)) if a in long else 1.0 for a in layout.order)
+    return tuple(
+        float(np.float32(spacing[a] / unit)) if a in long else 1.0 for a in axis_order.order
+    )
 
 
 def _may_have_holes(pixels: Any) -> bool:
     if pixels.dtype.kind != "f":
         return False
-    if isinstance(pixels, Chunked):
+    if isinstance(pixels, ChunkedArray):
         return True  # finding out would mean reading all of it
     return warn_of_holes(sum(count_holes(piece) for _, piece in pieces(pixels)))
 

@@ -9,7 +9,7 @@ import numpy as np
 from ...core.arrays import Array, real_array
 from ...core.boxes import Box, bounding_box, clipped_box, corners
 from ...core.checks import number
-from ...model.axis_order import Layout
+from ...model.axis_order import AxisOrder
 from ...model.classical.energies import LEARNED
 from ...model.prompts import Seeds
 from ...model.scene import Scene
@@ -133,7 +133,7 @@ def _where(scene: Scene) -> str:
     return "" if scene.mask is None and not scene.has_holes else " on unmasked, finite voxels"
 
 
-def boxes_of(boxes: Any, background: int | None, layout: Layout) -> dict[int, Box]:
+def boxes_of(boxes: Any, background: int | None, axis_order: AxisOrder) -> dict[int, Box]:
     """From inclusive corners on the user's axes to boxes on the inner ones."""
     if boxes is None:
         return {}
@@ -149,11 +149,11 @@ def boxes_of(boxes: Any, background: int | None, layout: Layout) -> dict[int, Bo
                 f"boxes has the label {label!r}. Give a whole number from 1 up, other than the "
                 f"background's {background}."
             )
-    return {int(label): _box(label, corners, layout) for label, corners in boxes.items()}
+    return {int(label): _box(label, corners, axis_order) for label, corners in boxes.items()}
 
 
-def _box(label: int, given: Any, layout: Layout) -> Box:
-    name, last = f"The box of label {label}", np.subtract(layout.shape, 1)
+def _box(label: int, given: Any, axis_order: AxisOrder) -> Box:
+    name, last = f"The box of label {label}", np.subtract(axis_order.shape, 1)
     corners = real_array(name, given)
     if (
         corners.shape != (2, len(last))
@@ -172,4 +172,4 @@ def _box(label: int, given: Any, layout: Layout) -> Box:
             f"{last.tolist()}; both corners count as inside."
         )
     sides = [slice(int(low), int(high) + 1) for low, high in corners.T]
-    return tuple((*sides, slice(0, 1))[axis] for axis in layout.order)
+    return tuple((*sides, slice(0, 1))[axis] for axis in axis_order.order)

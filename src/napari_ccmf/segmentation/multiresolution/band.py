@@ -1,4 +1,4 @@
-"""The problem on some cells of a level, with ν fixed on a rim around them."""
+"""The problem on some cells of a resolution, with ν fixed on a rim around them."""
 
 from collections.abc import Callable
 from functools import cached_property
@@ -16,10 +16,10 @@ from ...solver.solution import Monitor, Point, point_of
 from ...solver.sweeps import solve_by_sweeps
 from ..results.outcome import Outcome
 from . import cells
-from .resolution import Level, is_undecided
+from .resolution import Resolution, is_undecided
 
 
-class Bequest(NamedTuple):
+class WarmStart(NamedTuple):
     """A band's point by cell, for the next band to start from."""
 
     cells: Array
@@ -28,41 +28,44 @@ class Bequest(NamedTuple):
     flow: Array  # (axis, cell)
 
 
-_NOTHING = Bequest(np.empty(0, np.int64), *(np.empty(s, np.float32) for s in (0, 0, (3, 0))))
+_NOTHING = WarmStart(np.empty(0, np.int64), *(np.empty(s, np.float32) for s in (0, 0, (3, 0))))
 
 
 class Band:
-    """Holds the latest point, and keeps the level in step with it."""
+    """Holds the latest point, and keeps the resolution in step with it."""
 
     def __init__(
         self,
-        level: Level,
+        resolution: Resolution,
         core: Array,
         width: int,
-        previous: Bequest | None = None,
+        previous: WarmStart | None = None,
         check: Callable[[int], None] | None = None,
     ) -> None:
         """Free every cell within `width` steps of the core. `check` may refuse their number."""
         release_freed_memory(len(core))
-        self.level = level
-        self.cells, seed, self.rim = cells.around(level.flags, core, width)
+        self.resolution = resolution
+        self.cells, seed, self.rim = cells.around(resolution.flags, core, width)
         if check is not None:
             check(len(self.cells))
-        role = np.where(seed | self.rim, level.sides(self.cells), np.int8(FREE))
-        capacity, self.unary = level.terms_at(self.cells)
-        self._lattice = lattice = connect(self.cells, level.grid.shape, role)
-        weight, unary = lattice.weights(level.grid.spacing, np.float32), self.unary * (role == FREE)
+        role = np.where(seed | self.rim, resolution.sides(self.cells), np.int8(FREE))
+        capacity, self.unary = resolution.terms_at(self.cells)
+        self._lattice = lattice = connect(self.cells, resolution.grid.shape, role)
+        weight, unary = (
+            lattice.weights(resolution.grid.spacing, np.float32),
+            self.unary * (role == FREE),
+        )
         self.problem = Problem(lattice.tail, lattice.head, weight, capacity, unary, role)
 
-        nu, lam = level.nu_at(self.cells), np.zeros(len(role), np.float32)
+        nu, lam = resolution.nu_at(self.cells), np.zeros(len(role), np.float32)
         flow = np.zeros((3, len(role)), np.float32)
         # Even with nothing to inherit, so that the first correction does not wait for the compiler.
-        _inherit(previous or _NOTHING, Bequest(self.cells, nu, lam, flow))
+        _inherit(previous or _NOTHING, WarmStart(self.cells, nu, lam, flow))
         self.point = Point(np.where(role == FREE, nu, role), lam, lattice.flow_by_edge(flow))
 
     @classmethod
-    def everywhere(cls, level: Level, previous: Bequest | None = None) -> "Band":
-        return cls(level, np.arange(level.grid.size), 0, previous)
+    def everywhere(cls, resolution: Resolution, previous: WarmStart | None = None) -> "Band":
+        return cls(resolution, np.arange(resolution.grid.size), 0, previous)
 
     @cached_property
     def contested(self) -> Problem:
@@ -78,7 +81,7 @@ class Band:
 
     def accept(self, point: Point) -> None:
         self.point = Point(*(values.astype(np.float32, copy=False) for values in point))
-        self.level.record(self.cells, self.point.nu)
+        self.resolution.record(self.cells, self.point.nu)
 
     def undecided(self) -> Array:
         return self.cells[is_undecided(self.point.nu)]
@@ -90,13 +93,13 @@ class Band:
         """The cells of the rim that the surface has come up against."""
         return self.cells[self.on_surface() & self.rim]
 
-    def leave(self) -> Bequest:
+    def leave(self) -> WarmStart:
         """Give up the graph, so that two are never held at once. Only `cells` and ν stay valid."""
         flow = self._lattice.flow_by_node(self.point.flow, np.zeros((3, len(self.cells)), "f4"))
         self.point = self.point._replace(flow=flow)
         for name in ("problem", "contested", "_lattice", "unary"):
             vars(self).pop(name, None)
-        return Bequest(self.cells, *self.point)
+        return WarmStart(self.cells, *self.point)
 
 
 @kernel
@@ -109,7 +112,7 @@ def _ends_of_cut_edges(tail: Array, head: Array, nu: Array) -> Array:
 
 
 @kernel
-def _inherit(old: Bequest, new: Bequest) -> None:
+def _inherit(old: WarmStart, new: WarmStart) -> None:
     """Copy the point to the cells that both have, unless they have changed sides since."""
     old_cells, old_nu, old_lam, old_flow = old
     new_cells, nu, lam, flow = new

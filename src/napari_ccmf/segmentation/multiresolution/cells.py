@@ -1,6 +1,6 @@
-"""One byte for each cell of a level: whose seeds it holds, and which side of the surface it is on.
+"""One byte for each cell of a grid: whose seeds it holds, and which side of the surface it is on.
 
-This is the only array that a level keeps for its whole box. Cells are named by their flat indices.
+This is the only array that a `Resolution` keeps for its whole box. Cells go by their flat indices.
 """
 
 import numpy as np

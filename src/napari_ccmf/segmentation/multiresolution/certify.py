@@ -31,12 +31,12 @@ _BAND_SHARE = 0.6  # of the tolerance; the rim gets the rest
 def certify(
     band: Band, earlier: Outcome, settings: Settings, budget: Budget, progress: Progress
 ) -> tuple[Band, Outcome]:
-    level, tol, step = band.level, settings.tol, float(_FIRST_STEP)
-    newcomers, gap, status = level.disputed(), 1.0, Status.ITERATION_LIMIT
+    resolution, tol, step = band.resolution, settings.tol, float(_FIRST_STEP)
+    newcomers, gap, status = resolution.disputed(), 1.0, Status.ITERATION_LIMIT
     for _ in range(_MOST_ROUNDS):
         core = np.concatenate([band.cells[~band.rim], newcomers])
         try:
-            band = Band(level, core, 0, band.leave(), budget.require)
+            band = Band(resolution, core, 0, band.leave(), budget.require)
         except OverBudget:
             return band, Outcome(Status.MEMORY_LIMIT, gap).after(earlier)
         in_band = band.sweep_to(_BAND_SHARE * tol, _SWEEPS_PER_ROUND, lambda *_: progress.pause())
@@ -48,7 +48,7 @@ def certify(
         if gap <= tol or not len(overdrawn):
             status = Status.OPTIMAL if gap <= tol else in_band.status
             break
-        newcomers = cells.around(level.flags, overdrawn, int(step) - 1)[0]
+        newcomers = cells.around(resolution.flags, overdrawn, int(step) - 1)[0]
         step *= _STEP_GROWTH
     return band, Outcome(status, gap).after(earlier)
 

@@ -11,7 +11,7 @@ from ..results.outcome import Outcome
 from ..settings import Settings
 from .band import Band
 from .pyramid import SMALL, chase
-from .resolution import Level
+from .resolution import Resolution
 
 _WIDTH = 1  # free voxels on each side of those where ν changes
 _MOST_WIDENINGS = 8
@@ -20,22 +20,24 @@ _WARMING_GAP, _WARMING_SWEEPS = 0.015, 160  # where Newton takes over
 
 
 def solve_finest(
-    level: Level, settings: Settings, budget: Budget, progress: Progress
+    resolution: Resolution, settings: Settings, budget: Budget, progress: Progress
 ) -> tuple[Band, Outcome]:
-    if level.grid.size <= SMALL:
-        band = Band.everywhere(level)
+    if resolution.grid.size <= SMALL:
+        band = Band.everywhere(resolution)
         return band, close_gap(band, settings.tol, settings, budget, progress)
 
-    surface = level.surface()
-    band = Band(level, np.concatenate([surface, level.undecided()]), _WIDTH, check=budget.require)
+    surface = resolution.surface()
+    band = Band(
+        resolution, np.concatenate([surface, resolution.undecided()]), _WIDTH, check=budget.require
+    )
     outcome = close_gap(band, settings.tol, settings, budget, progress)
     for _ in range(_MOST_WIDENINGS):
         pressed = band.pressed()
         if len(pressed) <= _PRESSING * settings.tol * len(surface):
             break
-        chase(level, pressed, progress)
-        core = np.concatenate([level.surface(), band.undecided(), pressed])
-        band = Band(level, core, _WIDTH, band.leave(), budget.require)
+        chase(resolution, pressed, progress)
+        core = np.concatenate([resolution.surface(), band.undecided(), pressed])
+        band = Band(resolution, core, _WIDTH, band.leave(), budget.require)
         # Away from the change the point is still optimal, and a few sweeps usually settle the rest.
         widened = band.sweep_to(settings.tol, _WARMING_SWEEPS, progress.bounds)
         if widened.status is not Status.OPTIMAL:
@@ -53,7 +55,7 @@ def close_gap(
     if settings.method == "sweeps":
         return band.sweep_to(tol, SWEEP_LIMIT, progress.bounds)
     band.sweep_to(_WARMING_GAP, _WARMING_SWEEPS, progress.bounds)
-    band.level.forget_terms()
+    band.resolution.forget_terms()
     size = budget.block_size(band.problem.size)
     solution = solve_in_blocks(band.contested, tol, band.point, progress.bounds, size)
     band.accept(point_of(solution))

@@ -1,4 +1,4 @@
-"""Coarse to fine: sweeps find where the surface lies, on each level in turn."""
+"""Coarse to fine: sweeps find where the surface lies, on each resolution in turn."""
 
 import numpy as np
 
@@ -7,16 +7,16 @@ from ...model.energy import Energy
 from ...model.grid import Grid
 from ...solver.sweeps import Sweeps
 from ..budget import SEARCH_NODES, Budget
-from ..preview_cache import Memo
+from ..preview_cache import PreviewCache
 from ..progress import Progress
 from . import cells
 from .band import Band
-from .resolution import Level
+from .resolution import Resolution
 
 SMALL = 60_000  # voxels; a box up to this size is solved whole
 
 _COARSEST_CELLS = 30_000
-_LARGEST_REFINEMENT = 3.0  # along one axis, from a level to the next
+_LARGEST_REFINEMENT = 3.0  # along one axis, from a resolution to the next
 _COARSEST_GAP, _COARSEST_SWEEPS = 0.03, 1000
 _SEARCH_SWEEPS, _PREVIEW_SWEEPS = 40, 20
 _SEARCH_WIDTH, _CHASE_WIDTH = 2, 4
@@ -38,50 +38,50 @@ def grids(box: Box, voxel: tuple[float, ...], ndim: int) -> list[Grid]:
 def find_surface(
     energy: Energy,
     grid: Grid,
-    coarser: Level | None,
+    coarser: Resolution | None,
     budget: Budget,
     preview: bool,
-    memo: Memo | None,
+    previews: PreviewCache | None,
     progress: Progress,
-) -> Level:
-    """Sweep one level until its surface has stopped travelling."""
-    level = Level(energy, grid, coarser, budget.caches_terms)
+) -> Resolution:
+    """Sweep one resolution until its surface has stopped travelling."""
+    resolution = Resolution(energy, grid, coarser, budget.caches_terms)
     if coarser is None:
-        label = energy.view.label
-        band = Band.everywhere(level, memo.start_for(label, grid) if memo else None)
+        label = energy.reader.label
+        band = Band.everywhere(resolution, previews.start_for(label, grid) if previews else None)
         band.sweep_to(_COARSEST_GAP, _COARSEST_SWEEPS, progress.bounds)
-        if memo:
-            memo.coarsest[label] = grid, band.leave()
+        if previews:
+            previews.coarsest[label] = grid, band.leave()
     else:
-        sweep_near_surface(level, preview, progress)
-    return level
+        sweep_near_surface(resolution, preview, progress)
+    return resolution
 
 
-def sweep_near_surface(level: Level, preview: bool, progress: Progress) -> None:
+def sweep_near_surface(resolution: Resolution, preview: bool, progress: Progress) -> None:
     # Coarse levels lose thin structures, so the band also takes in what the evidence disputes.
-    core = np.concatenate([level.surface(), level.disputed()])
-    hasty = preview and level.grid.is_full_resolution
+    core = np.concatenate([resolution.surface(), resolution.disputed()])
+    hasty = preview and resolution.grid.is_full_resolution
     width, sweeps = (1, _PREVIEW_SWEEPS) if hasty else (_SEARCH_WIDTH, _SEARCH_SWEEPS)
-    chase(level, _search(level, core, width, sweeps, progress), progress)
+    chase(resolution, _search(resolution, core, width, sweeps, progress), progress)
 
 
-def chase(level: Level, pressed: np.ndarray, progress: Progress) -> None:
+def chase(resolution: Resolution, pressed: np.ndarray, progress: Progress) -> None:
     """Follow the surface into cells that no band has freed yet, in small bands of their own."""
     for _ in range(_MOST_CHASES):
-        pressed = pressed[level.flags.ravel()[pressed] & cells.VISITED == 0]
+        pressed = pressed[resolution.flags.ravel()[pressed] & cells.VISITED == 0]
         if not len(pressed):
             return
-        pressed = _search(level, pressed, _CHASE_WIDTH, _SEARCH_SWEEPS, progress)
+        pressed = _search(resolution, pressed, _CHASE_WIDTH, _SEARCH_SWEEPS, progress)
 
 
 def _search(
-    level: Level, core: np.ndarray, width: int, count: int, progress: Progress
+    resolution: Resolution, core: np.ndarray, width: int, count: int, progress: Progress
 ) -> np.ndarray:
     """Sweep round the core, in pieces that fit the processor's cache. Returns the pressed cells."""
     core.sort()
     pressed = []
     for piece in np.array_split(core, 1 + _NODES_PER_CORE_CELL * len(core) // SEARCH_NODES):
-        band = Band(level, piece, width)
+        band = Band(resolution, piece, width)
         sweeps = Sweeps(band.problem, band.point)
         for _ in range(count):
             sweeps.advance()

@@ -18,13 +18,15 @@ def is_undecided(nu: Array) -> Array:
     return np.abs(nu - 0.5) < 0.5 - _UNDECIDED
 
 
-class Level:
+class Resolution:
     """Knows each cell's side, and ν near the surface. Supplies g and u wherever a band asks."""
 
-    def __init__(self, energy: Energy, grid: Grid, coarser: "Level | None", cache: bool) -> None:
-        """Start from the ν of a coarser level, or else from the sign of the unary cost."""
+    def __init__(
+        self, energy: Energy, grid: Grid, coarser: "Resolution | None", cache: bool
+    ) -> None:
+        """Start from the ν of a coarser resolution, or else from the sign of the unary cost."""
         self.grid, self._energy, self._may_cache = grid, energy, cache
-        self.flags = energy.view.scene.seeds.paint(grid, energy.view.label)
+        self.flags = energy.reader.scene.seeds.paint(grid, energy.reader.label)
         self._plane = grid.shape[1] * grid.shape[2]
         self._terms: dict[int, Terms] = {}
         self._soft_cells, self._soft_nu = np.empty(0, np.int64), np.empty(0, np.float32)
@@ -39,7 +41,7 @@ class Level:
             )
             cells.take_sides(flags.ravel(), inside.ravel())
 
-        energy.view.for_slabs(grid, start)
+        energy.reader.for_slabs(grid, start)
 
     def surface(self) -> Array:
         spans = [(rows.start, rows.stop) for rows in slabs(self.grid.shape)]
@@ -55,7 +57,7 @@ class Level:
                 + rows.start * self._plane
             )
 
-        return np.concatenate(self._energy.view.for_slabs(self.grid, find))
+        return np.concatenate(self._energy.reader.for_slabs(self.grid, find))
 
     def undecided(self) -> Array:
         return self._soft_cells
@@ -125,7 +127,7 @@ class Level:
                 terms, local = self._terms_of(rows), where[part] - offset
                 capacity[part], unary[part] = terms.capacity.take(local), terms.unary.take(local)
 
-        self._energy.view.for_slabs(self.grid, gather)
+        self._energy.reader.for_slabs(self.grid, gather)
         return capacity, unary
 
     def forget_terms(self) -> None:

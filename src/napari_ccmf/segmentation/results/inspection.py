@@ -31,7 +31,7 @@ def doubts(band: Band) -> tuple[Array, Array]:
     The surface is a guess where no edge holds it (g is high) and the evidence on both sides is
     weak (u is near 0). A wide patch of guesses matters more than a single one.
     """
-    grid, on_surface = band.level.grid, band.on_surface()
+    grid, on_surface = band.resolution.grid, band.on_surface()
     if not on_surface.any():
         return np.empty(0), np.empty((0, 3), int)
     g, u = band.problem.capacity[on_surface], np.abs(band.unary[on_surface])
@@ -54,8 +54,8 @@ def doubts(band: Band) -> tuple[Array, Array]:
 
 
 def interior(band: Band, energy: Energy) -> Interior:
-    grid = band.level.grid
-    capacity = energy.view.for_slabs(grid, lambda rows: energy.terms(grid, rows).capacity)
+    grid = band.resolution.grid
+    capacity = energy.reader.for_slabs(grid, lambda rows: energy.terms(grid, rows).capacity)
     voxels = np.array(np.unravel_index(band.cells, grid.shape)).T + corners(grid.box)[0]
     point = band.leave()
     return Interior(grid.box, np.concatenate(capacity), voxels, point.lam, point.flow.T)

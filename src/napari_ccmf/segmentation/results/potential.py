@@ -11,7 +11,7 @@ from ...model.grid import Grid
 from ...model.prompts import OWN
 from ...model.scene import Scene
 from ..multiresolution import cells
-from ..multiresolution.resolution import Level, is_undecided
+from ..multiresolution.resolution import Resolution, is_undecided
 from .inspection import Interior
 
 NU_SCALE = 65535  # odd, so that no stored ν is exactly ½
@@ -20,7 +20,7 @@ _ONE_VOXEL = (slice(0, 1),) * 3  # the box of an object that is nowhere
 
 
 @dataclass(frozen=True)
-class Field:
+class Potential:
     label: int
     box: Box
     nu: Array  # uint16, in units of 1 / NU_SCALE
@@ -34,32 +34,36 @@ class Field:
         return sum(part.nbytes for part in (self.nu, self.lean, self.claim) if part is not None)
 
     @classmethod
-    def of_strokes(cls, scene: Scene, label: int) -> "Field":
+    def of_strokes(cls, scene: Scene, label: int) -> "Potential":
         """What is known of an object that was not solved."""
         box = scene.seeds.boxes.get(label, _ONE_VOXEL)
         kinds = scene.seeds.paint(Grid(box, box_shape(box), scene.voxel), label)
         return cls(label, box, (kinds == OWN) * np.uint16(NU_SCALE))
 
     @classmethod
-    def of_level(cls, level: Level, energy: Energy, where: Array, band_nu: Array) -> "Field":
+    def of_resolution(
+        cls, resolution: Resolution, energy: Energy, where: Array, band_nu: Array
+    ) -> "Potential":
         """ν is `band_nu` on the band's cells, `where`, and each cell's side elsewhere."""
-        scene, region = energy.view.scene, level.grid.box
-        extent = level.extent(also=where[is_undecided(band_nu)]) or _ONE_VOXEL
-        low, high = corners(level.grid.voxel_box(extent))
+        scene, region = energy.reader.scene, resolution.grid.box
+        extent = resolution.extent(also=where[is_undecided(band_nu)]) or _ONE_VOXEL
+        low, high = corners(resolution.grid.voxel_box(extent))
         box = clipped_box(low - _HALO, high + _HALO, region) if scene.seeds.background else region
         crop, shape = relative(box, region), box_shape(box)
         band_nu = np.ceil(band_nu * np.float64(NU_SCALE) - 0.5)
 
-        nu, plane = np.empty(shape, np.uint16), level.flags[0].size
+        nu, plane = np.empty(shape, np.uint16), resolution.flags[0].size
         alone = len(scene.seeds.objects) == 1
         lean, claim = (None, None) if alone else (np.empty(shape, "f2"), np.empty(shape, bool))
         for rows in slabs((shape[0], plane)):
             source = slice(rows.start + crop[0].start, rows.stop + crop[0].start)
             across = (slice(None), *crop[1:])
-            slab = (level.flags[source] & cells.INSIDE != 0) * np.uint16(NU_SCALE)
+            slab = (resolution.flags[source] & cells.INSIDE != 0) * np.uint16(NU_SCALE)
             part = slice(*np.searchsorted(where, [source.start * plane, source.stop * plane]))
             slab.ravel()[where[part] - source.start * plane] = band_nu[part]
             nu[rows] = slab[across]
             if lean is not None and claim is not None:
-                lean[rows], claim[rows] = (a[across] for a in energy.standing(level.grid, source))
-        return cls(energy.view.label, box, nu, lean, claim)
+                lean[rows], claim[rows] = (
+                    a[across] for a in energy.standing(resolution.grid, source)
+                )
+        return cls(energy.reader.label, box, nu, lean, claim)
