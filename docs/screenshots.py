@@ -73,7 +73,7 @@ def coins():
     drag(viewer, widget, (166, 184), (190, 210), (220, 240))
     shoot(viewer, widget, "tutorial-preview.png")
     press(widget, "run")
-    widget._controls.unfold("Objects")
+    QTest.mouseClick(widget._controls.sections["Objects"].toggleButton(), LEFT)
     widget._controls.table.native.item(0, 1).setText("large coin")
     shoot(viewer, widget, "tutorial-table.png")
     viewer.close()

@@ -16,6 +16,7 @@ from scipy.special import expit
 
 from napari_ccmf.core.arrays import Array
 from napari_ccmf.core.boxes import Box, clipped_box, corners, whole
+from napari_ccmf.model.axis_order import AxisOrder
 from napari_ccmf.model.learned.channels import Look, as_tensor, from_tensor
 from napari_ccmf.model.learned.estimate import (
     Estimate,
@@ -27,7 +28,7 @@ from napari_ccmf.model.learned.estimate import (
 from napari_ccmf.model.learned.refinement import Network, refine
 from napari_ccmf.model.learned.target import Target
 from napari_ccmf.model.learned.window import Window, resampled
-from napari_ccmf.model.prompts import Seeds
+from napari_ccmf.model.prompts import Prompts
 from napari_ccmf.model.scene import Scene
 
 from .prompts import BACKGROUND, User
@@ -119,16 +120,17 @@ class Episode:
         example, prompts = self._example, self.user.prompts
         is_flat = example.labels.ndim == 2
         voxel = np.insert(example.spacing, 1, 1) if is_flat else example.spacing
-        seeds = Seeds(
-            Seeds.runs_of(self._inward(prompts.seeds), np.zeros(3, int)),
+        checked = Prompts(
+            Prompts.runs_of(self._inward(prompts.seeds), np.zeros(3, int)),
             0 if example.kind == "tiling" else BACKGROUND,
-            drawn={
+            boxes={
                 k: (b[0], slice(0, 1), b[1]) if is_flat else b for k, b in prompts.boxes.items()
             },
             complete_axis=prompts.complete_axis,
         )
         voxel = voxel / voxel.prod() ** (1 / example.labels.ndim)
-        return Scene(self._inward(example.image), seeds, None, tuple(voxel), has_holes=False)
+        image, order = self._inward(example.image), AxisOrder(example.labels.shape)
+        return Scene(image, order, checked, None, tuple(voxel), has_holes=False)
 
     def _inward(self, array: Array) -> Array:
         return array[:, None] if self._example.labels.ndim == 2 else array

@@ -48,7 +48,7 @@ def delays():
     waits = []
     for pause in np.arange(0.3, 3, 0.4):
         widget.run.native.click()
-        run = widget._runner.run
+        run = widget._session.run
         time.sleep(pause)
         start = time.perf_counter()
         widget.cancel.native.click()

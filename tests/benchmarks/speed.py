@@ -109,10 +109,11 @@ def _ready_made(case):
     from napari_ccmf.model.classical.energies import GeodesicEnergy
     from napari_ccmf.model.grid import Grid
     from napari_ccmf.model.sampling.seeded import SeededReader
-    from napari_ccmf.segmentation.inputs.image import Inputs, make_scene
+    from napari_ccmf.segmentation.inputs.image import make_scene
+    from napari_ccmf.segmentation.inputs.prompts import add_prompts
     from napari_ccmf.segmentation.region import first_boxes
 
-    scene, _ = make_scene(Inputs(case.image, case.seeds, case.spacing), np.inf)
+    scene = add_prompts(make_scene(case.image, spacing=case.spacing), seeds=case.seeds)
     box = first_boxes(scene, anywhere=False)[2]
     energy = GeodesicEnergy(SeededReader(scene, 2, box, 1.0, 1, lambda: None), 1.0, 1.0)
     grid = Grid(box, box_shape(box), scene.voxel)

@@ -22,8 +22,10 @@ HUGE = 30_000
 
 # Runs the command on every file, in 2 GB more than it has mapped once it is loaded.
 CAPPED = """
-import resource, sys, ngff_zarr, psutil
-from napari_ccmf.cli import commands, main
+import resource, sys, psutil
+from napari_ccmf.cli import main, segment
+from napari_ccmf.io.formats import FORMATS
+libraries = [kind.code for kind in FORMATS]
 cap = psutil.Process().memory_info().vms + 2 * 10**9
 resource.setrlimit(resource.RLIMIT_AS, (cap, cap))
 for path in sys.argv[1:]:

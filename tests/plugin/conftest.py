@@ -1,10 +1,11 @@
 import threading
 
+import numpy as np
 import pytest
 from napari.components import ViewerModel
 
 from napari_ccmf import Session
-from napari_ccmf.segmentation.objects import segment_as
+from napari_ccmf.segmentation.objects import segment_scene
 
 PATIENCE_MS = 120_000  # the first solve compiles the kernels
 
@@ -77,7 +78,7 @@ def session_on(model):
 
 
 class Gate:
-    """Records the calls to `segment`, and holds them in mid-run for as long as it is shut."""
+    """Records the calls to the solver, and holds them in mid-run for as long as it is shut."""
 
     def __init__(self):
         self.calls = []
@@ -86,18 +87,19 @@ class Gate:
         self.open, self.shut = self._open.set, self._open.clear
         self.open()
 
-    def segment(self, settings, inputs, progress, **options):
-        self.calls.append(vars(settings) | vars(inputs) | options)
+    def segment(self, scene, settings, progress, **options):
+        voxel = scene.axis_order.outward_rows(np.array(scene.voxel))
+        self.calls.append(vars(settings) | {"voxel": voxel})
         while not self._open.wait(0.01) and progress("Held", 3.0, 4.0):
             pass
-        result, fields = segment_as(settings, inputs, progress, **options)
+        result, inspection = segment_scene(scene, settings, progress, **options)
         self.statuses.append(result.status)
-        return result, fields
+        return result, inspection
 
 
 @pytest.fixture
 def gate(monkeypatch):
     gate = Gate()
-    monkeypatch.setattr("napari_ccmf.plugin.runs.inputs.segment_as", gate.segment)
+    monkeypatch.setattr("napari_ccmf.plugin.runs.work.segment_scene", gate.segment)
     yield gate
     gate.open()

@@ -76,7 +76,7 @@ def test_random_use_leaves_no_error_no_stuck_thread_and_no_growth(
         widget.live.value = False
         viewer.layers.clear()
         wait_until(lambda: not widget.cancel.enabled)
-        assert widget._runner._worker.submit(int).result(timeout=60) == 0
+        assert widget._session._scheduler._worker.submit(int).result(timeout=60) == 0
         marks.append(resident_and_held())
         threads.append(sum("ccmf" in thread.name for thread in threading.enumerate()))
         user.restore()

@@ -3,6 +3,7 @@
 import sys
 import warnings
 from collections.abc import Sequence
+from importlib import import_module
 
 from .arguments import parse
 from .terminal import Terminal
@@ -17,9 +18,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     with Terminal() as terminal, warnings.catch_warnings():
         warnings.showwarning = lambda message, *_, **__: terminal.warn(str(message))
         try:
-            from . import commands  # only now, so that --help need not load the solver
-
-            return 0 if commands.run(arguments, terminal) else _SOME_FAILED
+            # Only now, so that --help loads no solver and each command only what it needs.
+            command = import_module(f".{arguments.command}", __name__)
+            return 0 if command.run(arguments, terminal) else _SOME_FAILED
         except BaseException as error:
             # A compiler or a C library may turn KeyboardInterrupt into anything.
             if terminal.is_interrupted or isinstance(error, KeyboardInterrupt):

@@ -113,3 +113,15 @@ def _resources(parser: argparse.ArgumentParser, scheduler_help: str) -> Any:
     where = group.add_mutually_exclusive_group()
     where.add_argument("--scheduler", metavar="ADDRESS", help=scheduler_help)
     return where
+
+
+def bytes_in(text: str | None) -> float | None:
+    from dask.utils import parse_bytes  # only now, so that --help need not load dask
+
+    try:
+        size = None if text is None else parse_bytes(text.replace("_", "").replace(",", "."))
+    except (ValueError, OverflowError):
+        size = 0
+    if size is not None and size <= 0:
+        raise ValueError(f"--max-memory is '{text}'. Give a size, such as 500MB or 2GB.")
+    return size

@@ -1,8 +1,9 @@
-"""The demo: in a window if there can be one, and else as files."""
+"""`napari-ccmf demo`: in a window if there can be one, and else as files."""
 
 import os
 import subprocess
 import sys
+from argparse import Namespace
 from itertools import count
 from pathlib import Path
 
@@ -13,11 +14,12 @@ from ..io.overlay import write_overlay
 from ..samples import abdomen_phantom
 from ..segmentation.results.outcome import summarise
 from ..segmentation.segment import segment
+from .terminal import Terminal
 
 
-def demo(out: Path | None, *, overwrite: bool) -> None:
-    if out is not None:
-        _write_demo(out, overwrite=overwrite)
+def run(given: Namespace, terminal: Terminal) -> bool:
+    if given.out is not None:
+        _write_demo(given.out, overwrite=given.overwrite)
     elif reason := why_no_window():
         print(f"{reason}, so the demo writes files instead.")
         _write_demo(_unused_folder("ccmf-demo"), overwrite=False)
@@ -25,6 +27,7 @@ def demo(out: Path | None, *, overwrite: bool) -> None:
         from ..plugin.demo import run_demo  # the only path that may import napari and Qt
 
         run_demo()
+    return True
 
 
 def _write_demo(folder: Path, *, overwrite: bool) -> None:

@@ -21,6 +21,10 @@ def box_shape(box: Box) -> tuple[int, ...]:
     return tuple(s.stop - s.start for s in box)
 
 
+def box_size(box: Box) -> int:
+    return prod(box_shape(box))
+
+
 def whole(shape: tuple[int, ...]) -> Box:
     return tuple(slice(0, n) for n in shape)
 

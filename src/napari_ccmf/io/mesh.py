@@ -5,7 +5,6 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import trimesh
 
 from .atomic import atomic_write, check_destination
 
@@ -26,6 +25,8 @@ def write_mesh(
     overwrite: bool = False,
 ) -> None:
     """Write (vertices, faces) pairs, given in voxel indices, as one mesh in world (x, y, z)."""
+    import trimesh  # slow to import, and most runs write no mesh
+
     check_mesh_destination(path, overwrite=overwrite)
     mesh: Any = trimesh.util.concatenate(
         [trimesh.Trimesh(vertices, faces, process=False) for vertices, faces in surfaces]

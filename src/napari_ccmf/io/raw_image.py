@@ -4,7 +4,6 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-import dask.array as da
 import numpy as np
 
 from .volume import Volume
@@ -104,7 +103,9 @@ def _arranged(array: Any, axes: str, wanted: list[str]) -> Any:
     if list(axes) == wanted and "T" not in wanted:
         return array
     if not isinstance(array, np.ndarray):
-        array = da.from_zarr(array)  # whose views are lazy
+        from dask.array import from_zarr  # slow to import, and few files need it
+
+        array = from_zarr(array)  # whose views are lazy
     if "Z" in wanted and "Z" not in axes:
         array, axes = array[None], "Z" + axes
     array = array[tuple(slice(None) if letter in wanted else 0 for letter in axes)]

@@ -5,7 +5,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from ..core.boxes import overlaps
+from ..core.boxes import Box, overlaps
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,7 +32,7 @@ class Volume:
     """The further levels of a pyramid."""
     nifti_forms: Any = None
     """A NIfTI source's qform and sform: each one's code, and the matrix from our world to its."""
-    support: tuple[tuple[slice, ...], ...] | None = None
+    support: tuple[Box, ...] | None = None
     """Boxes outside which the data is known to be 0."""
 
     @property
@@ -72,7 +72,12 @@ class Volume:
             return self
         return replace(self, data=self.data[index], is_series=False, coarser=())
 
-    def may_be_nonzero(self, box: tuple[slice, ...]) -> bool:
+    def intensities(self, box: Box) -> np.ndarray:
+        """What a mean intensity is taken of: all three colours, or else the first channel."""
+        values = np.asarray(self.data[box])
+        return values[..., 0] if self.channel_axis and not self.is_rgb else values
+
+    def may_be_nonzero(self, box: Box) -> bool:
         return self.support is None or any(overlaps(box, other) for other in self.support)
 
     def with_data(self, data: Any) -> Self:

@@ -16,7 +16,7 @@ class AxisOrder:
     shape: tuple[int, ...]
 
     @property
-    def order(self) -> list[int]:
+    def behind(self) -> list[int]:
         """The user's axis behind each inner one. A 2D image is given a third."""
         lengths = (*self.shape, 1)[:3]
         long = [axis for axis in range(3) if lengths[axis] > 1]
@@ -25,24 +25,24 @@ class AxisOrder:
 
     @property
     def inner_shape(self) -> tuple[int, ...]:
-        return tuple((*self.shape, 1)[axis] for axis in self.order)
+        return tuple((*self.shape, 1)[axis] for axis in self.behind)
 
     def axes_behind(self, space: Sequence[int]) -> list[int | None]:
-        """`order`, for an array with these axes of space. None is a 2D image's third."""
-        return [(*space, None)[axis] for axis in self.order]
+        """`behind`, for an array with these axes of space. None is a 2D image's third."""
+        return [(*space, None)[axis] for axis in self.behind]
 
     def inward(self, array: Array) -> Array:
         return arranged(array, self.axes_behind(range(array.ndim)))
 
     def outward_box(self, box: Box) -> Box:
-        return tuple(box[self.order.index(axis)] for axis in range(len(self.shape)))
+        return tuple(box[self.behind.index(axis)] for axis in range(len(self.shape)))
 
     def outward_rows(self, rows: Array) -> Array:
         """Indices or vectors, one to a row."""
-        return rows[..., np.argsort(self.order)[: len(self.shape)]]
+        return rows[..., np.argsort(self.behind)[: len(self.shape)]]
 
     def outward(self, volume: Array) -> Array:
-        array = volume.transpose(np.argsort(self.order))
+        array = volume.transpose(np.argsort(self.behind))
         return array if len(self.shape) == 3 else array[:, :, 0]
 
 

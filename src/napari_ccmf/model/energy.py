@@ -37,9 +37,8 @@ class Energy(ABC):
 
     def _steps(self, grid: Grid, *weighted_fields: tuple[Array, float]) -> Array:
         """Gradient × the width of an edge, which is the edge's height on any grid."""
-        width = np.hypot(
-            self.reader.feature_space.sigma, 0.6 * grid.spacing[self.reader.scene.axes].min()
-        )
+        finest = grid.spacing[self.reader.scene.axes].min()
+        width = np.hypot(self.reader.feature_space.sigma, 0.6 * finest)
         steps = np.zeros(weighted_fields[0][0].shape[1:], np.float32)
         for field, weight in weighted_fields:
             add_steepness(field, grid.spacing, weight * width, steps)

@@ -23,6 +23,10 @@ class Grid:
     voxel: tuple[float, ...]  # the image's spacing
 
     @classmethod
+    def of_voxels(cls, box: Box, voxel: tuple[float, ...]) -> "Grid":
+        return cls(box, box_shape(box), voxel)
+
+    @classmethod
     def of_at_most(cls, cells: float, box: Box, voxel: tuple[float, ...]) -> "Grid":
         """The finest such grid, with cells as near to cubes as the voxels allow."""
         voxels = np.array(box_shape(box))

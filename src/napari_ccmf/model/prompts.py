@@ -1,4 +1,4 @@
-"""The strokes, stored as runs along the last axis: small for lines and filled regions alike."""
+"""All that the user has marked on the image: strokes, boxes and complete slices."""
 
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from ..core.arrays import Array
-from ..core.boxes import Box, corners
+from ..core.boxes import Box, corners, enclosing, overlaps
 from ..core.kernels import kernel
 from .grid import Grid
 
@@ -18,11 +18,16 @@ _MOST_POINTS = 8000
 
 
 @dataclass(frozen=True)
-class Seeds:
+class Prompts:
+    """Checked, and in the inner axes. `segmentation/inputs/prompts.py` makes it.
+
+    Strokes are stored as runs along the last axis, which is small for lines and regions alike.
+    """
+
     runs: Array  # rows of (z, y, first x, last x + 1, label), in the image's order
     background: int  # 0 if there is none
     unpainted_object: int = 0  # the label of what the prior finds, if no object is painted
-    drawn: dict[int, Box] = field(default_factory=dict)  # the boxes that the user drew, by label
+    boxes: dict[int, Box] = field(default_factory=dict)  # round objects, by label
     complete_axis: int | None = None  # across it, a slice that holds seeds holds nothing else
 
     @staticmethod
@@ -37,8 +42,8 @@ class Seeds:
         return np.c_[z, y, x, x + np.diff(first, append=len(where)), label[first]]
 
     @cached_property
-    def boxes(self) -> dict[int, Box]:
-        """Each label's bounding box, in the order of the labels."""
+    def stroke_boxes(self) -> dict[int, Box]:
+        """The bounding box of each label's strokes, in the order of the labels."""
         runs = self.runs[np.argsort(self.runs[:, 4], kind="stable")]
         labels, first = np.unique(runs[:, 4], return_index=True)
         if not len(runs):
@@ -49,7 +54,7 @@ class Seeds:
 
     @property
     def objects(self) -> tuple[int, ...]:
-        prompted = tuple(sorted({*self.boxes, *self.drawn} - {self.background}))
+        prompted = tuple(sorted({*self.stroke_boxes, *self.boxes} - {self.background}))
         return prompted or ((self.unpainted_object,) if self.unpainted_object else ())
 
     @cached_property
@@ -61,6 +66,22 @@ class Seeds:
             np.bincount(self.runs[:, k], minlength=self.runs[:, 3].max() + 1) for k in (2, 3)
         )
         return np.flatnonzero(np.cumsum(starts - stops))
+
+    def extent(self, label: int) -> Box | None:
+        """Of all that marks one object."""
+        found = [boxes[label] for boxes in (self.stroke_boxes, self.boxes) if label in boxes]
+        return enclosing(*found) if found else None
+
+    @property
+    def has_background_strokes(self) -> bool:
+        return self.background in self.stroke_boxes
+
+    def bearing_on(self, label: int, box: Box) -> object:
+        """Compares equal as long as nothing changes that an object can see from inside a box."""
+        boxes = {k: other for k, other in self.boxes.items() if k == label or overlaps(other, box)}
+        slices = None if self.complete_axis is None else self.complete_slices.tolist()
+        roles = self.background, len(self.objects) > 1, self.stroke_boxes.get(label)
+        return self.within(box).tobytes(), boxes, self.complete_axis, slices, roles
 
     def within(self, box: Box) -> Array:
         """The runs inside a box, cut to fit it."""
@@ -87,9 +108,9 @@ class Seeds:
         return cells
 
     def label_cells(self, grid: Grid) -> Array:
-        """For each cell, one of its seeds' labels, as its place in `boxes` counting from 1."""
+        """For each cell, one of its seeds' labels, as its place in `stroke_boxes`, from 1."""
         runs, cells = self.within(grid.box), np.zeros(grid.shape, np.int32)
-        places = np.searchsorted(list(self.boxes), runs[:, 4]) + 1
+        places = np.searchsorted(list(self.stroke_boxes), runs[:, 4]) + 1
         _label(self._in_cells(runs, grid), places, cells)
         return cells
 
@@ -107,6 +128,9 @@ class Seeds:
         axes = [0, 1, 2, 2]
         centres = runs[:, :4] + (0.5, 0.5, 0.5, -0.5) - corners(grid.box)[0][axes]
         return np.ascontiguousarray(centres / grid.voxels_per_cell[axes], np.int64)
+
+
+NO_PROMPTS = Prompts(np.empty((0, 5), np.int64), 0)
 
 
 @kernel

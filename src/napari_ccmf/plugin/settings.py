@@ -4,38 +4,37 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..core.checks import check_choice
-from ..model.classical.energies import LEARNED, PRIORS
-from ..segmentation.settings import check_level
+from ..core.settings import Setting
+from ..segmentation.settings import BACKGROUND_LABEL, EDGE_STRENGTH, LEVEL, PRIOR, SMOOTHNESS
 
-SCOPES = ("frame", "slice", "all frames")
+SCOPES = {"frame": "This image or frame", "slice": "This slice only", "all frames": "All frames"}
+SCOPE = Setting("scope", "frame", "How much of the layer a run takes.", choices=tuple(SCOPES))
 
 
 @dataclass(frozen=True)
 class SessionSettings:
-    background: int = 1
-    smoothness: float = 1.0
-    edge_strength: float = 1.0
+    background: int = BACKGROUND_LABEL.default
+    smoothness: float = SMOOTHNESS.default
+    edge_strength: float = EDGE_STRENGTH.default
     spacing: tuple[float, ...] | None = None
     """For each axis of the image; None takes it from the layer."""
     intensity_range: tuple[float, float] | None = None
-    scope: str = "frame"
+    scope: str = SCOPE.default
     first_axis_is_time: bool = False
     """For a layer of three axes. Of four or more, all but the last three are frames."""
     show_interior: bool = False
     """Whether to add layers for the cut λ, the metric g and the flow."""
-    prior: str = LEARNED
-    """A layer in `Sources.probability` takes its place."""
+    prior: str = PRIOR.default
+    """A layer in `SourceLayers.probability` takes its place."""
     means: tuple[float, ...] | None = None
     """For the appearance prior: the object's value in each channel, then the background's."""
-    level: float = 0.5
+    level: float = LEVEL.default
     complete_slices: int | None = None
     """An axis of the image, along which each slice that holds paint is painted in full."""
 
     def __post_init__(self) -> None:
-        check_choice("scope", self.scope, SCOPES)
-        check_choice("prior", self.prior, PRIORS)
-        check_level(self.level)
+        for setting in (SCOPE, PRIOR, LEVEL):
+            setting.check(getattr(self, setting.name))
         for name in ("spacing", "intensity_range", "means"):  # a file gives lists
             if (values := getattr(self, name)) is not None:
                 object.__setattr__(self, name, tuple(map(float, np.ravel(values))))

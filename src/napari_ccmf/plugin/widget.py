@@ -1,6 +1,6 @@
 """The dock widget: a shell of controls and timers round a `Session`."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from functools import partial
 from typing import Any
 
@@ -10,8 +10,6 @@ from napari.viewer import Viewer
 from qtpy.QtCore import QCoreApplication, QTimer
 from qtpy.QtWidgets import QApplication, QFileDialog
 
-from ..segmentation.results.outcome import summarise
-from .runs.scheduler import Run, ending_of
 from .session import Session
 from .ui.binding import Binding
 from .ui.canvas import make_canvas_current
@@ -20,7 +18,7 @@ from .ui.controls import SHORTCUTS, Controls
 _POLL_MS = 30
 _DEBOUNCE_MS = 150
 _CLOSE_UP = 2.5  # how far Where next? zooms in on the whole view
-# Undo and redo emit only `set_data`. So does scrolling, which the runner sees is no change.
+# Undo and redo emit only `set_data`. So does scrolling, which the session sees is no change.
 _EVENTS = ("paint", "set_data", "data", "features", "scale", "affine")
 _SESSION_FILES = "CCMF session (*.ccmf)"
 
@@ -33,9 +31,7 @@ class SegmentWidget(widgets.Container):
 
     def __init__(self, napari_viewer: Viewer) -> None:
         self._viewer, self._session = napari_viewer, Session(napari_viewer)
-        self._runner = self._session.runner
         self._watched: list[Layer] = []
-        self._showing: tuple[Run, Iterator[None]] | None = None
         self._controls = controls = Controls(self._choices)
         self._binding = Binding(controls, self._session)
         super().__init__(labels=False)
@@ -52,13 +48,13 @@ class SegmentWidget(widgets.Container):
         self._connect()
         self._on_layer_chosen()
         self._say(self._session.instructions())
-        self._runner.warm_up()
+        self._session.warm_up()
 
     def reset_choices(self, *_: Any) -> None:
         """napari calls this whenever the list of layers changes."""
-        super().reset_choices()
+        self._controls.reset_choices()
         self._on_layer_chosen()  # a combo box that has lost its last choice emits nothing
-        self._runner.forget_deleted()
+        self._session.forget_deleted()
 
     def _connect(self) -> None:
         controls, session = self._controls, self._session
@@ -86,18 +82,15 @@ class SegmentWidget(widgets.Container):
             chooser.changed.connect(self._on_layer_chosen)
         for name, control in (*controls.settings.items(), ("live", self.live)):
             control.changed.connect(self._on_level if name == "level" else self._schedule_preview)
-        for control in (controls.settings["prior"], controls.sources["probability"]):
-            control.changed.connect(lambda: controls.grey_out_unused())
-        controls.grey_out_unused()
         for field in (controls.spacing, controls.intensity_range, controls.means):
             field.native.editingFinished.connect(self._on_text_edited)
         self._viewer.layers.events.removing.connect(self._on_layer_going)
         # Python waits for the worker before it exits, so no run may outlive the widget.
         self.native_parent_changed.connect(self._on_parent_changed)
-        self.native.destroyed.connect(self._runner.cancel)
+        self.native.destroyed.connect(self._session.cancel)
         application: QCoreApplication | None = QCoreApplication.instance()
         if application is not None:
-            application.aboutToQuit.connect(self._runner.cancel)
+            application.aboutToQuit.connect(self._session.cancel)
 
     def _timer(self, milliseconds: int, callback: Callable[[], None]) -> QTimer:
         timer = QTimer(self.native)
@@ -107,7 +100,7 @@ class SegmentWidget(widgets.Container):
 
     def _choices(self, kind: type[Layer]) -> list[tuple[str, Layer]]:
         """The layers of this kind, without our outputs: a run must not replace its own input."""
-        layers = (layer for layer in self._viewer.layers if layer not in self._runner.outputs)
+        layers = (layer for layer in self._viewer.layers if not self._session.is_output(layer))
         return [(layer.name, layer) for layer in layers if isinstance(layer, kind)]
 
     def _do(self, action: Callable[[], str | None]) -> None:
@@ -125,7 +118,7 @@ class SegmentWidget(widgets.Container):
 
     def _say(self, message: str | None) -> None:
         """Show a message, and put every control in the state that the session is in."""
-        run = self._runner.run
+        run = self._session.run
         if message is not None:
             self._controls.message.value = message
         self.run.enabled = run is None or run.inputs.is_preview
@@ -136,41 +129,29 @@ class SegmentWidget(widgets.Container):
 
     def _start(self, preview: bool) -> str | None:
         self._debounce.stop()
-        self._binding.read_settings()
+        self._binding.read_typed()
         self._session.start(preview)
-        return None if self._runner.run is None else self._runner.run.stage
+        return None if self._session.run is None else self._session.run.message
 
     def _cancel(self) -> str:
         self._debounce.stop()
-        self._runner.cancel()
-        self._showing = None
+        self._session.cancel()
         return "Cancelled."
 
     def _on_poll(self) -> str | None:
-        if (run := self._runner.run) is None:
-            return None
-        if not run.inputs.is_preview and run.inputs.solved is None:
+        run = self._session.run
+        if run is not None and run.bounds and not run.inputs.is_preview:
             self._controls.plot.show_bounds(run.bounds)
-        if not run.future.done():
-            return run.stage if run.gap is None else f"{run.stage}, gap {run.gap:.2%}"
-        if self._showing is None or self._showing[0] is not run:
-            self._showing = run, self._runner.finish()
         try:
-            if next(self._showing[1], "shown") is None:
-                return None
+            message = self._session.poll()
         finally:
-            if self._runner.run is None:
-                self._showing = None
+            if self._session.run is None:
                 self._binding.write_table()
-        parts = run.future.result() or []
-        self._on_level()  # the slider may have moved meanwhile
-        if run.inputs.is_preview:
-            return "This is a preview. Press Segment for the surface and the measurements."
-        objects = len({label for part in parts for label in part.result.objects})
-        return summarise(objects, **ending_of(parts))
+        self._session.follow_level()  # the slider may have moved meanwhile
+        return message
 
     def _change_session(self, change: Callable[[], Any]) -> str:
-        self._binding.read_settings()
+        self._binding.read_typed()
         with self._binding.writing():  # adding a layer must not choose it behind the session's back
             change()
             self._binding.write()
@@ -188,7 +169,7 @@ class SegmentWidget(widgets.Container):
             self._session.load(path)
 
     def _save(self, write: Callable[..., None], name: str, kind: str) -> str | None:
-        self._binding.read_settings()
+        self._binding.read_typed()
         if not (path := QFileDialog.getSaveFileName(self.native, "Save", name, kind)[0]):
             return None
         write(path, overwrite=True)  # the dialog has asked
@@ -226,7 +207,7 @@ class SegmentWidget(widgets.Container):
         if self._session.sources.image != image:
             self._binding.write()
         self._watch(chosen)
-        if self._runner.run is None:
+        if self._session.run is None:
             self._say(self._session.instructions())
         else:
             self._cancel()
@@ -254,12 +235,11 @@ class SegmentWidget(widgets.Container):
 
     def _on_level(self) -> None:
         if not self._binding.is_writing:
-            self._session.configure(level=self._controls.settings["level"].value)
-            self._runner.cut_again(self._session.settings.level)
+            self._session.follow_level()
             self._say(None)
 
     def _on_text_edited(self) -> None:
-        self._do(self._binding.read_settings)
+        self._do(self._binding.read_typed)
         self._schedule_preview()
 
     def _schedule_preview(self, _change: Any = None) -> None:

@@ -7,14 +7,14 @@ from functools import partial
 from typing import Any
 
 from ..core.boxes import Box
+from ..core.memory import memory_limit
 from ..model.scene import Scene
-from .budget import Budget, memory_limit
+from .budget import Budget
 from .inputs.chunked import ChunkedArray, keeping_within
+from .preview_cache import Solved
 from .progress import Progress
-from .results.outcome import Outcome
-from .results.potential import Potential
 from .settings import Settings
-from .single_object import solve_object
+from .single_object import ObjectSolver
 
 _POLL_SECONDS = 0.05
 
@@ -48,7 +48,7 @@ def solve_on_cluster(
     settings: Settings,
     max_memory: float | None,
     progress: Progress,
-) -> Iterator[tuple[Potential, Outcome]]:
+) -> Iterator[Solved]:
     """Yield the objects as they finish."""
     solve = partial(_solve, settings, max_memory, min(slot_count(client, max_memory), len(boxes)))
     if isinstance(scene.image, ChunkedArray):  # each task reads its own box
@@ -69,7 +69,7 @@ def solve_on_cluster(
 
 def _solve(
     settings: Settings, max_memory: float | None, slots: int, scene: Scene, label: int, box: Box
-) -> tuple[Potential, Outcome]:
+) -> Solved:
     limit = share_of_memory(max_memory, slots)
     scene = keeping_within(scene, limit)
-    return solve_object(label, Budget(limit, scene, box, 0), settings, None, Progress(None))
+    return ObjectSolver(scene, settings, Budget.of(limit, scene), Progress(None)).solve(label, box)

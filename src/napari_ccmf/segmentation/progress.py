@@ -1,8 +1,7 @@
 """Tell the caller what is going on, and stop when told to."""
 
 from collections.abc import Callable
-
-import numpy as np
+from math import inf
 
 Callback = Callable[[str, float, float], bool | None]
 
@@ -17,10 +16,10 @@ class Progress:
             raise ValueError(f"progress is {callback!r}. Pass a function of (stage, lower, upper).")
         self._callback = callback
         self.prefix = ""  # which object, if there are several
-        self._stage, self._bounds = "", (0.0, np.inf)
+        self._stage, self._bounds = "", (0.0, inf)
 
     def begin(self, stage: str) -> None:
-        self._stage, self._bounds = self.prefix + stage, (0.0, np.inf)
+        self._stage, self._bounds = self.prefix + stage, (0.0, inf)
         self.pause()
 
     def bounds(self, lower: float, upper: float) -> None:
@@ -32,3 +31,7 @@ class Progress:
             answer = self._callback(self._stage, *self._bounds)
             if answer is not None and not answer:
                 raise Cancelled
+
+
+def progress_text(stage: str, lower: float, upper: float) -> str:
+    return f"{stage}, gap {1 - lower / upper:.2%}" if 0 < upper < inf else stage

@@ -1,12 +1,10 @@
 """The box in which each object is solved, so that its cost follows its size."""
 
-from math import prod
-
 import numpy as np
 from scipy import ndimage
 
 from ..core.arrays import Array
-from ..core.boxes import Box, bounding_box, box_shape, clipped_box, corners, enclosing
+from ..core.boxes import Box, bounding_box, box_shape, box_size, clipped_box, corners, enclosing
 from ..model.grid import Grid
 from ..model.prompts import OWN
 from ..model.sampling.seeded import SeededReader
@@ -25,55 +23,55 @@ def first_boxes(scene: Scene, anywhere: bool) -> dict[int, Box]:
     The cells nearer to an object's strokes than to any others end halfway to its neighbours, so the
     box reaches twice as far. An object with no strokes, or with parts `anywhere`, gets the image.
     """
-    seeds = scene.seeds
-    if anywhere or seeds.objects[0] not in seeds.boxes | seeds.drawn:
-        return dict.fromkeys(seeds.objects, scene.box)
-    if seeds.drawn or (seeds.background and seeds.background not in seeds.boxes):
-        prompts = seeds.boxes, seeds.drawn  # only the learned prior does without background strokes
-        return {k: enclosing(*(boxes[k] for boxes in prompts if k in boxes)) for k in seeds.objects}
-    cells = _SURVEY_CELLS + _SURVEY_CELLS_PER_OBJECT * len(seeds.objects)
+    prompts = scene.prompts
+    extents = {label: prompts.extent(label) or scene.box for label in prompts.objects}
+    if anywhere or prompts.extent(prompts.objects[0]) is None:
+        return dict.fromkeys(prompts.objects, scene.box)
+    if prompts.boxes or (prompts.background and not prompts.has_background_strokes):
+        return extents  # the networks look further by themselves
+    cells = _SURVEY_CELLS + _SURVEY_CELLS_PER_OBJECT * len(prompts.objects)
     grid = Grid.of_at_most(cells, _seeded_region(scene), scene.voxel)
-    places = seeds.label_cells(grid)
+    places = prompts.label_cells(grid)
     nearest = ndimage.distance_transform_edt(
         places == 0, grid.spacing, return_distances=False, return_indices=True
     )
-    territories = ndimage.find_objects(places[tuple(nearest)], len(seeds.boxes))
+    territories = ndimage.find_objects(places[tuple(nearest)], len(prompts.stroke_boxes))
     boxes, margin = {}, np.maximum(grid.voxels_per_cell, _LEAST_MARGIN)
-    for (label, strokes), territory in zip(seeds.boxes.items(), territories, strict=True):
+    for (label, strokes), territory in zip(prompts.stroke_boxes.items(), territories, strict=True):
         low, high = corners(strokes)
         if territory is not None:
             near, far = corners(grid.voxel_box(territory))
             low, high = np.minimum(2 * near - low, low), np.maximum(2 * far - high, high)
         boxes[label] = clipped_box(low - margin, high + margin, grid.box)
-    return {label: boxes[label] for label in seeds.objects}
+    return {label: boxes[label] for label in prompts.objects}
 
 
-def grown(grid: Grid, extent: Box | None, scene: Scene) -> Box:
+def grown(grid: Grid, extent: Box | None, image: Box) -> Box:
     """The grid's box, with more room on each side that the object's cells reach."""
     if extent is None:
         return grid.box
     (low, high), (first, last) = corners(grid.box), corners(extent)
-    sides = np.multiply(box_shape(grid.voxel_box(extent)), scene.voxel)
-    step = np.maximum((sides + sides.max()) / 3 / scene.voxel, _LEAST_MARGIN)
-    return clipped_box(low - step * (first == 0), high + step * (last == grid.shape), scene.box)
+    sides = np.multiply(box_shape(grid.voxel_box(extent)), grid.voxel)
+    step = np.maximum((sides + sides.max()) / 3 / grid.voxel, _LEAST_MARGIN)
+    return clipped_box(low - step * (first == 0), high + step * (last == grid.shape), image)
 
 
 def zoomed(reader: SeededReader, lean: Array) -> Box:
     """A smaller box, if the object is so small in its own that the prior sees it coarsely."""
     grid = reader.grid
-    if grid.is_full_resolution or not reader.scene.seeds.background:
+    if grid.is_full_resolution or not reader.scene.prompts.background:
         return grid.box
     extent = bounding_box((lean < 0) | (reader.kinds & OWN != 0))
     assert extent is not None
     margin = _ZOOM_MARGIN * (grid.spacing * box_shape(extent)).max() + 2 * grid.spacing
     box = grid.voxel_box(extent, margin)
-    return box if prod(box_shape(box)) < _WORTH_ZOOMING * prod(box_shape(grid.box)) else grid.box
+    return box if box_size(box) < _WORTH_ZOOMING * box_size(grid.box) else grid.box
 
 
 def _seeded_region(scene: Scene) -> Box:
-    if not scene.seeds.background:
+    if not scene.prompts.background:
         return scene.box  # the objects tile the image
-    low, high = corners(enclosing(*scene.seeds.boxes.values()))
+    low, high = corners(enclosing(*scene.prompts.stroke_boxes.values()))
     sides = (high - low) * scene.voxel
     # Strokes on one slice say nothing of depth: expect the object to be as deep as it is wide.
     shallow = np.maximum(np.median(sides) - 2 * sides, 0) / 2

@@ -1,15 +1,28 @@
-"""The public entry: strokes in, objects out."""
+"""The public entry: prompts in, objects out."""
 
 from collections.abc import Mapping
 from typing import Any
 
 from numpy.typing import ArrayLike
 
-from .inputs.image import Inputs
-from .objects import segment_as
+from ..model.priors import APPEARANCE, takes_means
+from ..solver.settings import METHOD
+from .inputs.image import make_scene
+from .inputs.prompts import add_prompts
+from .objects import segment_scene
 from .progress import Callback
 from .results.result import Result
-from .settings import Settings
+from .results.storage import callers_arrays
+from .settings import (
+    BACKGROUND_LABEL,
+    CERTIFY,
+    CONNECTED,
+    EDGE_STRENGTH,
+    PRIOR,
+    SMOOTHNESS,
+    TOL,
+    Settings,
+)
 
 
 def segment(
@@ -19,17 +32,17 @@ def segment(
     boxes: Mapping[int, ArrayLike] | None = None,
     complete_slices: int | None = None,
     spacing: ArrayLike | None = None,
-    background: int | None = 1,
+    background: int | None = BACKGROUND_LABEL.default,
     channel_axis: int | None = None,
     mask: ArrayLike | None = None,
-    prior: str | ArrayLike = "learned",
+    prior: str | ArrayLike = PRIOR.default,
     means: ArrayLike | None = None,
-    smoothness: float = 1.0,
-    edge_strength: float = 1.0,
-    tol: float = 1e-2,
-    method: str = "newton",
-    connected: bool = True,
-    certify: bool = False,
+    smoothness: float = SMOOTHNESS.default,
+    edge_strength: float = EDGE_STRENGTH.default,
+    tol: float = TOL.default,
+    method: str = METHOD.default,
+    connected: bool = CONNECTED.default,
+    certify: bool = CERTIFY.default,
     max_memory: float | None = None,
     progress: Callback | None = None,
     labels_out: Any = None,
@@ -87,24 +100,19 @@ def segment(
     client
         A `dask.distributed.Client`, whose workers then share the objects and `max_memory`.
     """
-    is_map = not isinstance(prior, str | None)
-    name = "appearance" if is_map else str(prior)
-    settings = Settings(name, smoothness, edge_strength, tol, method, connected, certify)
-    if means is not None and (is_map or name != "appearance"):
+    probability = None if isinstance(prior, str | None) else prior
+    chosen = str(prior) if probability is None else APPEARANCE
+    settings = Settings(chosen, smoothness, edge_strength, tol, method, connected, certify)
+    if means is not None and not takes_means(chosen, probability is not None):
         raise ValueError('means counts only with prior="appearance". Pass that, or leave it out.')
-    probability = prior if is_map else None
-    inputs = Inputs(
-        image,
-        seeds,
-        spacing,
-        background,
-        channel_axis,
-        mask,
-        means,
-        probability,
-        boxes,
-        complete_slices,
-    )
-    return segment_as(
-        settings, inputs, progress, max_memory, client=client, labels_out=labels_out, nu_out=nu_out
-    )[0]
+    scene = make_scene(
+        image, max_memory, spacing=spacing, channel_axis=channel_axis, mask=mask, means=means,
+        probability=probability,
+    )  # fmt: skip
+    scene = add_prompts(
+        scene, max_memory, seeds=seeds, boxes=boxes, complete_slices=complete_slices,
+        background=background,
+    )  # fmt: skip
+    inputs = image, seeds, mask, probability, spacing, means
+    stores = callers_arrays(labels_out, nu_out, scene, inputs)
+    return segment_scene(scene, settings, progress, max_memory, client=client, stores=stores)[0]

@@ -1,39 +1,43 @@
-"""What the user asked for, and what came of it."""
+"""Each setting's default, range and meaning. `--help` reads this, so it imports little."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
-import numpy as np
+from ..core.settings import Setting
+from ..model.priors import LEARNED, PRIORS
+from ..solver.settings import METHOD
+from ..solver.settings import TOL as SOLVER_TOL
 
-from ..core.checks import check_choice, check_tolerance, number
-from ..model.classical.energies import LEARNED, PRIORS
-from ..solver.solve import METHODS
+PRIOR = Setting("prior", LEARNED, "What proposes the object.", choices=tuple(PRIORS))
+SMOOTHNESS = Setting("smoothness", 1.0, "Higher values give rounder surfaces.", low=0)
+EDGE_STRENGTH = Setting(
+    "edge_strength", 1.0, "Higher values follow fainter edges.", low=0, includes_low=True
+)
+TOL = replace(SOLVER_TOL, default=1e-2)  # a surface stops moving long before the gap closes
+CONNECTED = Setting("connected", True, "Keep only the parts that touch an object's seeds.")
+CERTIFY = Setting("certify", False, "Close the gap on each object's whole box.")
+BACKGROUND_LABEL = Setting(
+    "background", 1, "The label of the background strokes.", low=1, high=2**63, includes_low=True
+)
+LEVEL = Setting(
+    "level", 0.5, "Where to cut the soft mask. Lower values give larger objects.", low=0, high=1
+)
 
 
 @dataclass(frozen=True)
 class Settings:
-    """The arguments of `segment`, and three more that only the widget sets."""
+    """Those that steer a solve. Only the widget sets the last three."""
 
-    prior: str = LEARNED
-    smoothness: float = 1.0
-    edge_strength: float = 1.0
-    tol: float = 1e-2
-    method: str = "newton"
-    connected: bool = True
-    certify: bool = False
+    prior: str = PRIOR.default
+    smoothness: float = SMOOTHNESS.default
+    edge_strength: float = EDGE_STRENGTH.default
+    tol: float = TOL.default
+    method: str = METHOD.default
+    connected: bool = CONNECTED.default
+    certify: bool = CERTIFY.default
     preview: bool = False  # stop once the sweeps have found the surface, with no bounds
     find_doubts: bool = False
     keep_interior: bool = False
 
     def __post_init__(self) -> None:
-        check_choice("prior", self.prior, PRIORS)
-        check_choice("method", self.method, METHODS)
-        check_tolerance(self.tol)
-        if not 0 < number(self.smoothness) < np.inf:
-            raise ValueError(f"smoothness is {self.smoothness!r}. Give more than 0, such as 1.")
-        if not 0 <= number(self.edge_strength) < np.inf:
-            raise ValueError(f"edge_strength is {self.edge_strength!r}. Give 0 or more, such as 1.")
-
-
-def check_level(level: float) -> None:
-    if not 0 < number(level) < 1:
-        raise ValueError(f"level is {level!r}. Give a value of ν between 0 and 1, such as 0.5.")
+        for setting in (PRIOR, METHOD, TOL, SMOOTHNESS, EDGE_STRENGTH):
+            setting.check(getattr(self, setting.name))

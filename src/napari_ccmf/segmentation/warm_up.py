@@ -4,7 +4,7 @@ from threading import Event
 
 import numpy as np
 
-from ..model.classical.energies import LEARNED
+from ..model.priors import GEODESIC, LEARNED
 from ..solver.solution import Status
 from .progress import Callback
 from .segment import segment
@@ -19,7 +19,7 @@ def warm_up(progress: Callback | None) -> None:
     distance = np.linalg.norm(np.indices((44, 44, 44)) - 22, axis=0)
     image = (distance < 14) + np.random.default_rng(0).normal(0, 0.2, distance.shape)
     seeds = 2 * (distance < 3) + (distance > 21)
-    for prior in (LEARNED, "geodesic"):
+    for prior in (LEARNED, GEODESIC):
         result = segment(image, seeds, prior=prior, progress=progress, certify=True)
         if result.status is Status.CANCELLED:
             return

@@ -9,17 +9,15 @@ import psutil
 from numpy.typing import ArrayLike
 
 from ..core.arrays import Array, check_shape, checked_spacing, real_array
-from ..core.checks import check_choice, check_tolerance
 from .graphs import Graph, as_graph
 from .lattice import connect
 from .newton.interior_point import solve_by_newton
 from .presolve import Presolve
 from .problem import FREE, SINK, SOURCE
 from .scaling import Scaling
+from .settings import METHOD, TOL
 from .solution import Solution
 from .sweeps import solve_by_sweeps
-
-METHODS = ("newton", "sweeps")
 
 _BYTES_PER_NODE = 280  # the least that was measured, for sweeps in 2D
 
@@ -31,8 +29,8 @@ def solve_grid(
     *,
     unary: ArrayLike | None = None,
     spacing: ArrayLike | None = None,
-    tol: float = 1e-3,
-    method: str = "newton",
+    tol: float = TOL.default,
+    method: str = METHOD.default,
 ) -> Solution:
     """Solve CCMF on a grid whose voxels are joined to their 4 (2D) or 6 (3D) neighbours.
 
@@ -56,8 +54,8 @@ def solve_grid(
     Solution
         `flow` has shape `(ndim, *shape)`, and runs towards the next voxel along each axis.
     """
-    check_tolerance(tol)
-    check_choice("method", method, METHODS)
+    TOL.check(tol)
+    METHOD.check(method)
     g = _checked_capacity(capacity)
     if g.ndim == 0:
         raise ValueError("capacity is a single number. Pass an array with one value a voxel.")
@@ -85,7 +83,7 @@ def solve_graph(
     sink: Any,
     *,
     unary: Any = None,
-    tol: float = 1e-3,
+    tol: float = TOL.default,
     weights: ArrayLike | None = None,
     unbounded: Any = (),
 ) -> Solution:
@@ -116,7 +114,7 @@ def solve_graph(
         `flow` has shape `(m,)`, and runs from each edge's first node to its second. A matrix's
         edges are the pairs i < j, row by row.
     """
-    check_tolerance(tol)
+    TOL.check(tol)
     graph, g = _graph_and_capacity(edges, capacity, weights)
     g[graph.nodes("unbounded", unbounded)] = np.inf
     role = _roles(graph.nodes("source", source), graph.nodes("sink", sink))
@@ -137,7 +135,8 @@ def _graph_and_capacity(
     edges: Any, capacity: Any, weights: ArrayLike | None
 ) -> tuple[Graph, Array]:
     if isinstance(capacity, str):
-        check_choice("capacity", capacity, ("mean",))
+        if capacity != "mean":
+            raise ValueError(f"capacity is {capacity!r}. Give numbers, or 'mean'.")
         graph = as_graph(edges, weights, None)
         return graph, _checked_capacity(graph.mean_weights())
     if weights is not None:

@@ -13,8 +13,11 @@ from ..io.files import read_raw, read_volume, series_in
 from ..io.matching import on_grid_of
 from ..io.raw_image import ReadOptions
 from ..io.volume import Volume
-from ..segmentation.inputs.image import Inputs
-from ..segmentation.settings import Settings, check_level
+from ..model.priors import APPEARANCE
+from ..model.scene import Scene
+from ..segmentation.inputs.image import make_scene
+from ..segmentation.inputs.prompts import add_prompts
+from ..segmentation.settings import BACKGROUND_LABEL, LEVEL, Settings
 from .options import OPTIONS, Boxes
 
 
@@ -27,9 +30,9 @@ class Case:
     mask: Path | None = None
     probability: Path | None = None
     frame: int | None = None
-    background: int | None = 1
+    background: int | None = BACKGROUND_LABEL.default
     means: tuple[float, ...] | None = None
-    level: float = 0.5
+    level: float = LEVEL.default
     box: Boxes | None = None
     complete_slices: int | None = None
     names_prior: bool = False
@@ -40,7 +43,7 @@ class Case:
         """From `image`, `seeds` and any of the OPTIONS. Mistakes show before a file is read."""
         given = dict(given)
         if "means" in given or "probability" in given:
-            is_mixed = given.setdefault("prior", "appearance") != "appearance"
+            is_mixed = given.setdefault("prior", APPEARANCE) != APPEARANCE
             if is_mixed or {"means", "probability"} <= set(given):
                 raise ValueError("means, probability and prior each choose the prior. Give one.")
         elif given.get("seeds") is None and "box" not in given:
@@ -52,7 +55,7 @@ class Case:
             kind(**{f.name: given.pop(f.name) for f in fields(kind) if f.name in given})
             for kind in (ReadOptions, Settings)
         )
-        check_level(given.get("level", cls.level))
+        LEVEL.check(given.get("level", cls.level))
         return cls(options=options, settings=settings, **given)  # type: ignore[arg-type]
 
     @property
@@ -86,16 +89,19 @@ class OpenCase:
             raise ValueError(f"frame is {index}, but {case.image} has frames 0 to {frames - 1}.")
         return self.image.frame(index)
 
-    def frame(self, index: int | None) -> tuple[Volume, Inputs]:
-        case, image, index = self.case, self.frame_of_image(index), index or 0
-        arrays: dict[str, Any] = {"seeds": None}
+    def scene(self, index: int | None, max_memory: float | None) -> Scene:
+        case, image, arrays = self.case, self.frame_of_image(index), {}
         for role, other in self._others.items():
             path, as_seeds = case.files[role], role == "seeds"
-            arrays[role] = on_grid_of(image, other.frame(index), path, self.notes, as_seeds)
-        return image, Inputs(
-            image.data, spacing=image.spacing, background=case.background,
-            channel_axis=image.channel_axis, means=case.means, **arrays,
-            boxes=self._boxes(arrays["seeds"]), complete_slices=case.complete_slices,
+            arrays[role] = on_grid_of(image, other.frame(index or 0), path, self.notes, as_seeds)
+        seeds = arrays.pop("seeds", None)
+        scene = make_scene(
+            image.data, max_memory, spacing=image.spacing, channel_axis=image.channel_axis,
+            means=case.means, **arrays,
+        )  # fmt: skip
+        return add_prompts(
+            scene, max_memory, seeds=seeds, boxes=self._boxes(seeds),
+            complete_slices=case.complete_slices, background=case.background,
         )  # fmt: skip
 
     def is_passed_over(self, index: int) -> bool:

@@ -11,7 +11,7 @@ from itertools import count, zip_longest
 from pathlib import Path, PurePath
 from typing import Any
 
-from ..io.files import stem_of
+from ..io.formats import stem_of
 from .case import Case
 from .options import OPTIONS
 

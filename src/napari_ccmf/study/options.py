@@ -10,6 +10,18 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from ..core.parsing import number_in, numbers_in
+from ..core.settings import Setting
+from ..segmentation.settings import (
+    BACKGROUND_LABEL,
+    CERTIFY,
+    CONNECTED,
+    EDGE_STRENGTH,
+    LEVEL,
+    PRIOR,
+    SMOOTHNESS,
+    TOL,
+)
+from ..solver.settings import METHOD
 
 Boxes = tuple[tuple[int | None, tuple[int, ...], tuple[int, ...]], ...]
 
@@ -66,6 +78,12 @@ def _box(text: str) -> tuple[int | None, tuple[int, ...], tuple[int, ...]]:
     return label, tuple(numbers[:ndim]), tuple(numbers[ndim:])
 
 
+def _option(setting: Setting[Any], parser: tuple[Callable[[str], Any], str]) -> Option:
+    choices = f": {', '.join(setting.choices)}" if setting.choices else ""
+    meaning = setting.meaning[0].lower() + setting.meaning[1:-1]
+    return Option(*parser, f"{meaning}{choices} (default: {setting.default})")
+
+
 _FILE, _NUMBER, _WHOLE = (Path, "a file"), (number_in, "a number"), (_whole, "a whole number")
 _NUMBERS, _WORD, _FLAG = (numbers_in, "numbers"), (str.lower, "a word"), (yes_or_no, "yes or no")
 
@@ -83,14 +101,14 @@ OPTIONS = {
         "round an object, in voxels, corners included; may be repeated",
     ),
     "complete_slices": Option(*_WHOLE, "along this axis (0 is z), painted slices are complete"),
-    "background": Option(_label_or_none, "a label or none", "the background's label (1), or none"),
-    "prior": Option(*_WORD, "learned (the default), geodesic, appearance or none"),
+    "background": _option(BACKGROUND_LABEL, (_label_or_none, "a label or none")),
+    "prior": _option(PRIOR, _WORD),
     "means": Option(*_NUMBERS, "for appearance: the object's values, then the background's"),
-    "smoothness": Option(*_NUMBER, "higher is rounder (1)"),
-    "edge_strength": Option(*_NUMBER, "higher clings harder to edges (1)"),
-    "tol": Option(*_NUMBER, "the gap at which to stop (0.01)"),
-    "method": Option(*_WORD, "newton (the default) or sweeps"),
-    "connected": Option(*_FLAG, "keep only the parts that touch an object's seeds (the default)"),
-    "certify": Option(*_FLAG, "close the gap on each object's whole box"),
-    "level": Option(*_NUMBER, "where to cut ν for the labels and the mesh (0.5)"),
+    "smoothness": _option(SMOOTHNESS, _NUMBER),
+    "edge_strength": _option(EDGE_STRENGTH, _NUMBER),
+    "tol": _option(TOL, _NUMBER),
+    "method": _option(METHOD, _WORD),
+    "connected": _option(CONNECTED, _FLAG),
+    "certify": _option(CERTIFY, _FLAG),
+    "level": _option(LEVEL, _NUMBER),
 }

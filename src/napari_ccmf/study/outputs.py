@@ -11,12 +11,14 @@ import numpy as np
 from .. import __version__
 from ..io.atomic import atomic_write, check_destination
 from ..io.files import check_volume_destination, lost_in, write_volume
+from ..io.formats import writable_format
 from ..io.mesh import check_mesh_destination, write_mesh
 from ..io.table import Row, write_table
 from ..io.volume import Volume
-from ..segmentation.objects import segment_as
+from ..segmentation.objects import segment_scene
 from ..segmentation.progress import Callback
-from ..segmentation.results.cut import Measures
+from ..segmentation.results.cut import Cut
+from ..segmentation.results.outcome import summarise
 from ..segmentation.results.result import Result
 from ..solver.solution import Status
 from .case import Case, OpenCase
@@ -48,7 +50,7 @@ class OutputFiles:
             checks.get(role, check_destination)(path, overwrite=overwrite)
         if len({path.resolve() for path in self.paths.values()}) < len(self.paths):
             raise ValueError("Two outputs have one name. Give each its own.")
-        if self.nu is not None and self.nu.suffix.lower() == ".png":
+        if self.nu is not None and not writable_format(self.nu).holds_fractions:
             raise ValueError(f"{self.nu.name} cannot hold fractions. Write ν as a .tif instead.")
 
 
@@ -63,19 +65,20 @@ def solve_and_write(
     client: Any = None,
 ) -> Report:
     """The files appear together, once all are complete."""
-    case, (image, inputs) = opened.case, opened.frame(frame)
+    case, image = opened.case, opened.frame_of_image(frame)
     if outputs.mesh is not None and image.ndim == 2:
         raise ValueError(f"{case.image} is 2D, and has no surface. Leave out --mesh.")
     lost = [lost_in(path, image) for path in (outputs.labels, outputs.nu) if path]
-    result = segment_as(case.settings, inputs, progress, max_memory, client=client)[0]
+    scene = opened.scene(frame, max_memory)
+    result = segment_scene(scene, case.settings, progress, max_memory, client=client)[0]
     if result.status is Status.CANCELLED:
         raise KeyboardInterrupt
 
-    labels = result.labels if case.level == 0.5 else result.labels_at(case.level)
-    surfaces, rows = {}, list[Row]()
-    if outputs.mesh or outputs.table or outputs.report:
-        surfaces = {label: result.surface(label, case.level) for label in result.objects}
-        rows = [_row(label, result, labels, surface, image) for label, surface in surfaces.items()]
+    cut, surfaces, rows = Cut(result, case.level), {}, list[Row]()
+    for label in result.objects if outputs.mesh or outputs.table or outputs.report else ():
+        surfaces[label], measures = cut.describe(label, image.intensities, image.affine[:-1, :-1])
+        columns = measures.columns(image.ndim, image.unit or "px")
+        rows.append({"label": label} | {k: None if np.isnan(x) else x for k, x in columns.items()})
     report = _report(replace(case, frame=frame), image, result, rows)
     report["notes"] = list(dict.fromkeys(filter(None, opened.notes + lost)))
 
@@ -87,7 +90,7 @@ def solve_and_write(
 
         if outputs.report:  # first, so that it appears last
             draft(outputs.report).write_text(json.dumps(report, indent=1) + "\n")
-        write_volume(draft(outputs.labels), image.with_data(labels))
+        write_volume(draft(outputs.labels), image.with_data(cut.labels))
         if outputs.nu:
             write_volume(draft(outputs.nu), image.with_data(result.nu))
         if outputs.table:
@@ -104,15 +107,6 @@ def _check_is_no_input(path: Path, case: Case) -> None:
             raise ValueError(f"{path} is one of the inputs. Choose another name.")
         if target.exists() and target.is_relative_to(source):
             raise ValueError(f"{path} is part of the input {source}. Choose another name.")
-
-
-def _row(label: int, result: Result, labels: Any, surface: Any, image: Volume) -> Row:
-    box = result.box(label)
-    values = np.asarray(image.data[box])
-    own = values[..., 0] if image.channel_axis and not image.is_rgb else values
-    measures = Measures.of(labels[box] == label, surface, own, image.affine[:-1, :-1])
-    columns = measures.columns(image.ndim, image.unit or "px")
-    return {"label": label} | {name: None if np.isnan(x) else x for name, x in columns.items()}
 
 
 def _report(case: Case, image: Volume, result: Result, rows: list[Row]) -> Report:
@@ -138,3 +132,7 @@ def _by_file(name: Path | None, surfaces: dict[int, Any]) -> dict[Path, list[Any
             path = name.with_name(name.name.replace(EACH_LABEL, str(label)))
             files.setdefault(path, []).append(surface)
     return files
+
+
+def summary_of(report: Report) -> str:
+    return summarise(len(report["labels"]), Status(report["status"]), report["gap"])

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from ..model.priors import GEODESIC
 from .case import Case
 from .outputs import Report
 
@@ -22,7 +23,7 @@ class Fingerprint(NamedTuple):
 def fingerprint(case: Case, output_choices: dict[str, Any]) -> Fingerprint:
     """Of the files' contents, so that a study can be moved; and only of what differs from the first
     release's defaults, so that a new option outdates nothing."""
-    usual = Case.of({"image": case.image, "seeds": case.image, "prior": "geodesic"}).record
+    usual = Case.of({"image": case.image, "seeds": case.image, "prior": GEODESIC}).record
     files = {role: _digest(path) for role, path in case.files.items()}
 
     def key(record: dict[str, Any]) -> str:
@@ -30,7 +31,7 @@ def fingerprint(case: Case, output_choices: dict[str, Any]) -> Fingerprint:
         facts = [settings, {name: value for name, value in output_choices.items() if value}, files]
         return hashlib.sha256(json.dumps(facts, sort_keys=True).encode()).hexdigest()
 
-    earlier = None if case.names_prior else key(case.record | {"prior": "geodesic"})
+    earlier = None if case.names_prior else key(case.record | {"prior": GEODESIC})
     return Fingerprint(key(case.record), earlier)
 
 

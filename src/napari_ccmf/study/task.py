@@ -6,7 +6,7 @@ from tempfile import TemporaryDirectory
 from typing import NamedTuple
 
 from ..io.atomic import DRAFT_PREFIX, publish
-from ..io.files import usual_suffix
+from ..io.formats import readable_format
 from ..segmentation.budget import OverBudget
 from ..segmentation.cluster import share_of_memory
 from .case import Case, OpenCase
@@ -79,7 +79,7 @@ class CaseTask:
     def _outputs(self, folder: Path, opened: OpenCase) -> OutputFiles:
         output_choices, suffix = (
             self.output_choices,
-            self.output_choices.suffix or usual_suffix(self.case.image),
+            self.output_choices.suffix or readable_format(self.case.image).for_results,
         )
         has_mesh = output_choices.mesh and opened.image.ndim == 3
         return OutputFiles(

@@ -72,7 +72,7 @@ def test_a_lazy_image_is_read_only_where_the_object_is(model, session_on):
     session = session_on(lazy, seeds)
     read.clear()
     session.start()
-    (part,) = session.runner.run.future.result()
+    (part,) = session.run.future.result()
     assert 0 < len(read) < lazy.npartitions / 2
     assert overlap(session.segment().data == 2, truth) > 0.97
     assert part.frame.box[1].stop > 290

@@ -58,7 +58,7 @@ def test_outputs_sit_exactly_on_the_image(viewer, add_ball, press_segment, ndim,
 def test_spacing_comes_from_the_whole_transform(add_ball, press_segment, gate, placement):
     add_ball(**placement)
     press_segment()
-    z, y, x = gate.calls[0]["spacing"]
+    z, y, x = gate.calls[0]["voxel"]
     assert (z / x, y / x) == pytest.approx((3, 1))
 
 

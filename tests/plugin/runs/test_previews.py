@@ -5,7 +5,7 @@ import pytest
 from scenes import blob, overlap
 
 from napari_ccmf import Status
-from napari_ccmf.segmentation import single_object
+from napari_ccmf.segmentation.preview_cache import PreviewCache
 
 
 @pytest.fixture
@@ -115,12 +115,10 @@ def test_new_mean_values_update_the_preview(viewer, widget, settle):
         assert overlap(viewer.layers["ball labels"].data > 0, case.truth == label) > 0.95
 
 
-@pytest.mark.parametrize(
-    ("prior", "name"), [("learned", "locate_by_networks"), ("geodesic", "_locate")]
-)
-def test_a_stroke_solves_only_the_objects_near_it(viewer, widget, settle, monkeypatch, prior, name):
-    tile, solved, locate = blob((40, 40), 10), [], getattr(single_object, name)
-    monkeypatch.setattr(single_object, name, lambda k, *a: solved.append(k) or locate(k, *a))
+@pytest.mark.parametrize("prior", ["learned", "geodesic"])
+def test_a_stroke_solves_only_the_objects_near_it(viewer, widget, settle, monkeypatch, prior):
+    tile, solved, keep = blob((40, 40), 10), [], PreviewCache.keep
+    monkeypatch.setattr(PreviewCache, "keep", lambda *a: solved.append(a[-1][0].label) or keep(*a))
     widget._controls.settings["prior"].value = prior
     viewer.add_image(np.tile(tile.image, (1, 5)))
     seeds = viewer.add_labels(np.hstack([tile.seeds + (tile.seeds == 2) * k for k in range(5)]))

@@ -115,7 +115,7 @@ def test_an_unexpected_error_is_reported(widget, add_ball, press_segment, monkey
     def fail(*arguments, **options):
         raise RuntimeError("broken")
 
-    monkeypatch.setattr("napari_ccmf.plugin.runs.inputs.segment_as", fail)
+    monkeypatch.setattr("napari_ccmf.plugin.runs.work.segment_scene", fail)
     add_ball(ndim=2)
     with qtbot.captureExceptions() as raised:
         press_segment()

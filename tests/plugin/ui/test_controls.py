@@ -65,7 +65,8 @@ def test_the_spacing_is_shown_and_can_be_typed_over(widget, add_ball, press_segm
     assert widget._controls.spacing.value.split() == ["2", "0.5"]
     widget._controls.spacing.value = typed
     press_segment()
-    assert tuple(gate.calls[0]["spacing"]) == (3, 1.5)
+    assert widget._session.spacing == (3, 1.5)
+    assert np.divide(*gate.calls[0]["voxel"]) == pytest.approx(2)
 
 
 @pytest.mark.parametrize("typed", ["3", "a b", "0 1"])
@@ -117,11 +118,14 @@ def test_a_button_pressed_too_early_says_what_is_missing(widget, click, button):
     assert widget.run.enabled
 
 
-def test_every_control_has_a_tooltip_and_the_widget_fits_a_laptop(widget, pair):
+def test_every_control_has_a_tooltip_and_the_widget_fits_a_laptop(widget, pair, qtbot):
     controls = widget._controls
     groups = controls.sources, controls.settings, controls.buttons, vars(controls)
     assert all(c.tooltip for group in groups for c in group.values() if hasattr(c, "tooltip"))
     assert widget.native.sizeHint().height() < 600
-    for title in controls._folds:
-        controls.unfold(title)
+    for section in controls.sections.values():
+        section.toggleButton().click()
+        qtbot.wait(50)
+        assert [other for other in controls.sections.values() if other.isExpanded()] == [section]
         assert widget.native.minimumSizeHint().height() < 768
+        assert section.content().height() > 0

@@ -8,9 +8,7 @@ import SimpleITK as sitk
 
 from ..raw_image import RawImage
 from ..read_errors import UnreadableFile, check_size, muted_c_library
-from . import nrrd_mha
-
-NAME, SUFFIXES = "DICOM", (".dcm", ".dicom", ".ima")
+from . import is_dicom, nrrd_mha
 
 _SERIES, _DESCRIPTION, _INSTANCE = "0020|000e", "0008|103e", "0020|0013"
 _UNEVEN = 0.05  # of a step, by which a slice may lie off its even place
@@ -19,18 +17,11 @@ _SAME_PLACE = 1e-3  # mm
 Headers = list[sitk.ImageFileReader]
 
 
-def is_dicom(path: Path) -> bool:
-    if path.is_dir():
-        return any(is_dicom(file) for file in path.iterdir() if file.is_file())
-    with path.open("rb") as file:
-        return file.read(132)[128:] == b"DICM" or path.name.lower().endswith(SUFFIXES)
-
-
 def series(path: Path) -> list[str]:
     return [_tag(first, _DESCRIPTION) or _tag(first, _SERIES) for first, *_ in _grouped(path)]
 
 
-def read(path: Path, index: int) -> RawImage:
+def read(path: Path, index: int, as_labels: bool) -> RawImage:
     headers = _grouped(path)[index]
     first = headers[0]
     check_size(

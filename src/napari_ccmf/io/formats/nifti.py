@@ -12,14 +12,12 @@ from ..raw_image import UNNAMED, RawImage
 from ..read_errors import DEFLATE_RATIO, check_size, complaints_of
 from ..volume import Volume, in_3d, reversed_axes
 
-NAME, SUFFIXES = "NIfTI", (".nii", ".nii.gz")
-
 _RAS_TO_LPS = np.diag([-1.0, -1.0, 1.0, 1.0])
 _UNITS = {"m": "meter", "mm": "mm", "µm": "micron"}
 _SCANNER = 1  # the code of the scanner's own world
 
 
-def read(path: Path, index: int) -> RawImage:
+def read(path: Path, index: int, as_labels: bool) -> RawImage:
     with complaints_of("nibabel.global"):
         image: Any = nibabel.load(path, mmap=False)
     header, is_packed = image.header, path.name.lower().endswith(".gz")

@@ -10,13 +10,11 @@ from ..raw_image import RawImage
 from ..read_errors import DEFLATE_RATIO, check_size, muted_c_library
 from ..volume import Volume, in_3d, reversed_axes
 
-NAME, SUFFIXES = "NRRD or MetaImage", (".nrrd", ".mha", ".nhdr", ".mhd")
-WRITTEN = SUFFIXES[:2]  # the others are two files, which no one rename could put in place
 TRAITS = {"unit": "mm", "positioned": True}
 
 
-def read(path: Path, index: int) -> RawImage:
-    is_whole = path.name.lower().endswith(WRITTEN)
+def read(path: Path, index: int, as_labels: bool) -> RawImage:
+    is_whole = path.name.lower().endswith((".nrrd", ".mha"))  # the others only name their data
     with muted_c_library():
         reader = header_of(path)
         check_size(path, reader.GetSize(), voxel_bytes(reader), DEFLATE_RATIO if is_whole else 1e9)

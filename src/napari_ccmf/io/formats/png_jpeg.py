@@ -10,15 +10,12 @@ from ..raw_image import RawImage
 from ..read_errors import check_size
 from ..volume import Volume
 
-NAME, SUFFIXES = "PNG or JPEG", (".png", ".jpg", ".jpeg")
-WRITTEN = SUFFIXES[:1]  # JPEG would blur the ids
 
-
-def read(path: Path, index: int, palette_as_ids: bool = False) -> RawImage:
+def read(path: Path, index: int, as_labels: bool) -> RawImage:
     quiet = warnings.catch_warnings(action="ignore", category=Image.DecompressionBombWarning)
     with quiet, Image.open(path) as picture:
         check_size(path, picture.size, len(picture.getbands()))
-        is_grey = Image.getmodebase(picture.mode) == "L" or (picture.mode == "P" and palette_as_ids)
+        is_grey = Image.getmodebase(picture.mode) == "L" or (picture.mode == "P" and as_labels)
         data = np.array(picture if is_grey else picture.convert("RGB"))
     if data.ndim == 3 and (is_grey or (data == data[..., :1]).all()):
         data = data[..., 0]  # without its alpha, or its two copies

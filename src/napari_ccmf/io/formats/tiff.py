@@ -13,8 +13,6 @@ from ..raw_image import UNNAMED, RawImage
 from ..read_errors import check_size, complaints_of
 from ..volume import Volume, affine_from
 
-NAME, SUFFIXES = "TIFF", (".tif", ".tiff")
-
 Calibration = tuple[np.ndarray, str | None, float | None]  # the affine, its unit, the time step
 
 
@@ -23,7 +21,7 @@ def series(path: Path) -> list[str]:
         return [one.name or f"shape {one.shape}" for one in file.series]
 
 
-def read(path: Path, index: int) -> RawImage:
+def read(path: Path, index: int, as_labels: bool) -> RawImage:
     with complaints_of("tifffile") as complaints, _open(path) as file:
         one = file.series[index]
         check_size(path, one.shape, one.dtype.itemsize)

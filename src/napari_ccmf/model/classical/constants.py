@@ -1,13 +1,8 @@
-"""The default model's constants: one set for all data. docs/accuracy.md says how they were chosen.
+"""The geodesic prior's constants: one set for all data. docs/accuracy.md says how they were chosen.
 
 Intensities are in units of the contrast between the strokes, so none of these depends on the
 image's own units.
 """
-
-# Smoothing, in voxels
-SMOOTHING = 2.0  # × noise / contrast
-LEAST_SMOOTHING = 0.22
-CHROMA = 3.8  # the most that a lesser principal axis of colour is stretched
 
 # Appearance. Doubt is (WELL_PAINTED / painted voxels)^¼: a dab shows less of an object's variety.
 WELL_PAINTED = 5000

@@ -22,6 +22,10 @@ class StrokeEnergy(Energy):
     def prior(self) -> GeodesicPrior:
         return GeodesicPrior(self.reader)
 
+    def first_guess(self) -> Array | None:
+        """Negative where the object seems to be, on the reader's grid, if the prior can tell."""
+        return None
+
     def standing(self, grid: Grid, rows: slice) -> tuple[Array, Array]:
         lean, claim = (
             interpolate(f, grid.shape, rows) for f in (self.prior.lean, self.prior.claim)
@@ -31,6 +35,9 @@ class StrokeEnergy(Energy):
 
 class GeodesicEnergy(StrokeEnergy):
     """The paper's plain model collapses onto sparse strokes, and this does not."""
+
+    def first_guess(self) -> Array:
+        return self.prior.lean
 
     @property
     def floor(self) -> float:
@@ -51,7 +58,7 @@ class GeodesicEnergy(StrokeEnergy):
         edges = self._steps(
             grid, (p[None], constants.POSTERIOR_EDGE), (features, constants.FEATURE_EDGE)
         )
-        if not self.reader.scene.seeds.background:  # a wall's gradient is 0 on its very crest
+        if not self.reader.scene.prompts.background:  # a wall's gradient is 0 on its very crest
             edges += constants.WALL_EDGE * self.prior.walls(features)
         return edges, evidence
 
@@ -79,7 +86,7 @@ class AppearanceEnergy(StrokeEnergy):
     def _edges_and_evidence(self, features: Array, grid: Grid, rows: slice) -> tuple[Array, Array]:
         edges, scene = self._steps(grid, (features, self._BETA)), self.reader.scene
         if scene.probability is not None:
-            return edges, scene.log_odds(grid, rows) * -self._ODDS_WEIGHT
+            return edges, self.reader.log_odds(grid, rows) * -self._ODDS_WEIGHT
         means = self._means.astype(np.float32)[..., None, None, None]
         beta = 2 / max(float(((means[0] - means[1]) ** 2).sum()), 1e-6)
         to_source, to_sink = (np.exp(-beta * ((features - m) ** 2).sum(axis=0)) for m in means)
@@ -92,12 +99,3 @@ class AppearanceEnergy(StrokeEnergy):
         if reader.scene.means is not None:
             return reader.feature_space.features_of(reader.scene.means)
         return np.array([reader.inside.mean(axis=1), reader.outside.mean(axis=1)])
-
-
-STROKE_ENERGIES: dict[str, type[StrokeEnergy]] = {
-    "geodesic": GeodesicEnergy,
-    "appearance": AppearanceEnergy,
-    "none": PlainEnergy,
-}
-LEARNED = "learned"  # the default, in `learned/`
-PRIORS = (LEARNED, *STROKE_ENERGIES)

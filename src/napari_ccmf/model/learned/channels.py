@@ -58,10 +58,10 @@ class Look:
     def for_finder(self) -> Array:
         target, window = self.target, self.window
         out = self._shared(whole(window.shape), FINDER_CHANNELS)
-        if target.drawn is not None:
-            out[ELLIPSOID] = target.ellipsoid(target.drawn, window)
+        if target.box is not None:
+            out[ELLIPSOID] = target.ellipsoid(target.box, window)
         out[OTHER_BOXES] = target.other_boxes(window)
-        out[TILING] = not target.scene.seeds.background
+        out[TILING] = not target.scene.prompts.background
         cell = window.step * target.voxel
         spacing = cell / np.exp(np.log((cell * window.shape)[:: 4 - target.ndim]).mean())
         own = out[OWN_SEEDS] > 0
@@ -88,7 +88,7 @@ class Look:
             self._like_previous.take(bins, out=out[LIKE_PREVIOUS], mode="clip")
             ratio = np.log(self._earlier.window.step / part.step).sum() / target.ndim
             out[PREVIOUS_CELL] = 1 + np.clip(ratio, -0.7, 1)
-        seed_shares(target.scene.seeds, target.label, part, out[OWN_SEEDS:])
+        seed_shares(target.scene.prompts, target.label, part, out[OWN_SEEDS:])
         out[OWN_SEEDS : OTHER_SEEDS + 1] *= 2
         out[OUTLINE], out[BOX] = 2 * target.outline(part), target.box_sides(part)
         cell = np.log(part.step * target.voxel)[list(target.order)]
@@ -129,16 +129,16 @@ class Look:
             return self.window.cells_of(target.points[:: len(target.points) // 2000 + 1])
         if self.previous is not None and len(cells := np.flatnonzero(self.previous > 1)):
             return cells[:: len(cells) // 2000 + 1]
-        assert target.drawn is not None
+        assert target.box is not None
         middle, reach = (target.low + target.high - 1) / 2, (target.high - target.low - 1) / 5
         offsets = np.indices((7, 7, 7)).reshape(3, -1).T / 3 - 1
         return self.window.cells_of(middle + offsets * reach)
 
     def _rival_cells(self, sample: Array) -> Array:
         target, window = self.target, self.window
-        points = target.scene.seeds.points(window.box, target.label, RIVAL)
+        points = target.scene.prompts.points(window.box, target.label, RIVAL)
         cells = window.cells_of(points[:: len(points) // 3000 + 1])
-        if target.drawn is None:
+        if target.box is None:
             return cells
         sides = np.broadcast_to(target.box_sides(window), window.shape)
         return np.concatenate([cells, sample[sides.flat[sample] < -0.5]])

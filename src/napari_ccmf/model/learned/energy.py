@@ -7,9 +7,8 @@ from ...core.arrays import Array
 from ...core.boxes import Box, clipped_box
 from ..energy import Energy
 from ..grid import Grid
-from ..sampling.feature_space import choose_feature_space
+from ..sampling.feature_space import FeatureSpace, choose_feature_space
 from ..sampling.reader import FeatureReader
-from ..scene import FeatureSpace
 from .estimate import SURE, Estimate
 from .target import Target
 from .window import Window
@@ -59,7 +58,7 @@ class LearnedEnergy(Energy):
         # Where every network is sure that a voxel is not its own, the nearest object takes it.
         squares = (((window.centres(a) - middle[a]) * target.voxel[a]) ** 2 for a in range(3))
         lean = 0.02 * np.log1p(sum(squares)) - logit / SURE
-        if target.drawn is not None:  # a box inside another marks a part that is cut out of it
+        if target.box is not None:  # a box inside another marks a part that is cut out of it
             lean += _NESTING * len(target.boxes_within)
         return lean, logit > _CLAIM
 
@@ -71,7 +70,7 @@ class LearnedEnergy(Energy):
 
     def _logit(self, window: Window) -> Array:
         logit = self._estimate.on(window)
-        if self._target.drawn is not None and not self._target.is_boxed:
+        if self._target.box is not None and not self._target.is_boxed:
             logit[np.broadcast_to(self._target.box_sides(window), window.shape) < -0.5] = -SURE
         return logit
 

@@ -48,7 +48,7 @@ class Estimate:
     def extent(self, target: Target, level: float = 0.0, connected: bool = True) -> Array:
         """The corners, in voxels, of the prompts and the cells above a level that join them."""
         inside = self.logit > level
-        if connected and target.drawn is None:
+        if connected and target.box is None:
             parts, count = ndimage.label(inside)
             is_kept = np.zeros(count + 1, bool)
             is_kept[parts.ravel()[self.window.cells_of(target.points)]] = True

@@ -62,7 +62,7 @@ class Search:
     def _climb(self) -> Estimate | None:
         """The best answer on the ladder of sizes, or None if the image is blank on all of it."""
         target, side = self.target, scale_search.first_side(self.target)
-        if target.drawn is not None:
+        if target.box is not None:
             return self._find(first_window(target), None)
         rungs: list[Estimate] = []
         while not scale_search.is_high_enough(target, rungs):

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import ndimage
 
 from ...core.arrays import Array
-from ...core.boxes import Box, box_shape, clipped_box, corners, enclosing, overlaps
+from ...core.boxes import Box, box_shape, clipped_box, corners, overlaps
 from ..grid import Grid
 from ..prompts import OWN
 from ..scene import Scene
@@ -25,15 +25,18 @@ class Target:
         self.scene, self.label, self.voxel = scene, label, np.array(scene.voxel)
         self.size = corners(scene.box)[1]
         self.ndim = 3 if self.size[1] > 1 else 2
-        self.drawn, self.painted = scene.seeds.drawn.get(label), scene.seeds.boxes.get(label)
-        self.points = scene.seeds.points(self.painted or scene.box, label, OWN)
-        self.extent = enclosing(*(box for box in (self.drawn, self.painted) if box is not None))
+        self.box, self.painted = (
+            scene.prompts.boxes.get(label),
+            scene.prompts.stroke_boxes.get(label),
+        )
+        self.points = scene.prompts.points(self.painted or scene.box, label, OWN)
+        self.extent = scene.prompts.extent(label) or scene.box
         self.low, self.high = corners(self.extent)
 
     @cached_property
     def is_boxed(self) -> bool:
         """Whether a box holds the object on every side."""
-        return self.drawn is not None and not self.flat_axes(self.drawn).any()
+        return self.box is not None and not self.flat_axes(self.box).any()
 
     @cached_property
     def units(self) -> tuple[Array, Array]:
@@ -55,10 +58,10 @@ class Target:
         by_tilt = sorted(range(3), key=lambda axis: -abs(self.tilt[axis]))
         if self.ndim == 2:
             return (0, 1, 2) if by_tilt.index(0) < by_tilt.index(2) else (2, 1, 0)
-        across = self.scene.seeds.complete_axis
+        across = self.scene.prompts.complete_axis
         if across is None:
             crowding = [np.square(np.unique(p, return_counts=True)[1]).sum() for p in self.points.T]
-            flat = self.flat_axes(self.drawn or self.scene.box)
+            flat = self.flat_axes(self.box or self.scene.box)
             across = max(by_tilt, key=lambda a: (flat[a], crowding[a], self.voxel[a]))
         return across, *(axis for axis in by_tilt if axis != across)
 
@@ -84,7 +87,7 @@ class Target:
     @cached_property
     def boxes_within(self) -> Array:
         """The corners of the smaller boxes that lie all but wholly in this object's."""
-        others = np.array([corners(box) for box in self.scene.seeds.drawn.values()])
+        others = np.array([corners(box) for box in self.scene.prompts.boxes.values()])
         sizes = np.diff(others, axis=1)[:, 0].prod(axis=1)
         shared = np.minimum(others[:, 1], self.high) - np.maximum(others[:, 0], self.low)
         is_inside = shared.clip(0).prod(axis=1) > 0.85 * sizes
@@ -109,9 +112,9 @@ class Target:
 
     def box_sides(self, window: Window) -> Array | float:
         """1 in the object's box, −1 where the box rules the object out, and 0 elsewhere."""
-        if self.drawn is None:
+        if self.box is None:
             return 0.0
-        (low, high), flat = corners(self.drawn), self.flat_axes(self.drawn)
+        (low, high), flat = corners(self.box), self.flat_axes(self.box)
         pad = np.where(flat, np.maximum(window.step - 1, 0) / 2, 0)
         inside = window.share_in(low - pad, high + pad)
         spoken_of = window.share_in(*(np.where(flat, end, far) for end, far in (
@@ -121,7 +124,7 @@ class Target:
 
     def other_boxes(self, window: Window) -> Array | float:
         marks: Array | float = 0.0
-        for label, box in self.scene.seeds.drawn.items():
+        for label, box in self.scene.prompts.boxes.items():
             if label != self.label and overlaps(box, window.box):
                 inside = window.share_in(*corners(box))
                 marks = np.maximum(marks, inside * (1 + self.ellipsoid(box, window)))
@@ -150,10 +153,10 @@ class Target:
     @cached_property
     def _outlines(self) -> tuple[int, Array, Window, Array] | None:
         """The axis, the complete slices near the object, and their distances as one stack."""
-        seeds, axis = self.scene.seeds, self.scene.seeds.complete_axis
+        prompts, axis = self.scene.prompts, self.scene.prompts.complete_axis
         if axis is None or self.painted is None:
             return None
-        (low, high), places = corners(self.painted), seeds.complete_slices
+        (low, high), places = corners(self.painted), prompts.complete_slices
         places = places[max(np.searchsorted(places, low[axis]) - 1, 0) :]
         places = places[: np.searchsorted(places, high[axis]) + 1]
         size = np.delete((high - low) * self.voxel, axis).max()
@@ -162,7 +165,7 @@ class Target:
         for place in places.tolist():
             box[axis] = slice(place, place + 1)
             grid = Grid.of_at_most(_OUTLINE_CELLS, tuple(box), self.scene.voxel)
-            inside = seeds.paint(grid, self.label) & OWN != 0
+            inside = prompts.paint(grid, self.label) & OWN != 0
             distances.append(_signed_distance(inside, grid.spacing, axis, size))
         stack, plane = np.concatenate(distances, axis), Window.over(grid.box, grid.shape)
         plane.low[axis] = 0

@@ -26,10 +26,10 @@ def has_paths(target: Target, found: Estimate) -> bool:
         (sides * target.voxel).max() for sides in (target.high - target.low, high - low)
     )
     enough = _WELL_PAINTED_IN_COLOUR if target.scene.image.shape[-1] >= 3 else _WELL_PAINTED
-    if target.drawn is not None or painted < enough * length:
+    if target.box is not None or painted < enough * length:
         return False
     return (
-        len(target.scene.seeds.points(found.window.box, target.label, BACKGROUND))
+        len(target.scene.prompts.points(found.window.box, target.label, BACKGROUND))
         >= FEWEST_BACKGROUND
     )
 

@@ -8,7 +8,7 @@ import numpy as np
 from ...core.arrays import Array
 from ...core.boxes import Box, box_shape, corners, relative, slabs, tile_shape, tiles
 from ...core.kernels import kernel
-from ..prompts import Seeds
+from ..prompts import Prompts
 from ..sampling.resample import Taps, shrink
 from ..scene import Scene
 
@@ -134,11 +134,11 @@ def _strided(array: Any, box: Box, stride: Array) -> Array:
     return out
 
 
-def seed_shares(seeds: Seeds, label: int, window: Window, out: Array) -> None:
+def seed_shares(prompts: Prompts, label: int, window: Window, out: Array) -> None:
     """Fill out[0:3] with the object's, the background's and others' share of each cell's seeds."""
-    runs = seeds.within(window.box)
+    runs = prompts.within(window.box)
     out[:3] = 0
-    kinds = seeds.kinds(runs, label) // 2  # from the bits 1, 2 and 4
+    kinds = prompts.kinds(runs, label) // 2  # from the bits 1, 2 and 4
     _count(runs, kinds, window.low, window.step, out)
     out[:3] /= np.maximum(out[0] + out[1] + out[2], 1)
 

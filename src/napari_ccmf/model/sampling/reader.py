@@ -1,44 +1,97 @@
 """Read the image as one object's features, a slab at a time."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
 from typing import TypeVar
 
+import numpy as np
+from scipy.special import logit
+
 from ...core.arrays import Array
+from ...core.boxes import SLAB_VOXELS, Box, slabs
 from ...core.kernels import run
 from ..grid import Grid
-from ..scene import FeatureSpace, Scene
+from ..scene import Scene
+from .feature_space import FeatureSpace
+from .resample import Taps, averaging, shrink
 
 _T = TypeVar("_T")
 
+THICKEST_SLAB = 8  # planes, unless they are so small that more fit in SLAB_VOXELS
 
+
+@dataclass(eq=False)
 class FeatureReader:
-    """The image through one object's feature space, a slab at a time."""
+    """`threads` slabs are read at once. `pause` is called between them, and may raise."""
 
-    def __init__(
-        self,
-        scene: Scene,
-        label: int,
-        feature_space: FeatureSpace,
-        threads: int,
-        pause: Callable[[], None],
-    ) -> None:
-        """`threads` slabs are read at once. `pause` is called between them, and may raise."""
-        self.scene, self.label, self.feature_space, self.threads, self.pause = (
-            scene,
-            label,
-            feature_space,
-            threads,
-            pause,
-        )
+    scene: Scene
+    label: int
+    feature_space: FeatureSpace
+    threads: int
+    pause: Callable[[], None]
 
     def for_slabs(self, grid: Grid, work: Callable[[slice], _T]) -> list[_T]:
-        """Do some work on each slab of a grid, several at once."""
-        spans = [(rows.start, rows.stop) for rows in self.scene.slabs(grid, self.feature_space)]
-        results, batch = [], self.threads
-        for k in range(0, len(spans), batch):
-            results += run(lambda first, last: work(slice(first, last)), spans[k : k + batch])
+        """Work on each slab of a grid. They are thick, so that the blur's halo is a small part."""
+        halo = 3 * self.feature_space.sigma / grid.spacing[0] + 1
+        thinnest = int(min(3 * halo, THICKEST_SLAB / grid.voxels_per_cell[0]) + 0.999)
+        parts = slabs(grid.shape, SLAB_VOXELS / grid.voxels_per_cell.prod(), thinnest)
+        results = []
+        for first in range(0, len(parts), self.threads):
+            batch = [(rows, None) for rows in parts[first : first + self.threads]]
+            results += run(lambda rows, _: work(rows), batch)
             self.pause()
         return results
 
     def features_on(self, grid: Grid, rows: slice) -> tuple[Array, Array | None]:
-        return self.scene.features(grid, rows, self.feature_space)
+        """The features (channel, z, y, x) on some rows of a grid, and which cells are usable."""
+        feature_space = self.feature_space
+        needed, taps = self._taps(grid, rows, feature_space.sigma)
+        raw, usable = self.scene.image[needed], self.scene.usable(needed)
+        channels = []
+        for c, (centre, gain) in enumerate(
+            zip(feature_space.centre, feature_space.gain, strict=True)
+        ):
+            values = _standardised(raw[..., c], centre, gain)
+            if usable is not None:
+                values[~usable] = 0
+            channels.append(shrink(values, *taps))
+        features = np.stack(channels) if len(channels) > 1 else channels[0][None]
+        if usable is not None and usable.all():
+            usable = np.ones(features.shape[1:], bool)
+        elif usable is not None:
+            features /= np.maximum(shrink(usable.astype(np.float32), *taps), 1e-6)
+            usable = self._usable_cells(grid, rows)
+        if feature_space.axes is not None:
+            features = np.einsum("fc,czyx->fzyx", feature_space.axes.astype(np.float32), features)
+        return np.ascontiguousarray(features), usable
+
+    def log_odds(self, grid: Grid, rows: slice) -> Array:
+        """Of the probability map. No voxel is taken as surer than a hundred to one."""
+        assert self.scene.probability is not None
+        needed, taps = self._taps(grid, rows, 0.0)
+        p = np.divide(
+            self.scene.probability[needed], self.scene.certainty, dtype=np.float32, order="C"
+        )
+        return shrink(logit(p.clip(0.01, 0.99)), *taps)
+
+    def _usable_cells(self, grid: Grid, rows: slice) -> Array:
+        needed, taps = self._taps(grid, rows, 0.0)
+        return shrink(np.array(self.scene.usable(needed), np.float32, order="C"), *taps) > 0.25
+
+    def _taps(self, grid: Grid, rows: slice, sigma: float) -> tuple[Box, tuple[Taps, ...]]:
+        axes = zip(self.scene.image.shape, grid.box, grid.shape, self.scene.voxel, strict=False)
+        taps = [
+            averaging(n, s.start, s.stop, cells, sigma / h * (n > 1)) for n, s, cells, h in axes
+        ]
+        parts = [t.part(o) for t, o in zip(taps, (rows, slice(None), slice(None)), strict=True)]
+        return tuple(part[0] for part in parts), tuple(part[1] for part in parts)
+
+
+def _standardised(raw: Array, centre: float, gain: float) -> Array:
+    """In float32. Wider types are centred first, or a large offset would swallow the contrast."""
+    real = np.float32 if raw.dtype.itemsize <= 2 else np.float64
+    values = np.subtract(raw, centre, dtype=real, order="C")
+    values *= real(gain)
+    if raw.dtype.kind == "f":
+        np.clip(values, -1e6, 1e6, out=values)  # so that no square overflows
+    return values.astype(np.float32, copy=False)

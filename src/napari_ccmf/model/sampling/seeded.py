@@ -1,6 +1,7 @@
 """One object's box as its strokes show it: their scale, and the features under them."""
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -33,8 +34,8 @@ class SeededReader(FeatureReader):
         pause: Callable[[], None],
     ) -> None:
         self.scene, self.label = scene, label
-        self.rest = BACKGROUND if scene.seeds.background else OTHER
-        own, rest = (scene.seeds.points(box, label, kind) for kind in (OWN, self.rest))
+        self.rest = BACKGROUND if scene.prompts.background else OTHER
+        own, rest = (scene.prompts.points(box, label, kind) for kind in (OWN, self.rest))
         rest_box, least_reach = box, 0.0
         is_guessed = scene.has_evidence and (not len(own) or len(rest) < FEWEST_BACKGROUND)
         if is_guessed:
@@ -42,8 +43,8 @@ class SeededReader(FeatureReader):
             own, least_reach = own if len(own) else likely, _GUESSED_REACH
         elif len(rest) < FEWEST_BACKGROUND:
             rest_box = self._patch_of_nearest_rest(own)
-            rest = scene.seeds.points(rest_box, label, self.rest)
-        rivals = np.vstack([rest, scene.seeds.points(box, label, RIVAL)])
+            rest = scene.prompts.points(rest_box, label, self.rest)
+        rivals = np.vstack([rest, scene.prompts.points(box, label, RIVAL)])
         self.reach = max(self._distance(own, rivals), least_reach)  # to the nearest other label
         self.rest_reach = max(self._distance(own, rest), least_reach)
         self.painted = len(own)
@@ -52,7 +53,7 @@ class SeededReader(FeatureReader):
 
         self.grid = Grid.of_at_most(PRIOR_CELLS, box, scene.voxel)
         self.features, self.usable = self._read(self.grid)
-        self.kinds = scene.seeds.paint(self.grid, label)
+        self.kinds = scene.prompts.paint(self.grid, label)
         if is_guessed:
             self.inside, self.outside = self._features_at(own), self._features_at(rest)
         else:
@@ -66,9 +67,7 @@ class SeededReader(FeatureReader):
         return super().features_on(grid, rows)
 
     def _read(self, grid: Grid) -> tuple[Array, Array | None]:
-        parts = self.for_slabs(
-            grid, lambda rows: self.scene.features(grid, rows, self.feature_space)
-        )
+        parts = self.for_slabs(grid, partial(super().features_on, grid))
         features, usable = zip(*parts, strict=True)
         return np.concatenate(features, 1), None if usable[0] is None else np.concatenate(usable)
 
@@ -80,14 +79,16 @@ class SeededReader(FeatureReader):
         if box == self.grid.box:
             return _samples(self.features, self.kinds, self.rest)
         patch = Grid.of_at_most(PRIOR_CELLS, box, self.scene.voxel)
-        return _samples(self._read(patch)[0], self.scene.seeds.paint(patch, self.label), self.rest)
+        return _samples(
+            self._read(patch)[0], self.scene.prompts.paint(patch, self.label), self.rest
+        )
 
     def _distance(self, points: Array, others: Array) -> float:
         voxel, points = self.scene.voxel, points[:: len(points) // 1000 + 1]
         return float(np.median(KDTree(others * voxel).query(points * voxel)[0]))
 
     def _patch_of_nearest_rest(self, own: Array) -> Box:
-        rest = self.scene.seeds.points(self.scene.box, self.label, self.rest)
+        rest = self.scene.prompts.points(self.scene.box, self.label, self.rest)
         offsets = (rest - own.mean(axis=0)) * self.scene.voxel
         nearest = rest[np.linalg.norm(offsets, axis=1).argmin()]
         return clipped_box(nearest - _PATCH_RADIUS, nearest + _PATCH_RADIUS + 1, self.scene.box)

@@ -12,7 +12,8 @@ import dask.array as da
 import numpy as np
 
 from ...core.units import unit_name
-from ...io.files import read_raw, series_in, stem_of
+from ...io.files import read_raw, series_in
+from ...io.formats import stem_of
 from ...io.raw_image import ReadOptions
 from ...io.volume import Volume
 from .upright import stand_upright

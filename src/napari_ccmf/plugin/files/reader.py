@@ -4,10 +4,10 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+from ...io.formats import format_of
+
 
 def get_reader(path: str | list[str]) -> Callable[[Any], list[Any]] | None:
-    from ...io.files import format_of
-
     # Stacks of files and URLs are left to other readers.
     if isinstance(path, list) or not Path(path).exists() or format_of(Path(path)) is None:
         return None

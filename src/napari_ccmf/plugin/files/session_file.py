@@ -12,14 +12,14 @@ from napari.layers import Image, Labels, Points, Shapes
 
 from ...io.atomic import atomic_write
 from ...io.volume import same_grid
+from ...model.priors import GEODESIC
 from ..layers.boxes import boxes_layer, labels_of
 from ..layers.geometry import affine_of, full_resolution, shape_of, source_of, style_like
 from ..layers.layer_array import image_to_layer
 from ..settings import SessionSettings
-from ..sources import SourceLayers
+from ..sources import ROLES, SourceLayers
 
 FORMAT, VERSION = "napari-ccmf session", 3
-_ROLES = "seeds", "background_seeds", "mask", "points", "box", "boxes"
 
 
 @dataclass(frozen=True)
@@ -37,18 +37,18 @@ class SavedSession:
 def write(path: Path, saved: SavedSession, *, overwrite: bool) -> None:
     image, arrays, layers = saved.sources.image, {}, {}
     assert image is not None
-    for role in _ROLES:
-        if (layer := getattr(saved.sources, role)) is None:
+    for role in ROLES:
+        if ROLES[role].kind is Image or (layer := getattr(saved.sources, role)) is None:
             continue
         to_image = np.linalg.inv(image_to_layer(image, layer))
         layers[role] = entry = {"name": layer.name, "to_image": to_image.tolist()}
-        if role == "points":
+        if isinstance(layer, Points):
             labels = layer.features.get("label", np.zeros(len(layer.data)))
             entry |= {"size": layer.size.tolist(), "label": [int(label) for label in labels]}
             arrays[role] = layer.data
         elif isinstance(layer, Shapes):
             entry |= {"shapes": [shape.tolist() for shape in layer.data], "types": layer.shape_type}
-            if role == "boxes":
+            if ROLES[role].has_labels:
                 entry["label"] = labels_of(layer)
         else:
             arrays[role] = np.asarray(full_resolution(layer))
@@ -88,7 +88,7 @@ def read(path: Path, images: list[Image]) -> SavedSession:
                 layers["probability"] = _find_by_name(name, images)
         return SavedSession(
             SourceLayers(image=image, channels=tuple(channels), **layers),
-            SessionSettings(**{"prior": "geodesic"} | header["settings"]),  # version 1 had no other
+            SessionSettings(**{"prior": GEODESIC} | header["settings"]),  # version 1 had no other
             {int(label): name for label, name in header["names"].items()},
             tuple(header["position"]),
             tuple(header["slice_axes"]),
@@ -124,10 +124,10 @@ def _layer(role: str, entry: dict[str, Any], archive: zipfile.ZipFile, image: Im
         affine = affine_of(image, image.units[-1])[-ndim - 1 :, -ndim - 1 :] @ to_image
         style = {"affine": affine, "units": (image.units[-1],) * ndim, "metadata": source_of(image)}
     style["name"] = entry["name"]
-    if role in ("box", "boxes"):
+    if ROLES[role].kind is Shapes:
         shapes = [np.array(shape) for shape in entry["shapes"]]
         kinds = entry["types"] or "rectangle"
-        if role == "boxes":
+        if ROLES[role].has_labels:
             return boxes_layer(shapes, entry["label"], ndim=ndim, shape_type=kinds, **style)
         return Shapes(shapes, ndim=ndim, shape_type=kinds, face_color="transparent", **style)
     with archive.open(f"{role}.npy") as member:
@@ -135,6 +135,6 @@ def _layer(role: str, entry: dict[str, Any], archive: zipfile.ZipFile, image: Im
             data = np.load(member, allow_pickle=False)
         except (ValueError, EOFError, MemoryError) as error:
             raise zipfile.BadZipFile from error
-    if role == "points":
+    if ROLES[role].kind is Points:
         return Points(data, size=entry["size"] or 10, features={"label": entry["label"]}, **style)
     return Labels(data, **style)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from napari.layers import Image, Shapes
 
-from .frames import Frame
+from ...segmentation.inputs.frame import Frame
 from .geometry import shape_of, style_like
 from .layer_array import in_image
 

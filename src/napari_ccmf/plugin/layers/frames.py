@@ -1,41 +1,14 @@
 """Which 2D or 3D pieces of a layer a run solves."""
 
-from dataclasses import dataclass
 from itertools import product
 
 import numpy as np
 from napari.components import Dims
 from napari.layers import Image, Layer
 
-from ...core.boxes import Box, box_shape, corners, overlaps
+from ...segmentation.inputs.frame import Frame
 from ..settings import SessionSettings
 from .geometry import shape_of
-
-
-@dataclass(frozen=True)
-class Frame:
-    box: Box
-    """Over all the layer's axes; of length 1 along those that are held fixed."""
-    axes: tuple[int, ...]
-    """The axes of space."""
-
-    @property
-    def shape(self) -> tuple[int, ...]:
-        return tuple(box_shape(self.box)[axis] for axis in self.axes)
-
-    @property
-    def index(self) -> tuple[slice | int, ...]:
-        """Picks the frame out of the layer's array."""
-        return tuple(s if axis in self.axes else s.start for axis, s in enumerate(self.box))
-
-    def lift(self, points: np.ndarray) -> np.ndarray:
-        """From rows of indices into the frame to rows of indices into the layer."""
-        lifted = np.tile(corners(self.box)[0].astype(float), (len(points), 1))
-        lifted[:, self.axes] += points
-        return lifted
-
-    def overlaps(self, other: "Frame") -> bool:
-        return overlaps(self.box, other.box)
 
 
 def starts_with_time(image: Layer) -> bool:

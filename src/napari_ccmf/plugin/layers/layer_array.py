@@ -60,7 +60,9 @@ class LayerArray:
             from_image[:-1, -1] = -corners(needed)[0]
         return cls(np.array(data), from_image)
 
-    def equals(self, other: "LayerArray") -> bool:
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, LayerArray):
+            return NotImplemented
         same = self.data is other.data or (
             all(isinstance(d, np.ndarray) for d in (self.data, other.data))
             and np.array_equal(self.data, other.data)

@@ -8,16 +8,20 @@ from ..layers.seeds import check_room
 from ..runs.frame_result import FrameResult
 
 
-def copy_objects(parts: list[FrameResult], labels: list[int], image: Image, target: Labels) -> None:
+def copy_objects(
+    results: list[FrameResult], labels: list[int], image: Image, target: Labels
+) -> None:
     """As one step of the target's undo history. What the user has there already stays."""
     if not is_on_grid(image, target):
         raise ValueError(f"'{target.name}' is not on the image's grid. Accept into a new layer.")
     check_room(target, max(labels))
     voxels, values = [], []
-    for part in parts:
-        chosen = np.isin(part.labels, labels) & (np.asarray(target.data[part.frame.index]) == 0)
-        voxels.append(part.frame.lift(np.argwhere(chosen)).astype(np.intp))
-        values.append(part.labels[chosen])
+    for result in results:
+        chosen = np.isin(result.cut.labels, labels) & (
+            np.asarray(target.data[result.frame.index]) == 0
+        )
+        voxels.append(result.frame.lift(np.argwhere(chosen)).astype(np.intp))
+        values.append(result.cut.labels[chosen])
     where, found = np.concatenate(voxels), np.concatenate(values)
     with target.block_history():
         for label in labels:
@@ -25,12 +29,14 @@ def copy_objects(parts: list[FrameResult], labels: list[int], image: Image, targ
     target.refresh()
 
 
-def erase_objects(parts: list[FrameResult], labels: list[int], image: Image, seeds: Labels) -> None:
+def erase_objects(
+    results: list[FrameResult], labels: list[int], image: Image, seeds: Labels
+) -> None:
     """As one step of the layer's undo history. Frames that were not solved keep their seeds."""
     chosen = np.isin(seeds.data, labels)
     if is_on_grid(image, seeds):
         solved = np.zeros(chosen.shape, bool)
-        for part in parts:
-            solved[part.frame.box] = True
+        for result in results:
+            solved[result.frame.box] = True
         chosen &= solved
     seeds.data_setitem(np.nonzero(chosen), 0)

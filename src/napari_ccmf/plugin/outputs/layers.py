@@ -9,7 +9,8 @@ import numpy as np
 from napari.components import ViewerModel
 from napari.layers import Image, Labels, Layer, Shapes, Surface
 
-from ..layers.frames import Frame
+from ...core.boxes import box_shape
+from ...segmentation.inputs.frame import Frame
 from ..layers.geometry import placement_of, shape_of, source_of
 from ..runs.frame_result import FrameResult
 from .boundaries import draw_contours, draw_flow, draw_meshes
@@ -46,12 +47,12 @@ class OutputLayers:
         return output.layer if output and output.layer in self._viewer.layers else None  # type: ignore[return-value]
 
     def show(
-        self, parts: list[FrameResult], image: Image, record: dict[str, Any], preview: bool
+        self, results: list[FrameResult], image: Image, record: dict[str, Any], preview: bool
     ) -> Iterator[None]:
-        """Show all the image's parts, yielding after each layer so that a window can breathe."""
+        """Show all the image's frames, yielding after each layer so that a window can breathe."""
         layers = self._viewer.layers
         self.forget_deleted()
-        for role, layer in self._draw(parts, image, preview):
+        for role, layer in self._draw(results, image, preview):
             if layer not in layers:
                 yield  # making a large layer and adding it each take a while
             self._publish(image, role, layer, record)
@@ -87,28 +88,28 @@ class OutputLayers:
                 output.layer.visible, output.hidden_as_stale = False, True
 
     def _draw(
-        self, parts: list[FrameResult], image: Image, preview: bool
+        self, results: list[FrameResult], image: Image, preview: bool
     ) -> Iterator[tuple[str, Any]]:
         if not preview:
-            yield "ν", self._array(image, "ν", [(p, p.result.nu) for p in parts], _NU_STYLE)
-        labels = self._array(image, "labels", [(p, p.labels) for p in parts], _LABELS_STYLE)
+            yield "ν", self._array(image, "ν", [(r, r.cut.result.nu) for r in results], _NU_STYLE)
+        labels = self._array(image, "labels", [(r, r.cut.labels) for r in results], _LABELS_STYLE)
         yield "labels", labels
         if preview:
             return
         for ndim, role, draw in ((2, "contours", draw_contours), (3, "surface", draw_meshes)):
             shown = [
-                pair for p in parts if len(p.frame.axes) == ndim for pair in p.surfaces.items()
+                pair for r in results if len(r.frame.axes) == ndim for pair in r.surfaces.items()
             ]
             if shown:
                 colours = [labels.colormap.map(label) for label, _ in shown]
                 yield role, draw(self._reusable(image, role), shown, colours)
-        if exposed := [part for part in parts if part.interior]:
+        if exposed := [result for result in results if result.interior]:
             for role, style in _INTERIOR_STYLES.items():
                 yield (
                     role,
-                    self._array(image, role, [(p, p.interior[role]) for p in exposed], style),
+                    self._array(image, role, [(r, r.interior[role]) for r in exposed], style),
                 )
-            vectors = np.concatenate([part.interior["flow"] for part in exposed])
+            vectors = np.concatenate([result.interior["flow"] for result in exposed])
             yield "flow", draw_flow(self._reusable(image, "flow"), vectors)
 
     def _array(
@@ -119,12 +120,12 @@ class OutputLayers:
         style: dict[str, Any],
     ) -> Any:
         shape, (first, values) = shape_of(image), pieces[0]
-        if first.covers(shape) and role != "labels":
+        if box_shape(first.frame.box) == shape and role != "labels":
             array = values.reshape(shape)
         else:  # the labels are always a copy, since the user may paint on them
             array = np.zeros(shape, np.result_type(*{values.dtype for _, values in pieces}))
-            for part, values in pieces:
-                array[part.frame.index] = values
+            for result, values in pieces:
+                array[result.frame.index] = values
         layer = self._reusable(image, role)
         if layer is None:
             return (Labels if role == "labels" else Image)(array, **style)

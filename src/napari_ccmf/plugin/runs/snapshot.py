@@ -1,129 +1,163 @@
 """A frozen copy of the layers that feed a run."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
-from napari.layers import Image, Points, Shapes
+from napari.layers import Image, Labels, Points, Shapes
 
+from ...core.arrays import Array
 from ...core.boxes import Box, box_shape, clipped_box, corners, relative, whole
-from ..layers.boxes import DrawnBox, drawn_in
-from ..layers.frames import Frame
+from ...segmentation.inputs.frame import Frame, LazyFrame
+from ..layers.boxes import DrawnBox, boxes_on, drawn_in
 from ..layers.geometry import shape_of
 from ..layers.layer_array import LayerArray, image_to_layer, in_image
+from ..settings import SessionSettings
 from ..sources import SourceLayers
 
 
-@dataclass(frozen=True, eq=False)
-class Snapshot:
+@dataclass(frozen=True)
+class ImageSnapshot:
+    """What is to be segmented, and where objects may lie."""
+
     channels: list[LayerArray]
-    painted: dict[str, LayerArray]
-    """The seeds, background_seeds and mask, where there are any."""
-    dabs: np.ndarray
-    """For each point: its image indices, its radius along each axis, and its label or 0."""
-    limit: Box
+    mask: LayerArray | None
     probability: LayerArray | None
-    drawn: tuple[DrawnBox, ...]
+    region: Box
+    intensity_range: tuple[float, float] | None
 
     @classmethod
-    def take(cls, sources: SourceLayers, frames: list[Frame]) -> Self:
+    def take(cls, sources: SourceLayers, settings: SessionSettings, needed: Box) -> Self:
+        image, mask, probability = sources.image, sources.mask, sources.probability
+        assert image is not None
+        return cls(
+            [LayerArray.view(layer, image) for layer in sources.all_channels],
+            None if mask is None else LayerArray.copy(mask, image, needed),
+            None if probability is None else LayerArray.view(probability, image),
+            _region(sources.box, image),
+            settings.intensity_range,
+        )
+
+    def on(self, frame: Frame) -> dict[str, Any]:
+        """Arguments for `make_scene`."""
+        is_masked = self.mask is not None or self.intensity_range is not None
+        probability = None if self.probability is None else self.probability.read(frame.box)
+        if probability is not None and probability.ndim > len(frame.box):
+            raise ValueError(
+                "The probability layer has colours. Split it, and choose the object's."
+            )
+        return {
+            "image": self._lazily(frame, self._all_channels),
+            "channel_axis": -1,
+            "mask": self._lazily(frame, self._allowed) if is_masked else None,
+            "probability": None if probability is None else probability.reshape(frame.shape),
+        }
+
+    def intensities(self, frame: Frame) -> Array:
+        """The channels of the image layer itself."""
+        return self.channels[0].read(frame.box).reshape(*frame.shape, -1)
+
+    def _lazily(self, frame: Frame, read: Callable[[Frame], Array]) -> Any:
+        """The values, or for a lazy image the means to read those that are needed."""
+        if all(isinstance(channel.data, np.ndarray) for channel in self.channels):
+            return read(frame)
+        return LazyFrame(frame, read, self.channels[0].data)
+
+    def _all_channels(self, frame: Frame) -> Array:
+        parts = [channel.read(frame.box).reshape(*frame.shape, -1) for channel in self.channels]
+        return parts[0] if len(parts) == 1 else np.concatenate(parts, -1)
+
+    def _allowed(self, frame: Frame) -> Any:
+        allowed = True if self.mask is None else self.mask.read(frame.box).reshape(frame.shape) != 0
+        if self.intensity_range is None:
+            return allowed
+        low, high = self.intensity_range
+        grey = self.intensities(frame).mean(axis=-1, dtype=np.float32)
+        return (grey >= low) & (grey <= high) & allowed
+
+
+@dataclass(frozen=True)
+class PromptSnapshot:
+    """What the user has marked. A preview runs again when any of these fields changes."""
+
+    seeds: LayerArray | None
+    background_seeds: LayerArray | None
+    dabs: list[list[float]]
+    """For each point: its image indices, its radius along each axis, and its label or 0."""
+    boxes: tuple[DrawnBox, ...]
+
+    @classmethod
+    def take(cls, sources: SourceLayers, frame: Frame, needed: Box) -> Self:
         image = sources.image
         assert image is not None
-        needed = frames[0].box if len(frames) == 1 else whole(shape_of(image))
-        painted = {}
-        for role in ("seeds", "background_seeds", "mask"):
-            if (layer := getattr(sources, role)) is None:
-                continue
-            if role != "mask" and image.ndim - layer.ndim > frames[0].axes[0]:
+
+        def strokes(layer: Labels | None) -> LayerArray | None:
+            if layer is not None and image.ndim - layer.ndim > frame.axes[0]:
                 raise ValueError(
                     f"'{layer.name}' is {layer.ndim}D and '{image.name}' is {image.ndim}D. "
                     f"Paint the seeds in a {image.ndim}D Labels layer."
                 )
-            painted[role] = LayerArray.copy(layer, image, needed)
-        channels = [image, *(layer for layer in sources.channels if layer != image)]
-        views = [LayerArray.view(layer, image) for layer in channels]
-        dabs, limit = _dabs(sources.points, image), _limit(sources.box, image)
-        prior = None if sources.probability is None else LayerArray.view(sources.probability, image)
-        return cls(views, painted, dabs, limit, prior, drawn_in(sources.boxes, image))
+            return None if layer is None else LayerArray.copy(layer, image, needed)
 
-    def has_image_of(self, other: "Snapshot") -> bool:
-        """Whether everything but the seeds is the same."""
-        mine, theirs = ([*s.channels, s.probability, s.painted.get("mask")] for s in (self, other))
-        return self.limit == other.limit and _all_equal(mine, theirs)
+        painted = strokes(sources.seeds), strokes(sources.background_seeds)
+        return cls(*painted, _dabs(sources.points, image), drawn_in(sources.boxes, image))
 
-    def has_seeds_of(self, other: "Snapshot") -> bool:
-        roles = "seeds", "background_seeds"
-        mine, theirs = ([s.painted.get(role) for role in roles] for s in (self, other))
-        same = self.drawn == other.drawn and np.array_equal(self.dabs, other.dabs)
-        return same and _all_equal(mine, theirs)
-
-    def image(self, frame: Frame) -> np.ndarray:
-        """With a last axis of channels."""
-        parts = [channel.read(frame.box).reshape(*frame.shape, -1) for channel in self.channels]
-        return parts[0] if len(parts) == 1 else np.concatenate(parts, -1)
-
-    def mask(self, frame: Frame) -> np.ndarray | None:
-        mask = self.painted.get("mask")
-        return None if mask is None else mask.read(frame.box).reshape(frame.shape) != 0
-
-    def prior(self, frame: Frame) -> np.ndarray | None:
-        if self.probability is None:
-            return None
-        values = self.probability.read(frame.box)
-        if values.ndim > len(frame.box):
+    def on(self, frame: Frame, settings: SessionSettings) -> dict[str, Any]:
+        """Arguments for `add_prompts`."""
+        axis = settings.complete_slices
+        if axis is not None and (len(frame.axes) < 3 or axis not in frame.axes):
             raise ValueError(
-                "The probability layer has colours. Split it, and choose the object's."
+                f"Complete slices are along axis {axis}, but that is no axis of a volume that is "
+                "being solved. Choose one that is, or None."
             )
-        return values.reshape(frame.shape)
+        seeds, background = self._all_seeds(frame.box, settings.background)
+        return {
+            "seeds": seeds.reshape(frame.shape),
+            "background": background,
+            "boxes": boxes_on(frame, self.boxes, max(int(seeds.max()), background) + 1),
+            "complete_slices": None if axis is None else frame.axes.index(axis),
+        }
 
-    def seeds(self, frame: Frame, background: int) -> tuple[np.ndarray, int]:
-        """All the sources of seeds as one label image, and its background's label."""
-        strokes, behind = self.painted.get("seeds"), self.painted.get("background_seeds")
-        seeds = np.zeros(box_shape(frame.box), np.uint8)
-        if strokes is not None:
-            seeds = strokes.read(frame.box)
-        if behind is None and not len(self.dabs):
-            return seeds.reshape(frame.shape), background
+    def _all_seeds(self, box: Box, background: int) -> tuple[Array, int]:
+        """The strokes and the points as one label image, and its background's label."""
+        seeds = np.zeros(box_shape(box), np.uint8) if self.seeds is None else self.seeds.read(box)
+        if self.background_seeds is None and not self.dabs:
+            return seeds, background
 
-        labels = self.dabs[:, -1].astype(np.int64)
-        unused = max(int(seeds.max()), int(labels.max(initial=0)), background)
-        unused = max([unused, *(box.label for box in self.drawn)]) + 1
-        labels = np.where(labels > 0, labels, unused + np.arange(len(labels)))
-        if behind is not None:  # then every label of the seeds layer is an object
-            background = unused + len(labels)
-        seeds = seeds.astype(
-            np.promote_types(np.min_scalar_type(unused + len(labels)), seeds.dtype)
-        )
-        for (centre, radii), label in zip(
-            self.dabs[:, :-1].reshape(-1, 2, seeds.ndim), labels, strict=True
-        ):
-            box = clipped_box(centre - radii, centre + radii + 1, frame.box)
-            axes = zip(np.ogrid[box], centre, radii, strict=True)
-            seeds[relative(box, frame.box)][sum(((i - c) / r) ** 2 for i, c, r in axes) < 1] = label
-        if behind is not None:
-            seeds[(behind.read(frame.box) != 0) & (seeds == 0)] = background
-        return seeds.reshape(frame.shape), background
-
-
-def _all_equal(mine: list[LayerArray | None], theirs: list[LayerArray | None]) -> bool:
-    pairs = zip(mine, theirs, strict=False)
-    return len(mine) == len(theirs) and all(a.equals(b) if a and b else a is b for a, b in pairs)
+        dabs = np.reshape(self.dabs, (-1, 2 * seeds.ndim + 1))
+        labels, boxed = dabs[:, -1].astype(np.int64), (own.label for own in self.boxes)
+        unused = max(int(seeds.max()), int(labels.max(initial=0)), background, *boxed) + 1
+        labels = np.where(labels > 0, labels, unused + np.arange(len(dabs)))
+        last = unused + len(dabs)
+        seeds = seeds.astype(np.promote_types(np.min_scalar_type(last), seeds.dtype))
+        for dab, label in zip(dabs, labels, strict=True):
+            centre, radii = np.split(dab[:-1], 2)
+            near = clipped_box(centre - radii, centre + radii + 1, box)
+            axes = zip(np.ogrid[near], centre, radii, strict=True)
+            seeds[relative(near, box)][sum(((i - c) / r) ** 2 for i, c, r in axes) < 1] = label
+        if self.background_seeds is None:
+            return seeds, background
+        # Every label of the seeds layer is then an object.
+        seeds[(self.background_seeds.read(box) != 0) & (seeds == 0)] = last
+        return seeds, last
 
 
-def _dabs(points: Points | None, image: Image) -> np.ndarray:
+def _dabs(points: Points | None, image: Image) -> list[list[float]]:
     """Each point is a flat disc of its own size. A feature `label` gives it its label."""
     if points is None or not len(points.data):
-        return np.empty((0, 2 * image.ndim + 1))
+        return []
     if points.ndim != image.ndim:
         raise ValueError(f"'{points.name}' is {points.ndim}D. Use a {image.ndim}D Points layer.")
     stretch = np.linalg.norm(image_to_layer(image, points)[:-1, :-1], axis=0)
     radii = np.maximum(points.size[:, None] / 2 / stretch, 0.5)
     radii[:, :-2] = 0.5
     labels = points.features.get("label", np.zeros(len(radii)))
-    return np.c_[np.rint(in_image(points, image, points.data)), radii, np.asarray(labels, float)]
+    centres = np.rint(in_image(points, image, points.data))
+    return np.c_[centres, radii, np.nan_to_num(np.asarray(labels, float))].tolist()
 
 
-def _limit(box: Shapes | None, image: Image) -> Box:
+def _region(box: Shapes | None, image: Image) -> Box:
     """The shapes' bounding box. A flat rectangle reaches through all the slices."""
     everything = whole(shape_of(image))
     if box is None or not len(box.data):

@@ -2,13 +2,13 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import partial
+from typing import Any
 
 from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QTableWidgetItem
 
 from ...core.parsing import numbers_in
-from ...io.table import columns_of
-from ..layers.geometry import full_resolution
 from ..session import Session
 from .controls import Controls
 
@@ -22,25 +22,22 @@ class Binding:
         self._spacing_text = ""
         self.is_writing = False
         controls.table.native.itemChanged.connect(self._on_cell_edited)
+        for name, control in controls.settings.items():
+            control.changed.connect(partial(self._on_setting, name))
+        self._grey_out_unused()
 
     def read_layers(self) -> None:
-        self._read_choices()  # or a new image would put back the settings of the last run
         self._session.use(**{role: box.value for role, box in self._controls.sources.items()})
+        self._grey_out_unused()
 
-    def _read_choices(self) -> None:
-        self._session.configure(**{name: c.value for name, c in self._controls.settings.items()})
-
-    def read_settings(self) -> None:
-        controls, session = self._controls, self._session
-        self._read_choices()
+    def read_typed(self) -> None:
+        """The fields of text, which may be wrong. Other settings follow their controls at once."""
+        controls, session, image = self._controls, self._session, self._session.sources.image
         limits = _numbers(controls.intensity_range.value, 2, "Intensities", "-50 250")
         session.configure(intensity_range=None if limits is None else sorted(limits))
-        image = session.sources.image
         if image is not None:
-            layers = [image, *(layer for layer in session.sources.channels if layer != image)]
-            count = sum(full_resolution(i).shape[-1] if i.rgb else 1 for i in layers)
+            count, text = session.channel_count, controls.means.value * session.takes_means
             example = " ".join(["200"] * count + ["30"] * count)
-            text = controls.means.value if controls.means.enabled else ""
             session.configure(means=_numbers(text, 2 * count, "Mean values", example))
         if image is not None and controls.spacing.value != self._spacing_text:
             example = " ".join(["2"] + ["0.5"] * (image.ndim - 1))
@@ -58,9 +55,13 @@ class Binding:
                 if role == "channels" or chosen in box.choices:
                     box.value = list(chosen) if role == "channels" else chosen
             for name, control in controls.settings.items():
-                control.value = getattr(session.settings, name)
+                value = getattr(session.settings, name)
+                # A control that cannot show a value shows the nearest; the session keeps its own.
+                is_ranged = hasattr(control, "min")
+                control.value = min(max(value, control.min), control.max) if is_ranged else value
             controls.intensity_range.value = _text(session.settings.intensity_range or ())
             controls.means.value = _text(session.settings.means or ())
+        self._grey_out_unused()
         self.write_spacing()
         self.write_table()
 
@@ -71,7 +72,8 @@ class Binding:
 
     def write_table(self) -> None:
         rows, table = self._session.table(), self._controls.table
-        columns, self._labels = columns_of(rows), [row["label"] for row in rows]
+        columns = list(dict.fromkeys(key for row in rows for key in row))
+        self._labels = [row["label"] for row in rows]
         cells = [[_cell(row.get(column, "")) for column in columns] for row in rows]
         with self.writing():
             table.value = {"data": cells, "columns": columns, "index": range(len(rows))}
@@ -84,6 +86,15 @@ class Binding:
     def selected_labels(self) -> list[int] | None:
         rows = self._controls.table.native.selectionModel().selectedRows()
         return sorted({self._labels[index.row()] for index in rows}) or None
+
+    def _on_setting(self, name: str, value: Any) -> None:
+        if not self.is_writing:
+            self._session.configure(**{name: value})
+            self._grey_out_unused()
+
+    def _grey_out_unused(self) -> None:
+        self._controls.settings["prior"].enabled = self._session.sources.probability is None
+        self._controls.means.enabled = self._session.takes_means
 
     def _on_cell_edited(self, item: QTableWidgetItem) -> None:
         if not self.is_writing and item.column() == _NAME_COLUMN:

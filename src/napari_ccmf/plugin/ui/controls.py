@@ -1,14 +1,20 @@
 """The widget's controls and their layout. They know nothing of what they do."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
+from functools import partial
 from typing import Any
 
 from magicgui import widgets
-from napari.layers import Image, Labels, Layer, Points, Shapes
+from napari.layers import Labels, Layer
 from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QAbstractItemView, QSizePolicy, QStyledItemDelegate
+from superqt import QCollapsible
 
-from ..settings import SessionSettings
+from ...core.settings import Setting
+from ...model.priors import PRIORS
+from ...segmentation.settings import BACKGROUND_LABEL, EDGE_STRENGTH, LEVEL, PRIOR, SMOOTHNESS
+from ..settings import SCOPE, SCOPES
+from ..sources import ROLES
 from .plot import BoundsPlot
 
 SHORTCUTS = {
@@ -17,27 +23,15 @@ SHORTCUTS = {
     "new_object": "Shift-N",
     "where_next": "Shift-W",
 }
-_SCOPES = [
-    ("This image or frame", "frame"),
-    ("This slice only", "slice"),
-    ("All frames", "all frames"),
-]
-_PRIORS = [
-    ("Learned", "learned"),
-    ("Distance through the image", "geodesic"),
-    ("Mean values", "appearance"),
-    ("None: edges only", "none"),
-]
 _AXES = [("None", None), *((f"Along axis {axis}", axis) for axis in range(5))]
 _TABLE_HEIGHT = 130
-
-Choices = Callable[[type[Layer]], list[tuple[str, Layer]]]
+_FINEST, _LARGEST = 0.01, {float: 9999.0, int: 2**31 - 1}
 
 
 class Controls:
     """`sources` and `settings` are keyed like `SourceLayers` and `SessionSettings`."""
 
-    def __init__(self, choices: Choices) -> None:
+    def __init__(self, choices: Callable[[type[Layer]], list[tuple[str, Layer]]]) -> None:
         def layer(kind: type[Layer], label: str, tooltip: str, none: str | None = "None") -> Any:
             empty = [] if none is None else [(none, None)]
             box = widgets.ComboBox(
@@ -47,78 +41,27 @@ class Controls:
             return box
 
         self.sources: dict[str, Any] = {
-            "image": layer(Image, "Image", "The image to segment.", None),
-            "seeds": layer(
-                Labels,
-                "Seeds",
-                "Clicks or strokes in each object, and in the background if need be.",
-                None,
-            ),
-            "boxes": layer(
-                Shapes,
-                "Boxes",
-                "Each shape is a box round a new object, or the one in its feature 'label'.",
-            ),
-            "channels": widgets.Select(
-                label="More channels",
-                choices=lambda _: choices(Image),
-                tooltip="Other layers of the same scene. Ctrl-click to choose or drop one.",
-            ),
-            "background_seeds": layer(
-                Labels,
-                "Background",
-                "Everything painted here is background, and every label of the seeds an object.",
-            ),
-            "points": layer(
-                Points,
-                "Points",
-                "Each point seeds an object of its own, or the one in its feature 'label'.",
-            ),
-            "mask": layer(Labels, "Mask", "Objects may lie only where this layer is painted."),
-            "box": layer(
-                Shapes, "Region", "Objects may lie only within the bounding box of these shapes."
-            ),
-            "probability": layer(
-                Image, "Probability", "Another tool's map of the object, to serve as the prior."
-            ),
+            name: layer(role.kind, role.title, role.meaning, "None" if role.is_optional else None)
+            for name, role in ROLES.items()
+            if name != "channels"
         }
+        more = ROLES["channels"]
+        self.sources["channels"] = widgets.Select(
+            label=more.title, tooltip=more.meaning, choices=lambda _: choices(more.kind)
+        )
         self.sources["channels"].max_height = 60
-        defaults = SessionSettings()
         self.settings: dict[str, Any] = {
-            "smoothness": _factor(
-                "Smoothness", defaults.smoothness, "Higher values give rounder surfaces."
-            ),
-            "edge_strength": _factor(
-                "Edge strength", defaults.edge_strength, "Higher values follow fainter edges."
-            ),
-            "background": widgets.SpinBox(
-                label="Background label",
-                value=defaults.background,
-                min=1,
-                max=2**31 - 1,
-                tooltip="The label of the background strokes. Every other label is an object.",
-            ),
-            "scope": widgets.ComboBox(
-                label="Solve", choices=_SCOPES, tooltip="How much of the layer a run takes."
-            ),
+            "smoothness": _ranged(widgets.FloatSpinBox, "Smoothness", SMOOTHNESS, 0.1),
+            "edge_strength": _ranged(widgets.FloatSpinBox, "Edge strength", EDGE_STRENGTH, 0.1),
+            "background": _ranged(widgets.SpinBox, "Background label", BACKGROUND_LABEL, 1),
+            "level": _ranged(widgets.FloatSlider, "Level of ν", LEVEL, 0.01),
+            "scope": _choice("Solve", SCOPE, SCOPES.values()),
+            "prior": _choice("Prior", PRIOR, (prior.title for prior in PRIORS.values())),
             "complete_slices": widgets.ComboBox(
                 label="Complete slices",
                 choices=_AXES,
                 tooltip="Fill between slices: along this axis, a slice that holds paint is painted "
                 "in full, and the rest of it is background.",
-            ),
-            "prior": widgets.ComboBox(
-                label="Prior",
-                choices=_PRIORS,
-                tooltip="What draws the surface away from the seeds.",
-            ),
-            "level": widgets.FloatSlider(
-                label="Level of ν",
-                value=defaults.level,
-                min=0.05,
-                max=0.95,
-                step=0.01,
-                tooltip="Lower values give larger objects. This needs no new solve.",
             ),
             "first_axis_is_time": widgets.CheckBox(
                 text="First axis is time",
@@ -168,7 +111,8 @@ class Controls:
         # A range of zero makes a busy bar: how many stages a run needs is not known in advance.
         self.progress = widgets.ProgressBar(min=0, max=0, tooltip="A run is under way.")
         self.plot, self.message, self.table = BoundsPlot(), _message(), _table()
-        self._folds: dict[str, tuple[widgets.PushButton, widgets.Container]] = {}
+        self.sections: dict[str, QCollapsible] = {}
+        self._bodies: list[widgets.Container] = []  # Qt holds only their native halves
 
     def lay_out(self, root: widgets.Container) -> None:
         s, o, b = self.sources, self.settings, self.buttons
@@ -178,54 +122,46 @@ class Controls:
         )
         root.extend([_form(o["smoothness"], o["edge_strength"]), _row(self.live, b["where_next"])])
         root.extend([_row(b["run"], b["cancel"]), self.progress, self.message])
-        more_seeds = (
-            s["boxes"],
-            o["complete_slices"],
-            o["background"],
-            s["background_seeds"],
-            s["points"],
-        )
+        more_seeds = s["boxes"], o["complete_slices"], o["background"], s["background_seeds"]
         region = o["scope"], s["mask"], s["box"], self.intensity_range, s["channels"]
+        layout = root.native.layout()
         for title, *parts in (
             ("Objects", self.table, _form(self.target), _row(b["accept"], b["save_table"])),
-            ("More seeds", _form(*more_seeds, self.to_refine, self.margin), b["refine"]),
+            (
+                "More seeds",
+                _form(*more_seeds, s["points"], self.to_refine, self.margin),
+                b["refine"],
+            ),
             ("Region and channels", _form(*region), o["first_axis_is_time"]),
             ("Prior and level", _form(o["prior"], self.means, s["probability"], o["level"])),
             ("Save and inspect", _row(b["save"], b["load"]), b["copy"], o["show_interior"]),
         ):
-            root.extend(self._fold(title, *parts))
-        layout = root.native.layout()
+            body = _tight(widgets.Container(widgets=parts, labels=False))
+            self.sections[title] = section = QCollapsible(title)
+            section.setDuration(0)  # without a GPU, each frame of an animation redraws the canvas
+            section.addWidget(body.native)
+            for inner in filter(None, (section.layout(), section.content().layout())):
+                inner.setContentsMargins(0, 0, 0, 0)
+            section.toggled.connect(partial(self._close_others, section))
+            self._bodies.append(body)
+            layout.addWidget(section)
         layout.setSpacing(3)
         layout.addStretch()
         layout.insertWidget(layout.indexOf(self.message.native) + 1, self.plot)
 
-    def grey_out_unused(self) -> None:
-        prior = self.settings["prior"]
-        prior.enabled = self.sources["probability"].value is None
-        self.means.enabled = prior.enabled and prior.value == "appearance"
+    def reset_choices(self) -> None:
+        for chooser in (*self.sources.values(), self.to_refine, self.target):
+            chooser.reset_choices()
 
-    def unfold(self, title: str | None) -> None:
+    def _close_others(self, section: QCollapsible, is_open: bool) -> None:
         """One section is open at most, so that the widget fits a laptop's screen."""
-        for name, (header, body) in self._folds.items():
-            body.visible = name == title
-            header.text = f"{'▾' if name == title else '▸'} {name}"
-
-    def _fold(self, title: str, *parts: Any) -> tuple[widgets.PushButton, widgets.Container]:
-        header = widgets.PushButton(text=f"▸ {title}", tooltip=f"Show or hide: {title.lower()}.")
-        header.native.setStyleSheet("text-align: left; background: transparent")
-        body = _tight(widgets.Container(widgets=parts, labels=False))
-        body.visible = False
-        header.clicked.connect(lambda: self.unfold(title if body.native.isHidden() else None))
-        self._folds[title] = header, body
-        return header, body
+        for other in self.sections.values():
+            if is_open and other is not section and other.isExpanded():
+                other.collapse(animate=False)
 
 
 _BUTTONS = [
-    (
-        "new_seeds",
-        "New seeds",
-        "Add an empty seeds layer that matches the image, and take the brush.",
-    ),
+    ("new_seeds", "New seeds", "Add an empty seeds layer on the image, and take the brush."),
     ("new_object", "New object", "Paint with a label that no object has yet."),
     ("boxes", "Boxes", "Draw a box round each object. A second on another slice gives depth."),
     ("object", "Object", "Paint the current object."),
@@ -233,11 +169,7 @@ _BUTTONS = [
     ("where_next", "Where next?", "Go to where the result is least sure."),
     ("run", "Segment", "Solve at full accuracy."),
     ("cancel", "Cancel", "Stop, and keep the last result."),
-    (
-        "accept",
-        "Accept",
-        "Copy the selected objects, or all, into your layer and clear their seeds.",
-    ),
+    ("accept", "Accept", "Copy the selected objects, or all, to your layer. Clear their seeds."),
     ("save_table", "Save CSV…", "Save the table of measurements."),
     ("refine", "Make seeds from it", "Its eroded inside and outside become a new seeds layer."),
     ("save", "Save session…", "Save the seeds, names and settings to one file."),
@@ -246,9 +178,18 @@ _BUTTONS = [
 ]
 
 
-def _factor(label: str, value: float, tooltip: str) -> widgets.FloatSpinBox:
-    return widgets.FloatSpinBox(
-        label=label, value=value, min=0.1, max=10.0, step=0.1, tooltip=tooltip
+def _ranged(kind: Any, label: str, setting: Setting[Any], step: float) -> Any:
+    """With the setting's range, as far as Qt and two decimals allow."""
+    low = setting.low + _FINEST * (not setting.includes_low)
+    high = min(setting.high - _FINEST, _LARGEST[type(step)])
+    limits = {"min": type(step)(low), "max": type(step)(high), "step": step}
+    return kind(label=label, tooltip=setting.meaning, value=setting.default, **limits)
+
+
+def _choice(label: str, setting: Setting[str], titles: Iterable[str]) -> widgets.ComboBox:
+    choices = list(zip(titles, setting.choices, strict=True))
+    return widgets.ComboBox(
+        label=label, tooltip=setting.meaning, choices=choices, value=setting.default
     )
 
 

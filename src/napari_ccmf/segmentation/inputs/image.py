@@ -1,8 +1,7 @@
-"""Check the user's arrays once, and turn them into a `Scene`."""
+"""Check the user's image, and the arrays that go with it, and turn them into a `Scene`."""
 
 import warnings
-from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,72 +9,55 @@ from numpy.typing import ArrayLike
 
 from ...core.arrays import Array, check_shape, checked_spacing, real_array
 from ...core.boxes import whole
+from ...core.memory import memory_limit
 from ...model.axis_order import AxisOrder, arranged
+from ...model.prompts import NO_PROMPTS
 from ...model.scene import Scene
 from .chunked import ChunkedArray, chunks_of, count_holes, pieces
-from .prompts import NO_SEEDS, boxes_of, completed, seeds_of
 
 _ROUNDING = 1e-4  # by which a stored probability may leave its range
 
 
-@dataclass(frozen=True)
-class Inputs:
-    """The arguments of `segment` that describe the image, as the user gave them."""
-
-    image: ArrayLike
-    seeds: ArrayLike | None
-    spacing: ArrayLike | None = None
-    background: int | None = 1
-    channel_axis: int | None = None
-    mask: ArrayLike | None = None
-    means: ArrayLike | None = None
-    probability: ArrayLike | None = None
-    boxes: Mapping[int, ArrayLike] | None = None
-    complete_slices: int | None = None
-
-
-def make_scene(given: Inputs, limit: float) -> tuple[Scene, AxisOrder]:
-    """`limit` is the memory budget, of which each lazy array takes a share for its cache."""
-
-    def on_grid(name: str, values: Any) -> Any:
-        array = _real(name, values)
-        _check_grid(name, array.shape, axis_order)
-        return _inward(name, array, axis_order.axes_behind(range(array.ndim)), limit)
-
-    image = _real("image", given.image)
-    space, channel = _axes_of(image.shape, given.channel_axis)
-    axis_order = AxisOrder(tuple(image.shape[axis] for axis in space))
-    axes = [*axis_order.axes_behind(space), channel]
-    pixels = _inward("image", image, axes, limit)
-    mask = None if given.mask is None else on_grid("mask", given.mask)
-    if isinstance(given.image, np.ma.MaskedArray):
-        shown = ~arranged(np.ma.getmaskarray(given.image), axes).any(axis=-1)
+def make_scene(
+    image: ArrayLike,
+    max_memory: float | None = None,
+    *,
+    spacing: ArrayLike | None = None,
+    channel_axis: int | None = None,
+    mask: Any = None,
+    means: ArrayLike | None = None,
+    probability: Any = None,
+) -> Scene:
+    """With no prompts yet. Each lazy array takes a share of `max_memory` for its cache."""
+    limit, array = memory_limit(max_memory), _real("image", image)
+    space, channel = _axes_of(array.shape, channel_axis)
+    order = AxisOrder(tuple(array.shape[axis] for axis in space))
+    axes = [*order.axes_behind(space), channel]
+    pixels, mask = _inward("image", array, axes, limit), on_grid("mask", mask, order, limit)
+    if isinstance(image, np.ma.MaskedArray):
+        shown = ~arranged(np.ma.getmaskarray(image), axes).any(axis=-1)
         mask = shown if mask is None else shown & (mask[whole(shown.shape)] != 0)
-    voxel = _unitless(checked_spacing(given.spacing, len(axis_order.shape)), axis_order)
-    scene = Scene(pixels, NO_SEEDS, mask, voxel, has_holes=_may_have_holes(pixels))
-    if given.means is not None:
-        scene = replace(scene, means=_checked_means(given.means, pixels.shape[3]))
-    if given.probability is not None:
-        probability = on_grid("prior", given.probability)
+    voxel = _unitless(checked_spacing(spacing, len(order.shape)), order)
+    scene = Scene(pixels, order, NO_PROMPTS, mask, voxel, has_holes=_may_have_holes(pixels))
+    if means is not None:
+        scene = replace(scene, means=_checked_means(means, pixels.shape[3]))
+    if (probability := on_grid("prior", probability, order, limit)) is not None:
         scene = replace(scene, probability=probability, certainty=_certainty(probability))
-    strokes = None if given.seeds is None else on_grid("seeds", given.seeds)
-    seeds = seeds_of(
-        strokes, given.background, scene, boxes_of(given.boxes, given.background, axis_order)
-    )
-    if given.complete_slices is not None:
-        seeds = completed(seeds, strokes, _inner_axis(given.complete_slices, axis_order), scene)
-    return replace(scene, seeds=seeds), axis_order
+    return scene
 
 
-def _inner_axis(complete_slices: int, axis_order: AxisOrder) -> int:
-    if len(axis_order.shape) != 3:
-        raise ValueError("complete_slices is for a volume, and image is 2D. Leave it out.")
-    if isinstance(complete_slices, bool) or complete_slices not in range(-3, 3):
+def on_grid(name: str, values: Any, order: AxisOrder, limit: float) -> Any:
+    """Another of the user's arrays, or None, checked against the image and in the inner axes."""
+    if values is None:
+        return None
+    array = _real(name, values)
+    if array.shape == order.shape[:-1]:
         raise ValueError(
-            f"complete_slices is {complete_slices!r}. Give the axis along which the painted slices "
-            "follow each other: 0, 1 or 2."
+            f"{name} has shape {array.shape}, but image has shape {order.shape}. If the image's "
+            "last axis holds colours, pass channel_axis=-1."
         )
-    return axis_order.order.index(int(complete_slices) % 3)
+    check_shape(name, array.shape, "image", order.shape)
+    return _inward(name, array, order.axes_behind(range(len(array.shape))), limit)
 
 
 def _checked_means(means: ArrayLike, channels: int) -> Array:
@@ -135,23 +117,12 @@ def _inward(name: str, array: Any, axes: list[int | None], limit: float) -> Any:
     return ChunkedArray(name, array, axes, limit)
 
 
-def _check_grid(name: str, shape: tuple[int, ...], axis_order: AxisOrder) -> None:
-    if shape == axis_order.shape[:-1]:
-        raise ValueError(
-            f"{name} has shape {shape}, but image has shape {axis_order.shape}. If the image's "
-            "last axis holds colours, pass channel_axis=-1."
-        )
-    check_shape(name, shape, "image", axis_order.shape)
-
-
-def _unitless(spacing: tuple[float, ...], axis_order: AxisOrder) -> tuple[float, ...]:
+def _unitless(spacing: tuple[float, ...], order: AxisOrder) -> tuple[float, ...]:
     """In units of the geometric mean. An axis of length 1 has no spacing to speak of."""
-    long = [axis for axis, length in enumerate(axis_order.shape) if length > 1]
+    long = [axis for axis, length in enumerate(order.shape) if length > 1]
     unit = np.exp(np.log([spacing[axis] for axis in long]).mean()) if long else 1.0
     # Rounded, so that millimetres and metres give the same numbers to the last bit.
-    return tuple(
-        float(np.float32(spacing[a] / unit)) if a in long else 1.0 for a in axis_order.order
-    )
+    return tuple(float(np.float32(spacing[a] / unit)) if a in long else 1.0 for a in order.behind)
 
 
 def _may_have_holes(pixels: Any) -> bool:
@@ -162,7 +133,7 @@ def _may_have_holes(pixels: Any) -> bool:
     return warn_of_holes(sum(count_holes(piece) for _, piece in pieces(pixels)))
 
 
-def warn_of_holes(count: int, stacklevel: int = 6) -> bool:
+def warn_of_holes(count: int, stacklevel: int = 5) -> bool:
     if count:
         message = f"image has {count} NaN or infinite voxels. They are left out, as if masked."
         warnings.warn(message, stacklevel=stacklevel)

@@ -8,90 +8,116 @@ import numpy as np
 
 from ...core.arrays import Array, real_array
 from ...core.boxes import Box, bounding_box, clipped_box, corners
-from ...core.checks import number
+from ...core.memory import memory_limit
 from ...model.axis_order import AxisOrder
-from ...model.classical.energies import LEARNED
-from ...model.prompts import Seeds
+from ...model.priors import LEARNED, Prior
+from ...model.prompts import NO_PROMPTS, Prompts
 from ...model.scene import Scene
+from ..settings import BACKGROUND_LABEL
 from .chunked import pieces
+from .image import on_grid
 
-NO_SEEDS = Seeds(np.empty((0, 5), np.int64), 0)
 
-
-class MissingSeeds(ValueError):  # noqa: N818
+class MissingPrompts(ValueError):  # noqa: N818
     """There is nothing to segment until more is painted."""
 
 
-def seeds_of(strokes: Any, background: int | None, scene: Scene, drawn: dict[int, Box]) -> Seeds:
-    if strokes is None and not drawn:
+def add_prompts(
+    scene: Scene,
+    max_memory: float | None = None,
+    *,
+    seeds: Any = None,
+    boxes: Any = None,
+    complete_slices: int | None = None,
+    background: int | None = BACKGROUND_LABEL.default,
+) -> Scene:
+    """The keywords are those of `segment`, in the user's axes."""
+    strokes = on_grid("seeds", seeds, scene.axis_order, memory_limit(max_memory))
+    prompts = _marked(strokes, _boxes(boxes, background, scene.axis_order), background, scene)
+    if complete_slices is not None:
+        prompts = _completed(prompts, strokes, _axis(complete_slices, scene.axis_order), scene)
+    return replace(scene, prompts=prompts)
+
+
+def check_suits(prior: Prior, scene: Scene) -> None:
+    """Whether the prompts are what this prior needs, and can take."""
+    prompts = scene.prompts
+    if prompts.boxes and not prior.takes_boxes:
+        raise ValueError(f'Only the prior "{LEARNED}" takes boxes. Choose it, or paint strokes.')
+    lacks_background = prompts.background and not prompts.has_background_strokes
+    if prior.needs_background and lacks_background and not scene.has_evidence:
+        raise MissingPrompts(
+            f"There are no background seeds{_where(scene)}. Paint a stroke on the background with "
+            f'label {prompts.background}, or choose the prior "{LEARNED}".'
+        )
+
+
+def _marked(strokes: Any, boxes: dict[int, Box], background: int | None, scene: Scene) -> Prompts:
+    if strokes is None and not boxes:
         if not scene.has_evidence:
-            raise MissingSeeds(
+            raise MissingPrompts(
                 "seeds is None. Paint the object in a label image, or give boxes, mean values or "
                 "a probability map."
             )
-        return replace(NO_SEEDS, background=2, unpainted_object=1)
+        return replace(NO_PROMPTS, background=2, unpainted_object=1)
     if background is None and scene.has_evidence:
         raise ValueError("background is None, but the prior speaks of one. Give its label.")
-    if background is not None and not (
-        number(background) >= 1 and background % 1 == 0 and background < 2**63
-    ):
+    if background is not None and not _is_label(background):
         raise ValueError(
             f"background is {background!r}. Give the label of the background strokes, 1 or more "
             "(0 means unlabelled), or None if every label is an object."
         )
-    seeds = Seeds(
-        NO_SEEDS.runs if strokes is None else _runs(strokes, scene),
-        int(background or 0),
-        drawn=drawn,
-    )
+    runs = NO_PROMPTS.runs if strokes is None else _runs(strokes, scene)
+    prompts = Prompts(runs, int(background or 0), boxes=boxes)
     if scene.has_evidence:
-        return replace(seeds, unpainted_object=1 + (background == 1))
-    _check_something_to_segment(seeds, scene)
-    return seeds
+        return replace(prompts, unpainted_object=1 + (background == 1))
+    _check_something_to_segment(prompts, scene)
+    return prompts
 
 
-def completed(seeds: Seeds, strokes: Any, axis: int, scene: Scene) -> Seeds:
+def _is_label(value: Any) -> bool:
+    return BACKGROUND_LABEL.allows(value) and value % 1 == 0
+
+
+def _axis(complete_slices: int, order: AxisOrder) -> int:
+    if len(order.shape) != 3:
+        raise ValueError("complete_slices is for a volume, and image is 2D. Leave it out.")
+    if isinstance(complete_slices, bool) or complete_slices not in range(-3, 3):
+        raise ValueError(
+            f"complete_slices is {complete_slices!r}. Give the axis along which the painted slices "
+            "follow each other: 0, 1 or 2."
+        )
+    return order.behind.index(int(complete_slices) % 3)
+
+
+def _completed(prompts: Prompts, strokes: Any, axis: int, scene: Scene) -> Prompts:
     """With background on all that is unpainted of each slice that holds paint."""
-    if not seeds.background:
+    if not prompts.background:
         raise ValueError(
             "complete_slices makes background of what is unpainted, but background is None. Give "
             "it a label."
         )
-    if not len(seeds.runs):
-        return seeds
-    found, plane = [seeds.runs], list(scene.box)
-    for place in replace(seeds, complete_axis=axis).complete_slices.tolist():
-        plane[axis] = slice(place, place + 1)
-        free, usable = strokes[tuple(plane)] == 0, scene.usable(tuple(plane))
-        runs = Seeds.runs_of(free if usable is None else free & usable, corners(tuple(plane))[0])
-        found.append(runs * (1, 1, 1, 1, seeds.background))
+    if not len(prompts.runs):
+        return prompts
+    found = [prompts.runs]
+    for place in replace(prompts, complete_axis=axis).complete_slices.tolist():
+        plane = (*scene.box[:axis], slice(place, place + 1), *scene.box[axis + 1 :])
+        free, usable = strokes[plane] == 0, scene.usable(plane)
+        runs = Prompts.runs_of(free if usable is None else free & usable, corners(plane)[0])
+        found.append(runs * (1, 1, 1, 1, prompts.background))
     is_volume = len(scene.axes) == 3
-    return replace(seeds, runs=_in_order(found), complete_axis=axis if is_volume else None)
-
-
-def check_suits(prior: str, scene: Scene) -> None:
-    """Only the learned prior knows what to make of a box, or of strokes with no background."""
-    seeds = scene.seeds
-    if prior == LEARNED:
-        return
-    if seeds.drawn:
-        raise ValueError(f'Only the prior "{LEARNED}" takes boxes. Choose it, or paint strokes.')
-    if seeds.background and seeds.background not in seeds.boxes and not scene.has_evidence:
-        raise MissingSeeds(
-            f"There are no background seeds{_where(scene)}. Paint a stroke on the background with "
-            f'label {seeds.background}, or choose the prior "{LEARNED}".'
-        )
+    return replace(prompts, runs=_in_order(found), complete_axis=axis if is_volume else None)
 
 
 def _runs(strokes: Any, scene: Scene) -> Array:
-    found = [NO_SEEDS.runs]
+    found = [NO_PROMPTS.runs]
     for box, piece in pieces(strokes):
         if (painted := bounding_box(piece)) is None:
             continue
         piece, (low, high) = piece[painted], corners(painted) + corners(box)[0]
         _check_labels(piece)
         usable = scene.usable(clipped_box(low, high, box))
-        found.append(Seeds.runs_of(piece if usable is None else piece * usable, low))
+        found.append(Prompts.runs_of(piece if usable is None else piece * usable, low))
     return _in_order(found)
 
 
@@ -112,20 +138,20 @@ def _check_labels(labels: Array) -> None:
         raise ValueError("seeds has labels of 2**63 or more. Renumber them.")
 
 
-def _check_something_to_segment(seeds: Seeds, scene: Scene) -> None:
+def _check_something_to_segment(prompts: Prompts, scene: Scene) -> None:
     where = _where(scene)
-    if not seeds.background:
-        if len(seeds.objects) < 2:
-            raise MissingSeeds(
-                f"seeds has {len(seeds.objects)} label(s){where}, and with no background there "
+    if not prompts.background:
+        if len(prompts.objects) < 2:
+            raise MissingPrompts(
+                f"seeds has {len(prompts.objects)} label(s){where}, and with no background there "
                 "must be two or more. Paint each object with a label of its own."
             )
         return
-    if not seeds.objects:
-        raise MissingSeeds(
-            f"There are no {'object ' * bool(seeds.boxes)}seeds{where}. Paint a stroke inside each "
-            f"object with label {1 + (seeds.background == 1)} or another; label {seeds.background} "
-            "is the background's."
+    if not prompts.objects:
+        kind, label = "object " * bool(prompts.stroke_boxes), prompts.background
+        raise MissingPrompts(
+            f"There are no {kind}seeds{where}. Paint a stroke inside each object with label "
+            f"{1 + (label == 1)} or another; label {label} is the background's."
         )
 
 
@@ -133,7 +159,7 @@ def _where(scene: Scene) -> str:
     return "" if scene.mask is None and not scene.has_holes else " on unmasked, finite voxels"
 
 
-def boxes_of(boxes: Any, background: int | None, axis_order: AxisOrder) -> dict[int, Box]:
+def _boxes(boxes: Any, background: int | None, order: AxisOrder) -> dict[int, Box]:
     """From inclusive corners on the user's axes to boxes on the inner ones."""
     if boxes is None:
         return {}
@@ -144,16 +170,16 @@ def boxes_of(boxes: Any, background: int | None, axis_order: AxisOrder) -> dict[
             "boxes leave room for a background, but background is None. Give it a label."
         )
     for label in boxes:
-        if not (1 <= number(label) < 2**63 and label % 1 == 0) or label == background:
+        if not _is_label(label) or label == background:
             raise ValueError(
                 f"boxes has the label {label!r}. Give a whole number from 1 up, other than the "
                 f"background's {background}."
             )
-    return {int(label): _box(label, corners, axis_order) for label, corners in boxes.items()}
+    return {int(label): _box(label, corners, order) for label, corners in boxes.items()}
 
 
-def _box(label: int, given: Any, axis_order: AxisOrder) -> Box:
-    name, last = f"The box of label {label}", np.subtract(axis_order.shape, 1)
+def _box(label: int, given: Any, order: AxisOrder) -> Box:
+    name, last = f"The box of label {label}", np.subtract(order.shape, 1)
     corners = real_array(name, given)
     if (
         corners.shape != (2, len(last))
@@ -172,4 +198,4 @@ def _box(label: int, given: Any, axis_order: AxisOrder) -> Box:
             f"{last.tolist()}; both corners count as inside."
         )
     sides = [slice(int(low), int(high) + 1) for low, high in corners.T]
-    return tuple((*sides, slice(0, 1))[axis] for axis in axis_order.order)
+    return tuple((*sides, slice(0, 1))[axis] for axis in order.behind)

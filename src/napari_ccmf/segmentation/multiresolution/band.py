@@ -1,6 +1,5 @@
 """The problem on some cells of a resolution, with ν fixed on a rim around them."""
 
-from collections.abc import Callable
 from functools import cached_property
 from typing import NamedTuple
 
@@ -14,6 +13,7 @@ from ...solver.presolve import settle_uncontested
 from ...solver.problem import FREE, Problem
 from ...solver.solution import Monitor, Point, point_of
 from ...solver.sweeps import solve_by_sweeps
+from ..budget import Budget
 from ..results.outcome import Outcome
 from . import cells
 from .resolution import Resolution, is_undecided
@@ -40,14 +40,14 @@ class Band:
         core: Array,
         width: int,
         previous: WarmStart | None = None,
-        check: Callable[[int], None] | None = None,
+        budget: Budget | None = None,
     ) -> None:
-        """Free every cell within `width` steps of the core. `check` may refuse their number."""
+        """Free every cell within `width` steps of the core. The budget may refuse so many."""
         release_freed_memory(len(core))
         self.resolution = resolution
         self.cells, seed, self.rim = cells.around(resolution.flags, core, width)
-        if check is not None:
-            check(len(self.cells))
+        if budget is not None:
+            budget.require(resolution.grid.box, len(self.cells))
         role = np.where(seed | self.rim, resolution.sides(self.cells), np.int8(FREE))
         capacity, self.unary = resolution.terms_at(self.cells)
         self._lattice = lattice = connect(self.cells, resolution.grid.shape, role)

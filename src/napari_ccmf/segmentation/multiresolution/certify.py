@@ -36,7 +36,7 @@ def certify(
     for _ in range(_MOST_ROUNDS):
         core = np.concatenate([band.cells[~band.rim], newcomers])
         try:
-            band = Band(resolution, core, 0, band.leave(), budget.require)
+            band = Band(resolution, core, 0, band.leave(), budget)
         except OverBudget:
             return band, Outcome(Status.MEMORY_LIMIT, gap).after(earlier)
         in_band = band.sweep_to(_BAND_SHARE * tol, _SWEEPS_PER_ROUND, lambda *_: progress.pause())

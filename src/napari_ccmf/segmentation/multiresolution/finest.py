@@ -27,9 +27,7 @@ def solve_finest(
         return band, close_gap(band, settings.tol, settings, budget, progress)
 
     surface = resolution.surface()
-    band = Band(
-        resolution, np.concatenate([surface, resolution.undecided()]), _WIDTH, check=budget.require
-    )
+    band = Band(resolution, np.concatenate([surface, resolution.undecided()]), _WIDTH, None, budget)
     outcome = close_gap(band, settings.tol, settings, budget, progress)
     for _ in range(_MOST_WIDENINGS):
         pressed = band.pressed()
@@ -37,7 +35,7 @@ def solve_finest(
             break
         chase(resolution, pressed, progress)
         core = np.concatenate([resolution.surface(), band.undecided(), pressed])
-        band = Band(resolution, core, _WIDTH, band.leave(), budget.require)
+        band = Band(resolution, core, _WIDTH, band.leave(), budget)
         # Away from the change the point is still optimal, and a few sweeps usually settle the rest.
         widened = band.sweep_to(settings.tol, _WARMING_SWEEPS, progress.bounds)
         if widened.status is not Status.OPTIMAL:
@@ -56,7 +54,7 @@ def close_gap(
         return band.sweep_to(tol, SWEEP_LIMIT, progress.bounds)
     band.sweep_to(_WARMING_GAP, _WARMING_SWEEPS, progress.bounds)
     band.resolution.forget_terms()
-    size = budget.block_size(band.problem.size)
+    size = budget.block_size(band.resolution.grid.box, band.problem.size)
     solution = solve_in_blocks(band.contested, tol, band.point, progress.bounds, size)
     band.accept(point_of(solution))
     return Outcome(solution.status, solution.gap, solution.newton_steps, solution.cg_iterations)

@@ -2,15 +2,13 @@
 
 import numpy as np
 
-from ...core.boxes import Box, box_shape
-from ...model.energy import Energy
+from ...core.boxes import Box
 from ...model.grid import Grid
 from ...solver.sweeps import Sweeps
-from ..budget import SEARCH_NODES, Budget
-from ..preview_cache import PreviewCache
+from ..budget import SEARCH_NODES
 from ..progress import Progress
 from . import cells
-from .band import Band
+from .band import Band, WarmStart
 from .resolution import Resolution
 
 SMALL = 60_000  # voxels; a box up to this size is solved whole
@@ -26,7 +24,7 @@ _MOST_CHASES = 100
 
 def grids(box: Box, voxel: tuple[float, ...], ndim: int) -> list[Grid]:
     """From the coarsest to the voxels themselves."""
-    finest = Grid(box, box_shape(box), voxel)
+    finest = Grid.of_voxels(box, voxel)
     if finest.size <= SMALL:
         return [finest]
     coarsest = min(_COARSEST_CELLS, finest.size / 2**ndim)
@@ -35,30 +33,17 @@ def grids(box: Box, voxel: tuple[float, ...], ndim: int) -> list[Grid]:
     return [*(Grid.of_at_most(size, box, voxel) for size in sizes), finest]
 
 
-def find_surface(
-    energy: Energy,
-    grid: Grid,
-    coarser: Resolution | None,
-    budget: Budget,
-    preview: bool,
-    previews: PreviewCache | None,
-    progress: Progress,
-) -> Resolution:
-    """Sweep one resolution until its surface has stopped travelling."""
-    resolution = Resolution(energy, grid, coarser, budget.caches_terms)
-    if coarser is None:
-        label = energy.reader.label
-        band = Band.everywhere(resolution, previews.start_for(label, grid) if previews else None)
-        band.sweep_to(_COARSEST_GAP, _COARSEST_SWEEPS, progress.bounds)
-        if previews:
-            previews.coarsest[label] = grid, band.leave()
-    else:
-        sweep_near_surface(resolution, preview, progress)
-    return resolution
+def sweep_everywhere(
+    resolution: Resolution, start: WarmStart | None, progress: Progress
+) -> WarmStart:
+    """Solve the coarsest grid roughly. Returns what a later solve on it may start from."""
+    band = Band.everywhere(resolution, start)
+    band.sweep_to(_COARSEST_GAP, _COARSEST_SWEEPS, progress.bounds)
+    return band.leave()
 
 
 def sweep_near_surface(resolution: Resolution, preview: bool, progress: Progress) -> None:
-    # Coarse levels lose thin structures, so the band also takes in what the evidence disputes.
+    # Coarse grids lose thin structures, so the band also takes in what the evidence disputes.
     core = np.concatenate([resolution.surface(), resolution.disputed()])
     hasty = preview and resolution.grid.is_full_resolution
     width, sweeps = (1, _PREVIEW_SWEEPS) if hasty else (_SEARCH_WIDTH, _SEARCH_SWEEPS)

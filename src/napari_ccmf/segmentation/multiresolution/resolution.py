@@ -1,4 +1,4 @@
-"""One resolution of one object's problem."""
+"""One object's problem on one grid of the pyramid."""
 
 import numpy as np
 
@@ -25,8 +25,8 @@ class Resolution:
         self, energy: Energy, grid: Grid, coarser: "Resolution | None", cache: bool
     ) -> None:
         """Start from the ν of a coarser resolution, or else from the sign of the unary cost."""
-        self.grid, self._energy, self._may_cache = grid, energy, cache
-        self.flags = energy.reader.scene.seeds.paint(grid, energy.reader.label)
+        self.grid, self.energy, self._may_cache = grid, energy, cache
+        self.flags = energy.reader.scene.prompts.paint(grid, energy.reader.label)
         self._plane = grid.shape[1] * grid.shape[2]
         self._terms: dict[int, Terms] = {}
         self._soft_cells, self._soft_nu = np.empty(0, np.int64), np.empty(0, np.float32)
@@ -57,7 +57,7 @@ class Resolution:
                 + rows.start * self._plane
             )
 
-        return np.concatenate(self._energy.reader.for_slabs(self.grid, find))
+        return np.concatenate(self.energy.reader.for_slabs(self.grid, find))
 
     def undecided(self) -> Array:
         return self._soft_cells
@@ -127,7 +127,7 @@ class Resolution:
                 terms, local = self._terms_of(rows), where[part] - offset
                 capacity[part], unary[part] = terms.capacity.take(local), terms.unary.take(local)
 
-        self._energy.reader.for_slabs(self.grid, gather)
+        self.energy.reader.for_slabs(self.grid, gather)
         return capacity, unary
 
     def forget_terms(self) -> None:
@@ -139,7 +139,7 @@ class Resolution:
         return slice(*np.searchsorted(self._soft_cells, [first, last + 1]))
 
     def _terms_of(self, rows: slice) -> Terms:
-        terms = self._terms.get(rows.start) or self._energy.terms(self.grid, rows)
+        terms = self._terms.get(rows.start) or self.energy.terms(self.grid, rows)
         if self._may_cache:
             self._terms[rows.start] = terms
         return terms

@@ -1,11 +1,15 @@
-"""An object's size and brightness, in the units of the world."""
+"""Cut a result's ν at a level, and measure its objects in the units of the world."""
 
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
 from skimage.measure import mesh_surface_area
 
 from ...core.arrays import Array
+from ...core.boxes import Box
+from ..settings import LEVEL
+from .result import Result
 
 
 class Measures(NamedTuple):
@@ -15,22 +19,31 @@ class Measures(NamedTuple):
     surface: float
     mean_intensity: float
 
-    @classmethod
-    def of(cls, inside: Array, surface: Any, image: Array, steps: Array) -> "Measures":
-        """`inside` and `image` cover one box. A column of `steps` is one voxel along an axis."""
-        if not inside.any():
-            return cls(0.0, 0.0, np.nan)
-        upright = np.linalg.qr(steps).R  # the same lengths and angles, in as many axes as the image
-        if inside.ndim == 2:
-            area = sum(
-                np.linalg.norm(np.diff(c, axis=0) @ upright.T, axis=1).sum() for c in surface
-            )
-        else:
-            area = mesh_surface_area(surface[0] @ upright.T, surface[1])
-        volume = np.count_nonzero(inside) * abs(np.linalg.det(upright))
-        return cls(float(volume), float(area), float(image[inside].mean(dtype=np.float64)))
-
     def columns(self, ndim: int, unit: str) -> dict[str, float]:
         flat = f"area ({unit}²)", f"perimeter ({unit})"
         size, boundary = (f"volume ({unit}³)", f"surface area ({unit}²)") if ndim == 3 else flat
         return {size: self.volume, boundary: self.surface, "mean intensity": self.mean_intensity}
+
+
+class Cut:
+    def __init__(self, result: Result, level: float) -> None:
+        self.result, self.level = result, level
+        self.labels = result.labels if level == LEVEL.default else result.labels_at(level)
+
+    def describe(
+        self, label: int, intensities: Callable[[Box], Array], steps: Array
+    ) -> tuple[Any, Measures]:
+        """An object's surface and measures. A column of `steps` is one voxel along an axis."""
+        box = self.result.box(label)
+        inside, surface = self.labels[box] == label, self.result.surface(label, self.level)
+        if not inside.any():
+            return surface, Measures(0.0, 0.0, np.nan)
+        upright = np.linalg.qr(steps).R  # the same lengths and angles, in as many axes as the image
+        if inside.ndim == 2:
+            sides = (np.diff(contour, axis=0) @ upright.T for contour in surface)
+            area = sum(np.linalg.norm(own, axis=1).sum() for own in sides)
+        else:
+            area = mesh_surface_area(surface[0] @ upright.T, surface[1])
+        volume = np.count_nonzero(inside) * abs(np.linalg.det(upright))
+        mean = intensities(box)[inside].mean(dtype=np.float64)
+        return surface, Measures(float(volume), float(area), float(mean))

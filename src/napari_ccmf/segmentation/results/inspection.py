@@ -1,16 +1,19 @@
-"""What the solver knew of one object: where its surface is least sure, and the cut and the flow."""
+"""What the solver knew of the objects: where a surface is least sure, the cut and the flow."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy import ndimage
 
 from ...core.arrays import Array
 from ...core.boxes import Box, corners
-from ...model.energy import Energy
+from ...model.axis_order import AxisOrder
 from ..multiresolution.band import Band
 
-_MOST_DOUBTS = 20
+_MOST_DOUBTS, _MOST_ARROWS = 20, 20_000
+_TYPICAL_ARROW = 3.0  # voxels
 _NEIGHBOURHOODS = 12  # across the longest side of the object
 
 
@@ -23,6 +26,40 @@ class Interior:
     voxels: Array  # the band's, as rows of indices into the image
     lam: Array
     flow: Array  # a row for each of the voxels, towards the next along each axis
+
+
+class Inspection(NamedTuple):
+    """Of all the objects. Its methods answer in the user's axes."""
+
+    axis_order: AxisOrder
+    doubts: list[tuple[Array, Array]]
+    interiors: list[Interior]
+
+    def least_sure(self) -> Iterator[tuple[float, Array]]:
+        """A score and a voxel for each doubtful place."""
+        for scores, voxels in self.doubts:
+            yield from zip(scores.tolist(), self.axis_order.outward_rows(voxels), strict=True)
+
+    def cut_and_metric(self) -> tuple[Array, Array]:
+        """λ and g on the whole image: the largest λ and the least g, where objects meet."""
+        order = self.axis_order
+        cut, metric = np.zeros(order.shape, np.float32), np.full(order.shape, np.inf, np.float32)
+        for own in self.interiors:
+            here, voxels = order.inward(metric)[own.box], tuple(own.voxels.T)
+            np.minimum(here, own.capacity, out=here)
+            order.inward(cut)[voxels] = np.maximum(order.inward(cut)[voxels], own.lam)
+        is_unsolved = np.isinf(metric)  # shown as dear to cut, since 0 would look like an edge
+        metric[is_unsolved] = metric.max(where=~is_unsolved, initial=0)
+        return cut, metric
+
+    def arrows(self) -> Iterator[tuple[Array, Array]]:
+        """The starts and tips of a sample of each object's flow through its cut."""
+        for own in self.interiors:
+            shown = np.flatnonzero(own.lam > 0.1 * own.lam.mean())
+            shown = shown[:: 1 + len(shown) * len(self.interiors) // _MOST_ARROWS]
+            starts, flows = (self.axis_order.outward_rows(v[shown]) for v in (own.voxels, own.flow))
+            total = np.linalg.norm(flows, axis=1).sum() or 1
+            yield starts, starts + flows * _TYPICAL_ARROW * len(flows) / total
 
 
 def doubts(band: Band) -> tuple[Array, Array]:
@@ -53,8 +90,8 @@ def doubts(band: Band) -> tuple[Array, Array]:
     return total.ravel()[peaks], np.array([middle(peak) for peak in peaks]) + corners(grid.box)[0]
 
 
-def interior(band: Band, energy: Energy) -> Interior:
-    grid = band.resolution.grid
+def interior(band: Band) -> Interior:
+    energy, grid = band.resolution.energy, band.resolution.grid
     capacity = energy.reader.for_slabs(grid, lambda rows: energy.terms(grid, rows).capacity)
     voxels = np.array(np.unravel_index(band.cells, grid.shape)).T + corners(grid.box)[0]
     point = band.leave()

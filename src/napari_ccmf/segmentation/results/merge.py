@@ -48,7 +48,7 @@ class MergedObjects:
         for potential, part in parts:
             inside = potential.nu[relative(part, potential.box)] > threshold
             np.copyto(labels[relative(part, box)], potential.label, where=inside)
-        if len(parts) > 1 or (parts and not self._scene.seeds.background):
+        if len(parts) > 1 or (parts and not self._scene.prompts.background):
             _settle_disputes(self._scene, parts, box, threshold, labels)
         return labels
 
@@ -61,7 +61,7 @@ class MergedObjects:
 
 
 def _settle_disputes(scene: Scene, parts: Parts, box: Box, threshold: int, labels: Array) -> None:
-    shape, background = labels.shape, scene.seeds.background
+    shape, background = labels.shape, scene.prompts.background
     best, winner = np.full(shape, -np.inf, np.float32), np.zeros(shape, labels.dtype)
     claims = np.zeros(shape, np.uint8)
     for potential, part in parts:
@@ -81,7 +81,7 @@ def _settle_disputes(scene: Scene, parts: Parts, box: Box, threshold: int, label
     if (usable := scene.usable(box)) is not None:
         settled &= usable
     origin = np.r_[corners(box)[0][[0, 1, 2, 2]], 0]
-    for z, y, first, last, label in scene.seeds.within(box) - origin:
+    for z, y, first, last, label in scene.prompts.within(box) - origin:
         winner[z, y, first:last] = 0 if label == background else label
     labels[settled] = winner[settled]
 

@@ -6,7 +6,6 @@ import numpy as np
 
 from ...core.arrays import Array
 from ...core.boxes import Box, box_shape, clipped_box, corners, relative, slabs
-from ...model.energy import Energy
 from ...model.grid import Grid
 from ...model.prompts import OWN
 from ...model.scene import Scene
@@ -36,24 +35,23 @@ class Potential:
     @classmethod
     def of_strokes(cls, scene: Scene, label: int) -> "Potential":
         """What is known of an object that was not solved."""
-        box = scene.seeds.boxes.get(label, _ONE_VOXEL)
-        kinds = scene.seeds.paint(Grid(box, box_shape(box), scene.voxel), label)
+        box = scene.prompts.stroke_boxes.get(label, _ONE_VOXEL)
+        kinds = scene.prompts.paint(Grid.of_voxels(box, scene.voxel), label)
         return cls(label, box, (kinds == OWN) * np.uint16(NU_SCALE))
 
     @classmethod
-    def of_resolution(
-        cls, resolution: Resolution, energy: Energy, where: Array, band_nu: Array
-    ) -> "Potential":
+    def of(cls, resolution: Resolution, where: Array, band_nu: Array) -> "Potential":
         """ν is `band_nu` on the band's cells, `where`, and each cell's side elsewhere."""
-        scene, region = energy.reader.scene, resolution.grid.box
+        energy, grid = resolution.energy, resolution.grid
+        scene, region = energy.reader.scene, grid.box
         extent = resolution.extent(also=where[is_undecided(band_nu)]) or _ONE_VOXEL
-        low, high = corners(resolution.grid.voxel_box(extent))
-        box = clipped_box(low - _HALO, high + _HALO, region) if scene.seeds.background else region
+        low, high = corners(grid.voxel_box(extent))
+        box = clipped_box(low - _HALO, high + _HALO, region) if scene.prompts.background else region
         crop, shape = relative(box, region), box_shape(box)
         band_nu = np.ceil(band_nu * np.float64(NU_SCALE) - 0.5)
 
         nu, plane = np.empty(shape, np.uint16), resolution.flags[0].size
-        alone = len(scene.seeds.objects) == 1
+        alone = len(scene.prompts.objects) == 1
         lean, claim = (None, None) if alone else (np.empty(shape, "f2"), np.empty(shape, bool))
         for rows in slabs((shape[0], plane)):
             source = slice(rows.start + crop[0].start, rows.stop + crop[0].start)
@@ -63,7 +61,5 @@ class Potential:
             slab.ravel()[where[part] - source.start * plane] = band_nu[part]
             nu[rows] = slab[across]
             if lean is not None and claim is not None:
-                lean[rows], claim[rows] = (
-                    a[across] for a in energy.standing(resolution.grid, source)
-                )
+                lean[rows], claim[rows] = (a[across] for a in energy.standing(grid, source))
         return cls(energy.reader.label, box, nu, lean, claim)

@@ -1,0 +1,7 @@
+from .plugin.session import Session
+from .segmentation.segment import segment
+from .solver.solution import Status
+from .solver.solve import solve_graph, solve_grid
+
+__all__ = ["Session", "Status", "segment", "solve_graph", "solve_grid"]
+__version__: str

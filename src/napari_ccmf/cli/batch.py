@@ -1,0 +1,51 @@
+"""`napari-ccmf batch`: a table of cases."""
+
+from argparse import Namespace
+from collections import Counter
+from pathlib import Path
+
+from ..io.formats import writable_format
+from ..study.batch import TABLE, Study
+from ..study.case_table import CaseRow, read_case_table
+from ..study.outputs import summary_of
+from ..study.task import CaseOutcome, OutputChoices
+from ..study.workers import client_of
+from .arguments import bytes_in, options_in
+from .terminal import Terminal
+
+
+def run(given: Namespace, terminal: Terminal) -> bool:
+    """Whether every case succeeded."""
+    defaults = {k: v.absolute() if isinstance(v, Path) else v for k, v in options_in(given).items()}
+    entries, max_memory = read_case_table(given.cases, defaults), bytes_in(given.max_memory)
+    if suffix := given.format and "." + given.format.lstrip(".").lower():
+        writable_format(Path(f"labels{suffix}"))
+    out = given.out or given.cases.with_name(f"{given.cases.stem}-results")
+    study = Study(
+        entries, out, OutputChoices(suffix, given.nu, given.mesh), overwrite=given.overwrite
+    )
+    if entries[0].extra:
+        terminal.say(
+            f"These columns are no settings, and are copied: {', '.join(entries[0].extra)}"
+        )
+
+    def tell(entry: CaseRow, outcome: CaseOutcome) -> None:
+        name = entry.name if outcome.frame is None else f"{entry.name}, frame {outcome.frame}"
+        details = (
+            summary_of(outcome.report) if outcome.report else outcome.error or "It has no seeds."
+        )
+        terminal.say(f"{name}: {outcome.state}. {details}")
+        for note in outcome.report["notes"] if outcome.report else ():
+            terminal.warn(note)
+        terminal.progress(f"{sum(map(bool, study.outcomes))} of {len(entries)} cases")
+
+    terminal.progress("Starting")
+    try:
+        with client_of(given.scheduler, given.workers) as client:
+            study.run(client, max_memory, tell)
+    finally:
+        study.remove_drafts()  # only now, since a worker may start one until it is stopped
+    outcomes = [outcome for own in study.outcomes for outcome in own]
+    counts = ", ".join(f"{n} {state}" for state, n in Counter(e.state for e in outcomes).items())
+    terminal.say(f"{counts}. Wrote {out / TABLE}")
+    return not any(outcome.error for outcome in outcomes)
