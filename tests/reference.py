@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 
 
-class Graph(NamedTuple):
+class ReferenceGraph(NamedTuple):
     edges: np.ndarray
     weight: np.ndarray
     capacity: np.ndarray
@@ -54,7 +54,9 @@ def grid_graph(capacity, source, sink, unary, spacing):
         for axis in range(index.ndim)
     ]
     weight = np.repeat(1 / np.asarray(spacing, float), [len(p) for p in pairs])
-    return Graph(np.vstack(pairs), weight, *(x.ravel() for x in (capacity, source, sink, unary)))
+    return ReferenceGraph(
+        np.vstack(pairs), weight, *(x.ravel() for x in (capacity, source, sink, unary))
+    )
 
 
 def edge_flow(flow):

@@ -29,7 +29,9 @@ def save(axis, name):
 
 
 def metrication(catenoid_nu, radius):
-    left, middle, right = panels("Graph cuts", "CCMF", "Catenoid: ν, and the exact surface")
+    left, middle, right = panels(
+        "ReferenceGraph cuts", "CCMF", "Catenoid: ν, and the exact surface"
+    )
     problem, image = experiments.weak_edge()
     cuts = rivals.graph_cuts(problem)[0], solve_grid(*problem).nu
     for axis, cut, colour in zip((left, middle), cuts, (THEIRS, OURS), strict=True):

@@ -67,6 +67,11 @@ def random_walker(image, seeds, spacing):
     )
 
 
+def best_dice(name, case):
+    """Of the named tool, over its smoothings."""
+    return max(case.dice(globals()[name](case, smoothing)) for smoothing in (0, 1, 2))
+
+
 def min_cut(capacity, unary, source, sink, spacing):
     """PyMaxflow's labels and cost on a ready-made g and u. It is under the GPL, so the package
     itself never uses it."""

@@ -229,3 +229,14 @@ def test_complete_slices_count_z_as_axis_0(ball, dice):
     labels = nibabel.load("filled.nii").get_fdata().T
     assert np.array_equal(labels[5:14:4], painted[5:14:4])
     assert dice(labels == 2, inside) > 0.9
+
+
+@pytest.mark.parametrize("command", ["", "segment", "batch"])
+def test_help_loads_nothing_heavy(command):
+    script = (
+        "import atexit, sys; atexit.register(lambda: print(*sys.modules));"
+        f"from napari_ccmf.cli import main; main('{command} --help'.split())"
+    )
+    words = subprocess.check_output([sys.executable, "-c", script], text=True).split()
+    assert "usage:" in words
+    assert not {"numpy", "numba", "scipy", "dask", "pint", "tqdm"} & set(words)

@@ -5,7 +5,7 @@ import sys
 import pytest
 
 MODULE = """
-from napari_ccmf.solver.kernels import kernel
+from napari_ccmf.core.kernels import kernel
 
 @kernel
 def twice(x):

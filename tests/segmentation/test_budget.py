@@ -2,11 +2,11 @@ import re
 import tracemalloc
 
 import numpy as np
+import psutil
 import pytest
 from scenes import blob, overlap
 
 from napari_ccmf import segment
-from napari_ccmf.segmentation import budget
 from napari_ccmf.solver.newton import blocks
 
 
@@ -64,8 +64,8 @@ def test_results_too_large_for_the_budget_live_on_disk():
 
 
 def test_the_default_budget_follows_the_free_memory(monkeypatch):
-    scarce = budget.psutil.virtual_memory()._replace(available=10e6)
-    monkeypatch.setattr(budget.psutil, "virtual_memory", lambda: scarce)
+    scarce = psutil.virtual_memory()._replace(available=10e6)
+    monkeypatch.setattr(psutil, "virtual_memory", lambda: scarce)
     with pytest.raises(ValueError, match="max_memory allows 6 MB"):
         blob().segment()
 

@@ -1,6 +1,10 @@
+from importlib.util import find_spec
+
 import cases
 import numpy as np
 import pytest
+from benchmarks import peers
+from benchmarks.measure import in_own_process
 from scenes import overlap
 
 from napari_ccmf.segmentation.multiresolution import finest
@@ -29,12 +33,21 @@ def test_careful_strokes_reach_the_stated_dice(name, prior):
     assert result.newton_steps > 0
 
 
-@pytest.mark.slow
+@pytest.mark.parametrize("peer", ["watershed", "random_walker", "fast_grow_cut"])
+@pytest.mark.parametrize("name", ["tumour", "organs"])
+def test_default_settings_beat_the_best_peer(name, peer):
+    """Each peer at its best smoothing. The benchmark runs the larger scans."""
+    if peer == "fast_grow_cut" and not find_spec("itk"):
+        pytest.skip("FastGrowCut comes with the extra `benchmark`")
+    case = cases.load(name)
+    best = in_own_process(peers.best_dice, peer, case)  # ITK loads 400 libraries for good
+    assert case.dice(case.segment().labels) > best > 0.7
+
+
 def test_photographs():
     assert np.mean([case.dice(case.segment().labels) for case in cases.photographs()]) >= 0.870
 
 
-@pytest.mark.slow
 def test_the_vein_survives_the_pyramid(monkeypatch):
     vein = cases.load("vein")
     default = vein.segment(prior="geodesic")

@@ -46,7 +46,21 @@ def test_the_plain_model_cuts_along_a_clear_edge():
     assert np.all(np.abs(distance_from((24, 28), (48, 56))[wrong] - 14) <= 1)
 
 
-def test_thick_slices_are_physical():
+@pytest.mark.parametrize("prior", ["learned", "geodesic"])
+def test_thick_slices_are_physical(prior):
+    """With no edge to follow, two objects meet halfway in millimetres, and not in voxels."""
+    shape, places, spacing = (16, 50, 50), ((4, 15, 25), (10, 39, 25)), (4.0, 1.0, 1.0)
+    seeds = np.zeros(shape, np.uint8)
+    seeds[places[0]], seeds[places[1]] = 2, 3
+    labels = segment(np.zeros(shape), seeds, spacing=spacing, background=None, prior=prior).labels
+    in_mm, in_voxels = (
+        np.less(*(distance_from(place, shape, steps) for place in places)) for steps in (spacing, 1)
+    )
+    assert overlap(labels == 2, in_mm) > 0.9
+    assert overlap(labels == 2, in_voxels) < 0.8
+
+
+def test_a_ball_in_thick_slices_is_found():
     case = blob((14, 60, 60), 20, spacing=(4.0, 1.0, 1.0))
     assert case.dice(case.segment().labels) > 0.97
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from reference import Graph, edge_flow, grid_graph, random_nodes
+from reference import ReferenceGraph, edge_flow, grid_graph, random_nodes
 
 from napari_ccmf import solve_graph, solve_grid
 
@@ -68,7 +68,7 @@ def test_newton_on_graphs_with_loops_and_repeated_edges(infinite_share, with_una
     solution = solve_graph(
         edges, capacity, np.flatnonzero(source), np.flatnonzero(sink), unary=unary, tol=1e-5
     )
-    graph = Graph(edges, np.ones(len(edges)), capacity, source, sink, unary)
+    graph = ReferenceGraph(edges, np.ones(len(edges)), capacity, source, sink, unary)
     assert_brackets(solution, graph, solution.flow, 1e-5)
 
 

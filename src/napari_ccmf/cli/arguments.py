@@ -25,9 +25,8 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
         ("segment", "segment one image", _segment),
         ("batch", "segment every case of a table, and every frame of a series", _batch),
     ):
-        add_arguments(
-            commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
-        )
+        command = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
+        add_arguments(command)
 
     arguments, rest = parser.parse_known_args(argv)
     # argparse gives up on an optional positional as soon as it meets a flag.
@@ -62,9 +61,7 @@ def _demo(parser: argparse.ArgumentParser) -> None:
 def _segment(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("image", type=Path, metavar="IMAGE", help="a file, an OME-Zarr or a folder of DICOM slices")
-    add(
-        "seeds", type=Path, metavar="SEEDS", nargs="?", help="0 unpainted, 1 background, 2… objects"
-    )
+    add("seeds", type=Path, metavar="SEEDS", nargs="?", help="1 is background, 2 and up objects")
     add = parser.add_argument_group("outputs").add_argument
     add("-o", "--out", type=Path, metavar="LABELS", required=True, help="the labels to write")
     add("--nu", type=Path, metavar="FILE", help="the soft mask, from 0 to 1")
@@ -77,9 +74,7 @@ def _segment(parser: argparse.ArgumentParser) -> None:
 
 
 def _batch(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "cases", type=Path, metavar="CASES", help="a CSV with columns image and seeds"
-    )
+    parser.add_argument("cases", type=Path, metavar="CASES", help="a CSV: image, seeds and so on")
     add = parser.add_argument_group("outputs").add_argument
     add("-o", "--out", type=Path, metavar="DIR", help="the default is CASES-results, beside CASES")
     add("--format", metavar="SUFFIX", help="such as .nrrd; the default suits each image")
@@ -107,9 +102,7 @@ def _settings(parser: argparse.ArgumentParser, title: str) -> None:
 
 def _resources(parser: argparse.ArgumentParser, scheduler_help: str) -> Any:
     group = parser.add_argument_group("resources")
-    group.add_argument(
-        "--max-memory", metavar="SIZE", help="such as 2GB; the default is 60%% of free"
-    )
+    group.add_argument("--max-memory", metavar="SIZE", help="such as 2GB (default: 60%% of free)")
     where = group.add_mutually_exclusive_group()
     where.add_argument("--scheduler", metavar="ADDRESS", help=scheduler_help)
     return where

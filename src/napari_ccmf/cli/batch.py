@@ -17,27 +17,21 @@ from .terminal import Terminal
 def run(given: Namespace, terminal: Terminal) -> bool:
     """Whether every case succeeded."""
     defaults = {k: v.absolute() if isinstance(v, Path) else v for k, v in options_in(given).items()}
-    entries, max_memory = read_case_table(given.cases, defaults), bytes_in(given.max_memory)
+    cases, max_memory = read_case_table(given.cases, defaults), bytes_in(given.max_memory)
     if suffix := given.format and "." + given.format.lstrip(".").lower():
         writable_format(Path(f"labels{suffix}"))
     out = given.out or given.cases.with_name(f"{given.cases.stem}-results")
-    study = Study(
-        entries, out, OutputChoices(suffix, given.nu, given.mesh), overwrite=given.overwrite
-    )
-    if entries[0].extra:
-        terminal.say(
-            f"These columns are no settings, and are copied: {', '.join(entries[0].extra)}"
-        )
+    study = Study(cases, out, OutputChoices(suffix, given.nu, given.mesh), given.overwrite)
+    if cases[0].extra:
+        terminal.say(f"These columns are no settings, and are copied: {', '.join(cases[0].extra)}")
 
-    def tell(entry: CaseRow, outcome: CaseOutcome) -> None:
-        name = entry.name if outcome.frame is None else f"{entry.name}, frame {outcome.frame}"
-        details = (
-            summary_of(outcome.report) if outcome.report else outcome.error or "It has no seeds."
-        )
-        terminal.say(f"{name}: {outcome.state}. {details}")
+    def tell(listed: CaseRow, outcome: CaseOutcome) -> None:
+        name = listed.name if outcome.frame is None else f"{listed.name}, frame {outcome.frame}"
+        details = summary_of(outcome.report) if outcome.report else outcome.error
+        terminal.say(f"{name}: {outcome.state}. {details or 'It has no seeds.'}")
         for note in outcome.report["notes"] if outcome.report else ():
             terminal.warn(note)
-        terminal.progress(f"{sum(map(bool, study.outcomes))} of {len(entries)} cases")
+        terminal.progress(f"{sum(map(bool, study.outcomes))} of {len(cases)} cases")
 
     terminal.progress("Starting")
     try:

@@ -34,8 +34,8 @@ def read_volume(
     path: Path, options: ReadOptions | None = None, notes: list[str] | None = None
 ) -> Volume:
     """`notes` receives what had to be assumed."""
-    options = options or ReadOptions()
-    return read_raw(path, options.series).as_volume(path, options, [] if notes is None else notes)
+    options, notes = options or ReadOptions(), [] if notes is None else notes
+    return read_raw(path, options.series).as_volume(path, options, notes)
 
 
 def check_volume_destination(path: Path, *, overwrite: bool) -> None:

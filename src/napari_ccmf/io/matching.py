@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from scipy import ndimage
 
+from ..core.arrays import Array
 from ..core.units import conversion
 from .read_errors import check_fits
 from .volume import Volume, in_3d, same_grid
@@ -31,13 +32,13 @@ def on_grid_of(image: Volume, other: Volume, path: Path, notes: list[str], as_se
     return found.reshape(image.shape)
 
 
-def resampled(values: np.ndarray, transform: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
+def resampled(values: Array, transform: Array, shape: tuple[int, ...]) -> Array:
     """The nearest value at each voxel of a grid, whose indices `transform` maps to the values'."""
     known = values.astype(np.float32) if values.dtype == np.float16 else values
     return ndimage.affine_transform(known, transform, 0, shape, order=0, mode="grid-constant")
 
 
-def _from_image_to(other: Volume, image: Volume, path: Path) -> np.ndarray | None:
+def _from_image_to(other: Volume, image: Volume, path: Path) -> Array | None:
     """None if voxel simply matches voxel."""
     is_comparable = other.ndim == image.ndim and other.positioned == image.positioned
     if (1, *other.shape)[-3:] == (1, *image.shape)[-3:]:
@@ -57,9 +58,7 @@ def _from_image_to(other: Volume, image: Volume, path: Path) -> np.ndarray | Non
     return np.linalg.solve(in_3d(scaled), in_3d(image.affine))
 
 
-def _keep_thin_strokes(
-    seeds: np.ndarray, to_image: np.ndarray, found: np.ndarray, path: Path
-) -> int:
+def _keep_thin_strokes(seeds: Array, to_image: Array, found: Array, path: Path) -> int:
     """A stroke can pass between the voxel centres of a coarser image. Returns the seeds outside."""
     outside = 0
     for z, plane in enumerate(seeds):

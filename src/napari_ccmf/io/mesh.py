@@ -4,8 +4,7 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
+from ..core.arrays import Array
 from .atomic import atomic_write, check_destination
 
 SUFFIXES = (".stl", ".ply", ".obj")
@@ -18,11 +17,7 @@ def check_mesh_destination(path: Path, *, overwrite: bool) -> None:
 
 
 def write_mesh(
-    path: Path,
-    surfaces: Iterable[tuple[np.ndarray, np.ndarray]],
-    affine: np.ndarray,
-    *,
-    overwrite: bool = False,
+    path: Path, surfaces: Iterable[tuple[Array, Array]], affine: Array, *, overwrite: bool = False
 ) -> None:
     """Write (vertices, faces) pairs, given in voxel indices, as one mesh in world (x, y, z)."""
     import trimesh  # slow to import, and most runs write no mesh

@@ -7,6 +7,7 @@ from PIL import Image
 from skimage.exposure import rescale_intensity
 from skimage.segmentation import find_boundaries
 
+from ..core.arrays import Array
 from .atomic import atomic_write
 from .volume import Volume
 
@@ -17,7 +18,7 @@ _COLOURS = np.array([(0.9, 0.6, 0.0), (0.35, 0.7, 0.9), (0.0, 0.7, 0.5), (0.8, 0
 def write_overlay(
     path: Path,
     image: Volume,
-    labels: np.ndarray,
+    labels: Array,
     window: tuple[float, float],
     *,
     overwrite: bool = False,
@@ -37,17 +38,17 @@ def write_overlay(
         Image.fromarray((255 * np.hstack(panels)).astype(np.uint8)).save(draft)
 
 
-def _interest(labels: np.ndarray) -> float:
+def _interest(labels: Array) -> float:
     """The root makes a slice through several objects beat one through a single large one."""
     return float(np.sqrt(np.bincount(labels.ravel())[1:]).sum())
 
 
-def _resize(plane: np.ndarray, size: tuple[int, int]) -> np.ndarray:
+def _resize(plane: Array, size: tuple[int, int]) -> Array:
     picture = Image.fromarray(plane.astype(np.float32))
     return np.asarray(picture.resize(size, Image.Resampling.NEAREST))
 
 
-def _overlay(grey: np.ndarray, labels: np.ndarray) -> np.ndarray:
+def _overlay(grey: Array, labels: Array) -> Array:
     # Colours go by id, so that an object looks the same in every panel.
     colours = _COLOURS[labels.astype(int) % len(_COLOURS)]
     opacity = np.where(find_boundaries(labels.astype(int)), 1.0, 0.25) * (labels > 0)

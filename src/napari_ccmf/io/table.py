@@ -15,16 +15,13 @@ _MONTH = "(" + "|".join(["sept", *calendar.month_name[1:], *calendar.month_abbr[
 _FORMULA = r"\s*[-+=@].*|[\t\r].*"
 _NUMBER_OR_DATE = rf"[\s.,($€£]*(\d|{_MONTH}\W*\d)([\d\W]|e\W?\d|{_MONTH}|[ap]m)*|true|false"
 _NOT_TEXT = re.compile(f"{_FORMULA}|{_NUMBER_OR_DATE}", re.IGNORECASE | re.DOTALL)
-
-
-def columns_of(rows: list[Row]) -> list[str]:
-    return list(dict.fromkeys(key for row in rows for key in row))
+# A spreadsheet that splits at another separator than ours does not see our quotes.
+_FORMULA_INSIDE = re.compile(r'(?<=[;\t\r\n])(?=[ "]*[-+=@])')
 
 
 def write_table(path: Path, rows: list[Row], *, overwrite: bool) -> None:
-    """With a byte-order mark, without which spreadsheets misread µ and ³. Text is quoted, or one
-    that splits at semicolons could find a formula inside it."""
-    columns = columns_of(rows)
+    """With a byte-order mark, without which spreadsheets misread µ and ³."""
+    columns = list(dict.fromkeys(key for row in rows for key in row))
     with (
         atomic_write(path, overwrite=overwrite) as draft,
         draft.open("w", newline="", encoding="utf-8-sig", errors="replace") as file,
@@ -38,4 +35,6 @@ def _cell(value: Any) -> Any:
     """An apostrophe keeps =A1 from running, 007 from losing its zeros and SEPT2 from a date."""
     if isinstance(value, float) and isnan(value):
         return None
-    return f"'{value}" if isinstance(value, str) and _NOT_TEXT.fullmatch(value) else value
+    if not isinstance(value, str):
+        return value
+    return "'" * bool(_NOT_TEXT.fullmatch(value)) + _FORMULA_INSIDE.sub("'", value)

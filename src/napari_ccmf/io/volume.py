@@ -59,7 +59,7 @@ class Volume:
 
     @property
     def spacing(self) -> tuple[float, ...]:
-        return spacing_of(self.affine)
+        return tuple(np.linalg.norm(self.affine[:-1, :-1], axis=0).tolist())
 
     @property
     def is_upright(self) -> bool:
@@ -85,11 +85,6 @@ class Volume:
         if data.shape != self.shape:
             raise ValueError(f"An array of shape {data.shape} does not fit the grid {self.shape}.")
         return replace(self, data=data, is_rgb=False, coarser=())
-
-
-def spacing_of(affine: np.ndarray) -> tuple[float, ...]:
-    """The length in the world of one step along each axis of the array."""
-    return tuple(np.linalg.norm(affine[:-1, :-1], axis=0).tolist())
 
 
 def affine_from(spacing: Any, origin: Any = 0.0) -> np.ndarray:

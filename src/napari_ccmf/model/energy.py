@@ -28,9 +28,8 @@ class Energy(ABC):
         inner = slice(rows.start - padded.start, rows.stop - padded.start)
         features, usable = self.reader.features_on(grid, padded)
         edges, evidence = self._edges_and_evidence(features, grid, padded)
-        capacity = np.exp(
-            np.maximum(edges[inner] * np.float32(-min(self._edge_strength, 1e9)), -30)
-        )
+        strength = np.float32(min(self._edge_strength, 1e9))
+        capacity = np.exp(np.maximum(edges[inner] * -strength, -30))
         capacity += np.float32(self.floor * self._smoothness**0.5)
         unary = evidence[inner] * np.float32(self._smoothness**-0.5)
         return Terms(capacity, unary, None if usable is None else usable[inner])

@@ -13,9 +13,6 @@ def coins() -> list[LayerData]:
 
 
 def _layers(sample: samples.Sample) -> list[LayerData]:
-    image = sample.image
-    place = placement_for(image)
-    return [
-        (image.data, {"name": sample.name, "contrast_limits": sample.window, **place}, "image"),
-        (sample.seeds, {"name": f"{sample.name} seeds", **place}, "labels"),
-    ]
+    image, name, place = sample.image.data, sample.name, placement_for(sample.image)
+    seeds = sample.seeds, {"name": f"{name} seeds", **place}, "labels"
+    return [(image, {"name": name, "contrast_limits": sample.window, **place}, "image"), seeds]

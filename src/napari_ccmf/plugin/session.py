@@ -16,15 +16,14 @@ from ..segmentation.inputs.prompts import MissingPrompts
 from ..segmentation.results.outcome import summarise
 from .files import session_file
 from .layers import boxes
-from .layers.frames import frames_to_solve, starts_with_time
-from .layers.geometry import full_resolution, steps_of
+from .layers.geometry import axes_of_space, full_resolution, starts_with_time, steps_of
 from .layers.seeds import blank_labels, seeds_from, take_brush
 from .outputs.accept import copy_objects, erase_objects
 from .outputs.layers import OutputLayers
 from .outputs.store import LatestResults, objects_in, outcome_of, record_of
-from .runs.frame_result import FrameResult
 from .runs.inputs import RunInputs
 from .runs.scheduler import Run, Scheduler
+from .runs.work import FrameResult
 from .settings import SessionSettings
 from .sources import SourceLayers
 
@@ -55,13 +54,8 @@ class Session:
             layers["channels"] = tuple(layers["channels"])
         self.sources = replace(self.sources, **layers)
         if (image := self.sources.image) is not None and image != before:
-            self.configure(
-                spacing=None,
-                intensity_range=None,
-                means=None,
-                complete_slices=None,
-                first_axis_is_time=starts_with_time(image),
-            )
+            self.configure(spacing=None, intensity_range=None, means=None, complete_slices=None)
+            self.configure(first_axis_is_time=starts_with_time(image))
 
     def configure(self, **settings: Any) -> None:
         self.settings = replace(self.settings, **settings)
@@ -199,12 +193,9 @@ class Session:
 
     def refine(self, segmentation: Labels, margin: int = 3) -> Labels:
         """Add seeds that leave free only `margin` voxels on each side of the given boundaries."""
-        frame = frames_to_solve(
-            self._image, self._viewer.dims, replace(self.settings, scope="frame")
-        )[0]
-        seeds, background = seeds_from(
-            segmentation, tuple(range(segmentation.ndim))[-len(frame.axes) :], margin
-        )
+        count = len(axes_of_space(self._image, self.settings))
+        axes = tuple(range(segmentation.ndim))[-count:]
+        seeds, background = seeds_from(segmentation, axes, margin)
         self._viewer.add_layer(seeds)
         self.use(seeds=seeds)
         self.configure(background=background)
@@ -234,9 +225,7 @@ class Session:
     def where_next(self) -> tuple[float, ...]:
         """Go to the least sure place, or on each further call the next. Returns its indices."""
         results = self._results
-        doubts = sorted(
-            (doubt for result in results for doubt in result.doubts), key=lambda d: -d[0]
-        )
+        doubts = sorted((d for result in results for d in result.doubts), key=lambda d: -d[0])
         if not doubts:
             raise ValueError("The result has no boundary to doubt. Paint more seeds.")
         seen = self._doubts_seen[1] if self._doubts_seen[0] is results else 0

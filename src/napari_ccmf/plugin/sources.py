@@ -11,6 +11,7 @@ class Role(NamedTuple):
     title: str
     meaning: str
     is_optional: bool = True
+    """Whether its chooser offers None."""
     has_labels: bool = False
     """Whether each shape or point has its object in the feature `label`."""
 
@@ -28,7 +29,7 @@ class SourceLayers:
         Labels, "Seeds", "Clicks or strokes in objects, and in the background.", is_optional=False
     )
     channels: tuple[Image, ...] = _role(
-        Image, "More channels", "Other layers of the same scene. Ctrl-click to choose one.", ()
+        Image, "More channels", "Layers of the same scene. Ctrl-click one.", (), is_optional=False
     )
     background_seeds: Labels | None = _role(
         Labels, "Background", "All paint here is background, and each label of the seeds an object."
@@ -38,9 +39,7 @@ class SourceLayers:
     )
     mask: Labels | None = _role(Labels, "Mask", "Objects may lie only where this layer is painted.")
     box: Shapes | None = _role(Shapes, "Region", "Objects may lie only within these shapes' box.")
-    probability: Image | None = _role(
-        Image, "Probability", "Another tool's map of the object, to serve as the prior."
-    )
+    probability: Image | None = _role(Image, "Probability", "Another tool's map, as the prior.")
     boxes: Shapes | None = _role(
         Shapes, "Boxes", "Each shape is a box round a new object, or its 'label'.", has_labels=True
     )

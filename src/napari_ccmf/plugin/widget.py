@@ -7,12 +7,12 @@ from typing import Any
 from magicgui import widgets
 from napari.layers import Layer
 from napari.viewer import Viewer
-from qtpy.QtCore import QCoreApplication, QTimer
+from qtpy.QtCore import QTimer
+from qtpy.QtOpenGLWidgets import QOpenGLWidget
 from qtpy.QtWidgets import QApplication, QFileDialog
 
 from .session import Session
 from .ui.binding import Binding
-from .ui.canvas import make_canvas_current
 from .ui.controls import SHORTCUTS, Controls
 
 _POLL_MS = 30
@@ -36,11 +36,8 @@ class SegmentWidget(widgets.Container):
         self._binding = Binding(controls, self._session)
         super().__init__(labels=False)
         controls.lay_out(self)
-        self.image, self.seeds, self.live = (
-            controls.sources["image"],
-            controls.sources["seeds"],
-            controls.live,
-        )
+        self.image, self.seeds = controls.sources["image"], controls.sources["seeds"]
+        self.live = controls.live
         self.run, self.cancel = controls.buttons["run"], controls.buttons["cancel"]
         self._poll = self._timer(_POLL_MS, partial(self._do, self._on_poll))
         self._debounce = self._timer(_DEBOUNCE_MS, partial(self._do, partial(self._start, True)))
@@ -88,9 +85,8 @@ class SegmentWidget(widgets.Container):
         # Python waits for the worker before it exits, so no run may outlive the widget.
         self.native_parent_changed.connect(self._on_parent_changed)
         self.native.destroyed.connect(self._session.cancel)
-        application: QCoreApplication | None = QCoreApplication.instance()
-        if application is not None:
-            application.aboutToQuit.connect(self._session.cancel)
+        application: Any = QApplication.instance()
+        application.aboutToQuit.connect(self._session.cancel)
 
     def _timer(self, milliseconds: int, callback: Callable[[], None]) -> QTimer:
         timer = QTimer(self.native)
@@ -176,18 +172,15 @@ class SegmentWidget(widgets.Container):
         return f"Saved {path}."
 
     def _copy(self) -> str:
-        clipboard = QApplication.clipboard()
-        assert clipboard is not None
-        clipboard.setText(self._session.as_python())
+        if clipboard := QApplication.clipboard():
+            clipboard.setText(self._session.as_python())
         return "Copied. Paste it into napari's console."
 
     def _where_next(self) -> str:
         self._viewer.reset_view(reset_camera_angle=False)
         self._session.where_next()
         self._viewer.scene.camera.zoom *= _CLOSE_UP
-        return (
-            "The boundary is least sure in the middle of the view. Press again for the next place."
-        )
+        return "The boundary is least sure in the middle of the view. Press again for the next."
 
     def _accept(self) -> str:
         target = self._session.accept(self._binding.selected_labels(), self._controls.target.value)
@@ -231,7 +224,13 @@ class SegmentWidget(widgets.Container):
         self._schedule_preview()
 
     def _on_layer_going(self) -> None:
-        make_canvas_current(self.native)
+        """napari 0.9 frees a layer's shaders in whichever OpenGL context is current. Unless that is
+        the canvas's, Mesa crashes at a later draw, and takes all unsaved strokes with it."""
+        window = self.native
+        while (parent := window.parentWidget()) is not None:  # a floating dock is its own window()
+            window = parent
+        for canvas in window.findChildren(QOpenGLWidget):
+            canvas.makeCurrent()
 
     def _on_level(self) -> None:
         if not self._binding.is_writing:

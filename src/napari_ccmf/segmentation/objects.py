@@ -21,7 +21,7 @@ from .results.inspection import Inspection
 from .results.outcome import Outcome
 from .results.potential import Potential
 from .results.result import Result
-from .results.storage import Storage
+from .results.storage import Stores
 from .settings import Settings
 from .single_object import ObjectSolver
 
@@ -34,7 +34,7 @@ def segment_scene(
     *,
     previews: PreviewCache | None = None,
     client: Any = None,
-    stores: tuple[Storage | None, Storage | None] = (None, None),
+    stores: Stores = (None, None),
 ) -> tuple[Result, Inspection]:
     """What `segment`, the widget and studies all call, once the inputs are checked."""
     limit, report, prior = memory_limit(max_memory), Progress(progress), PRIORS[settings.prior]

@@ -27,10 +27,9 @@ class Progress:
         self.pause()
 
     def pause(self) -> None:
-        if self._callback is not None:
-            answer = self._callback(self._stage, *self._bounds)
-            if answer is not None and not answer:
-                raise Cancelled
+        answer = None if self._callback is None else self._callback(self._stage, *self._bounds)
+        if answer is not None and not answer:
+            raise Cancelled
 
 
 def progress_text(stage: str, lower: float, upper: float) -> str:

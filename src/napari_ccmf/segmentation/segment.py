@@ -1,28 +1,23 @@
 """The public entry: prompts in, objects out."""
 
 from collections.abc import Mapping
+from threading import Event
 from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 
-from ..model.priors import APPEARANCE, takes_means
-from ..solver.settings import METHOD
+from ..model.priors import APPEARANCE, GEODESIC, LEARNED, takes_means
+from ..solver.solution import Status
 from .inputs.image import make_scene
 from .inputs.prompts import add_prompts
 from .objects import segment_scene
 from .progress import Callback
 from .results.result import Result
-from .results.storage import callers_arrays
-from .settings import (
-    BACKGROUND_LABEL,
-    CERTIFY,
-    CONNECTED,
-    EDGE_STRENGTH,
-    PRIOR,
-    SMOOTHNESS,
-    TOL,
-    Settings,
-)
+from .results.storage import in_callers
+from .settings import BACKGROUND_LABEL, Settings
+
+_DONE = Event()  # warming up
 
 
 def segment(
@@ -35,14 +30,14 @@ def segment(
     background: int | None = BACKGROUND_LABEL.default,
     channel_axis: int | None = None,
     mask: ArrayLike | None = None,
-    prior: str | ArrayLike = PRIOR.default,
+    prior: str | ArrayLike = Settings.prior,
     means: ArrayLike | None = None,
-    smoothness: float = SMOOTHNESS.default,
-    edge_strength: float = EDGE_STRENGTH.default,
-    tol: float = TOL.default,
-    method: str = METHOD.default,
-    connected: bool = CONNECTED.default,
-    certify: bool = CERTIFY.default,
+    smoothness: float = Settings.smoothness,
+    edge_strength: float = Settings.edge_strength,
+    tol: float = Settings.tol,
+    method: str = Settings.method,
+    connected: bool = Settings.connected,
+    certify: bool = Settings.certify,
     max_memory: float | None = None,
     progress: Callback | None = None,
     labels_out: Any = None,
@@ -113,6 +108,21 @@ def segment(
         scene, max_memory, seeds=seeds, boxes=boxes, complete_slices=complete_slices,
         background=background,
     )  # fmt: skip
-    inputs = image, seeds, mask, probability, spacing, means
-    stores = callers_arrays(labels_out, nu_out, scene, inputs)
+    inputs, order = (image, seeds, mask, probability, spacing, means), scene.axis_order
+    labels = in_callers("labels_out", labels_out, order, max(scene.prompts.objects), inputs)
+    stores = labels, in_callers("nu_out", nu_out, order, 0.5, (*inputs, labels_out))
     return segment_scene(scene, settings, progress, max_memory, client=client, stores=stores)[0]
+
+
+def warm_up(progress: Callback | None) -> None:
+    """Compile or load the kernels before the user waits, on a ball that takes every stage."""
+    if _DONE.is_set():
+        return
+    distance = np.linalg.norm(np.indices((44, 44, 44)) - 22, axis=0)
+    image = (distance < 14) + np.random.default_rng(0).normal(0, 0.2, distance.shape)
+    seeds = 2 * (distance < 3) + (distance > 21)
+    for prior in (LEARNED, GEODESIC):
+        result = segment(image, seeds, prior=prior, progress=progress, certify=True)
+        if result.status is Status.CANCELLED:
+            return
+    _DONE.set()

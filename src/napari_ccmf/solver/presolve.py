@@ -64,17 +64,9 @@ class Presolve:
         low, high = np.minimum(group[tail], group[head]), np.maximum(group[tail], group[head])
         kept = np.flatnonzero(low != high)
         self._kept = kept = kept[np.argsort(low[kept], kind="stable")]
-        self.problem = settle_uncontested(
-            Problem(
-                low[kept].astype(np.uint32),
-                high[kept].astype(np.uint32),
-                weight[kept],
-                merged_capacity,
-                np.where(merged_role == FREE, cost - gain, 0.0),
-                merged_role,
-                float(paid.sum()),
-            )
-        )
+        edges = low[kept].astype(np.uint32), high[kept].astype(np.uint32), weight[kept]
+        nodes = merged_capacity, np.where(merged_role == FREE, cost - gain, 0.0), merged_role
+        self.problem = settle_uncontested(Problem(*edges, *nodes, float(paid.sum())))
 
     def restore(self, solution: Solution) -> Solution:
         """The solution on the caller's nodes and edges, with its flow conserved."""
@@ -130,3 +122,25 @@ def _drain(
         if e >= 0:
             flow[e] = (-excess[i] if tail[e] == i else excess[i]) / a[e]
             excess[parent[i]] += excess[i]
+
+
+class Scaling:
+    """Brings capacities and weights near 1, so that no square or float32 factor overflows."""
+
+    def __init__(self, problem: Problem) -> None:
+        g, a = self._g, self._a = _middle(problem.capacity), _middle(problem.weight)
+        scaled = replace(problem, capacity=problem.capacity / g, weight=problem.weight / a)
+        self.problem = replace(scaled, unary=problem.unary / g / a, offset=problem.offset / g / a)
+
+    def restore(self, solution: Solution) -> Solution:
+        g, a = self._g, self._a
+        lower, upper = solution.lower * g * a, solution.upper * g * a
+        lam, flow = solution.lam * a / g, solution.flow * g
+        return replace(solution, lam=lam, flow=flow, lower=lower, upper=upper)
+
+
+def _middle(values: Array) -> float:
+    """Of their range, as a power of 4, which changes no digit of a value or of its root."""
+    finite = values[np.isfinite(values)]
+    ends = (finite.min(), finite.max()) if len(finite) else (1.0, 1.0)
+    return float(4.0 ** np.trunc(np.log2(ends).mean() / 2))

@@ -12,9 +12,8 @@ from ..core.arrays import Array, check_shape, checked_spacing, real_array
 from .graphs import Graph, as_graph
 from .lattice import connect
 from .newton.interior_point import solve_by_newton
-from .presolve import Presolve
+from .presolve import Presolve, Scaling
 from .problem import FREE, SINK, SOURCE
-from .scaling import Scaling
 from .settings import METHOD, TOL
 from .solution import Solution
 from .sweeps import solve_by_sweeps
@@ -68,12 +67,8 @@ def solve_grid(
     solve = solve_by_newton if method == "newton" else solve_by_sweeps
     solution = _solved(presolve, solve, tol)
     flow = lattice.flow_by_node(solution.flow, np.zeros((g.ndim, g.size)))
-    return replace(
-        solution,
-        nu=solution.nu.reshape(g.shape),
-        lam=solution.lam.reshape(g.shape),
-        flow=flow.reshape(g.ndim, *g.shape),
-    )
+    nu, lam = solution.nu.reshape(g.shape), solution.lam.reshape(g.shape)
+    return replace(solution, nu=nu, lam=lam, flow=flow.reshape(g.ndim, *g.shape))
 
 
 def solve_graph(

@@ -23,11 +23,11 @@ _OUR_TABLES = ".measurements.sha256"  # so that a table with the user's edits is
 
 class Study:
     def __init__(
-        self, entries: list[CaseRow], out: Path, output_choices: OutputChoices, *, overwrite: bool
+        self, cases: list[CaseRow], out: Path, wanted: OutputChoices, overwrite: bool
     ) -> None:
-        self._entries, self._out, self._output_choices = entries, out.absolute(), output_choices
+        self._cases, self._out, self._wanted = cases, out.absolute(), wanted
         self._overwrite = overwrite
-        self.outcomes: list[list[CaseOutcome]] = [[] for _ in entries]
+        self.outcomes: list[list[CaseOutcome]] = [[] for _ in cases]
         out.mkdir(parents=True, exist_ok=True)
         self._check_table()
 
@@ -38,7 +38,7 @@ class Study:
         try:
             for row, outcome in self._outcomes(client, max_memory):
                 self.outcomes[row].append(outcome)
-                tell(self._entries[row], outcome)
+                tell(self._cases[row], outcome)
         finally:
             if any(self.outcomes):
                 self._write_table()
@@ -47,12 +47,12 @@ class Study:
         self, client: Client, max_memory: float | None
     ) -> Iterator[tuple[int, CaseOutcome]]:
         slots, tasks = slot_count(client, max_memory), []
-        for row, entry in enumerate(self._entries):
-            if isinstance(case := entry.case, str):
+        for row, listed in enumerate(self._cases):
+            if isinstance(case := listed.case, str):
                 yield row, CaseOutcome(None, "failed", error=case)
                 continue
-            shared = self._output_choices, self._overwrite, max_memory, slots
-            tasks.append((row, CaseTask(case, self._out / entry.folder, *shared, (case.frame,))))
+            shared = self._wanted, self._overwrite, max_memory, slots
+            tasks.append((row, CaseTask(case, self._out / listed.folder, *shared, (case.frame,))))
         too_large = []
         for row, task, outcome in _completed(client, tasks):
             if outcome.state == "over budget" and slots > 1:
@@ -77,9 +77,9 @@ class Study:
         self._check_table()
         rows = [
             row
-            for entry, outcomes in zip(self._entries, self.outcomes, strict=True)
+            for listed, outcomes in zip(self._cases, self.outcomes, strict=True)
             for outcome in sorted(outcomes, key=lambda outcome: outcome.frame or 0)
-            for row in _rows(entry, outcome)
+            for row in _rows(listed, outcome)
         ]
         with atomic_write(self._out / TABLE, overwrite=True) as draft:
             write_table(draft, rows, overwrite=False)
@@ -123,13 +123,14 @@ def _answers(future: Any, task: CaseTask) -> Any:
     return [CaseOutcome(frame, "failed", error=cause) for frame in task.frames]
 
 
-def _rows(entry: CaseRow, outcome: CaseOutcome) -> list[Row]:
+def _rows(listed: CaseRow, outcome: CaseOutcome) -> list[Row]:
     report = outcome.report or {"status": outcome.state, "gap": None, "measurements": [{}]}
-    head = {"name": entry.name, "frame": outcome.frame, "status": report["status"]}
+    head = {"name": listed.name, "frame": outcome.frame, "status": report["status"]}
     head |= {"gap": report["gap"], "error": outcome.error}
     ours = [head | measures for measures in report["measurements"]]
     return [
-        row | {f"{k} (yours)" if k in row else k: v for k, v in entry.extra.items()} for row in ours
+        row | {f"{k} (yours)" if k in row else k: v for k, v in listed.extra.items()}
+        for row in ours
     ]
 
 

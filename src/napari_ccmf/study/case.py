@@ -20,6 +20,8 @@ from ..segmentation.inputs.prompts import add_prompts
 from ..segmentation.settings import BACKGROUND_LABEL, LEVEL, Settings
 from .options import OPTIONS, Boxes
 
+FILES = "image", "seeds", "mask", "probability"
+
 
 @dataclass(frozen=True)
 class Case:
@@ -60,14 +62,13 @@ class Case:
 
     @property
     def files(self) -> dict[str, Path]:
-        roles = "image", "seeds", "mask", "probability"
-        return {role: path for role in roles if (path := getattr(self, role)) is not None}
+        return {role: path for role in FILES if (path := getattr(self, role)) is not None}
 
     @property
     def record(self) -> dict[str, Any]:
         """The settings, without the files."""
         values = vars(self) | asdict(self.options) | asdict(self.settings)
-        return {name: values[name] for name in OPTIONS if name not in ("mask", "probability")}
+        return {name: values[name] for name in OPTIONS if name not in FILES}
 
 
 class OpenCase:

@@ -12,18 +12,13 @@ from pathlib import Path, PurePath
 from typing import Any
 
 from ..io.formats import stem_of
-from .case import Case
+from .case import FILES, Case
 from .options import OPTIONS
 
-_FILES = "image", "seeds", "mask", "probability"
-_KNOWN = {"name", *_FILES, *OPTIONS}
+_KNOWN = {"name", *FILES, *OPTIONS}
 _SPELLINGS = {"case": "name", "id": "name", "images": "image", "seed": "seeds"}
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
+_MARKS = dict.fromkeys((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE), "utf-32")
+_MARKS |= dict.fromkeys((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE), "utf-16")
 _LONGEST_FOLDER = 60  # characters, at up to four bytes each
 
 
@@ -41,7 +36,7 @@ class CaseRow:
 def read_case_table(path: Path, defaults: dict[str, Any]) -> list[CaseRow]:
     """A row's own cells override the `defaults`. A bad row spoils no other."""
     header, rows = _table(path)
-    keys, entries, folders = [_key(title) for title in header], [], set[str]()
+    keys, cases, folders = [_key(title) for title in header], [], set[str]()
     for column in (k for k, key in enumerate(keys) if key == "box"):
         texts = [row[column] for _, row in rows if column < len(row)]
         if any(texts) and not any(re.match(r"(\W*\d+\b){4}", text) for text in texts):
@@ -59,10 +54,10 @@ def read_case_table(path: Path, defaults: dict[str, Any]) -> list[CaseRow]:
         except ValueError as error:
             case = f"Line {line}: {error}"
         extra = {title: text for title, key, text in cells if title and key not in _KNOWN}
-        entries.append(CaseRow(name, _unused_folder(name, folders), case, extra))
-    if not entries:
+        cases.append(CaseRow(name, _unused_folder(name, folders), case, extra))
+    if not cases:
         raise ValueError(f"{path} lists no cases. Add a row for each under the header.")
-    return entries
+    return cases
 
 
 def _table(path: Path) -> tuple[list[str], list[tuple[int, list[str]]]]:
@@ -84,7 +79,7 @@ def _table(path: Path) -> tuple[list[str], list[tuple[int, list[str]]]]:
 
 
 def _decoded(raw: bytes) -> str:
-    encoding = next((name for mark, name in _MARKS if raw.startswith(mark)), "utf-8-sig")
+    encoding = next((_MARKS[mark] for mark in _MARKS if raw.startswith(mark)), "utf-8-sig")
     if encoding == "utf-8-sig" and b"\0" in raw:
         encoding = "utf-16-le" if raw[1::2].count(0) > raw[::2].count(0) else "utf-16-be"
     try:
@@ -107,7 +102,7 @@ def _case(given: dict[str, str], defaults: dict[str, Any], folder: Path) -> Case
     if "image" not in given:
         raise ValueError("The image is missing. Name its file.")
     values = {
-        key: _located(text, folder) if key in _FILES else OPTIONS[key].parse(key, text)
+        key: _located(text, folder) if key in FILES else OPTIONS[key].parse(key, text)
         for key, text in given.items()
     }
     return Case.of(defaults | values)

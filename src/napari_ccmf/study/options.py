@@ -11,17 +11,7 @@ from typing import Any, NamedTuple
 
 from ..core.parsing import number_in, numbers_in
 from ..core.settings import Setting
-from ..segmentation.settings import (
-    BACKGROUND_LABEL,
-    CERTIFY,
-    CONNECTED,
-    EDGE_STRENGTH,
-    LEVEL,
-    PRIOR,
-    SMOOTHNESS,
-    TOL,
-)
-from ..solver.settings import METHOD
+from ..segmentation import settings
 
 Boxes = tuple[tuple[int | None, tuple[int, ...], tuple[int, ...]], ...]
 
@@ -101,14 +91,14 @@ OPTIONS = {
         "round an object, in voxels, corners included; may be repeated",
     ),
     "complete_slices": Option(*_WHOLE, "along this axis (0 is z), painted slices are complete"),
-    "background": _option(BACKGROUND_LABEL, (_label_or_none, "a label or none")),
-    "prior": _option(PRIOR, _WORD),
+    "background": _option(settings.BACKGROUND_LABEL, (_label_or_none, "a label or none")),
+    "prior": _option(settings.PRIOR, _WORD),
     "means": Option(*_NUMBERS, "for appearance: the object's values, then the background's"),
-    "smoothness": _option(SMOOTHNESS, _NUMBER),
-    "edge_strength": _option(EDGE_STRENGTH, _NUMBER),
-    "tol": _option(TOL, _NUMBER),
-    "method": _option(METHOD, _WORD),
-    "connected": _option(CONNECTED, _FLAG),
-    "certify": _option(CERTIFY, _FLAG),
-    "level": _option(LEVEL, _NUMBER),
+    "smoothness": _option(settings.SMOOTHNESS, _NUMBER),
+    "edge_strength": _option(settings.EDGE_STRENGTH, _NUMBER),
+    "tol": _option(settings.TOL, _NUMBER),
+    "method": _option(settings.METHOD, _WORD),
+    "connected": _option(settings.CONNECTED, _FLAG),
+    "certify": _option(settings.CERTIFY, _FLAG),
+    "level": _option(settings.LEVEL, _NUMBER),
 }

@@ -20,7 +20,7 @@ class Fingerprint(NamedTuple):
     """Where the prior was left to the default: the key from when that was the geodesic one."""
 
 
-def fingerprint(case: Case, output_choices: dict[str, Any]) -> Fingerprint:
+def fingerprint(case: Case, wanted: dict[str, Any]) -> Fingerprint:
     """Of the files' contents, so that a study can be moved; and only of what differs from the first
     release's defaults, so that a new option outdates nothing."""
     usual = Case.of({"image": case.image, "seeds": case.image, "prior": GEODESIC}).record
@@ -28,7 +28,7 @@ def fingerprint(case: Case, output_choices: dict[str, Any]) -> Fingerprint:
 
     def key(record: dict[str, Any]) -> str:
         settings = {name: value for name, value in record.items() if value != usual[name]}
-        facts = [settings, {name: value for name, value in output_choices.items() if value}, files]
+        facts = [settings, {name: value for name, value in wanted.items() if value}, files]
         return hashlib.sha256(json.dumps(facts, sort_keys=True).encode()).hexdigest()
 
     earlier = None if case.names_prior else key(case.record | {"prior": GEODESIC})

@@ -34,7 +34,7 @@ class CaseOutcome(NamedTuple):
 class CaseTask:
     case: Case
     folder: Path
-    output_choices: OutputChoices
+    wanted: OutputChoices
     overwrite: bool
     max_memory: float | None
     slots: int
@@ -44,11 +44,9 @@ class CaseTask:
     def __call__(self) -> "list[CaseOutcome] | list[CaseTask]":
         """A series comes back as tasks for its frames. No error escapes."""
         try:
-            key = fingerprint(self.case, asdict(self.output_choices))
+            key = fingerprint(self.case, asdict(self.wanted))
             reports = {frame: self._folder_of(frame).report_for(key) for frame in self.frames}
-            kept = [
-                CaseOutcome(frame, "kept", report) for frame, report in reports.items() if report
-            ]
+            kept = [CaseOutcome(f, "kept", report) for f, report in reports.items() if report]
             if len(kept) == len(self.frames):
                 return kept
             opened = OpenCase(self.case)
@@ -77,15 +75,13 @@ class CaseTask:
             return _failure(frame, error)
 
     def _outputs(self, folder: Path, opened: OpenCase) -> OutputFiles:
-        output_choices, suffix = (
-            self.output_choices,
-            self.output_choices.suffix or readable_format(self.case.image).for_results,
-        )
-        has_mesh = output_choices.mesh and opened.image.ndim == 3
+        wanted = self.wanted
+        suffix = wanted.suffix or readable_format(self.case.image).for_results
+        has_mesh = wanted.mesh and opened.image.ndim == 3
         return OutputFiles(
             folder / f"labels{suffix}",
-            folder / f"nu{suffix}" if output_choices.nu else None,
-            folder / f"surface-{EACH_LABEL}.{output_choices.mesh}" if has_mesh else None,
+            folder / f"nu{suffix}" if wanted.nu else None,
+            folder / f"surface-{EACH_LABEL}.{wanted.mesh}" if has_mesh else None,
             report=folder / REPORT,
         )
 
@@ -95,6 +91,5 @@ class CaseTask:
 
 def _failure(frame: int | None, error: Exception) -> CaseOutcome:
     cause = str(error) if isinstance(error, ValueError | OSError) else repr(error)
-    return CaseOutcome(
-        frame, "over budget" if isinstance(error, OverBudget) else "failed", error=cause
-    )
+    state = "over budget" if isinstance(error, OverBudget) else "failed"
+    return CaseOutcome(frame, state, error=cause)

@@ -1,12 +1,9 @@
-import json
-
 import nibabel
 import nrrd
 import numpy as np
 import pytest
 import SimpleITK as sitk
 import tifffile
-import zarr
 from cases import DATA as SHARED
 from cases import needs_data
 from files import oblique, save_dicom, save_nifti
@@ -77,27 +74,6 @@ def test_values_and_geometry_survive_a_round_trip(tmp_path, name, value, shape):
     np.testing.assert_allclose(volume.affine, affine, atol=1e-5)
     assert (volume.unit, volume.axes) == ("mm", "TZYX"[-len(shape) :])
     assert not is_series or volume.time_step == 2.5
-
-
-def test_an_ome_zarr_says_its_geometry_in_the_standard_way(tmp_path):
-    write_volume(tmp_path / "a.zarr", Volume(DATA, affine_from((2, 1, 0.5), (1, 2, 3)), "µm"))
-    (image,) = json.loads((tmp_path / "a.zarr/.zattrs").read_text())["multiscales"]
-    scale, translation = image["datasets"][0]["coordinateTransformations"]
-    assert (scale["scale"], translation["translation"]) == ([2, 1, 0.5], [1, 2, 3])
-    assert [(a["name"], a["unit"]) for a in image["axes"]] == [(a, "micrometer") for a in "zyx"]
-
-
-def test_an_ome_zarr_of_version_5_with_channels_opens_lazily(tmp_path):
-    axes = [{"name": "c", "type": "channel"}]
-    axes += [{"name": name, "type": "space", "unit": "nanometer"} for name in "zyx"]
-    level = {"path": "0", "coordinateTransformations": [{"type": "scale", "scale": [1, 9, 4, 4]}]}
-    ome = {"version": "0.5", "multiscales": [{"axes": axes, "datasets": [level]}]}
-    root = zarr.open_group(tmp_path / "a.zarr", mode="w", attributes={"ome": ome})
-    root.create_array("0", data=np.stack([DATA, 0 * DATA]), dimension_names=list("czyx"))
-    volume = read_volume(tmp_path / "a.zarr")
-    assert (volume.axes, volume.spacing, volume.unit) == ("ZYXC", (9, 4, 4), "nm")
-    assert not isinstance(volume.data, np.ndarray)
-    np.testing.assert_array_equal(volume.data[..., 0], DATA)
 
 
 def test_a_store_is_replaced_only_when_asked_and_another_folder_never(tmp_path):

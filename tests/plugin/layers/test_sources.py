@@ -110,9 +110,10 @@ def test_a_rough_segmentation_is_refined(model, session_on):
 
 
 @pytest.mark.parametrize("kind", ["mask", "box", "intensity_range"])
-def test_the_region_can_be_limited(model, session_on, kind):
+@pytest.mark.parametrize("wrap", [np.asarray, da.from_array], ids=["in memory", "lazy"])
+def test_the_region_can_be_limited(model, session_on, kind, wrap):
     allowed = np.indices(BALL.truth.shape)[2] <= 18
-    session = session_on(BALL.image + 10 * ~allowed * (kind == "intensity_range"), BALL.seeds)
+    session = session_on(wrap(BALL.image + 10 * ~allowed * (kind == "intensity_range")), BALL.seeds)
     if kind == "mask":
         session.use(mask=model.add_labels(allowed[0]))  # a 2D mask repeats on every slice
     elif kind == "box":

@@ -4,8 +4,11 @@ import threading
 
 import numpy as np
 import pytest
+from scenes import blob
 
 from napari_ccmf import Status
+from napari_ccmf.solver.newton.multigrid import Multigrid
+from napari_ccmf.solver.sweeps import Sweeps
 
 
 def message(widget):
@@ -33,9 +36,29 @@ def test_a_run_shows_its_stage_and_gap_and_then_how_it_ended(widget, held_run, g
     assert widget._controls.progress.native.isHidden()
 
 
-def test_cancel_stops_the_solver_and_adds_nothing(viewer, widget, held_run, gate, wait_until):
+@pytest.mark.parametrize(("owner", "step"), [(Sweeps, "advance"), (Multigrid, "cycle")])
+def test_cancel_stops_the_solver_and_adds_nothing(
+    viewer, widget, gate, wait_until, monkeypatch, owner, step
+):
+    """Cancel is pressed in the middle of a sweep, or of the first CG iteration of a Newton step."""
+    calls, pressed, real = [], threading.Event(), getattr(owner, step)
+
+    def held(*arguments):
+        if gate.calls:  # and so not the warming up
+            calls.append(step)
+            assert pressed.wait(120)
+        return real(*arguments)
+
+    case = blob((30, 40, 40), 12, noise=0.6)
+    viewer.add_image(case.image)
+    viewer.add_labels(case.seeds)
+    monkeypatch.setattr(owner, step, held)
+    widget.run.native.click()
+    wait_until(lambda: bool(calls))
     widget.cancel.native.click()
+    pressed.set()
     wait_until(lambda: gate.statuses == [Status.CANCELLED])
+    assert len(calls) == 1
     assert widget.run.enabled
     assert len(viewer.layers) == 2
 

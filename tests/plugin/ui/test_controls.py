@@ -7,6 +7,7 @@ from napari.utils.key_bindings import coerce_keybinding
 from qtpy.QtWidgets import QApplication, QFileDialog
 from scenes import blob, touching_pair
 
+from napari_ccmf import Session
 from napari_ccmf.plugin.ui.controls import SHORTCUTS
 
 
@@ -109,23 +110,45 @@ def test_the_plot_shows_the_bounds_closing_and_the_script_is_copied(widget, pair
 
 
 @pytest.mark.parametrize(
-    "button", ["accept", "where_next", "copy", "new_seeds", "object", "refine"]
+    ("button", "cure"),
+    [
+        *((button, "no result yet. Press Segment") for button in ("accept", "where_next", "copy")),
+        *((button, "Open an image") for button in ("new_seeds", "object", "boxes", "run")),
+        ("refine", "Choose the segmentation to refine"),
+    ],
 )
-def test_a_button_pressed_too_early_says_what_is_missing(widget, click, button):
+def test_a_button_pressed_too_early_says_what_is_missing(viewer, widget, click, button, cure):
     widget._controls.message.value = ""
     click(button)
-    assert widget._controls.message.value
+    assert cure in widget._controls.message.value
     assert widget.run.enabled
+    assert not viewer.layers
 
 
-def test_every_control_has_a_tooltip_and_the_widget_fits_a_laptop(widget, pair, qtbot):
+def test_any_setting_that_segment_takes_survives_the_widget(
+    viewer, widget, pair, click, press_segment, monkeypatch, tmp_path
+):
+    extreme = {"edge_strength": 0, "smoothness": 0.004, "level": 0.999}
+    session = Session(viewer)
+    session.use(image=widget.image.value, seeds=pair)
+    session.configure(**extreme)
+    session.save(tmp_path / "work.ccmf")
+    monkeypatch.setattr(QFileDialog, "getOpenFileName", lambda *_: (tmp_path / "work.ccmf", ""))
+    click("load")
+    press_segment()
+    assert widget._controls.settings["edge_strength"].value == 0
+    assert extreme.items() <= viewer.layers["pair labels"].metadata["ccmf"]["settings"].items()
+
+
+def test_every_control_has_a_tooltip_and_the_widget_fits_a_laptop(viewer, widget, pair, qtbot):
     controls = widget._controls
     groups = controls.sources, controls.settings, controls.buttons, vars(controls)
     assert all(c.tooltip for group in groups for c in group.values() if hasattr(c, "tooltip"))
     assert widget.native.sizeHint().height() < 600
+    viewer.show()
     for section in controls.sections.values():
         section.toggleButton().click()
         qtbot.wait(50)
         assert [other for other in controls.sections.values() if other.isExpanded()] == [section]
         assert widget.native.minimumSizeHint().height() < 768
-        assert section.content().height() > 0
+        assert section.content().height() >= section.content().sizeHint().height() > 0

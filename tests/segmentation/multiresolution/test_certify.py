@@ -43,9 +43,9 @@ def test_a_better_surface_outside_the_first_band_is_found():
 def test_a_certificate_that_outgrows_the_budget_says_so(monkeypatch):
     case, sizes, require = blob((44, 46, 48), 15, noise=0.6), [], budget.Budget.require
 
-    def only_one_band(self, nodes=None):
+    def only_one_band(self, box, nodes=None):
         sizes.extend([nodes] if nodes else [])
-        require(self, nodes if len(sizes) < 2 else 1e15)
+        require(self, box, nodes if len(sizes) < 2 else 1e15)
 
     monkeypatch.setattr(budget.Budget, "require", only_one_band)
     result = case.segment(certify=True)

@@ -5,7 +5,7 @@ from scenes import blob, touching_pair
 from skimage.measure import points_in_poly
 
 from napari_ccmf import segment
-from napari_ccmf.segmentation.results.surface import isosurface
+from napari_ccmf.segmentation.results.result import isosurface
 
 
 def closed_mesh(surface):
@@ -34,7 +34,7 @@ def test_an_object_cut_by_the_border_is_closed(kept):
 def test_ties_and_ambiguous_cubes_leave_no_hole(seed):
     nu = np.random.default_rng(seed).choice([0, 0.5, 1], (9, 9, 9))
     for values in (nu, np.ceil(nu - 0.6)):
-        assert closed_mesh(isosurface(values, values >= 0.5, np.zeros(3))).volume > 0
+        assert closed_mesh(isosurface(values, values >= 0.5, np.zeros(3), 0.5)).volume > 0
 
 
 def test_contours_in_2d_enclose_exactly_the_labels():

@@ -63,9 +63,8 @@ FORMATS = (
 
 def format_of(path: Path) -> Format | None:
     """Of a file or folder that exists."""
-    named = (
-        kind for kind in FORMATS if not path.is_dir() and path.name.lower().endswith(kind.read)
-    )
+    name = "" if path.is_dir() else path.name.lower()
+    named = (kind for kind in FORMATS if name.endswith(kind.read))
     return next(named, None) or next((kind for kind in FORMATS if kind.recognises(path)), None)
 
 

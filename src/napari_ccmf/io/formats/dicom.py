@@ -8,7 +8,8 @@ import SimpleITK as sitk
 
 from ..raw_image import RawImage
 from ..read_errors import UnreadableFile, check_size, muted_c_library
-from . import is_dicom, nrrd_mha
+from . import is_dicom
+from .nrrd_mha import header_of, raw_image, voxel_bytes
 
 _SERIES, _DESCRIPTION, _INSTANCE = "0020|000e", "0008|103e", "0020|0013"
 _UNEVEN = 0.05  # of a step, by which a slice may lie off its even place
@@ -24,9 +25,7 @@ def series(path: Path) -> list[str]:
 def read(path: Path, index: int, as_labels: bool) -> RawImage:
     headers = _grouped(path)[index]
     first = headers[0]
-    check_size(
-        Path(first.GetFileName()), (len(headers), *first.GetSize()), nrrd_mha.voxel_bytes(first)
-    )
+    check_size(Path(first.GetFileName()), (len(headers), *first.GetSize()), voxel_bytes(first))
     if len(headers) == 1:
         return _slice(first)
     normal = np.reshape(first.GetDirection(), (3, 3))[:, 2]
@@ -65,7 +64,7 @@ def _stacked(affine: np.ndarray, positions: np.ndarray) -> tuple[np.ndarray, str
 
 def _slice(header: sitk.ImageFileReader) -> RawImage:
     with muted_c_library():
-        return nrrd_mha.raw_image(header.Execute(), "S")
+        return raw_image(header.Execute(), "S")
 
 
 def _grouped(path: Path) -> list[Headers]:
@@ -76,7 +75,7 @@ def _grouped(path: Path) -> list[Headers]:
             continue
         try:
             with muted_c_library():
-                header = nrrd_mha.header_of(file, "GDCMImageIO")
+                header = header_of(file, "GDCMImageIO")
         except RuntimeError:
             raise UnreadableFile(
                 f"{file} is damaged, or a DICOM file with no image. Copy it again, or move it out "

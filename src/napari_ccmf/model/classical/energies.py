@@ -27,10 +27,8 @@ class StrokeEnergy(Energy):
         return None
 
     def standing(self, grid: Grid, rows: slice) -> tuple[Array, Array]:
-        lean, claim = (
-            interpolate(f, grid.shape, rows) for f in (self.prior.lean, self.prior.claim)
-        )
-        return lean, claim > 0.5
+        lean = interpolate(self.prior.lean, grid.shape, rows)
+        return lean, interpolate(self.prior.claim, grid.shape, rows) > 0.5
 
 
 class GeodesicEnergy(StrokeEnergy):
@@ -42,18 +40,15 @@ class GeodesicEnergy(StrokeEnergy):
     @property
     def floor(self) -> float:
         """In a clean image every edge is real, and even a thin branch is worth its surface."""
-        murk = (
-            max(self.reader.feature_space.noise, self.prior.histograms.confusion) / constants.CLEAN
-        )
-        return constants.FLOOR * min(max(murk**2, 0.1), 1.0)
+        murk = max(self.reader.feature_space.noise, self.prior.histograms.confusion)
+        return constants.FLOOR * min(max((murk / constants.CLEAN) ** 2, 0.1), 1.0)
 
     def _edges_and_evidence(self, features: Array, grid: Grid, rows: slice) -> tuple[Array, Array]:
         p = self.prior.histograms.posterior(features)
         # The unary must balance the surface's tension, which is its curvature.
         curvature = max(len(self.reader.scene.axes) - 1, 1) / (2 * float(self.prior.radius))
-        evidence = interpolate(self.prior.lean, grid.shape, rows) * (
-            constants.DISTANCE_WEIGHT * curvature
-        )
+        lean = interpolate(self.prior.lean, grid.shape, rows)
+        evidence = lean * (constants.DISTANCE_WEIGHT * curvature)
         evidence += (0.5 - p) * (2 * constants.APPEARANCE_WEIGHT * curvature)
         edges = self._steps(
             grid, (p[None], constants.POSTERIOR_EDGE), (features, constants.FEATURE_EDGE)

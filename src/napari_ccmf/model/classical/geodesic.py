@@ -34,10 +34,8 @@ class GeodesicPrior:
         self._compete()
         radius = radius_of(self.lean < 0, reader.grid.spacing, reader.scene.axes) or reader.reach
         self.radius = min(reader.reach, _LOOSEST_STROKES * radius)
-        inside, outside = (
-            self.lean < -constants.SURE / 2,
-            (self.lean > constants.SURE) & ~self._contested,
-        )
+        inside = self.lean < -constants.SURE / 2
+        outside = (self.lean > constants.SURE) & ~self._contested
         self.histograms.relearn(self._sample(inside), self._sample(outside))
         self._compete()
 
@@ -63,9 +61,8 @@ class GeodesicPrior:
         )
         fields = [own]
         if reader.rest == BACKGROUND:
-            np.minimum(
-                background, constants.OPEN_BACKGROUND, out=background, where=self._open(p < 0.2)
-            )
+            is_open = self._open(p < 0.2)
+            np.minimum(background, constants.OPEN_BACKGROUND, out=background, where=is_open)
             fields.append(background)
         if not others.all():
             fields.append(others)

@@ -37,12 +37,8 @@ class Histograms:
 
     def relearn(self, inside: Array, outside: Array) -> None:
         """Blend in samples from a first estimate of the object, which sees more than strokes do."""
-        self._set_table(
-            *(
-                (1 - constants.RELEARN) * stroke + constants.RELEARN * self._density(samples)
-                for stroke, samples in zip(self._strokes, (inside, outside), strict=True)
-            )
-        )
+        share, pairs = constants.RELEARN, zip(self._strokes, (inside, outside), strict=True)
+        self._set_table(*((1 - share) * old + share * self._density(new) for old, new in pairs))
 
     def posterior(self, features: Array) -> Array:
         flat = np.ascontiguousarray(features).reshape(len(features), -1)

@@ -91,9 +91,7 @@ def feature_space_for(target: Target, estimate: Estimate) -> FeatureSpace:
     if not all(map(len, sides)):  # then there is no surface, and edges do not matter
         origin, unit = target.units
         return FeatureSpace(origin, 1 / unit, None, 0.0, 0.0)
-    return choose_feature_space(
-        scene, sides[0], sides[1], _radius(target, estimate), smoothness=1.0
-    )
+    return choose_feature_space(scene, sides[0], sides[1], _radius(target, estimate), 1.0)
 
 
 def _radius(target: Target, estimate: Estimate) -> float:

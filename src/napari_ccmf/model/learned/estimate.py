@@ -37,9 +37,7 @@ class Estimate:
     def on(self, window: Window, beyond: float = -SURE) -> Array:
         logit = resampled(self.logit, self.window, window)
         slack = 1e-3 * window.step
-        if (window.low + slack < self.window.low).any() or (
-            window.high - slack > self.window.high
-        ).any():
+        if any((window.low + slack < self.window.low) | (window.high - slack > self.window.high)):
             logit -= beyond
             logit *= window.share_in(self.window.low, self.window.high)
             logit += beyond

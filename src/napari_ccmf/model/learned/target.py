@@ -25,10 +25,8 @@ class Target:
         self.scene, self.label, self.voxel = scene, label, np.array(scene.voxel)
         self.size = corners(scene.box)[1]
         self.ndim = 3 if self.size[1] > 1 else 2
-        self.box, self.painted = (
-            scene.prompts.boxes.get(label),
-            scene.prompts.stroke_boxes.get(label),
-        )
+        self.box = scene.prompts.boxes.get(label)
+        self.painted = scene.prompts.stroke_boxes.get(label)
         self.points = scene.prompts.points(self.painted or scene.box, label, OWN)
         self.extent = scene.prompts.extent(label) or scene.box
         self.low, self.high = corners(self.extent)
@@ -77,12 +75,9 @@ class Target:
         values = read(self.scene, window, *self.units)[0]
         change = abs(values - values.mean(axis=(1, 2, 3), keepdims=True, dtype=np.float64))
         change = (change / (change.mean(axis=(1, 2, 3), keepdims=True) + 1e-4)).sum(axis=0)
-        places = np.meshgrid(
-            *(np.linspace(-1, 1, n) * (n > 1) for n in window.shape), indexing="ij"
-        )
-        return np.round(
-            [np.mean(change * place) for place in places], 4
-        )  # or rounding would choose
+        ramps = (np.linspace(-1, 1, n) * (n > 1) for n in window.shape)
+        moments = [np.mean(change * place) for place in np.meshgrid(*ramps, indexing="ij")]
+        return np.round(moments, 4)  # or the last bits would choose
 
     @cached_property
     def boxes_within(self) -> Array:

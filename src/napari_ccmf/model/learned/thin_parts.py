@@ -22,16 +22,12 @@ _WELL_PAINTED_IN_COLOUR = 0.2  # which tells paths more than grey does
 def has_paths(target: Target, found: Estimate) -> bool:
     """Whether there are strokes on both sides. Paths from a mere dab say less than the finder."""
     low, high = found.extent(target)
-    painted, length = (
-        (sides * target.voxel).max() for sides in (target.high - target.low, high - low)
-    )
+    painted, length = (np.array([target.high - target.low, high - low]) * target.voxel).max(axis=1)
     enough = _WELL_PAINTED_IN_COLOUR if target.scene.image.shape[-1] >= 3 else _WELL_PAINTED
     if target.box is not None or painted < enough * length:
         return False
-    return (
-        len(target.scene.prompts.points(found.window.box, target.label, BACKGROUND))
-        >= FEWEST_BACKGROUND
-    )
+    background = target.scene.prompts.points(found.window.box, target.label, BACKGROUND)
+    return len(background) >= FEWEST_BACKGROUND
 
 
 def with_paths(

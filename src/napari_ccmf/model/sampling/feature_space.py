@@ -41,10 +41,8 @@ def choose_feature_space(
     """`own` and `rest` are seed voxels, and `reach` is how far apart they typically lie."""
     inside, outside, noise = scene.values(own), scene.values(rest), _noise(scene, own)
     centre = np.median(inside, axis=0)
-    samples, on_the_way = (
-        np.vstack([inside, outside]) - centre,
-        _on_the_way(scene, own, rest, centre),
-    )
+    samples = np.vstack([inside, outside]) - centre
+    on_the_way = _on_the_way(scene, own, rest, centre)
 
     # A channel counts in proportion to its signal-to-noise ratio, whatever its units.
     unit = np.hypot(noise, 0.1 * np.abs(samples).mean(axis=0))
@@ -64,9 +62,8 @@ def choose_feature_space(
     # Tension alone would shrink the object long before it rounded it, so smoothness blurs as well.
     sigma += _ROUNDING * reach * max(smoothness - 1, 0)
     gain = 1 / (unit * contrast)
-    return FeatureSpace(
-        centre, gain, axes if len(centre) > 1 else None, float(sigma), float(noise_to_contrast)
-    )
+    rotation = axes if len(centre) > 1 else None
+    return FeatureSpace(centre, gain, rotation, float(sigma), float(noise_to_contrast))
 
 
 def _noise(scene: Scene, points: Array) -> Array:

@@ -44,13 +44,11 @@ class FeatureReader:
 
     def features_on(self, grid: Grid, rows: slice) -> tuple[Array, Array | None]:
         """The features (channel, z, y, x) on some rows of a grid, and which cells are usable."""
-        feature_space = self.feature_space
-        needed, taps = self._taps(grid, rows, feature_space.sigma)
+        space = self.feature_space
+        needed, taps = self._taps(grid, rows, space.sigma)
         raw, usable = self.scene.image[needed], self.scene.usable(needed)
         channels = []
-        for c, (centre, gain) in enumerate(
-            zip(feature_space.centre, feature_space.gain, strict=True)
-        ):
+        for c, (centre, gain) in enumerate(zip(space.centre, space.gain, strict=True)):
             values = _standardised(raw[..., c], centre, gain)
             if usable is not None:
                 values[~usable] = 0
@@ -61,17 +59,14 @@ class FeatureReader:
         elif usable is not None:
             features /= np.maximum(shrink(usable.astype(np.float32), *taps), 1e-6)
             usable = self._usable_cells(grid, rows)
-        if feature_space.axes is not None:
-            features = np.einsum("fc,czyx->fzyx", feature_space.axes.astype(np.float32), features)
+        if space.axes is not None:
+            features = np.einsum("fc,czyx->fzyx", space.axes.astype(np.float32), features)
         return np.ascontiguousarray(features), usable
 
     def log_odds(self, grid: Grid, rows: slice) -> Array:
         """Of the probability map. No voxel is taken as surer than a hundred to one."""
-        assert self.scene.probability is not None
-        needed, taps = self._taps(grid, rows, 0.0)
-        p = np.divide(
-            self.scene.probability[needed], self.scene.certainty, dtype=np.float32, order="C"
-        )
+        scene, (needed, taps) = self.scene, self._taps(grid, rows, 0.0)
+        p = np.divide(scene.probability[needed], scene.certainty, dtype=np.float32, order="C")
         return shrink(logit(p.clip(0.01, 0.99)), *taps)
 
     def _usable_cells(self, grid: Grid, rows: slice) -> Array:

@@ -79,9 +79,8 @@ class SeededReader(FeatureReader):
         if box == self.grid.box:
             return _samples(self.features, self.kinds, self.rest)
         patch = Grid.of_at_most(PRIOR_CELLS, box, self.scene.voxel)
-        return _samples(
-            self._read(patch)[0], self.scene.prompts.paint(patch, self.label), self.rest
-        )
+        kinds = self.scene.prompts.paint(patch, self.label)
+        return _samples(self._read(patch)[0], kinds, self.rest)
 
     def _distance(self, points: Array, others: Array) -> float:
         voxel, points = self.scene.voxel, points[:: len(points) // 1000 + 1]

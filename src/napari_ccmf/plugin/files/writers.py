@@ -15,8 +15,7 @@ from ...io.atomic import atomic_write
 from ...io.files import lost_in, write_volume
 from ...io.mesh import write_mesh
 from ...io.volume import Volume
-from ..layers.frames import starts_with_time
-from ..layers.geometry import SOURCE, affine_of, unit_symbol
+from ..layers.geometry import SOURCE, affine_of, starts_with_time, unit_symbol
 from .upright import turn_back
 
 _PLACEMENT = "scale", "translate", "rotate", "shear", "affine", "units", "axis_labels"

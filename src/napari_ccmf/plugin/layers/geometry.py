@@ -1,11 +1,15 @@
-"""Where a layer's voxels lie in napari's world."""
+"""Where a layer's voxels lie in napari's world, and which of its axes are space."""
 
+from itertools import product
 from typing import Any
 
 import numpy as np
+from napari.components import Dims
 from napari.layers import Image, Labels, Layer
 
 from ...core.arrays import checked_spacing
+from ...segmentation.inputs.frame import Frame
+from ..settings import SessionSettings
 
 SOURCE = "ccmf-source"  # the key in a layer's metadata; see upright.py
 
@@ -67,3 +71,30 @@ def source_of(layer: Layer) -> dict[str, Any]:
 def style_like(layer: Layer) -> dict[str, Any]:
     """For a new layer on the same grid."""
     return placement_of(layer) | {"metadata": source_of(layer)}
+
+
+def starts_with_time(image: Layer) -> bool:
+    """Whether the layer itself says so. Its shape never does."""
+    named = str(image.axis_labels[0]).lower() in ("t", "time")
+    return named or bool(image.units[0].is_compatible_with("second"))
+
+
+def axes_of_space(image: Image, settings: SessionSettings) -> tuple[int, ...]:
+    return tuple(range(image.ndim))[-2 if image.ndim == 3 and settings.first_axis_is_time else -3 :]
+
+
+def frames_to_solve(image: Image, dims: Dims, settings: SessionSettings) -> list[Frame]:
+    shape, ndim, axes = shape_of(image), image.ndim, axes_of_space(image, settings)
+    if settings.scope == "slice":
+        axes = tuple(sorted(axis - dims.ndim + ndim for axis in dims.order[-2:]))
+        if axes[0] < 0:
+            raise ValueError(f"The view is no slice of '{image.name}'. Roll the axes until it is.")
+    here = np.rint(image.world_to_data(dims.point)).clip(0, np.subtract(shape, 1)).astype(int)
+
+    def choices(axis: int) -> list[slice]:
+        if axis in axes:
+            return [slice(0, shape[axis])]
+        steps = range(shape[axis]) if settings.scope == "all frames" else [int(here[axis])]
+        return [slice(step, step + 1) for step in steps]
+
+    return [Frame(box, axes) for box in product(*map(choices, range(ndim)))]

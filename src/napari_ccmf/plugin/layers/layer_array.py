@@ -35,10 +35,8 @@ def in_image(layer: Layer, image: Image, points: np.ndarray) -> np.ndarray:
 
 
 def is_on_grid(image: Image, layer: Image | Labels) -> bool:
-    shape = shape_of(image)
-    return shape_of(layer) == shape and same_grid(
-        shape, np.eye(image.ndim + 1), image_to_layer(image, layer)
-    )
+    shape, same = shape_of(image), np.eye(image.ndim + 1)
+    return shape_of(layer) == shape and same_grid(shape, same, image_to_layer(image, layer))
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,10 +61,8 @@ class LayerArray:
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, LayerArray):
             return NotImplemented
-        same = self.data is other.data or (
-            all(isinstance(d, np.ndarray) for d in (self.data, other.data))
-            and np.array_equal(self.data, other.data)
-        )
+        in_memory = isinstance(self.data, np.ndarray) and isinstance(other.data, np.ndarray)
+        same = self.data is other.data or (in_memory and np.array_equal(self.data, other.data))
         return same and np.array_equal(self.from_image, other.from_image)
 
     def read(self, box: Box) -> np.ndarray:

@@ -23,16 +23,14 @@ def seeds_from(segmentation: Labels, axes: tuple[int, ...], margin: int) -> tupl
     if not labels.any():
         raise ValueError(f"'{segmentation.name}' is empty. Choose a layer with objects to refine.")
     background = int(labels.max()) + 1 if (labels == 1).any() else 1
-    seeds = np.full(
-        labels.shape, background, np.promote_types(np.min_scalar_type(background), labels.dtype)
-    )
+    dtype = np.promote_types(np.min_scalar_type(background), labels.dtype)
+    seeds = np.full(labels.shape, background, dtype)
     (box,) = ndimage.find_objects((labels != 0).view(np.uint8))
     box = tuple(slice(max(s.start - margin, 0), s.stop + margin) for s in box)
     near, finest = labels[box], np.abs(segmentation.scale[list(axes)]).min()
     sizes = [2 * max(round(margin * finest / abs(segmentation.scale[a])), 1) + 1 for a in axes]
-    settled = ndimage.minimum_filter(near, sizes, axes=axes) == ndimage.maximum_filter(
-        near, sizes, axes=axes
-    )
+    least = ndimage.minimum_filter(near, sizes, axes=axes)
+    settled = least == ndimage.maximum_filter(near, sizes, axes=axes)
     for label in np.setdiff1d(near[~settled], np.append(near[settled], 0)):  # too thin to erode
         depth = ndimage.distance_transform_cdt(near == label)
         settled |= depth == depth.max()

@@ -5,7 +5,7 @@ from napari.layers import Image, Labels
 
 from ..layers.layer_array import is_on_grid
 from ..layers.seeds import check_room
-from ..runs.frame_result import FrameResult
+from ..runs.work import FrameResult
 
 
 def copy_objects(
@@ -17,9 +17,8 @@ def copy_objects(
     check_room(target, max(labels))
     voxels, values = [], []
     for result in results:
-        chosen = np.isin(result.cut.labels, labels) & (
-            np.asarray(target.data[result.frame.index]) == 0
-        )
+        is_empty = np.asarray(target.data[result.frame.index]) == 0
+        chosen = np.isin(result.cut.labels, labels) & is_empty
         voxels.append(result.frame.lift(np.argwhere(chosen)).astype(np.intp))
         values.append(result.cut.labels[chosen])
     where, found = np.concatenate(voxels), np.concatenate(values)

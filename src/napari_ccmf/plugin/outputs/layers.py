@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 from napari.components import ViewerModel
-from napari.layers import Image, Labels, Layer, Shapes, Surface
+from napari.layers import Image, Labels, Layer, Shapes, Surface, Vectors
 
+from ...core.arrays import Array
 from ...core.boxes import box_shape
 from ...segmentation.inputs.frame import Frame
 from ..layers.geometry import placement_of, shape_of, source_of
-from ..runs.frame_result import FrameResult
-from .boundaries import draw_contours, draw_flow, draw_meshes
+from ..runs.work import FrameResult
 
 # ν starts hidden, since it would cover the image.
 _NU_STYLE = {"colormap": "magma", "contrast_limits": (0, 1), "rgb": False, "visible": False}
@@ -65,10 +65,8 @@ class OutputLayers:
 
     def blank(self, frames: list[Frame], image: Image) -> None:
         """Take back the labels on some frames, unless the user has edited them."""
-        if (
-            self.labels_of(image) is not None
-            and (layer := self._reusable(image, "labels")) is not None
-        ):
+        self.forget_deleted()
+        if (layer := self._reusable(image, "labels")) is not None:
             for frame in frames:
                 layer.data[frame.box] = 0
             layer.refresh()
@@ -78,13 +76,8 @@ class OutputLayers:
 
     def _hide_outdated(self, image: Image, record: dict[str, Any]) -> None:
         for (owner, role), output in self._outputs.items():
-            is_current = output.layer.metadata.get("ccmf") is record
-            if (
-                owner == image.unique_id
-                and not is_current
-                and output.layer.visible
-                and role != "labels"
-            ):
+            is_stale = owner == image.unique_id and output.layer.metadata.get("ccmf") is not record
+            if is_stale and output.layer.visible and role != "labels":
                 output.layer.visible, output.hidden_as_stale = False, True
 
     def _draw(
@@ -96,27 +89,23 @@ class OutputLayers:
         yield "labels", labels
         if preview:
             return
-        for ndim, role, draw in ((2, "contours", draw_contours), (3, "surface", draw_meshes)):
-            shown = [
-                pair for r in results if len(r.frame.axes) == ndim for pair in r.surfaces.items()
-            ]
-            if shown:
+        for ndim, role, draw in ((2, "contours", _contours), (3, "surface", _meshes)):
+            fitting = (result for result in results if len(result.frame.axes) == ndim)
+            if shown := [pair for result in fitting for pair in result.surfaces.items()]:
                 colours = [labels.colormap.map(label) for label, _ in shown]
                 yield role, draw(self._reusable(image, role), shown, colours)
         if exposed := [result for result in results if result.interior]:
             for role, style in _INTERIOR_STYLES.items():
-                yield (
-                    role,
-                    self._array(image, role, [(r, r.interior[role]) for r in exposed], style),
-                )
+                pieces = [(result, result.interior[role]) for result in exposed]
+                yield role, self._array(image, role, pieces, style)
             vectors = np.concatenate([result.interior["flow"] for result in exposed])
-            yield "flow", draw_flow(self._reusable(image, "flow"), vectors)
+            yield "flow", _arrows(self._reusable(image, "flow"), vectors)
 
     def _array(
         self,
         image: Image,
         role: str,
-        pieces: list[tuple[FrameResult, np.ndarray]],
+        pieces: list[tuple[FrameResult, Array]],
         style: dict[str, Any],
     ) -> Any:
         shape, (first, values) = shape_of(image), pieces[0]
@@ -165,3 +154,39 @@ def _fingerprint(layer: Layer) -> Hashable:
     """A checksum of the data. Events would miss an edit that a script makes to the array."""
     arrays = layer.data if isinstance(layer, Shapes | Surface) else [layer.data]
     return tuple((np.shape(a), zlib.crc32(np.ascontiguousarray(a).data)) for a in arrays)
+
+
+def _meshes(layer: Surface | None, meshes: list[tuple[int, Any]], colours: list[Any]) -> Surface:
+    """Each vertex has its object's id as its value."""
+    vertices, faces = zip(*(mesh for _, mesh in meshes), strict=True)
+    counts = [len(own) for own in vertices]
+    starts = np.cumsum([0, *counts[:-1]])
+    data = (
+        np.concatenate(vertices),
+        np.concatenate([own + start for own, start in zip(faces, starts, strict=True)]),
+        np.repeat([label for label, _ in meshes], counts).astype(float),
+    )
+    if layer is None:
+        return Surface(data, shading="smooth", vertex_colors=np.repeat(colours, counts, axis=0))
+    layer.vertex_colors = None  # the old ones would not fit the new vertices
+    layer.data = data
+    layer.vertex_colors = np.repeat(colours, counts, axis=0)
+    return layer
+
+
+def _contours(layer: Shapes | None, contours: list[tuple[int, Any]], colours: list[Any]) -> Shapes:
+    """Contours become paths: polygons would be triangulated for nothing."""
+    paths = [path for _, own in contours for path in own]
+    edge_colours = np.repeat(colours, [len(own) for _, own in contours], axis=0)
+    if layer is None:
+        layer = Shapes(ndim=paths[0].shape[1], opacity=1)
+    layer.data = []
+    layer.add_paths(paths, edge_color=edge_colours, edge_width=1)
+    return layer
+
+
+def _arrows(layer: Vectors | None, vectors: np.ndarray) -> Vectors:
+    if layer is None:
+        layer = Vectors(ndim=vectors.shape[2], edge_width=0.3, edge_color="cyan")
+    layer.data = vectors
+    return layer

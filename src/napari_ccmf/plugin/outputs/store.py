@@ -11,8 +11,8 @@ from ...io.table import Row
 from ...segmentation.inputs.frame import Frame
 from ...segmentation.results.outcome import Outcome
 from ..layers.geometry import unit_symbol
-from ..runs.frame_result import FrameResult
 from ..runs.inputs import RunInputs
+from ..runs.work import FrameResult
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,6 +1,6 @@
 """All that one run needs, frozen, so that a worker can solve it without touching a layer."""
 
-from dataclasses import dataclass, replace
+from dataclasses import asdict, dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -13,12 +13,32 @@ from ...segmentation.inputs.frame import Frame
 from ...segmentation.inputs.image import make_scene
 from ...segmentation.inputs.prompts import add_prompts
 from ...segmentation.settings import Settings
-from ..layers.frames import frames_to_solve
-from ..layers.geometry import shape_of, steps_of
+from ..layers.geometry import frames_to_solve, shape_of, steps_of
 from ..settings import SessionSettings
-from ..sources import SourceLayers
-from .script import ConsoleScript
+from ..sources import ROLES, SourceLayers
 from .snapshot import ImageSnapshot, PromptSnapshot
+
+
+class ConsoleScript:
+    """Repeats a run in napari's console, with the layers' names and the view of its start."""
+
+    def __init__(self, sources: SourceLayers, dims: Dims) -> None:
+        self._layers = []
+        for role in ROLES:
+            chosen = getattr(sources, role)
+            if role == "channels" and chosen:
+                layers = ", ".join(f"viewer.layers[{layer.name!r}]" for layer in chosen)
+                self._layers.append(f"    channels=[{layers}],")
+            elif role != "channels" and chosen is not None:
+                self._layers.append(f"    {role}=viewer.layers[{chosen.name!r}],")
+        self._order, self._point = tuple(map(int, dims.order)), tuple(map(float, dims.point))
+
+    def text(self, settings: SessionSettings) -> str:
+        lines = ["from napari_ccmf import Session", "", "session = Session(viewer)"]
+        lines += ["session.use(", *self._layers, ")", "session.configure("]
+        lines += [f"    {name}={value!r}," for name, value in asdict(settings).items()]
+        lines += [")", f"viewer.dims.order = {self._order}", f"viewer.dims.point = {self._point}"]
+        return "\n".join([*lines, "labels = session.segment()", ""])
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,12 +88,8 @@ class RunInputs:
 
     @property
     def solver_settings(self) -> Settings:
-        chosen = self.settings
-        return Settings(
-            prior_in_use(chosen.prior, self.image.probability is not None),
-            chosen.smoothness,
-            chosen.edge_strength,
-            preview=self.is_preview,
-            find_doubts=True,
-            keep_interior=chosen.show_interior and not self.is_preview,
-        )
+        chosen, preview = self.settings, self.is_preview
+        prior = prior_in_use(chosen.prior, self.image.probability is not None)
+        settings = Settings(prior, chosen.smoothness, chosen.edge_strength, find_doubts=True)
+        interior = chosen.show_interior and not preview
+        return replace(settings, preview=preview, keep_interior=interior)

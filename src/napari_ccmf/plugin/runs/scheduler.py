@@ -10,11 +10,10 @@ from typing import Any
 from napari.layers import Image, Layer
 
 from ...segmentation.progress import Callback, Cancelled, progress_text
-from ...segmentation.warm_up import warm_up
+from ...segmentation.segment import warm_up
 from ..sources import SourceLayers
-from .frame_result import FrameResult
 from .inputs import RunInputs
-from .work import Caches, cut_again, segment_frames
+from .work import Caches, FrameResult, cut_again, segment_frames
 
 Work = Callable[[Callback], list[FrameResult]]
 

@@ -14,7 +14,7 @@ from ...core.settings import Setting
 from ...model.priors import PRIORS
 from ...segmentation.settings import BACKGROUND_LABEL, EDGE_STRENGTH, LEVEL, PRIOR, SMOOTHNESS
 from ..settings import SCOPE, SCOPES
-from ..sources import ROLES
+from ..sources import ROLES, Role
 from .plot import BoundsPlot
 
 SHORTCUTS = {
@@ -32,24 +32,18 @@ class Controls:
     """`sources` and `settings` are keyed like `SourceLayers` and `SessionSettings`."""
 
     def __init__(self, choices: Callable[[type[Layer]], list[tuple[str, Layer]]]) -> None:
-        def layer(kind: type[Layer], label: str, tooltip: str, none: str | None = "None") -> Any:
-            empty = [] if none is None else [(none, None)]
-            box = widgets.ComboBox(
-                label=label, tooltip=tooltip, choices=lambda _: empty + choices(kind)
-            )
+        def chooser(role: Role, none: str = "None", kind: Any = widgets.ComboBox) -> Any:
+            empty = [(none, None)] if role.is_optional else []
+            box = kind(choices=lambda _: empty + choices(role.kind), label=role.title)
+            box.tooltip = role.meaning
             box.native.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
             return box
 
-        self.sources: dict[str, Any] = {
-            name: layer(role.kind, role.title, role.meaning, "None" if role.is_optional else None)
-            for name, role in ROLES.items()
-            if name != "channels"
-        }
-        more = ROLES["channels"]
-        self.sources["channels"] = widgets.Select(
-            label=more.title, tooltip=more.meaning, choices=lambda _: choices(more.kind)
-        )
+        self.sources = {name: chooser(role) for name, role in ROLES.items() if name != "channels"}
+        self.sources["channels"] = chooser(ROLES["channels"], kind=widgets.Select)
         self.sources["channels"].max_height = 60
+        self.to_refine = chooser(Role(Labels, "Refine", "A segmentation to improve."))
+        self.target = chooser(Role(Labels, "Accept into", "For finished objects."), "A new layer")
         self.settings: dict[str, Any] = {
             "smoothness": _ranged(widgets.FloatSpinBox, "Smoothness", SMOOTHNESS, 0.1),
             "edge_strength": _ranged(widgets.FloatSpinBox, "Edge strength", EDGE_STRENGTH, 0.1),
@@ -57,57 +51,20 @@ class Controls:
             "level": _ranged(widgets.FloatSlider, "Level of ν", LEVEL, 0.01),
             "scope": _choice("Solve", SCOPE, SCOPES.values()),
             "prior": _choice("Prior", PRIOR, (prior.title for prior in PRIORS.values())),
-            "complete_slices": widgets.ComboBox(
-                label="Complete slices",
-                choices=_AXES,
-                tooltip="Fill between slices: along this axis, a slice that holds paint is painted "
-                "in full, and the rest of it is background.",
-            ),
-            "first_axis_is_time": widgets.CheckBox(
-                text="First axis is time",
-                tooltip="Treat a layer of three axes as a series of 2D frames.",
-            ),
-            "show_interior": widgets.CheckBox(
-                text="Show λ, g and the flow",
-                tooltip="At the next Segment, add layers for the cut, the metric and the flow.",
-            ),
+            "complete_slices": widgets.ComboBox(choices=_AXES, **_described("Complete slices")),
+            "first_axis_is_time": widgets.CheckBox(**_described("First axis is time")),
+            "show_interior": widgets.CheckBox(**_described("Show λ, g and the flow")),
         }
-        self.spacing = widgets.LineEdit(
-            label="Spacing",
-            tooltip="A voxel's size on each axis. Type over it, or clear it to use the layer's.",
-        )
-        self.intensity_range = widgets.LineEdit(
-            label="Intensities",
-            tooltip="Objects may lie only on intensities in this range, such as -50 250.",
-        )
+        self.live = widgets.CheckBox(**_described("Live preview"))
+        self.margin = widgets.SpinBox(value=3, min=1, max=100, **_described("Margin"))
+        self.spacing = widgets.LineEdit(**_described("Spacing"))
+        self.intensity_range = widgets.LineEdit(**_described("Intensities"))
         self.intensity_range.native.setPlaceholderText("lowest highest")
-        self.means = widgets.LineEdit(
-            label="Mean values",
-            tooltip="The object's value in each channel, then the background's. With these no "
-            "seeds are needed; without, the seeds' means count.",
-        )
+        self.means = widgets.LineEdit(**_described("Mean values"))
         self.means.native.setPlaceholderText("object background")
-        self.live = widgets.CheckBox(
-            text="Live preview", tooltip="Update the labels after each stroke or setting."
-        )
-        self.to_refine = layer(Labels, "Refine", "A segmentation to improve.")
-        self.margin = widgets.SpinBox(
-            label="Margin",
-            value=3,
-            min=1,
-            max=100,
-            tooltip="How many voxels a refined boundary may move.",
-        )
-        self.target = layer(
-            Labels, "Accept into", "Your own Labels layer for finished objects.", "A new layer"
-        )
-        self.buttons = {
-            name: widgets.PushButton(
-                text=text,
-                tooltip=f"{tooltip} ({SHORTCUTS[name]})" if name in SHORTCUTS else tooltip,
-            )
-            for name, text, tooltip in _BUTTONS
-        }
+        self.buttons = {name: widgets.PushButton(text=t, tooltip=tip) for name, t, tip in _BUTTONS}
+        for name, key in SHORTCUTS.items():
+            self.buttons[name].tooltip = f"{self.buttons[name].tooltip} ({key})"
         # A range of zero makes a busy bar: how many stages a run needs is not known in advance.
         self.progress = widgets.ProgressBar(min=0, max=0, tooltip="A run is under way.")
         self.plot, self.message, self.table = BoundsPlot(), _message(), _table()
@@ -116,22 +73,17 @@ class Controls:
 
     def lay_out(self, root: widgets.Container) -> None:
         s, o, b = self.sources, self.settings, self.buttons
-        root.extend([_form(s["image"], s["seeds"], self.spacing)])
-        root.extend(
-            [_row(b["new_seeds"], b["new_object"], b["boxes"]), _row(b["object"], b["background"])]
-        )
+        add = _row(b["new_seeds"], b["new_object"], b["boxes"])
+        root.extend([_form(s["image"], s["seeds"], self.spacing), add])
+        root.append(_row(b["object"], b["background"]))
         root.extend([_form(o["smoothness"], o["edge_strength"]), _row(self.live, b["where_next"])])
         root.extend([_row(b["run"], b["cancel"]), self.progress, self.message])
-        more_seeds = s["boxes"], o["complete_slices"], o["background"], s["background_seeds"]
+        more = s["boxes"], o["complete_slices"], o["background"], s["background_seeds"]
         region = o["scope"], s["mask"], s["box"], self.intensity_range, s["channels"]
         layout = root.native.layout()
         for title, *parts in (
             ("Objects", self.table, _form(self.target), _row(b["accept"], b["save_table"])),
-            (
-                "More seeds",
-                _form(*more_seeds, s["points"], self.to_refine, self.margin),
-                b["refine"],
-            ),
+            ("More seeds", _form(*more, s["points"], self.to_refine, self.margin), b["refine"]),
             ("Region and channels", _form(*region), o["first_axis_is_time"]),
             ("Prior and level", _form(o["prior"], self.means, s["probability"], o["level"])),
             ("Save and inspect", _row(b["save"], b["load"]), b["copy"], o["show_interior"]),
@@ -142,7 +94,8 @@ class Controls:
             section.addWidget(body.native)
             for inner in filter(None, (section.layout(), section.content().layout())):
                 inner.setContentsMargins(0, 0, 0, 0)
-            section.toggled.connect(partial(self._close_others, section))
+            section.content().hide()
+            section.toggled.connect(partial(self._on_toggled, section))
             self._bodies.append(body)
             layout.addWidget(section)
         layout.setSpacing(3)
@@ -153,8 +106,9 @@ class Controls:
         for chooser in (*self.sources.values(), self.to_refine, self.target):
             chooser.reset_choices()
 
-    def _close_others(self, section: QCollapsible, is_open: bool) -> None:
+    def _on_toggled(self, section: QCollapsible, is_open: bool) -> None:
         """One section is open at most, so that the widget fits a laptop's screen."""
+        section.content().setVisible(is_open)  # or Tab would go through its hidden controls
         for other in self.sections.values():
             if is_open and other is not section and other.isExpanded():
                 other.collapse(animate=False)
@@ -176,6 +130,20 @@ _BUTTONS = [
     ("load", "Open session…", "Carry on from a saved file. Open its image first."),
     ("copy", "Copy as Python", "Copy a script for napari's console that repeats the last run."),
 ]
+_TOOLTIPS = {
+    "Complete slices": "Along this axis, all that is unpainted on a painted slice is background.",
+    "First axis is time": "Treat a layer of three axes as a series of 2D frames.",
+    "Show λ, g and the flow": "At the next Segment, add layers for the cut, metric and flow.",
+    "Live preview": "Update the labels after each stroke or setting.",
+    "Margin": "How many voxels a refined boundary may move.",
+    "Spacing": "A voxel's size on each axis. Type over it, or clear it to use the layer's.",
+    "Intensities": "Objects may lie only on intensities in this range, such as -50 250.",
+    "Mean values": "The object's value in each channel, then the background's. They replace seeds.",
+}
+
+
+def _described(label: str) -> dict[str, Any]:
+    return {"label": label, "tooltip": _TOOLTIPS[label]}
 
 
 def _ranged(kind: Any, label: str, setting: Setting[Any], step: float) -> Any:
@@ -187,10 +155,8 @@ def _ranged(kind: Any, label: str, setting: Setting[Any], step: float) -> Any:
 
 
 def _choice(label: str, setting: Setting[str], titles: Iterable[str]) -> widgets.ComboBox:
-    choices = list(zip(titles, setting.choices, strict=True))
-    return widgets.ComboBox(
-        label=label, tooltip=setting.meaning, choices=choices, value=setting.default
-    )
+    choices, value = list(zip(titles, setting.choices, strict=True)), setting.default
+    return widgets.ComboBox(label=label, tooltip=setting.meaning, choices=choices, value=value)
 
 
 def _message() -> widgets.Label:
@@ -202,9 +168,7 @@ def _message() -> widgets.Label:
 
 
 def _table() -> widgets.Table:
-    table = widgets.Table(
-        tooltip="Double-click a name to change it. Select rows to accept only those."
-    )
+    table = widgets.Table(tooltip="Double-click a name to edit it. Select rows to accept.")
     table.native.setSelectionBehavior(QAbstractItemView.SelectionBehavior.SelectRows)
     table.native.verticalHeader().hide()
     table.native.setItemDelegate(QStyledItemDelegate(table.native))  # magicgui's pads with zeros

@@ -181,10 +181,8 @@ def _boxes(boxes: Any, background: int | None, order: AxisOrder) -> dict[int, Bo
 def _box(label: int, given: Any, order: AxisOrder) -> Box:
     name, last = f"The box of label {label}", np.subtract(order.shape, 1)
     corners = real_array(name, given)
-    if (
-        corners.shape != (2, len(last))
-        or not (np.isfinite(corners) & (corners == np.round(corners))).all()
-    ):
+    is_whole = np.isfinite(corners) & (corners == np.round(corners))
+    if corners.shape != (2, len(last)) or not is_whole.all():
         raise ValueError(
             f"{name} is {corners.tolist()}. "
             f"Give two corners, each of {len(last)} whole voxel indices."

@@ -51,10 +51,8 @@ class Band:
         role = np.where(seed | self.rim, resolution.sides(self.cells), np.int8(FREE))
         capacity, self.unary = resolution.terms_at(self.cells)
         self._lattice = lattice = connect(self.cells, resolution.grid.shape, role)
-        weight, unary = (
-            lattice.weights(resolution.grid.spacing, np.float32),
-            self.unary * (role == FREE),
-        )
+        weight = lattice.weights(resolution.grid.spacing, np.float32)
+        unary = self.unary * (role == FREE)
         self.problem = Problem(lattice.tail, lattice.head, weight, capacity, unary, role)
 
         nu, lam = resolution.nu_at(self.cells), np.zeros(len(role), np.float32)

@@ -42,11 +42,8 @@ def surface(first: int, last: int, flags: Array) -> Array:
     differs = np.empty(width, np.uint8)
     for z in range(first, last):
         for y in range(height):
-            row, above, below = (
-                flags[z, y],
-                flags[max(z - 1, 0), y],
-                flags[min(z + 1, depth - 1), y],
-            )
+            row = flags[z, y]
+            above, below = flags[max(z - 1, 0), y], flags[min(z + 1, depth - 1), y]
             front, back = flags[z, max(y - 1, 0)], flags[z, min(y + 1, height - 1)]
             ahead, differs_ahead, anywhere = row[1:], differs[1:], 0
             for x in range(width):

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ...core.arrays import Array
 from ...core.boxes import Box
 from ...model.grid import Grid
 from ...solver.sweeps import Sweeps
@@ -50,7 +51,7 @@ def sweep_near_surface(resolution: Resolution, preview: bool, progress: Progress
     chase(resolution, _search(resolution, core, width, sweeps, progress), progress)
 
 
-def chase(resolution: Resolution, pressed: np.ndarray, progress: Progress) -> None:
+def chase(resolution: Resolution, pressed: Array, progress: Progress) -> None:
     """Follow the surface into cells that no band has freed yet, in small bands of their own."""
     for _ in range(_MOST_CHASES):
         pressed = pressed[resolution.flags.ravel()[pressed] & cells.VISITED == 0]
@@ -60,8 +61,8 @@ def chase(resolution: Resolution, pressed: np.ndarray, progress: Progress) -> No
 
 
 def _search(
-    resolution: Resolution, core: np.ndarray, width: int, count: int, progress: Progress
-) -> np.ndarray:
+    resolution: Resolution, core: Array, width: int, count: int, progress: Progress
+) -> Array:
     """Sweep round the core, in pieces that fit the processor's cache. Returns the pressed cells."""
     core.sort()
     pressed = []

@@ -1,5 +1,7 @@
 """One object's problem on one grid of the pyramid."""
 
+from typing import Self
+
 import numpy as np
 
 from ...core.arrays import Array
@@ -21,24 +23,20 @@ def is_undecided(nu: Array) -> Array:
 class Resolution:
     """Knows each cell's side, and ν near the surface. Supplies g and u wherever a band asks."""
 
-    def __init__(
-        self, energy: Energy, grid: Grid, coarser: "Resolution | None", cache: bool
-    ) -> None:
+    def __init__(self, energy: Energy, grid: Grid, coarser: Self | None, cache: bool) -> None:
         """Start from the ν of a coarser resolution, or else from the sign of the unary cost."""
         self.grid, self.energy, self._may_cache = grid, energy, cache
         self.flags = energy.reader.scene.prompts.paint(grid, energy.reader.label)
         self._plane = grid.shape[1] * grid.shape[2]
         self._terms: dict[int, Terms] = {}
         self._soft_cells, self._soft_nu = np.empty(0, np.int64), np.empty(0, np.float32)
-        guess = None if coarser is None else coarser.dense_nu()
+        nu = None if coarser is None else coarser.dense_nu()
 
         def start(rows: slice) -> None:
             terms, flags = self._terms_of(rows), self.flags[rows]
             if terms.usable is not None:
                 flags[~terms.usable] |= cells.UNUSABLE
-            inside = (
-                terms.unary < 0 if guess is None else interpolate(guess, grid.shape, rows) > 0.5
-            )
+            inside = terms.unary < 0 if nu is None else interpolate(nu, grid.shape, rows) > 0.5
             cells.take_sides(flags.ravel(), inside.ravel())
 
         energy.reader.for_slabs(grid, start)
@@ -52,10 +50,8 @@ class Resolution:
 
         def find(rows: slice) -> Array:
             unary, inside = self._terms_of(rows).unary, self.flags[rows] & cells.INSIDE != 0
-            return (
-                np.flatnonzero(inside & (unary > 0) | ~inside & (unary < 0))
-                + rows.start * self._plane
-            )
+            is_disputed = inside & (unary > 0) | ~inside & (unary < 0)
+            return np.flatnonzero(is_disputed) + rows.start * self._plane
 
         return np.concatenate(self.energy.reader.for_slabs(self.grid, find))
 

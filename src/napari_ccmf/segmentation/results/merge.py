@@ -23,9 +23,7 @@ class MergedObjects:
 
     def __init__(self, scene: Scene, potentials: list[Potential]) -> None:
         self._scene, self._potentials = scene, potentials
-        self._low, self._high = np.swapaxes(
-            [corners(potential.box) for potential in potentials], 0, 1
-        )
+        self._low, self._high = np.swapaxes([corners(own.box) for own in potentials], 0, 1)
         self.label_type = np.min_scalar_type(max(potential.label for potential in potentials))
 
     def store(self, storage: Storage, level: float | None) -> Any:
@@ -54,10 +52,8 @@ class MergedObjects:
 
     def _parts(self, box: Box) -> Parts:
         low, high = corners(box)
-        present = np.flatnonzero(((self._low < high) & (low < self._high)).all(axis=1))
-        return [
-            (self._potentials[k], clipped_box(self._low[k], self._high[k], box)) for k in present
-        ]
+        here = np.flatnonzero(((self._low < high) & (low < self._high)).all(axis=1))
+        return [(self._potentials[k], clipped_box(self._low[k], self._high[k], box)) for k in here]
 
 
 def _settle_disputes(scene: Scene, parts: Parts, box: Box, threshold: int, labels: Array) -> None:
@@ -69,9 +65,8 @@ def _settle_disputes(scene: Scene, parts: Parts, box: Box, threshold: int, label
             continue
         own, here = relative(part, potential.box), relative(part, box)
         inside = potential.nu[own] > threshold
-        wanted = inside | (
-            potential.claim[own] & _near(potential, own, threshold) if background else True
-        )
+        claimed = potential.claim[own] & _near(potential, own, threshold) if background else True
+        wanted = inside | claimed
         score = inside + potential.nu[own] / np.float32(NU_SCALE) - _TIE_BREAK * potential.lean[own]
         better = wanted & (score > best[here])
         best[here][better], winner[here][better] = score[better], potential.label

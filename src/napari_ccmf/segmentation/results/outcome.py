@@ -21,14 +21,10 @@ class Outcome(NamedTuple):
 
     def after(self, earlier: "Outcome") -> "Outcome":
         """This outcome, with the work of an earlier solve counted in."""
-        return self._replace(
-            newton_steps=self.newton_steps + earlier.newton_steps,
-            cg_iterations=self.cg_iterations + earlier.cg_iterations,
-        )
+        return Outcome(self.status, self.gap, *Outcome.worst([self, earlier])[2:])
 
 
 _ENDINGS = {
-    Status.OPTIMAL: "Optimal",
     Status.OPTIMAL_IN_BAND: "Optimal within a band round the surface",
     Status.ITERATION_LIMIT: "Stopped at the iteration limit",
 }

@@ -3,6 +3,7 @@
 from functools import partial
 
 import numpy as np
+from skimage import measure
 
 from ...core.arrays import Array
 from ...core.boxes import Box, box_size, corners
@@ -11,9 +12,11 @@ from ..settings import LEVEL
 from .merge import MergedObjects
 from .outcome import Outcome
 from .potential import NU_SCALE, Potential
-from .storage import InMemory, OnDisk, Storage
-from .surface import isosurface
+from .storage import OnDisk, Stores, in_memory
 
+_CLEARANCE = 1e-3  # from the level; a value on the level itself would collapse triangles
+# A face of 0, 1, 0, 1 has its saddle exactly at ½, and its two cubes then disagree about it.
+_BIAS = 1.37e-4
 _RESULTS_SHARE = 0.6  # of the budget; the allocator may still hold some of what the solve freed
 
 
@@ -40,9 +43,8 @@ class Result:
         potentials: list[Potential],
         outcome: Outcome,
         limit: float,
-        stores: tuple[Storage | None, Storage | None],
+        stores: Stores,
     ) -> None:
-        """`stores` are the caller's arrays for the labels and for ν."""
         self._order, self._merged = scene.axis_order, MergedObjects(scene, potentials)
         self._potentials = {potential.label: potential for potential in potentials}
         self.objects = tuple(self._potentials)
@@ -50,7 +52,7 @@ class Result:
         label_type, (labels, nu) = self._merged.label_type, stores
         needed = box_size(scene.box) * (label_type.itemsize + 4)
         fits = needed + sum(potential.nbytes for potential in potentials) <= _RESULTS_SHARE * limit
-        self._storage = partial(InMemory if fits else OnDisk, self._order)
+        self._storage = partial(in_memory if fits else OnDisk, self._order)
         self.labels = self._merged.store(labels or self._storage(label_type), LEVEL.default)
         self.nu = self._merged.store(nu or self._storage(np.dtype(np.float32)), None)
 
@@ -86,3 +88,17 @@ class Result:
 
     def __repr__(self) -> str:
         return f"<Result: {len(self.objects)} object(s), {self.status}, gap {self.gap:.1e}>"
+
+
+def isosurface(
+    nu: Array, inside: Array, origin: Array, level: float
+) -> tuple[Array, Array] | list[Array]:
+    """A closed mesh in 3D and contours in 2D, round exactly the voxels that are `inside`."""
+    nu = np.where(inside, np.maximum(nu, level + _CLEARANCE), np.minimum(nu, level - _CLEARANCE))
+    padded, shift = np.pad(nu.astype(np.float32), 1), origin - 1
+    if nu.ndim == 2:
+        return [contour + shift for contour in measure.find_contours(padded, level)]
+    if not inside.any():
+        return np.empty((0, 3)), np.empty((0, 3), np.int32)
+    vertices, faces, *_ = measure.marching_cubes(padded, level - _BIAS, gradient_direction="ascent")
+    return vertices + shift, faces

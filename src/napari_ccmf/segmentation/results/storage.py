@@ -2,40 +2,35 @@
 
 import tempfile
 from math import prod
-from typing import Any, Protocol
+from typing import Any
 
 import numpy as np
 
 from ...core.arrays import Array, check_shape
 from ...core.boxes import Box, tile_shape
 from ...model.axis_order import AxisOrder
-from ...model.scene import Scene
 from ..inputs.chunked import chunks_of
 
 
-class Storage(Protocol):
-    """Takes tiles in the inner axes, and gives an array in the user's."""
+class InArray:
+    """Takes tiles in the inner axes, and writes them to a NumPy or zarr array in the user's.
 
-    tile: tuple[int, ...]
-    is_blank: bool  # so that tiles with no object in them need no writing
+    The array may have leading axes of length 1, as an OME-Zarr's has.
+    """
 
-    def write(self, box: Box, values: Array) -> None: ...
-
-    def array(self) -> Any: ...
-
-
-class InMemory:
-    is_blank = True
-
-    def __init__(self, order: AxisOrder, dtype: np.dtype) -> None:
-        self._order, self._array = order, np.zeros(order.inner_shape, dtype)
-        self.tile = tile_shape(order.inner_shape)
+    def __init__(self, order: AxisOrder, array: Any, is_blank: bool) -> None:
+        """In a blank array, tiles with no object in them need no writing."""
+        self._order, self._array, self.is_blank = order, array, is_blank
+        self._leading = (0,) * (len(array.shape) - len(order.shape))
+        chunks = getattr(array, "shards", None) or chunks_of(array) or (1,) * len(array.shape)
+        inner = tuple((*chunks[len(self._leading) :], 1)[axis] for axis in order.behind)
+        self.tile = tile_shape(order.inner_shape, inner)
 
     def write(self, box: Box, values: Array) -> None:
-        self._array[box] = values
+        self._array[*self._leading, *self._order.outward_box(box)] = self._order.outward(values)
 
-    def array(self) -> Array:
-        return self._order.outward(self._array)
+    def array(self) -> Any:
+        return self._array
 
 
 class OnDisk:
@@ -61,48 +56,30 @@ class OnDisk:
             return self._order.outward(np.memmap(self._file, self._dtype, "r+", shape=self._shape))
 
 
-class InCallersArray:
-    """The caller's array. It may have leading axes of length 1, as an OME-Zarr's has."""
-
-    def __init__(
-        self, name: str, array: Any, order: AxisOrder, largest: float, inputs: Any
-    ) -> None:
-        """`largest` is a value that it must hold exactly, and `inputs` what it must not be."""
-        self._array, self._order = array, order
-        if not hasattr(array, "shape") or hasattr(array, "dask") or _is_read_only(array):
-            raise ValueError(f"{name} cannot be written to. Pass a writable NumPy or zarr array.")
-        self._leading = (0,) * max(len(array.shape) - len(order.shape), 0)
-        extra = len(self._leading)
-        shape = array.shape[extra:] if prod(array.shape[:extra]) == 1 else array.shape
-        check_shape(name, shape, "image", order.shape)
-        with np.errstate(over="ignore"):
-            if np.array(largest).astype(array.dtype).item() != largest:
-                raise ValueError(
-                    f"{name} holds {array.dtype}, not values such as {largest}. Widen it."
-                )
-        if any(_overlap(array, other) for other in inputs):
-            raise ValueError(f"{name} is one of the inputs. Pass an array of its own.")
-
-        chunks = getattr(array, "shards", None) or chunks_of(array) or (1,) * len(array.shape)
-        inner = tuple((*chunks[extra:], 1)[axis] for axis in order.behind)
-        self.tile = tile_shape(order.inner_shape, inner)
-        self.is_blank = getattr(array, "nchunks_initialized", 1) == 0 and not array.fill_value
-
-    def write(self, box: Box, values: Array) -> None:
-        self._array[*self._leading, *self._order.outward_box(box)] = self._order.outward(values)
-
-    def array(self) -> Any:
-        return self._array
+Storage = InArray | OnDisk
+Stores = tuple[Storage | None, Storage | None]  # the caller's arrays for the labels and for ν
 
 
-def callers_arrays(
-    labels: Any, nu: Any, scene: Scene, inputs: tuple[Any, ...]
-) -> tuple[Storage | None, Storage | None]:
-    order, largest = scene.axis_order, max(scene.prompts.objects)
-    return (
-        None if labels is None else InCallersArray("labels_out", labels, order, largest, inputs),
-        None if nu is None else InCallersArray("nu_out", nu, order, 0.5, (*inputs, labels)),
-    )
+def in_memory(order: AxisOrder, dtype: np.dtype) -> InArray:
+    return InArray(order, np.zeros(order.shape, dtype), is_blank=True)
+
+
+def in_callers(name: str, array: Any, order: AxisOrder, largest: float, inputs: Any) -> Any:
+    """`largest` is a value that the array must hold exactly, and `inputs` what it must not be."""
+    if array is None:
+        return None
+    if not hasattr(array, "shape") or hasattr(array, "dask") or _is_read_only(array):
+        raise ValueError(f"{name} cannot be written to. Pass a writable NumPy or zarr array.")
+    extra = max(len(array.shape) - len(order.shape), 0)
+    shape = array.shape[extra:] if prod(array.shape[:extra]) == 1 else array.shape
+    check_shape(name, shape, "image", order.shape)
+    with np.errstate(over="ignore"):
+        if np.array(largest).astype(array.dtype).item() != largest:
+            raise ValueError(f"{name} holds {array.dtype}, not values such as {largest}. Widen it.")
+    if any(_overlap(array, other) for other in inputs):
+        raise ValueError(f"{name} is one of the inputs. Pass an array of its own.")
+    is_blank = getattr(array, "nchunks_initialized", 1) == 0 and not array.fill_value
+    return InArray(order, array, is_blank)
 
 
 def _is_read_only(array: Any) -> bool:
