@@ -20,6 +20,19 @@ from napari_ccmf.model.learned import networks
 NETWORKS = [(role, ndim) for role in ("finder", "refiner") for ndim in (2, 3)]
 
 
+@pytest.fixture(autouse=True)
+def _usual_arithmetic_afterwards():
+    yield
+    torch.set_flush_denormal(False)
+
+
+def test_segment_works_in_a_process_that_flushes_denormals():
+    case = blob((20, 28, 32), 7)
+    case.seeds[0] = 1  # most of the background then has a coordinate of exactly 0
+    torch.set_flush_denormal(True)
+    assert case.dice(case.segment(prior="geodesic").labels) > 0.95
+
+
 @pytest.fixture
 def data(tmp_path):
     """A volume to train on, and a corpus case that may not be."""

@@ -40,7 +40,7 @@ def test_default_settings_beat_the_best_peer(name, peer):
     if peer == "fast_grow_cut" and not find_spec("itk"):
         pytest.skip("FastGrowCut comes with the extra `benchmark`")
     case = cases.load(name)
-    best = in_own_process(peers.best_dice, peer, case)  # ITK loads 400 libraries for good
+    best = in_own_process(peers.best_dice, peer, case)  # so that ITK does not stay loaded
     assert case.dice(case.segment().labels) > best > 0.7
 
 

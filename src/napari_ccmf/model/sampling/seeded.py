@@ -84,7 +84,9 @@ class SeededReader(FeatureReader):
 
     def _distance(self, points: Array, others: Array) -> float:
         voxel, points = self.scene.voxel, points[:: len(points) // 1000 + 1]
-        return float(np.median(KDTree(others * voxel).query(points * voxel)[0]))
+        # A balanced tree recurses for ever if some library has told the CPU to flush denormals.
+        tree = KDTree(others * voxel, balanced_tree=False)
+        return float(np.median(tree.query(points * voxel)[0]))
 
     def _patch_of_nearest_rest(self, own: Array) -> Box:
         rest = self.scene.prompts.points(self.scene.box, self.label, self.rest)

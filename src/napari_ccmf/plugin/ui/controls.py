@@ -7,6 +7,7 @@ from typing import Any
 from magicgui import widgets
 from napari.layers import Labels, Layer
 from qtpy.QtCore import Qt
+from qtpy.QtGui import QColor, QPalette
 from qtpy.QtWidgets import QAbstractItemView, QSizePolicy, QStyledItemDelegate
 from superqt import QCollapsible
 
@@ -89,12 +90,7 @@ class Controls:
             ("Save and inspect", _row(b["save"], b["load"]), b["copy"], o["show_interior"]),
         ):
             body = _tight(widgets.Container(widgets=parts, labels=False))
-            self.sections[title] = section = QCollapsible(title)
-            section.setDuration(0)  # without a GPU, each frame of an animation redraws the canvas
-            section.addWidget(body.native)
-            for inner in filter(None, (section.layout(), section.content().layout())):
-                inner.setContentsMargins(0, 0, 0, 0)
-            section.content().hide()
+            self.sections[title] = section = _section(title, body)
             section.toggled.connect(partial(self._on_toggled, section))
             self._bodies.append(body)
             layout.addWidget(section)
@@ -188,3 +184,16 @@ def _form(*parts: Any) -> widgets.Container:
 
 def _row(*parts: Any) -> widgets.Container:
     return _tight(widgets.Container(widgets=parts, layout="horizontal", labels=False))
+
+
+def _section(title: str, body: widgets.Container) -> QCollapsible:
+    section: Any = QCollapsible(title)
+    section.toggleButton().setPalette(QPalette(QColor("#333")))  # which has light arrows
+    section.setCollapsedIcon("▶")
+    section.setExpandedIcon("▼")
+    section.setDuration(0)  # without a GPU, each frame of an animation redraws the canvas
+    section.addWidget(body.native)
+    section.content().hide()
+    for part in (section, section.content()):
+        part.layout().setContentsMargins(0, 0, 0, 0)
+    return section
