@@ -21,6 +21,12 @@ def _quick_collections():
     gc.freeze()
 
 
+@pytest.fixture(autouse=True)
+def _own_autosave_folder(tmp_path_factory, monkeypatch):
+    state = tmp_path_factory.mktemp("state")
+    monkeypatch.setattr("platformdirs.user_state_path", lambda *_, **__: state)
+
+
 @pytest.fixture
 def ball():
     """Make a small noisy image of a bright ball, its seeds (ball: 2) and the ball's mask."""

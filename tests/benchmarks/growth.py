@@ -4,6 +4,7 @@ from functools import partial
 
 import cases
 import numpy as np
+from scenes import distance_from, noisy
 from scipy import ndimage
 
 from .measure import in_own_process, measured
@@ -29,6 +30,29 @@ def plain_grid(side):
     )
 
 
+def many_cells(side):
+    """Seconds for each of side² clicked cells, and how many a stroke on one solves again."""
+    from napari_ccmf.segmentation.cache import ObjectCache
+    from napari_ccmf.segmentation.inputs.image import make_scene
+    from napari_ccmf.segmentation.inputs.prompts import add_prompts
+    from napari_ccmf.segmentation.objects import segment_scene
+    from napari_ccmf.segmentation.settings import Settings
+
+    image = noisy(np.tile(distance_from((16, 16), (32, 32)) < 9, (side, side)), 0.15)
+    seeds = np.zeros(image.shape, np.uint16)
+    seeds[16::32, 16::32] = 2 + np.arange(side**2).reshape(side, side)
+    scene, cache, seconds, before = make_scene(image), ObjectCache(), [], {}
+    for _ in range(2):
+        before = dict(cache._kept)
+        with measured() as cost:
+            segment_scene(add_prompts(scene, seeds=seeds), Settings(), None, cache=cache)
+        seconds.append(cost.seconds)
+        middle = 16 + 32 * (side // 2)
+        seeds[middle, middle : middle + 5] = seeds[middle, middle]
+    again = sum(kept is not before[label] for label, kept in cache._kept.items())
+    return f"| {side**2} | {1e3 * seconds[0] / side**2:.0f} | {again} | {seconds[1]:.2f} |"
+
+
 def main():
     costs = {f"{k}×": in_own_process(ours, partial(resampled_liver, k)) for k in (0.1, 1, 10)}
     costs["10×, 2 GB"] = in_own_process(ours, partial(resampled_liver, 10), max_memory=2e9)
@@ -38,6 +62,10 @@ def main():
     print("\n| `solve_grid` | Newton | CG | µs a node | |\n" + "|---" * 5 + "|")
     for side in (24, 48, 96):
         print(plain_grid(side), flush=True)
+    many_cells(2)
+    print("\n| cells | ms a cell | solved again after a stroke | in seconds |\n" + "|---" * 4 + "|")
+    for side in (10, 32):
+        print(many_cells(side), flush=True)
 
 
 if __name__ == "__main__":

@@ -23,7 +23,7 @@ def one_object(folder, budget):
     from napari_ccmf import segment
     from napari_ccmf.io.files import write_volume
     from napari_ccmf.io.volume import Volume
-    from napari_ccmf.segmentation.segment import warm_up
+    from napari_ccmf.segmentation.warm_up import warm_up
 
     read = set()
 
@@ -56,7 +56,7 @@ def one_object(folder, budget):
 def many_objects(folder):
     """The 3D nuclei, four times over."""
     from napari_ccmf import segment
-    from napari_ccmf.segmentation.segment import warm_up
+    from napari_ccmf.segmentation.warm_up import warm_up
     from napari_ccmf.study.workers import client_of
 
     case = cases.load("nuclei3d")

@@ -5,6 +5,7 @@ import os
 import tempfile
 import time
 from collections import Counter
+from functools import partial
 
 import cases
 import numpy as np
@@ -23,6 +24,15 @@ class StageClock:
         now = time.perf_counter()
         self.seconds[self._stage] += now - self._since
         self._stage, self._since = stage, now
+
+
+def smaller_liver():
+    """FastGrowCut takes about a third as long on it."""
+    return cases.load("liver").resampled(0.75)
+
+
+LIVERS = {"full liver": partial(cases.load, "liver"), "smaller liver": smaller_liver}
+NUCLEI = partial(cases.load, "nuclei3d")
 
 
 def ours(case=None, **settings):
@@ -44,10 +54,10 @@ def ours(case=None, **settings):
     return cost
 
 
-def peer(name):
+def peer(name, case=None):
     tool = getattr(peers, name)
     tool(cases.load("tumour"))
-    liver = cases.load("liver")
+    liver = cases.load("liver") if case is None else case()
     with measured() as cost:
         labels = tool(liver)
     cost.dice, cost.note = liver.dice(labels), ""
@@ -154,6 +164,10 @@ def main():
     if not quick:
         costs["random walker"] = in_own_process(peer, "random_walker")
     print_table(costs, "FastGrowCut")
+    for name, case in (("smaller liver", smaller_liver), ("54 nuclei", NUCLEI)):
+        print(f"\n{name}")
+        pair = in_own_process(ours, case), in_own_process(peer, "fast_grow_cut", case)
+        print_table(dict(zip(("default", "FastGrowCut"), pair, strict=True)), "FastGrowCut")
     default, limited = costs["default"], costs["`max_memory=400e6`"]
     print(f"\nDice of the 400 MB run against the default: {agreement(default, limited):.4f}")
     for name in list(costs)[:2]:

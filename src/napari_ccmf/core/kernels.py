@@ -7,10 +7,13 @@ threads, so every machine adds the same numbers in the same order.
 """
 
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from contextvars import ContextVar, copy_context
 from functools import cache
 from itertools import pairwise
+from threading import Event
 from typing import Any, TypeVar, cast
 
 import numba
@@ -24,6 +27,9 @@ _MOST_SPANS = 32
 # Of the fast-math licences, only fused multiply-add: capacities may be infinite, and reordered sums
 # would tempt the compiler to vectorise loops over six neighbours, which slows them.
 _OPTIONS: dict[str, Any] = {"nogil": True, "fastmath": {"contract"}, "error_model": "numpy"}
+kernels_ready = Event()  # set by the warming up
+_may_compile = ContextVar("may_compile", default=True)
+_occupied: list[None] = []  # as a counter, since append and pop need no lock
 
 
 def kernel(function: _Function) -> _Function:
@@ -32,6 +38,30 @@ def kernel(function: _Function) -> _Function:
         return cast(_Function, numba.njit(cache=True, **_OPTIONS)(function))
     except RuntimeError:  # neither folder is writable
         return cast(_Function, numba.njit(**_OPTIONS)(function))
+
+
+def kernel_or(stand_in: Callable[..., Any]) -> Callable[[_Function], _Function]:
+    """A kernel with a rough twin in NumPy, which `without_compiling` takes until it is ready."""
+
+    def decorate(function: _Function) -> _Function:
+        compiled: Any = kernel(function)
+
+        def either(*arguments: Any) -> Any:
+            is_ready = _may_compile.get() or kernels_ready.is_set()
+            return (compiled if is_ready else stand_in)(*arguments)
+
+        return cast(_Function, either)
+
+    return decorate
+
+
+@contextmanager
+def without_compiling() -> Iterator[None]:
+    token = _may_compile.set(False)
+    try:
+        yield
+    finally:
+        _may_compile.reset(token)
 
 
 def inline(function: _Function) -> _Function:
@@ -64,7 +94,8 @@ def run(loop: Callable[..., Any], spans: Sequence[Span], *arguments: Any) -> lis
         for k in waiting:
             results[k] = loop(*spans[k], *arguments)
 
-    helpers = [_pool().submit(work) for _ in range(min(thread_count(), len(spans)) - 1)]
+    idle = thread_count() - len(_occupied)
+    helpers = [_pool().submit(copy_context().run, work) for _ in range(min(idle, len(spans)) - 1)]
     work()
     for helper in helpers:
         if not helper.cancel():
@@ -76,6 +107,16 @@ def run_waves(loop: Callable[..., Any], waves: Sequence[Sequence[Span]], *argume
     """Run a kernel that writes to the neighbours of its span, one wave after the other."""
     for wave in waves:
         run(loop, wave, *arguments)
+
+
+@contextmanager
+def occupying_a_core() -> Iterator[None]:
+    """For work beside the caller's, so that `run` starts no helper that would only take turns."""
+    _occupied.append(None)
+    try:
+        yield
+    finally:
+        _occupied.pop()
 
 
 def thread_count() -> int:

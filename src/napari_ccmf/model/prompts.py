@@ -7,7 +7,7 @@ import numpy as np
 
 from ..core.arrays import Array
 from ..core.boxes import Box, corners, enclosing, overlaps
-from ..core.kernels import kernel
+from ..core.kernels import kernel, kernel_or
 from .grid import Grid
 
 # Whose seeds a cell holds, as bits; a coarse cell may have several.
@@ -52,7 +52,7 @@ class Prompts:
         high = np.maximum.reduceat(runs[:, [0, 1, 3]] + (1, 1, 0), first).tolist()
         return {int(k): tuple(map(slice, a, b)) for k, a, b in zip(labels, low, high, strict=True)}
 
-    @property
+    @cached_property
     def objects(self) -> tuple[int, ...]:
         prompted = tuple(sorted({*self.stroke_boxes, *self.boxes} - {self.background}))
         return prompted or ((self.unpainted_object,) if self.unpainted_object else ())
@@ -133,7 +133,12 @@ class Prompts:
 NO_PROMPTS = Prompts(np.empty((0, 5), np.int64), 0)
 
 
-@kernel
+def _paint_in_numpy(runs: Array, kinds: Array, cells: Array) -> None:
+    for (z, y, first, last), kind in zip(runs.tolist(), kinds, strict=True):
+        cells[z, y, first : last + 1] |= kind
+
+
+@kernel_or(_paint_in_numpy)
 def _paint(runs: Array, kinds: Array, cells: Array) -> None:
     for r in range(len(runs)):
         for x in range(runs[r, 2], runs[r, 3] + 1):

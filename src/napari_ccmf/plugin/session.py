@@ -1,6 +1,5 @@
 """Everything that the widget does, without Qt. Scripts can use it too."""
 
-from collections.abc import Iterator
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
@@ -8,40 +7,40 @@ from typing import Any
 
 import numpy as np
 from napari.components import ViewerModel
-from napari.layers import Image, Labels, Layer, Shapes
+from napari.layers import Image, Labels, Shapes
 
 from ..io.table import write_table
-from ..model.priors import PRIORS, takes_means
-from ..segmentation.inputs.prompts import MissingPrompts
-from ..segmentation.results.outcome import summarise
-from .files import session_file
+from .files import autosave, session_file
 from .layers import boxes
-from .layers.geometry import axes_of_space, full_resolution, starts_with_time, steps_of
-from .layers.seeds import blank_labels, seeds_from, take_brush
+from .layers.geometry import (
+    axes_of_space,
+    full_resolution,
+    shape_of,
+    starts_with_time,
+    steps_of,
+    unit_symbol,
+)
+from .layers.layer_array import is_on_grid
+from .layers.seeds import FAINT, blank_labels, dab, seeds_from, take_brush
+from .loop import NO_RESULT, RunLoop
 from .outputs.accept import copy_objects, erase_objects
-from .outputs.layers import OutputLayers
-from .outputs.store import LatestResults, objects_in, outcome_of, record_of
-from .runs.inputs import RunInputs
-from .runs.scheduler import Run, Scheduler
-from .runs.work import FrameResult
-from .settings import SessionSettings
-from .sources import SourceLayers
+from .outputs.store import objects_in
+from .runs.frame_result import FrameResult
+from .steps import Steps, at_once
 
 _BRUSH_SHARE = 1 / 80  # of the image's width
 
 
-class Session:
+class Session(RunLoop):
     """Paint, segment, correct and accept in one viewer. Call it from the main thread.
 
     The members in docs/python.md are public.
     """
 
     def __init__(self, viewer: ViewerModel) -> None:
+        super().__init__(viewer)
         self.names: dict[int, str] = {}
-        self.sources, self.settings = SourceLayers(), SessionSettings()
-        self._viewer, self._scheduler, self._outputs = viewer, Scheduler(), OutputLayers(viewer)
-        self._latest: LatestResults | None = None
-        self._showing: tuple[Run, Iterator[None]] | None = None
+        self._autosave = autosave.Autosave()
         self._last_object = 0
         self._boxed = 0  # the object of a box, if that is the latest prompt
         self._accepted: set[int] = set()
@@ -69,10 +68,6 @@ class Session:
     def channel_count(self) -> int:
         return sum(full_resolution(i).shape[-1] if i.rgb else 1 for i in self.sources.all_channels)
 
-    @property
-    def takes_means(self) -> bool:
-        return takes_means(self.settings.prior, self.sources.probability is not None)
-
     def segment(self) -> Labels:
         """Solve, wait, update the output layers, and return the labels among them."""
         self.start()
@@ -86,64 +81,8 @@ class Session:
         return self._wait()
 
     @property
-    def run(self) -> Run | None:
-        """The one that is under way, or not yet shown in full."""
-        return self._scheduler.run
-
-    def warm_up(self) -> None:
-        self._scheduler.warm_up()
-
-    def start(self, preview: bool = False) -> None:
-        """Start a run in the worker. `poll` shows it."""
-        if self.sources.image is None or self._lacks_prompts:
-            raise ValueError(self.instructions())
-        inputs = RunInputs.take(self.sources, self.settings, self._viewer.dims, preview)
-        self._scheduler.segment(inputs, self.sources)
-
-    def follow_level(self) -> None:
-        """Start to cut the latest results at the settings' level, unless a run is under way."""
-        latest, level = self._latest, self.settings.level
-        if latest and not self.run and any(result.cut.level != level for result in latest.frames):
-            settings = replace(latest.inputs.settings, level=level)
-            frames = [result.frame for result in latest.frames]
-            inputs = replace(latest.inputs, settings=settings, frames=frames)
-            self._scheduler.cut_again(inputs, latest.image, latest.frames)
-
-    def cancel(self) -> None:
-        self._scheduler.cancel()
-        self._showing = None
-
-    def poll(self) -> str | None:
-        """Without waiting, show one more layer of a finished run. Returns any news, or raises."""
-        if (run := self.run) is None or not run.future.done():
-            return None if run is None else run.message
-        if self._showing is None or self._showing[0] is not run:
-            self._showing = run, self._show(run)
-        for _ in self._showing[1]:
-            return None
-        if run.inputs.is_preview:
-            return "This is a preview. Press Segment for the surface and the measurements."
-        results = run.future.result()
-        return summarise(len(objects_in(results)), *outcome_of(results)[:2])
-
-    def is_output(self, layer: Layer) -> bool:
-        return layer in self._outputs
-
-    def forget_deleted(self) -> None:
-        """Let go of what belongs to layers that are gone."""
-        self._outputs.forget_deleted()
-        self._scheduler.forget_deleted(self._viewer.layers)
-        if self._latest and self._latest.image not in self._viewer.layers:
-            self._latest = None
-
-    def instructions(self) -> str:
-        if self.sources.image is None:
-            return "Open an image, or try File > Open Sample > CCMF."
-        if self._lacks_prompts:
-            return "Press New seeds to paint, or Boxes to draw round objects."
-        if PRIORS[self.settings.prior].needs_background:
-            return "Paint a stroke in each object and some in the background, then press Segment."
-        return "Click, paint or draw a box in each object, then press Segment."
+    def unit(self) -> str:
+        return "" if self.sources.image is None else unit_symbol(self.sources.image)
 
     def new_seeds(self) -> Labels:
         """Add an empty seeds layer that matches the image, with the brush ready for an object."""
@@ -191,11 +130,42 @@ class Session:
     def paint_new_object(self) -> None:
         self._take_brush(self._seeds, self._unused_label(boxes.labels_of(self.sources.boxes)))
 
+    def take_clicks(self) -> None:
+        """Put the brush away, so that a click reaches `click` and a drag moves the view."""
+        self._viewer.layers.selection.active = seeds = self._seeds
+        seeds.visible, seeds.mode = True, "pan_zoom"
+
+    def click(self, position: Any, *, corrects: bool) -> None:
+        """Mark a new object. Or correct the last: take the place out of it, or else add it."""
+        seeds, label = self._seeds, self._seeds.selected_label
+        if not corrects or label in (0, self.settings.background):
+            label = self._unused_label(boxes.labels_of(self.sources.boxes))
+        found = self._outputs.labels_of(self._image)
+        is_in_it = found is not None and _value_at(found, position) == label
+        if corrects and is_in_it:
+            behind = self.sources.background_seeds
+            target, mark = (seeds, self.settings.background) if behind is None else (behind, 1)
+            dab(target, position, mark, self._viewer.dims)
+        else:
+            dab(seeds, position, label, self._viewer.dims)
+        seeds.selected_label = label
+
+    def carrying(self, count: int) -> Steps[int]:
+        """Carry this frame's objects to so many of the next. Returns how many were reached."""
+        if not is_on_grid(self._image, seeds := self._seeds):
+            raise ValueError(f"'{seeds.name}' does not span the series. Press New seeds.")
+        carried = yield from self._carry(count, seeds)
+        return len(carried.results)
+
     def refine(self, segmentation: Labels, margin: int = 3) -> Labels:
         """Add seeds that leave free only `margin` voxels on each side of the given boundaries."""
+        return self.adopt_seeds(*at_once(self.eroding(segmentation, margin)))
+
+    def eroding(self, segmentation: Labels, margin: int) -> Steps[tuple[Labels, int]]:
         count = len(axes_of_space(self._image, self.settings))
-        axes = tuple(range(segmentation.ndim))[-count:]
-        seeds, background = seeds_from(segmentation, axes, margin)
+        return seeds_from(segmentation, tuple(range(segmentation.ndim))[-count:], margin)
+
+    def adopt_seeds(self, seeds: Labels, background: int) -> Labels:
         self._viewer.add_layer(seeds)
         self.use(seeds=seeds)
         self.configure(background=background)
@@ -203,6 +173,9 @@ class Session:
 
     def accept(self, labels: list[int] | None = None, into: Labels | None = None) -> Labels:
         """Copy some objects, or all, into a Labels layer and clear their seeds, undoably."""
+        return at_once(self.accepting(labels, into))
+
+    def accepting(self, labels: list[int] | None, into: Labels | None) -> Steps[Labels]:
         results = self._results
         found = objects_in(results)
         labels = found if labels is None else list(labels)
@@ -210,15 +183,21 @@ class Session:
             raise ValueError(f"labels is {labels}. Choose among the objects {found}.")
         if into is not None and into in self.sources.layers:
             raise ValueError(f"'{into.name}' is an input. Accept into another layer.")
-        target = blank_labels(self._image, f"{self._image.name} accepted") if into is None else into
-        copy_objects(results, labels, self._image, target)
+        target = (
+            blank_labels(self._image, f"{self._image.name} accepted", opacity=FAINT)
+            if into is None
+            else into
+        )
+        self._accepted.update(labels)
+        yield from copy_objects(results, labels, self._image, target)
         if into is None:
             self._viewer.add_layer(target)
-        self._accepted.update(labels, [int(target.data.max())])
+        self._accepted.add(int(np.max(target.data)))
+        yield
         if self.sources.boxes is not None:
             boxes.remove_objects(self.sources.boxes, labels)
         if self.sources.seeds is not None:
-            erase_objects(results, labels, self._image, self.sources.seeds)
+            yield from erase_objects(results, labels, self._image, self.sources.seeds)
             self._viewer.layers.selection.active = self.sources.seeds
         return target
 
@@ -241,23 +220,48 @@ class Session:
         return latest.rows(self.names) if latest else []
 
     def save_table(self, path: str | PathLike[str], *, overwrite: bool = False) -> None:
-        if not any(result.measures for result in self._results):
-            raise ValueError("A preview has no measurements. Press Segment first.")
+        if not self.table():
+            raise ValueError(NO_RESULT)
         write_table(Path(path), self.table(), overwrite=overwrite)
 
     def as_python(self) -> str:
         """A script for napari's console that repeats the latest run."""
         if self._latest is None:
-            raise ValueError("There is no result yet. Press Segment first.")
+            raise ValueError(NO_RESULT)
         return self._latest.inputs.script.text(self._latest.inputs.settings)
 
     def save(self, path: str | PathLike[str], *, overwrite: bool = False) -> None:
         """Write the seeds, names and settings, but not the image."""
+        at_once(self.saving(path, overwrite=overwrite))
+
+    def saving(self, path: str | PathLike[str], *, overwrite: bool) -> Steps[None]:
         dims, settings = self._viewer.dims, replace(self.settings, spacing=self.spacing)
         position = tuple(map(float, self._image.world_to_data(dims.point)))
         shown = tuple(int(axis - dims.ndim) for axis in dims.order[-2:])
         state = session_file.SavedSession(self.sources, settings, self.names, position, shown)
-        session_file.write(Path(path), state, overwrite=overwrite)
+        yield from session_file.write(Path(path), state, overwrite=overwrite)
+
+    def autosaving(self) -> Steps[None]:
+        if self.sources.image is not None and self.sources.marks_objects:
+            yield from self.saving(self._autosave.path_for(self._image), overwrite=True)
+
+    def close(self) -> None:
+        """Stop all work. This is no crash, so there is nothing to offer back."""
+        self.cancel()
+        self._autosave.discard()
+
+    def unsaved_work(self) -> Path | None:
+        """The prompts for the chosen image that a crash has left behind."""
+        image = self.sources.image
+        return None if image is None else autosave.left_by_a_crash(image)
+
+    def recover(self, *, restore: bool) -> None:
+        """Restore that work, or discard it."""
+        if path := self.unsaved_work():
+            if restore:
+                self.load(path)
+                at_once(self.autosaving())  # so that there is a copy at every moment
+            autosave.remove(path)
 
     def load(self, path: str | PathLike[str]) -> None:
         """Add the saved layers to the viewer, in which their image must be open."""
@@ -276,59 +280,12 @@ class Session:
         self._go_to(state.position)
 
     @property
-    def _image(self) -> Image:
-        if self.sources.image is None:
-            raise ValueError(self.instructions())
-        return self.sources.image
-
-    @property
     def _seeds(self) -> Labels:
         return self.new_seeds() if self.sources.seeds is None else self.sources.seeds
-
-    @property
-    def _results(self) -> list[FrameResult]:
-        if not ((latest := self._latest_of(self.sources.image)) and latest.frames):
-            raise ValueError("There is no result yet. Press Segment first.")
-        return latest.frames
-
-    def _latest_of(self, image: Image | None) -> LatestResults | None:
-        return self._latest if self._latest and self._latest.image == image else None
-
-    @property
-    def _lacks_prompts(self) -> bool:
-        return not (self.sources.marks_objects or (self.takes_means and self.settings.means))
-
-    def _show(self, run: Run) -> Iterator[None]:
-        """Wait for the run and show it, a layer at each step; or raise its error."""
-        try:
-            error, image, inputs = run.future.exception(), run.sources.image, run.inputs
-            assert image is not None
-            present = all(layer in self._viewer.layers for layer in run.sources.layers)
-            if not present or full_resolution(image) is not inputs.image.channels[0].data:
-                raise ValueError("The image changed during the run. Press Segment again.")
-            others = before.outside(inputs.frames) if (before := self._latest_of(image)) else []
-            if isinstance(error, MissingPrompts) and inputs.is_preview:
-                self._latest = before and replace(before, frames=others)  # gone with their strokes
-                self._outputs.blank(inputs.frames, image)
-            results = run.future.result()
-            self._latest = latest = LatestResults(image, inputs, others + results)
-            record = record_of(inputs, results)
-            yield from self._outputs.show(latest.frames, image, record, inputs.is_preview)
-        finally:
-            if self.run is run:
-                self._scheduler.run = self._showing = None
 
     def _unused_label(self, boxed: list[int]) -> int:
         painted = 0 if self.sources.seeds is None else int(self.sources.seeds.data.max())
         return max(painted, self.settings.background, *self._accepted, *boxed) + 1
-
-    def _wait(self) -> Labels:
-        for _ in self._show(self.run) if self.run else ():
-            pass
-        labels = self._outputs.labels_of(self._image)
-        if labels is None:
-            raise ValueError("The labels have been deleted. Press Segment again.")
-        return labels
 
     def _take_brush(self, layer: Labels, label: int) -> None:
         if layer.selected_label not in (0, self.settings.background):
@@ -340,3 +297,8 @@ class Session:
     def _go_to(self, voxel: Any) -> None:
         dims = self._viewer.dims
         dims.set_point(range(dims.ndim - len(voxel), dims.ndim), self._image.data_to_world(voxel))
+
+
+def _value_at(layer: Labels, position: Any) -> int:
+    voxel = np.rint(layer.world_to_data(position)).clip(0, np.subtract(shape_of(layer), 1))
+    return int(layer.data[*voxel.astype(int)])

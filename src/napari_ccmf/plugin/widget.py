@@ -1,8 +1,8 @@
 """The dock widget: a shell of controls and timers round a `Session`."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Generator
 from functools import partial
-from typing import Any
+from typing import Any, cast
 
 from magicgui import widgets
 from napari.layers import Layer
@@ -12,14 +12,16 @@ from qtpy.QtOpenGLWidgets import QOpenGLWidget
 from qtpy.QtWidgets import QApplication, QFileDialog
 
 from .session import Session
+from .steps import Steps
+from .ui.autosaver import Autosaver
 from .ui.binding import Binding
 from .ui.controls import SHORTCUTS, Controls
+from .ui.watcher import Watcher
 
-_POLL_MS = 30
-_DEBOUNCE_MS = 150
+_POLL_MS = 10
+_SKETCH_MS = 5  # enough for the events of one stroke to arrive
+_PAUSE_MS = 400
 _CLOSE_UP = 2.5  # how far Where next? zooms in on the whole view
-# Undo and redo emit only `set_data`. So does scrolling, which the session sees is no change.
-_EVENTS = ("paint", "set_data", "data", "features", "scale", "affine")
 _SESSION_FILES = "CCMF session (*.ccmf)"
 
 
@@ -31,7 +33,9 @@ class SegmentWidget(widgets.Container):
 
     def __init__(self, napari_viewer: Viewer) -> None:
         self._viewer, self._session = napari_viewer, Session(napari_viewer)
-        self._watched: list[Layer] = []
+        self._chore: Steps[str | None] | None = None  # such as Accept; runs wait for it
+        self._is_edited = False
+        self._watcher = Watcher(napari_viewer, self._on_layer_event, self._on_move, self._on_click)
         self._controls = controls = Controls(self._choices)
         self._binding = Binding(controls, self._session)
         super().__init__(labels=False)
@@ -39,9 +43,10 @@ class SegmentWidget(widgets.Container):
         self.image, self.seeds = controls.sources["image"], controls.sources["seeds"]
         self.live = controls.live
         self.run, self.cancel = controls.buttons["run"], controls.buttons["cancel"]
-        self._poll = self._timer(_POLL_MS, partial(self._do, self._on_poll))
-        self._debounce = self._timer(_DEBOUNCE_MS, partial(self._do, partial(self._start, True)))
-        self._debounce.setSingleShot(True)
+        self._poll = self._timer(_POLL_MS, self._on_poll)
+        self._soon = self._timer(_SKETCH_MS, self._sketch)
+        self._pause = self._timer(_PAUSE_MS, partial(self._start, True))
+        self._autosaver = Autosaver(self._session, controls, self.native)
         self._connect()
         self._on_layer_chosen()
         self._say(self._session.instructions())
@@ -56,19 +61,22 @@ class SegmentWidget(widgets.Container):
     def _connect(self) -> None:
         controls, session = self._controls, self._session
         actions: dict[str, Callable[[], Any]] = {
-            "new_seeds": partial(self._change_session, session.new_seeds),
-            "new_object": partial(self._change_session, session.paint_new_object),
-            "boxes": partial(self._change_session, session.draw_boxes),
-            "object": partial(self._change_session, session.paint_object),
-            "background": partial(self._change_session, session.paint_background),
-            "refine": partial(self._change_session, self._refine),
+            "new_seeds": partial(self._take_tool, session.new_seeds),
+            "new_object": partial(self._take_tool, session.paint_new_object),
+            "boxes": partial(self._take_tool, session.draw_boxes),
+            "object": partial(self._take_tool, session.paint_object),
+            "background": partial(self._take_tool, session.paint_background),
+            "refine": self._refine,
+            "carry": self._carry,
+            "restore": partial(self._recover, True),
+            "discard": partial(self._recover, False),
             "load": partial(self._change_session, self._open),
             "run": partial(self._start, False),
             "cancel": self._cancel,
             "where_next": self._where_next,
             "accept": self._accept,
-            "save": partial(self._save, session.save, "session.ccmf", _SESSION_FILES),
-            "save_table": partial(self._save, session.save_table, "objects.csv", "CSV (*.csv)"),
+            "save": self._save_session,
+            "save_table": self._save_table,
             "copy": self._copy,
         }
         for name, action in actions.items():
@@ -78,20 +86,22 @@ class SegmentWidget(widgets.Container):
         for chooser in controls.sources.values():
             chooser.changed.connect(self._on_layer_chosen)
         for name, control in (*controls.settings.items(), ("live", self.live)):
-            control.changed.connect(self._on_level if name == "level" else self._schedule_preview)
+            control.changed.connect(self._on_level if name == "level" else self._on_change)
+        controls.click_mode.changed.connect(lambda: self._do(self._on_click_mode))
         for field in (controls.spacing, controls.intensity_range, controls.means):
             field.native.editingFinished.connect(self._on_text_edited)
         self._viewer.layers.events.removing.connect(self._on_layer_going)
         # Python waits for the worker before it exits, so no run may outlive the widget.
         self.native_parent_changed.connect(self._on_parent_changed)
-        self.native.destroyed.connect(self._session.cancel)
+        self.native.destroyed.connect(self._session.close)
         application: Any = QApplication.instance()
-        application.aboutToQuit.connect(self._session.cancel)
+        application.aboutToQuit.connect(self._session.close)
 
-    def _timer(self, milliseconds: int, callback: Callable[[], None]) -> QTimer:
+    def _timer(self, milliseconds: int, action: Callable[[], Any]) -> QTimer:
         timer = QTimer(self.native)
         timer.setInterval(milliseconds)
-        timer.timeout.connect(callback)
+        timer.setSingleShot(True)
+        timer.timeout.connect(partial(self._do, action))
         return timer
 
     def _choices(self, kind: type[Layer]) -> list[tuple[str, Layer]]:
@@ -99,11 +109,17 @@ class SegmentWidget(widgets.Container):
         layers = (layer for layer in self._viewer.layers if not self._session.is_output(layer))
         return [(layer.name, layer) for layer in layers if isinstance(layer, kind)]
 
-    def _do(self, action: Callable[[], str | None]) -> None:
-        """Every action ends here, so that no error can leave a button disabled."""
+    def _do(self, action: Callable[[], Any]) -> None:
+        """Every action ends here, so that no error can leave a button disabled.
+
+        It returns a message, or None, or steps that lead to one.
+        """
         message = None
         try:
             message = action()
+            if isinstance(message, Generator):
+                self._chore, message = self._chore or message, None  # one at a time
+                message = self._step_chore()
         except (ValueError, OSError) as error:  # in words that are meant for the user
             message = str(error)
         except Exception as error:
@@ -114,36 +130,64 @@ class SegmentWidget(widgets.Container):
 
     def _say(self, message: str | None) -> None:
         """Show a message, and put every control in the state that the session is in."""
-        run = self._session.run
-        if message is not None:
+        run, is_busy = self._session.run, bool(self._session.is_busy or self._chore)
+        if message is not None and message != self._controls.message.value:
             self._controls.message.value = message
-        self.run.enabled = run is None or run.inputs.is_preview
-        self.cancel.enabled = run is not None
-        # Not for previews: without a GPU, animating the bar takes a core from the solver.
+        self.run.enabled = not self._chore and (run is None or run.inputs.is_live)
+        self.cancel.enabled = is_busy
+        # Not for live runs: without a GPU, animating the bar takes a core from the solver.
         self._controls.progress.visible = not self.run.enabled
-        (self._poll.stop if run is None else self._poll.start)()
+        if is_busy and not self._poll.isActive():
+            self._poll.start()
 
-    def _start(self, preview: bool) -> str | None:
-        self._debounce.stop()
+    def _sketch(self) -> None:
+        if not (self._chore or self._session.lacks_prompts):
+            is_edited, self._is_edited = self._is_edited, False
+            self._binding.read_typed()
+            self._session.sketch(is_edited=is_edited)
+
+    def _start(self, is_live: bool) -> str | None:
+        self._pause.stop()
+        if self._chore or (is_live and self._session.lacks_prompts):
+            return None
         self._binding.read_typed()
-        self._session.start(preview)
+        self._session.start(is_live=is_live)
         return None if self._session.run is None else self._session.run.message
 
     def _cancel(self) -> str:
-        self._debounce.stop()
+        self._soon.stop()
+        self._pause.stop()
         self._session.cancel()
         return "Cancelled."
 
     def _on_poll(self) -> str | None:
         run = self._session.run
-        if run is not None and run.bounds and not run.inputs.is_preview:
+        if run is not None and run.bounds:
             self._controls.plot.show_bounds(run.bounds)
         try:
-            message = self._session.poll()
+            message = self._step_chore() if self._chore else self._session.poll()
         finally:
-            if self._session.run is None:
+            if not self._session.is_busy:
                 self._binding.write_table()
-        self._session.follow_level()  # the slider may have moved meanwhile
+        if not self._chore:
+            self._session.follow_level()  # the slider may have moved meanwhile
+        return message
+
+    def _step_chore(self) -> str | None:
+        assert self._chore is not None
+        try:
+            next(self._chore)
+        except BaseException as end:
+            self._chore = None
+            self._on_change()  # the edits that have waited
+            if isinstance(end, StopIteration):
+                return cast(str | None, end.value)
+            raise
+        return None if self._session.run is None else self._session.run.message
+
+    def _recover(self, restore: bool) -> str:
+        message = self._change_session(partial(self._session.recover, restore=restore))
+        self._autosaver.offer_recovery()
         return message
 
     def _change_session(self, change: Callable[[], Any]) -> str:
@@ -152,24 +196,58 @@ class SegmentWidget(widgets.Container):
             change()
             self._binding.write()
         self._on_layer_chosen()
-        self._schedule_preview()
+        self._on_change()
         return self._session.instructions()
 
-    def _refine(self) -> None:
-        if self._controls.to_refine.value is None:
+    def _take_tool(self, take: Callable[[], Any]) -> str:
+        self._controls.click_mode.value = False
+        return self._change_session(take)
+
+    def _on_click_mode(self) -> str | None:
+        if not self._controls.click_mode.value:
+            return None
+        self._change_session(self._session.take_clicks)
+        return "Click each object. Shift-click corrects the last one, and K accepts."
+
+    def _on_click(self, position: Any, corrects: bool) -> None:
+        if self._controls.click_mode.value:
+            click = partial(self._session.click, position, corrects=corrects)
+            self._do(partial(self._change_session, click) if self.seeds.value is None else click)
+
+    def _refine(self) -> Steps[str]:
+        if (rough := self._controls.to_refine.value) is None:
             raise ValueError("Choose the segmentation to refine, just above the button.")
-        self._session.refine(self._controls.to_refine.value, self._controls.margin.value)
+        self._binding.read_typed()
+        seeds = yield from self._session.eroding(rough, self._controls.margin.value)
+        yield
+        return self._change_session(partial(self._session.adopt_seeds, *seeds))
+
+    def _carry(self) -> Steps[str]:
+        self._binding.read_typed()
+        yield from self._session.catching_up(self.live.value)
+        if self.seeds.value is None:
+            self._change_session(self._session.new_seeds)
+        count = yield from self._session.carrying(self._controls.frames.value)
+        return f"Carried on through {count} frame(s). Scroll to check, and paint where it is wrong."
 
     def _open(self) -> None:
         if path := QFileDialog.getOpenFileName(self.native, "Open session", "", _SESSION_FILES)[0]:
             self._session.load(path)
 
-    def _save(self, write: Callable[..., None], name: str, kind: str) -> str | None:
+    def _save_session(self) -> Steps[str | None]:
         self._binding.read_typed()
-        if not (path := QFileDialog.getSaveFileName(self.native, "Save", name, kind)[0]):
-            return None
-        write(path, overwrite=True)  # the dialog has asked
-        return f"Saved {path}."
+        if path := self._ask_where("session.ccmf", _SESSION_FILES):
+            yield from self._session.saving(path, overwrite=True)  # the dialog has asked
+        return f"Saved {path}." if path else None
+
+    def _save_table(self) -> Steps[str | None]:
+        yield from self._session.catching_up(is_live=False)
+        if path := self._ask_where("objects.csv", "CSV (*.csv)"):
+            self._session.save_table(path, overwrite=True)
+        return f"Saved {path}." if path else None
+
+    def _ask_where(self, name: str, kind: str) -> str:
+        return QFileDialog.getSaveFileName(self.native, "Save", name, kind)[0]
 
     def _copy(self) -> str:
         if clipboard := QApplication.clipboard():
@@ -182,37 +260,33 @@ class SegmentWidget(widgets.Container):
         self._viewer.scene.camera.zoom *= _CLOSE_UP
         return "The boundary is least sure in the middle of the view. Press again for the next."
 
-    def _accept(self) -> str:
-        target = self._session.accept(self._binding.selected_labels(), self._controls.target.value)
+    def _accept(self) -> Steps[str]:
+        chosen = self._binding.selected_labels()
+        yield from self._session.catching_up(self.live.value)
+        target = yield from self._session.accepting(chosen, self._controls.target.value)
         self.reset_choices()
         self._controls.target.value = target
-        if self.seeds.value is not None:
+        if self.seeds.value is not None and not self._controls.click_mode.value:
             self._session.paint_new_object()
-        return f"Accepted into '{target.name}'. Paint the next object."
+        return f"Accepted into '{target.name}'. Go on to the next object."
 
     def _on_layer_chosen(self) -> None:
         if self._binding.is_writing:
             return
         image = self._session.sources.image
         self._binding.read_layers()
-        if (chosen := self._session.sources.layers) == self._watched:
+        if (chosen := self._session.sources.layers) == self._watcher.layers:
             return
         if self._session.sources.image != image:
             self._binding.write()
-        self._watch(chosen)
-        if self._session.run is None:
-            self._say(self._session.instructions())
-        else:
-            self._cancel()
-            self._say("Cancelled, because the layers to segment changed.")
-        self._schedule_preview()
-
-    def _watch(self, layers: list[Layer]) -> None:
-        for verb, group in (("disconnect", self._watched), ("connect", layers)):
-            for layer in group:
-                for name in set(_EVENTS) & set(layer.events.emitters):
-                    getattr(getattr(layer.events, name), verb)(self._on_layer_event)
-        self._watched = layers
+            self._autosaver.offer_recovery()
+        self._watcher.watch(chosen)
+        was_running = self._session.run is not None
+        self._cancel()
+        self._session.forget_sketch()
+        because = "Cancelled, because the layers to segment changed."
+        self._say(because if was_running else self._session.instructions())
+        self._on_change()
 
     def _on_layer_event(self, event: Any) -> None:
         if event.type in ("scale", "affine"):
@@ -221,7 +295,7 @@ class SegmentWidget(widgets.Container):
         is_drawing = boxes is not None and boxes == event.source and boxes.mode.startswith("add")
         if is_drawing and event.type == "data" and event.action == "added":
             self._do(self._session.number_new_box)
-        self._schedule_preview()
+        self._on_change()
 
     def _on_layer_going(self) -> None:
         """napari 0.9 frees a layer's shaders in whichever OpenGL context is current. Unless that is
@@ -239,16 +313,26 @@ class SegmentWidget(widgets.Container):
 
     def _on_text_edited(self) -> None:
         self._do(self._binding.read_typed)
-        self._schedule_preview()
+        self._on_change()
 
-    def _schedule_preview(self, _change: Any = None) -> None:
-        (self._debounce.start if self.live.value else self._debounce.stop)()
+    def _on_change(self, _change: Any = None) -> None:
+        self._is_edited = True
+        self._autosaver.schedule()
+        self._on_move()
+
+    def _on_move(self) -> None:
+        for timer in (self._soon, self._pause):
+            (timer.start if self.live.value else timer.stop)()
 
     def _on_parent_changed(self) -> None:
         if self.native.parent() is None:  # the dock was closed
             self.live.value = False
             self._do(self._cancel)
-            self._watch([])
+            while self._chore:  # an edit happens whole or not at all
+                self._do(self._on_poll)
+            self._autosaver.stop()
+            self._session.close()
+            self._watcher.close()
             self._viewer.layers.events.removing.disconnect(self._on_layer_going)
             for key in SHORTCUTS.values():
                 self._viewer.bind_key(key, None, overwrite=True)

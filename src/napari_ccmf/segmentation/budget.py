@@ -47,6 +47,7 @@ class Budget:
     held: float  # by the caches, the prompts, and the objects that are finished
     channels: int
     extent: Grid  # of the image, which no box outgrows
+    is_share: bool = False  # then it refuses what it could do only in blocks
 
     @classmethod
     def of(cls, limit: float, scene: Scene) -> Self:
@@ -56,6 +57,12 @@ class Budget:
 
     def holding(self, more: float) -> Self:
         return replace(self, held=self.held + more)
+
+    def share(self, count: int) -> Self:
+        """One of so many equal parts of what is not held."""
+        if count == 1:
+            return self
+        return replace(self, limit=self.held + (self.limit - self.held) / count, is_share=True)
 
     def require_all(self, boxes: Collection[Box]) -> None:
         """Refuse now what would have to be refused later, with a figure that lets boxes grow."""
@@ -95,6 +102,8 @@ class Budget:
     def block_size(self, box: Box, nodes: int) -> int:
         """How many of a band's nodes Newton may take at once."""
         room = self.limit - self._resident(box) - _IDLE_NODE * nodes
+        if self.is_share and room < _NEWTON_NODE * nodes:
+            raise OverBudget(self.limit, self.limit - room + _NEWTON_NODE * nodes)
         return max(int(room / _NEWTON_NODE), _SMALLEST_BLOCK)
 
     def _least(self, box: Box, nodes: float | None = None) -> float:

@@ -10,8 +10,8 @@ from ..core.boxes import Box
 from ..core.memory import memory_limit
 from ..model.scene import Scene
 from .budget import Budget
+from .cache import Solved
 from .inputs.chunked import ChunkedArray, keeping_within
-from .preview_cache import Solved
 from .progress import Progress
 from .settings import Settings
 from .single_object import ObjectSolver

@@ -1,20 +1,17 @@
 """Solve all the objects of a scene, one after the other or on a cluster."""
 
-from collections.abc import Iterator
-from dataclasses import replace
 from typing import Any
 
-from ..core.boxes import Box
 from ..core.memory import memory_limit
 from ..model.priors import PRIORS
 from ..model.scene import Scene
 from ..solver.solution import Status
 from .budget import Budget
+from .cache import ObjectCache
 from .cluster import solve_on_cluster
 from .inputs.chunked import ChunkedArray
 from .inputs.image import warn_of_holes
 from .inputs.prompts import check_suits
-from .preview_cache import PreviewCache, Solved
 from .progress import Callback, Cancelled, Progress
 from .region import first_boxes
 from .results.inspection import Inspection
@@ -24,6 +21,7 @@ from .results.result import Result
 from .results.storage import Stores
 from .settings import Settings
 from .single_object import ObjectSolver
+from .threads import solve_side_by_side
 
 
 def segment_scene(
@@ -32,7 +30,7 @@ def segment_scene(
     progress: Callback | None,
     max_memory: float | None = None,
     *,
-    previews: PreviewCache | None = None,
+    cache: ObjectCache | None = None,
     client: Any = None,
     stores: Stores = (None, None),
 ) -> tuple[Result, Inspection]:
@@ -40,9 +38,11 @@ def segment_scene(
     limit, report, prior = memory_limit(max_memory), Progress(progress), PRIORS[settings.prior]
     check_suits(prior, scene)
     boxes = first_boxes(scene, anywhere=prior.finds_anywhere and not settings.connected)
+    if cache:
+        cache.keep_only(boxes)
     if client is None:
-        solver = ObjectSolver(scene, settings, Budget.of(limit, scene), report, previews)
-        solving = _solve_in_turn(solver, boxes)
+        solver = ObjectSolver(scene, settings, Budget.of(limit, scene), report, cache)
+        solving = solve_side_by_side(solver, boxes)
     else:
         solving = solve_on_cluster(client, scene, boxes, settings, max_memory, report)
 
@@ -61,12 +61,3 @@ def segment_scene(
     interiors = [own.interior for own in potentials if own.interior]
     result = Result(scene, potentials, Outcome.worst(outcomes), limit, stores)
     return result, Inspection(scene.axis_order, doubts, interiors)
-
-
-def _solve_in_turn(solver: ObjectSolver, boxes: dict[int, Box]) -> Iterator[Solved]:
-    solver.budget.require_all(boxes.values())
-    for number, (label, box) in enumerate(boxes.items(), start=1):
-        solver.progress.prefix = f"Object {number} of {len(boxes)}: " if len(boxes) > 1 else ""
-        potential, outcome = solver.solve(label, box)
-        solver = replace(solver, budget=solver.budget.holding(potential.nbytes))
-        yield potential, outcome

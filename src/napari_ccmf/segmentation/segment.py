@@ -1,14 +1,11 @@
 """The public entry: prompts in, objects out."""
 
 from collections.abc import Mapping
-from threading import Event
 from typing import Any
 
-import numpy as np
 from numpy.typing import ArrayLike
 
-from ..model.priors import APPEARANCE, GEODESIC, LEARNED, takes_means
-from ..solver.solution import Status
+from ..model.priors import APPEARANCE, takes_means
 from .inputs.image import make_scene
 from .inputs.prompts import add_prompts
 from .objects import segment_scene
@@ -16,8 +13,6 @@ from .progress import Callback
 from .results.result import Result
 from .results.storage import in_callers
 from .settings import BACKGROUND_LABEL, Settings
-
-_DONE = Event()  # warming up
 
 
 def segment(
@@ -112,17 +107,3 @@ def segment(
     labels = in_callers("labels_out", labels_out, order, max(scene.prompts.objects), inputs)
     stores = labels, in_callers("nu_out", nu_out, order, 0.5, (*inputs, labels_out))
     return segment_scene(scene, settings, progress, max_memory, client=client, stores=stores)[0]
-
-
-def warm_up(progress: Callback | None) -> None:
-    """Compile or load the kernels before the user waits, on a ball that takes every stage."""
-    if _DONE.is_set():
-        return
-    distance = np.linalg.norm(np.indices((44, 44, 44)) - 22, axis=0)
-    image = (distance < 14) + np.random.default_rng(0).normal(0, 0.2, distance.shape)
-    seeds = 2 * (distance < 3) + (distance > 21)
-    for prior in (LEARNED, GEODESIC):
-        result = segment(image, seeds, prior=prior, progress=progress, certify=True)
-        if result.status is Status.CANCELLED:
-            return
-    _DONE.set()

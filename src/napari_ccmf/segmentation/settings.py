@@ -25,7 +25,7 @@ LEVEL = Setting(
 
 @dataclass(frozen=True)
 class Settings:
-    """Those that steer a solve. Only the widget sets the last three."""
+    """Those that steer a solve. Only the widget sets the last two."""
 
     prior: str = PRIOR.default
     smoothness: float = SMOOTHNESS.default
@@ -34,7 +34,6 @@ class Settings:
     method: str = METHOD.default
     connected: bool = CONNECTED.default
     certify: bool = CERTIFY.default
-    preview: bool = False  # stop once the sweeps have found the surface, with no bounds
     find_doubts: bool = False
     keep_interior: bool = False
 

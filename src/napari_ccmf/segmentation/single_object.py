@@ -16,12 +16,12 @@ from ..model.sampling.seeded import SeededReader
 from ..model.scene import Scene
 from ..solver.solution import Status
 from .budget import Budget
+from .cache import ObjectCache, Solved
 from .multiresolution.band import Band
 from .multiresolution.certify import certify
 from .multiresolution.finest import solve_finest
-from .multiresolution.pyramid import SMALL, grids, sweep_everywhere, sweep_near_surface
+from .multiresolution.pyramid import grids, sweep_everywhere, sweep_near_surface
 from .multiresolution.resolution import Resolution
-from .preview_cache import PreviewCache, Solved
 from .progress import Progress
 from .region import grown, zoomed
 from .results.inspection import doubts, interior
@@ -38,13 +38,13 @@ class ObjectSolver:
     settings: Settings
     budget: Budget
     progress: Progress
-    previews: PreviewCache | None = None
+    cache: ObjectCache | None = None
 
     def solve(self, label: int, first_box: Box) -> Solved:
-        scene, settings, previews = self.scene, self.settings, self.previews
+        scene, settings, cache = self.scene, self.settings, self.cache
         if label not in scene.prompts.stroke_boxes or label in scene.prompts.boxes:
             settings = replace(settings, connected=False)  # no strokes, or a box that says more
-        if previews and (known := previews.recall(scene, label, first_box, settings)):
+        if cache and (known := cache.recall(scene, label, first_box, settings)):
             return known
         is_learned = PRIORS[settings.prior].stroke_energy is None
         locate = self._locate_by_networks if is_learned else self._locate_by_pyramid
@@ -58,8 +58,8 @@ class ObjectSolver:
         if settings.connected:
             nu = resolution.keep_seeded_parts(where, nu)
         potential = replace(Potential.of(resolution, where, nu), doubts=unsure, interior=variables)
-        if previews:
-            previews.keep(scene, first_box, seen, settings, (potential, outcome))
+        if cache:
+            cache.keep(scene, label, first_box, settings, seen, (potential, outcome))
         return potential, outcome
 
     def _locate_by_networks(
@@ -84,10 +84,7 @@ class ObjectSolver:
 
         progress.begin("Finding the surface")
         grid = Grid.of_voxels(box, scene.voxel)
-        resolution = Resolution(energy, grid, None, budget.caches_terms(box))
-        if grid.size > SMALL or settings.preview:
-            sweep_near_surface(resolution, settings.preview, progress)
-        return resolution, enclosing(box, search.seen)
+        return Resolution(energy, grid, None, budget.caches_terms(box)), enclosing(box, search.seen)
 
     def _locate_by_pyramid(self, label: int, box: Box, connected: bool) -> tuple[Resolution, Box]:
         """The same for a classical prior, starting again whenever the box proves wrong."""
@@ -117,18 +114,11 @@ class ObjectSolver:
         """Sweep one grid until its surface has stopped travelling."""
         self.progress.begin("Finding the surface")
         resolution = Resolution(energy, grid, coarser, self.budget.caches_terms(grid.box))
-        if coarser is not None:
-            sweep_near_surface(resolution, self.settings.preview, self.progress)
-            return resolution
-        label, previews = energy.reader.label, self.previews or PreviewCache()
-        start = previews.start_for(label, grid)
-        previews.coarsest[label] = grid, sweep_everywhere(resolution, start, self.progress)
+        (sweep_everywhere if coarser is None else sweep_near_surface)(resolution, self.progress)
         return resolution
 
     def _close_gap(self, resolution: Resolution) -> tuple[Band, Outcome]:
         settings, budget, progress = self.settings, self.budget, self.progress
-        if settings.preview:
-            return Band(resolution, resolution.surface(), 0), Outcome(Status.ITERATION_LIMIT, 1.0)
         is_newton = settings.method == "newton"
         progress.begin("Newton steps" if is_newton else "Sweeping at full resolution")
         band, outcome = solve_finest(resolution, settings, budget, progress)

@@ -9,7 +9,7 @@ from distributed import Client, LocalCluster
 from distributed.comm import resolve_address
 
 from ..core.kernels import thread_count
-from ..segmentation.segment import warm_up
+from ..segmentation.warm_up import warm_up
 
 _PATIENCE_SECONDS = 15
 _THREADS_PER_WORKER = 2  # reading, writing and much of a small case use only one

@@ -5,7 +5,6 @@ import pytest
 from scenes import blob, overlap
 
 from napari_ccmf import Status
-from napari_ccmf.segmentation.preview_cache import PreviewCache
 
 
 @pytest.fixture

@@ -1,10 +1,12 @@
 """What the networks see. Training and use share this file, so any change needs new weights."""
 
+from copy import copy
+
 import numpy as np
 
 from ...core.arrays import Array
 from ...core.boxes import Box, whole
-from ...core.kernels import kernel
+from ...core.kernels import kernel_or
 from ..classical.distances import FAR, spread
 from ..prompts import RIVAL
 from .estimate import SURE, Estimate
@@ -30,9 +32,8 @@ class Look:
     """The image on one window, with the statistics that all parts of the window share."""
 
     def __init__(self, target: Target, window: Window, previous: Estimate | None) -> None:
-        self.target, self.window, self._earlier = target, window, previous
-        self.values, self.usable = read(target.scene, window, *target.units)
-        self.previous = None if previous is None else previous.on(window, beyond=0.0)
+        self.target = target
+        self._read(window, previous)
         flat = self.values.reshape(len(self.values), -1)
         sample, own = self._sample(), self._own_cells()
         self._scales = scales = IntensityScales(flat[:, sample], flat[:, own], self._noise(own))
@@ -50,6 +51,17 @@ class Look:
             inside = 1 / (1 + np.exp(-self.previous.ravel()[sample]))
             weights = np.maximum(2 * inside - 1, 0), np.maximum(1 - 2 * inside, 0)
             self._like_previous = likeness(*(scales.density(everywhere, w) for w in weights))
+
+    def moved(self, window: Window, previous: Estimate) -> "Look":
+        """With the same statistics, which a thin slab could not supply by itself."""
+        look = copy(self)
+        look._read(window, previous)
+        return look
+
+    def _read(self, window: Window, previous: Estimate | None) -> None:
+        self.window, self._earlier = window, previous
+        self.values, self.usable = read(self.target.scene, window, *self.target.units)
+        self.previous = None if previous is None else previous.on(window, beyond=0.0)
 
     def for_refiner(self, cells: Box) -> Array:
         """(channel, z, y, x) on some of the window's cells."""
@@ -164,7 +176,12 @@ def _square_distance(marked: Array, spacing: Array) -> Array:
     return square
 
 
-@kernel
+def _lower_envelope_in_numpy(rows: Array, step: np.float32) -> Array:
+    places = np.arange(len(rows), dtype=np.float32)[:, None] * step
+    return np.array([(rows + (places - place) ** 2).min(axis=0) for place in places])
+
+
+@kernel_or(_lower_envelope_in_numpy)
 def _lower_envelope(rows: Array, step: np.float32) -> Array:
     out = rows.copy()
     for source in range(len(rows)):

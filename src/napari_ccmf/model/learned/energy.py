@@ -16,7 +16,7 @@ from .window import Window
 _WEIGHT = 0.25  # of the logit in u
 _FEATURE_EDGE, _BELIEF_EDGE = 1.0, 1.0  # in the exponent of g
 _ROUNDING = 0.05  # of the object's radius: the blur for each unit of smoothness above 1
-_CLAIM = -1.5  # the logit from which an object wants a voxel that lies between it and another
+CLAIM = -1.5  # the logit from which an object wants a voxel that lies between it and another
 _NESTING = 2.0
 _SAMPLES = 400
 _MARGIN = 4  # voxels round the estimate, in which the surface may move
@@ -45,7 +45,7 @@ class LearnedEnergy(Energy):
     def box(self, connected: bool) -> Box:
         """Where the object may lie. The user's box is a constraint, but gives way to strokes."""
         target = self._target
-        low, high = self._estimate.extent(target, _CLAIM, connected)
+        low, high = self._estimate.extent(target, CLAIM, connected)
         margin = np.maximum(self._estimate.window.step, _MARGIN / target.voxel) + 1
         limit = target.scene.box
         if target.is_boxed:
@@ -60,7 +60,7 @@ class LearnedEnergy(Energy):
         lean = 0.02 * np.log1p(sum(squares)) - logit / SURE
         if target.box is not None:  # a box inside another marks a part that is cut out of it
             lean += _NESTING * len(target.boxes_within)
-        return lean, logit > _CLAIM
+        return lean, logit > CLAIM
 
     def _edges_and_evidence(self, features: Array, grid: Grid, rows: slice) -> tuple[Array, Array]:
         logit = self._logit(Window.over(grid.box, grid.shape).rows(rows))

@@ -43,14 +43,19 @@ class Estimate:
             logit += beyond
         return logit
 
-    def extent(self, target: Target, level: float = 0.0, connected: bool = True) -> Array:
-        """The corners, in voxels, of the prompts and the cells above a level that join them."""
+    def seeded_part(self, target: Target, level: float = 0.0) -> Array:
+        """The cells above a level that join the strokes. With a box, all of them count."""
         inside = self.logit > level
-        if connected and target.box is None:
+        if target.box is None:
             parts, count = ndimage.label(inside)
             is_kept = np.zeros(count + 1, bool)
             is_kept[parts.ravel()[self.window.cells_of(target.points)]] = True
             inside &= is_kept[parts]
+        return inside
+
+    def extent(self, target: Target, level: float = 0.0, connected: bool = True) -> Array:
+        """The corners, in voxels, of the prompts and the cells above a level that join them."""
+        inside = self.seeded_part(target, level) if connected else self.logit > level
         if (cells := bounding_box(inside)) is None:
             return np.array([target.low, target.high], float)
         found = self.window.part(cells)
@@ -94,14 +99,17 @@ def next_window(target: Target, estimate: Estimate) -> Window:
 
 def finer_window(target: Target, estimate: Estimate, connected: bool = True) -> Window | None:
     """The next step towards the finest window, or None if the estimate is as fine as that."""
-    finest = finest_window(target, estimate, connected)
-    gain = np.maximum(estimate.window.step / finest.step, 1)
+    return step_towards(finest_window(target, estimate, connected), estimate.window, target)
+
+
+def step_towards(finest: Window, window: Window, target: Target) -> Window | None:
+    gain = np.maximum(window.step / finest.step, 1)
     if gain.max() < (1.01 if finest.step.max() == 1 else 1.3):
         return None
-    levels = np.ceil(np.log(gain.prod()) / np.log(_LARGEST_REFINEMENT**target.ndim))
-    if levels <= 1:
+    steps = np.ceil(np.log(gain.prod()) / np.log(_LARGEST_REFINEMENT**target.ndim))
+    if steps <= 1:
         return finest
-    return _of_at_most(np.prod(finest.shape) / gain.prod() ** (1 - 1 / levels), finest.box, target)
+    return _of_at_most(np.prod(finest.shape) / gain.prod() ** (1 - 1 / steps), finest.box, target)
 
 
 def finest_window(target: Target, estimate: Estimate, connected: bool) -> Window:

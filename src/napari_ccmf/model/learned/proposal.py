@@ -36,14 +36,18 @@ class Search:
     def __post_init__(self) -> None:
         self.seen = self.target.extent  # nothing outside this box has had a say
 
-    def run(self) -> Estimate:
+    def find(self) -> tuple[Estimate, bool]:
+        """The finder's coarse answer, and whether the image showed anything to refine it on."""
         target = self.target
-        estimate = self._climb()
-        if estimate is None:  # the image says nothing, so the prompts alone must
-            return self._find(first_window(target), None)
+        if (estimate := self._climb()) is None:  # the prompts alone must say it all
+            return self._find(first_window(target), None), False
         estimate = self._settle(estimate)
-        if target.is_boxed:
-            estimate = round_inner_boxes(target, estimate)
+        return round_inner_boxes(target, estimate) if target.is_boxed else estimate, True
+
+    def run(self) -> Estimate:
+        target, (estimate, is_visible) = self.target, self.find()
+        if not is_visible:
+            return estimate
         if has_paths(target, estimate):
             threads = self.threads_for(estimate.window.box)
             estimate = with_paths(target, estimate, threads, self.pause)

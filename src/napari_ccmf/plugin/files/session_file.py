@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 from napari.layers import Image, Labels, Points, Shapes
 
+from ...core.arrays import Array
 from ...io.atomic import atomic_write
 from ...io.volume import same_grid
 from ...model.priors import GEODESIC
@@ -18,6 +19,7 @@ from ..layers.geometry import affine_of, full_resolution, shape_of, source_of, s
 from ..layers.layer_array import image_to_layer
 from ..settings import SessionSettings
 from ..sources import ROLES, SourceLayers
+from ..steps import Steps, aside
 
 FORMAT, VERSION = "napari-ccmf session", 3
 
@@ -34,7 +36,7 @@ class SavedSession:
     """The displayed axes, counted from the end."""
 
 
-def write(path: Path, saved: SavedSession, *, overwrite: bool) -> None:
+def write(path: Path, saved: SavedSession, *, overwrite: bool) -> Steps[None]:
     image, arrays, layers = saved.sources.image, {}, {}
     assert image is not None
     for role in ROLES:
@@ -45,13 +47,13 @@ def write(path: Path, saved: SavedSession, *, overwrite: bool) -> None:
         if isinstance(layer, Points):
             labels = layer.features.get("label", np.zeros(len(layer.data)))
             entry |= {"size": layer.size.tolist(), "label": [int(label) for label in labels]}
-            arrays[role] = layer.data
+            arrays[role] = np.array(layer.data)
         elif isinstance(layer, Shapes):
             entry |= {"shapes": [shape.tolist() for shape in layer.data], "types": layer.shape_type}
             if ROLES[role].has_labels:
                 entry["label"] = labels_of(layer)
         else:
-            arrays[role] = np.asarray(full_resolution(layer))
+            arrays[role] = np.array(full_resolution(layer))  # the user goes on painting
     header = {
         "format": FORMAT,
         "version": VERSION,
@@ -64,11 +66,15 @@ def write(path: Path, saved: SavedSession, *, overwrite: bool) -> None:
         "position": saved.position,
         "slice_axes": saved.slice_axes,
     }
+    yield from aside(_pack, path, json.dumps(header, indent=1), arrays, overwrite)
+
+
+def _pack(path: Path, header: str, arrays: dict[str, Array], overwrite: bool) -> None:
     with (
         atomic_write(path, overwrite=overwrite) as draft,
         zipfile.ZipFile(draft, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive,
     ):
-        archive.writestr("session.json", json.dumps(header, indent=1))
+        archive.writestr("session.json", header)
         for role, array in arrays.items():
             with archive.open(f"{role}.npy", "w", force_zip64=True) as member:
                 np.save(member, array, allow_pickle=False)

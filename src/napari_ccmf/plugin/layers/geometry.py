@@ -8,6 +8,7 @@ from napari.components import Dims
 from napari.layers import Image, Labels, Layer
 
 from ...core.arrays import checked_spacing
+from ...core.boxes import Box
 from ...segmentation.inputs.frame import Frame
 from ..settings import SessionSettings
 
@@ -89,12 +90,26 @@ def frames_to_solve(image: Image, dims: Dims, settings: SessionSettings) -> list
         axes = tuple(sorted(axis - dims.ndim + ndim for axis in dims.order[-2:]))
         if axes[0] < 0:
             raise ValueError(f"The view is no slice of '{image.name}'. Roll the axes until it is.")
-    here = np.rint(image.world_to_data(dims.point)).clip(0, np.subtract(shape, 1)).astype(int)
+    here = _viewed_voxel(image, dims)
 
     def choices(axis: int) -> list[slice]:
         if axis in axes:
             return [slice(0, shape[axis])]
-        steps = range(shape[axis]) if settings.scope == "all frames" else [int(here[axis])]
+        steps = range(shape[axis]) if settings.scope == "all frames" else [here[axis]]
         return [slice(step, step + 1) for step in steps]
 
     return [Frame(box, axes) for box in product(*map(choices, range(ndim)))]
+
+
+def viewed_plane(image: Image, dims: Dims) -> Box | None:
+    """The slice of the image that is on the screen, if the view is one."""
+    shape, shown = shape_of(image), [axis - dims.ndim + image.ndim for axis in dims.displayed]
+    if len(shown) != 2 or min(shown) < 0:
+        return None
+    here = _viewed_voxel(image, dims)
+    return tuple(slice(0, shape[a]) if a in shown else slice(k, k + 1) for a, k in enumerate(here))
+
+
+def _viewed_voxel(image: Image, dims: Dims) -> list[int]:
+    last = np.subtract(shape_of(image), 1)
+    return list(map(int, np.rint(image.world_to_data(dims.point)).clip(0, last)))

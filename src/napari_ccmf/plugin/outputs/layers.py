@@ -1,7 +1,6 @@
 """The layers that show a result, updated in place for as long as the user leaves them alone."""
 
-import zlib
-from collections.abc import Hashable, Iterator
+from collections.abc import Hashable
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,26 +9,30 @@ from napari.components import ViewerModel
 from napari.layers import Image, Labels, Layer, Shapes, Surface, Vectors
 
 from ...core.arrays import Array
-from ...core.boxes import box_shape
-from ...segmentation.inputs.frame import Frame
+from ...core.boxes import Box
 from ..layers.geometry import placement_of, shape_of, source_of
-from ..runs.work import FrameResult
+from ..runs.frame_result import FrameResult
+from ..steps import Steps, aside
+from .contents import Contents, Mesh, checksum
 
-# ν starts hidden, since it would cover the image.
-_NU_STYLE = {"colormap": "magma", "contrast_limits": (0, 1), "rgb": False, "visible": False}
-_INTERIOR_STYLES: dict[str, dict[str, Any]] = {
-    "metric g": {"colormap": "viridis", "rgb": False, "visible": False},
-    "cut λ": {"colormap": "inferno", "rgb": False, "blending": "additive"},
+# Without depth, or the labels' voxels would poke through the surface in the 3D view.
+_FILL = {"opacity": 0.2, "blending": "translucent_no_depth"}
+_IMAGES: dict[str, dict[str, Any]] = {  # ν and g start hidden, since they would cover the anatomy
+    "ν": {"colormap": "magma", "contrast_limits": (0, 1), "visible": False},
+    "metric g": {"colormap": "viridis", "visible": False},
+    "cut λ": {"colormap": "inferno", "blending": "additive"},
 }
-# With depth, the labels' voxels would poke through the surface in the 3D view.
-_LABELS_STYLE = {"opacity": 0.4, "blending": "translucent_no_depth"}
+_SHOWN_IN = {"outline": 2, "surface": 3}  # a slice of a mesh would smear over the outline
+_PATHS_PER_STEP = 20
 
 
 @dataclass
 class _OutputLayer:
-    layer: Layer
-    fingerprint: Hashable
+    layer: Any
+    original: Any
+    """What we left in it: a copy of the labels, or a checksum of anything else."""
     hidden_as_stale: bool = False
+    is_painted: bool = False
 
 
 class OutputLayers:
@@ -38,101 +41,158 @@ class OutputLayers:
     def __init__(self, viewer: ViewerModel) -> None:
         self._viewer = viewer
         self._outputs: dict[tuple[Hashable, str], _OutputLayer] = {}  # by image and role
+        viewer.dims.events.ndisplay.connect(self._follow_view, position="first")
 
     def __contains__(self, layer: Layer) -> bool:
         return any(output.layer == layer for output in self._outputs.values())
 
     def labels_of(self, image: Image) -> Labels | None:
-        output = self._outputs.get((image.unique_id, "labels"))
-        return output.layer if output and output.layer in self._viewer.layers else None  # type: ignore[return-value]
-
-    def show(
-        self, results: list[FrameResult], image: Image, record: dict[str, Any], preview: bool
-    ) -> Iterator[None]:
-        """Show all the image's frames, yielding after each layer so that a window can breathe."""
-        layers = self._viewer.layers
-        self.forget_deleted()
-        for role, layer in self._draw(results, image, preview):
-            if layer not in layers:
-                yield  # making a large layer and adding it each take a while
-            self._publish(image, role, layer, record)
-            yield
-        self._hide_outdated(image, record)
+        return output.layer if (output := self._find(image, "labels")) else None
 
     def forget_deleted(self) -> None:
         layers = self._viewer.layers
         self._outputs = {key: out for key, out in self._outputs.items() if out.layer in layers}
 
-    def blank(self, frames: list[Frame], image: Image) -> None:
-        """Take back the labels on some frames, unless the user has edited them."""
-        self.forget_deleted()
-        if (layer := self._reusable(image, "labels")) is not None:
-            for frame in frames:
-                layer.data[frame.box] = 0
-            layer.refresh()
-            record: dict[str, Any] = {}
-            self._publish(image, "labels", layer, record)
-            self._hide_outdated(image, record)
+    def show(self, results: list[FrameResult], image: Image, record: dict[str, Any]) -> Steps[None]:
+        """Show all the image's frames, a layer at a time."""
+        contents = yield from aside(Contents.of, results, shape_of(image))
+        yield from self._show_image(image, "ν", contents.images["ν"], record)
+        # Both are copies, since the user may paint on one and sketches go into both.
+        copies = yield from aside(lambda: (np.array(contents.labels), np.array(contents.labels)))
+        yield from self._show_labels(image, *copies, record)
+        colours = self._outputs[image.unique_id, "labels"].layer.colormap
+        if contents.contours:
+            yield from self._show_contours(image, contents.contours, colours, record)
+        if contents.mesh is not None:
+            yield from self._show_mesh(image, contents.mesh, colours, record)
+        for role in list(contents.images)[1:]:
+            yield from self._show_image(image, role, contents.images[role], record)
+        if contents.flow is not None:
+            if (layer := (yield from self._unedited(image, "flow"))) is None:
+                layer = Vectors(ndim=image.ndim, edge_width=0.3, edge_color="cyan")
+            layer.data = contents.flow
+            self._publish(image, "flow", layer, checksum([layer.data]), record)
+        self._hide_outdated(image, record)
+
+    def patch(self, image: Image, box: Box, values: Array, record: dict[str, Any]) -> Steps[None]:
+        """Put other labels on a part of the image, and hide what they outdate."""
+        output = self._find(image, "labels")
+        if output is None and not values.any():
+            return
+        fits = output is not None and output.original.shape == shape_of(image)
+        is_usable = output and fits and np.can_cast(values.dtype, output.original.dtype)
+        if output and is_usable and _is_unedited(output, ... if output.is_painted else box):
+            output.layer.data[box] = output.original[box] = values
+            for role in ("labels", "outline"):
+                if own := self._find(image, role):
+                    own.layer.metadata["ccmf"] = record
+                    own.layer.refresh(thumbnail=False, extent=False)
+        else:
+            old = output.original if output and fits else np.zeros(shape_of(image), values.dtype)
+            dtype = np.promote_types(old.dtype, values.dtype)
+            shown, original = old.astype(dtype), old.astype(dtype)
+            shown[box] = original[box] = values
+            yield from self._show_labels(image, shown, original, record)
+        self._hide_outdated(image, record)
+
+    def _show_labels(
+        self, image: Image, shown: Array, original: Array, record: dict[str, Any]
+    ) -> Steps[None]:
+        """napari draws a fill or an outline, so two layers share the array."""
+        if (output := self._find(image, "outline")) and output.layer.ndim == image.ndim:
+            outline, outline.data = output.layer, shown
+        else:
+            outline = Labels(shown, opacity=1, visible=self._is_for_view("outline"))
+            outline.contour = 1
+        outline.editable = False
+        output = self._find(image, "labels")
+        if output and output.layer.ndim == image.ndim and _is_unedited(output, ...):
+            labels, labels.data = output.layer, shown
+        else:
+            labels = Labels(shown, **_FILL)
+            labels.events.paint.connect(self._on_painted)
+            self._publish(image, "outline", outline, None, record)
+            yield
+        self._publish(image, "outline", outline, None, record)
+        self._publish(image, "labels", labels, original, record)
+        yield
+
+    def _show_image(self, image: Image, role: str, values: Array, record: Any) -> Steps[None]:
+        original = yield from aside(checksum, [values])
+        if (layer := (yield from self._unedited(image, role))) is None:
+            layer = Image(values, rgb=False, **_IMAGES[role])
+            yield
+        else:
+            layer.data = values
+        self._publish(image, role, layer, original, record)
+        yield
+
+    def _show_mesh(self, image: Image, mesh: Mesh, colours: Any, record: Any) -> Steps[None]:
+        original, tints = yield from aside(lambda: (checksum(mesh), _tints(colours, mesh[2])))
+        if (layer := (yield from self._unedited(image, "surface"))) is None:
+            style = {"shading": "smooth", "visible": self._is_for_view("surface")}
+            layer = yield from aside(lambda: Surface(mesh, vertex_colors=tints, **style))
+        else:
+            layer.vertex_colors = None  # the old ones would not fit the new vertices
+            layer.data = mesh
+            yield
+            layer.vertex_colors = tints
+        self._publish(image, "surface", layer, original, record)
+        yield
+
+    def _show_contours(
+        self, image: Image, contours: list[tuple[int, Array]], colours: Any, record: Any
+    ) -> Steps[None]:
+        """As paths, since polygons would be triangulated for nothing. The outline shows the same,
+        so they start hidden."""
+        if (layer := (yield from self._unedited(image, "contours"))) is None:
+            layer = Shapes(ndim=image.ndim, opacity=1, visible=False)
+        layer.data = []
+        for first in range(0, len(contours), _PATHS_PER_STEP):
+            labels, paths = zip(*contours[first : first + _PATHS_PER_STEP], strict=True)
+            layer.add_paths(list(paths), edge_color=_tints(colours, labels), edge_width=1)
+            self._publish(image, "contours", layer, checksum(layer.data), record)
+            yield
+            if checksum(layer.data) != self._outputs[image.unique_id, "contours"].original:
+                return  # the user has begun to edit them
+
+    def _find(self, image: Image, role: str) -> _OutputLayer | None:
+        output = self._outputs.get((image.unique_id, role))
+        return output if output and output.layer in self._viewer.layers else None
+
+    def _unedited(self, image: Image, role: str) -> Steps[Any]:
+        """Our layer in this role for `image`, or None if there is none that is unedited."""
+        if (output := self._find(image, role)) is None or output.layer.ndim != image.ndim:
+            return None
+        data = output.layer.data
+        if isinstance(output.layer, Shapes):  # small, and the user could edit it meanwhile
+            now = checksum(data)
+        else:
+            now = yield from aside(checksum, data if role == "surface" else [data])
+        return output.layer if now == output.original else None
+
+    def _is_for_view(self, role: str) -> bool:
+        return _SHOWN_IN.get(role) in (None, self._viewer.dims.ndisplay)
+
+    def _follow_view(self) -> None:
+        for (_, role), output in self._outputs.items():
+            if role in _SHOWN_IN:
+                output.layer.visible = self._is_for_view(role) and not output.hidden_as_stale
+
+    def _on_painted(self, event: Any) -> None:
+        """The outline would not follow the user's brush."""
+        for output in self._outputs.values():
+            output.is_painted |= output.layer == event.source
+            if output.original is None and output.layer.data is event.source.data:
+                output.layer.visible, output.hidden_as_stale = False, True
 
     def _hide_outdated(self, image: Image, record: dict[str, Any]) -> None:
         for (owner, role), output in self._outputs.items():
             is_stale = owner == image.unique_id and output.layer.metadata.get("ccmf") is not record
-            if is_stale and output.layer.visible and role != "labels":
+            if is_stale and role != "labels" and (output.layer.visible or role in _SHOWN_IN):
                 output.layer.visible, output.hidden_as_stale = False, True
 
-    def _draw(
-        self, results: list[FrameResult], image: Image, preview: bool
-    ) -> Iterator[tuple[str, Any]]:
-        if not preview:
-            yield "ν", self._array(image, "ν", [(r, r.cut.result.nu) for r in results], _NU_STYLE)
-        labels = self._array(image, "labels", [(r, r.cut.labels) for r in results], _LABELS_STYLE)
-        yield "labels", labels
-        if preview:
-            return
-        for ndim, role, draw in ((2, "contours", _contours), (3, "surface", _meshes)):
-            fitting = (result for result in results if len(result.frame.axes) == ndim)
-            if shown := [pair for result in fitting for pair in result.surfaces.items()]:
-                colours = [labels.colormap.map(label) for label, _ in shown]
-                yield role, draw(self._reusable(image, role), shown, colours)
-        if exposed := [result for result in results if result.interior]:
-            for role, style in _INTERIOR_STYLES.items():
-                pieces = [(result, result.interior[role]) for result in exposed]
-                yield role, self._array(image, role, pieces, style)
-            vectors = np.concatenate([result.interior["flow"] for result in exposed])
-            yield "flow", _arrows(self._reusable(image, "flow"), vectors)
-
-    def _array(
-        self,
-        image: Image,
-        role: str,
-        pieces: list[tuple[FrameResult, Array]],
-        style: dict[str, Any],
-    ) -> Any:
-        shape, (first, values) = shape_of(image), pieces[0]
-        if box_shape(first.frame.box) == shape and role != "labels":
-            array = values.reshape(shape)
-        else:  # the labels are always a copy, since the user may paint on them
-            array = np.zeros(shape, np.result_type(*{values.dtype for _, values in pieces}))
-            for result, values in pieces:
-                array[result.frame.index] = values
-        layer = self._reusable(image, role)
-        if layer is None:
-            return (Labels if role == "labels" else Image)(array, **style)
-        layer.data = array
-        return layer
-
-    def _reusable(self, image: Image, role: str) -> Any:
-        """Our layer in this role for `image`, or None if there is none that is unedited."""
-        output = self._outputs.get((image.unique_id, role))
-        if output is None or output.layer.ndim != image.ndim:
-            return None
-        if _fingerprint(output.layer) != output.fingerprint:
-            return None
-        if output.hidden_as_stale:
-            output.layer.visible = True
-        return output.layer
-
-    def _publish(self, image: Image, role: str, layer: Layer, record: dict[str, Any]) -> None:
+    def _publish(self, image: Image, role: str, layer: Layer, original: Any, record: Any) -> None:
         if layer.units != image.units:
             # napari would go on slicing in the old units, until a transform is assigned too.
             layer.units, layer.scale = image.units, image.scale
@@ -140,8 +200,10 @@ class OutputLayers:
             if not np.array_equal(placement_of(layer)[name], value):  # each assignment redraws
                 setattr(layer, name, value)
         layer.metadata.update(source_of(image), ccmf=record)
+        if (old := self._find(image, role)) and old.layer == layer and old.hidden_as_stale:
+            layer.visible = self._is_for_view(role)
         # This forgets an edited predecessor, which is the user's from now on.
-        self._outputs[image.unique_id, role] = _OutputLayer(layer, _fingerprint(layer))
+        self._outputs[image.unique_id, role] = _OutputLayer(layer, original)
         layers = self._viewer.layers
         if layer not in layers:
             layer.name, selected = f"{image.name} {role}", list(layers.selection)
@@ -150,43 +212,12 @@ class OutputLayers:
             layers.selection = selected
 
 
-def _fingerprint(layer: Layer) -> Hashable:
-    """A checksum of the data. Events would miss an edit that a script makes to the array."""
-    arrays = layer.data if isinstance(layer, Shapes | Surface) else [layer.data]
-    return tuple((np.shape(a), zlib.crc32(np.ascontiguousarray(a).data)) for a in arrays)
+def _is_unedited(labels: _OutputLayer, box: Any) -> bool:
+    data, original = labels.layer.data, labels.original
+    is_alike = isinstance(data, np.ndarray) and data.shape == original.shape
+    return is_alike and np.array_equal(data[box], original[box])
 
 
-def _meshes(layer: Surface | None, meshes: list[tuple[int, Any]], colours: list[Any]) -> Surface:
-    """Each vertex has its object's id as its value."""
-    vertices, faces = zip(*(mesh for _, mesh in meshes), strict=True)
-    counts = [len(own) for own in vertices]
-    starts = np.cumsum([0, *counts[:-1]])
-    data = (
-        np.concatenate(vertices),
-        np.concatenate([own + start for own, start in zip(faces, starts, strict=True)]),
-        np.repeat([label for label, _ in meshes], counts).astype(float),
-    )
-    if layer is None:
-        return Surface(data, shading="smooth", vertex_colors=np.repeat(colours, counts, axis=0))
-    layer.vertex_colors = None  # the old ones would not fit the new vertices
-    layer.data = data
-    layer.vertex_colors = np.repeat(colours, counts, axis=0)
-    return layer
-
-
-def _contours(layer: Shapes | None, contours: list[tuple[int, Any]], colours: list[Any]) -> Shapes:
-    """Contours become paths: polygons would be triangulated for nothing."""
-    paths = [path for _, own in contours for path in own]
-    edge_colours = np.repeat(colours, [len(own) for _, own in contours], axis=0)
-    if layer is None:
-        layer = Shapes(ndim=paths[0].shape[1], opacity=1)
-    layer.data = []
-    layer.add_paths(paths, edge_color=edge_colours, edge_width=1)
-    return layer
-
-
-def _arrows(layer: Vectors | None, vectors: np.ndarray) -> Vectors:
-    if layer is None:
-        layer = Vectors(ndim=vectors.shape[2], edge_width=0.3, edge_color="cyan")
-    layer.data = vectors
-    return layer
+def _tints(colours: Any, labels: Any) -> Array:
+    own, place = np.unique(labels, return_inverse=True)
+    return np.array([colours.map(int(label)) for label in own])[place]

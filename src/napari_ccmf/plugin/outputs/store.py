@@ -10,9 +10,10 @@ from ...core.boxes import overlaps
 from ...io.table import Row
 from ...segmentation.inputs.frame import Frame
 from ...segmentation.results.outcome import Outcome
+from ...solver.solution import Status
 from ..layers.geometry import unit_symbol
+from ..runs.frame_result import FrameResult
 from ..runs.inputs import RunInputs
-from ..runs.work import FrameResult
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,7 +29,7 @@ class LatestResults:
         return [old for old in self.frames if not any(overlaps(old.frame.box, b) for b in boxes)]
 
     def rows(self, names: dict[int, str]) -> list[Row]:
-        """One row for each object of each frame. A preview's rows have no measurements."""
+        """One row for each object of each frame."""
         rows, unit = [], unit_symbol(self.image)
         for result in self.frames:
             fixed = [str(i) for i in result.frame.index if not isinstance(i, slice)]
@@ -36,9 +37,7 @@ class LatestResults:
                 row: Row = {"label": label, "name": names.get(label, "")}
                 if fixed:
                     row["frame"] = " ".join(fixed)
-                if measures := result.measures.get(label):
-                    row |= measures.columns(len(result.frame.axes), unit)
-                rows.append(row)
+                rows.append(row | result.measures[label].columns(len(result.frame.axes), unit))
         return rows
 
 
@@ -51,7 +50,7 @@ def outcome_of(results: list[FrameResult]) -> Outcome:
 
 
 def record_of(inputs: RunInputs, results: list[FrameResult]) -> dict[str, Any]:
-    """For the metadata of the output layers."""
-    status, gap, *_ = outcome_of(results)
-    record = {"version": __version__, "preview": inputs.is_preview}
+    """For the metadata of the output layers. A sketch has no results."""
+    status, gap, *_ = outcome_of(results) if results else Outcome(Status.ITERATION_LIMIT, 1.0)
+    record = {"version": __version__, "preview": not results}
     return record | {"settings": asdict(inputs.settings), "status": status, "gap": float(gap)}

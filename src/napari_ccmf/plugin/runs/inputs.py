@@ -11,7 +11,6 @@ from ...model.priors import prior_in_use, takes_means
 from ...model.scene import Scene
 from ...segmentation.inputs.frame import Frame
 from ...segmentation.inputs.image import make_scene
-from ...segmentation.inputs.prompts import add_prompts
 from ...segmentation.settings import Settings
 from ..layers.geometry import frames_to_solve, shape_of, steps_of
 from ..settings import SessionSettings
@@ -49,12 +48,13 @@ class RunInputs:
     steps: np.ndarray
     """A column for each of the image's axes: one step along it, in the world."""
     settings: SessionSettings
-    is_preview: bool
+    is_live: bool
+    """Whether a change set it off, and not the Segment button."""
     script: ConsoleScript
 
     @classmethod
     def take(
-        cls, sources: SourceLayers, settings: SessionSettings, dims: Dims, is_preview: bool
+        cls, sources: SourceLayers, settings: SessionSettings, dims: Dims, is_live: bool
     ) -> Self:
         assert sources.image is not None
         frames = frames_to_solve(sources.image, dims, settings)
@@ -62,34 +62,44 @@ class RunInputs:
         prompts = PromptSnapshot.take(sources, frames[0], needed)
         image, script = ImageSnapshot.take(sources, settings, needed), ConsoleScript(sources, dims)
         steps = steps_of(sources.image, settings.spacing)
-        return cls(image, prompts, frames, steps, settings, is_preview, script)
+        return cls(image, prompts, frames, steps, settings, is_live, script)
 
     def has_image_of(self, other: "RunInputs") -> bool:
-        """Whether what one preview has worked out can serve the other."""
-        same = self.frames == other.frames and self.settings.means == other.settings.means
+        """Whether what a run has worked out for one can serve the other."""
+        same = self.frames == other.frames and self._means == other._means
         return same and np.array_equal(self.steps, other.steps) and self.image == other.image
 
     def has_problem_of(self, other: "RunInputs") -> bool:
-        """Whether both pose the same problem, as a preview or not."""
+        """Whether both pose the same problem."""
         same = self.settings == replace(other.settings, level=self.settings.level)
         return same and self.has_image_of(other) and self.prompts == other.prompts
 
-    def scene_on(self, frame: Frame, may_be_blank: bool) -> Scene | None:
-        """None if the frame has no prompts, needs some, and may be passed over."""
-        settings, has_probability = self.settings, self.image.probability is not None
-        means = settings.means if takes_means(settings.prior, has_probability) else None
-        prompts = self.prompts.on(frame, settings)
-        is_blank = not (means or has_probability or prompts["boxes"] or prompts["seeds"].any())
-        if is_blank and may_be_blank:
-            return None
-        spacing = np.linalg.norm(self.steps[:, frame.axes], axis=0)
-        scene = make_scene(**self.image.on(frame), spacing=spacing, means=means)
-        return add_prompts(scene, **prompts)
+    @property
+    def prior(self) -> str:
+        return prior_in_use(self.settings.prior, self.image.probability is not None)
+
+    @property
+    def needs_prompts(self) -> bool:
+        return not self._means and self.image.probability is None
 
     @property
     def solver_settings(self) -> Settings:
-        chosen, preview = self.settings, self.is_preview
-        prior = prior_in_use(chosen.prior, self.image.probability is not None)
-        settings = Settings(prior, chosen.smoothness, chosen.edge_strength, find_doubts=True)
-        interior = chosen.show_interior and not preview
-        return replace(settings, preview=preview, keep_interior=interior)
+        chosen = self.settings
+        settings = Settings(self.prior, chosen.smoothness, chosen.edge_strength, find_doubts=True)
+        return replace(settings, keep_interior=chosen.show_interior)
+
+    def in_region(self, frame: Frame) -> Frame:
+        if min((frame := frame.within(self.image.region)).shape) < 1:
+            raise ValueError("The box lies outside the image. Draw it on top of the image.")
+        return frame
+
+    def spacing_on(self, frame: Frame) -> np.ndarray:
+        return np.linalg.norm(self.steps[:, frame.axes], axis=0)
+
+    def bare_scene(self, frame: Frame) -> Scene:
+        return make_scene(**self.image.on(frame), spacing=self.spacing_on(frame), means=self._means)
+
+    @property
+    def _means(self) -> tuple[float, ...] | None:
+        counts = takes_means(self.settings.prior, self.image.probability is not None)
+        return self.settings.means if counts else None

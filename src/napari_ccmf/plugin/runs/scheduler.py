@@ -1,21 +1,25 @@
-"""One run at a time in a worker thread. A newer run supersedes the one before."""
+"""One sketch and one solve at a time, each in a thread. A newer one supersedes the one before."""
 
 import math
+import time
+from collections import defaultdict
 from collections.abc import Callable, Container
 from concurrent.futures import Executor, ThreadPoolExecutor
 from functools import partial
 from threading import Event
 from typing import Any
 
-from napari.layers import Image, Layer
+from napari.layers import Image
 
-from ...segmentation.progress import Callback, Cancelled, progress_text
-from ...segmentation.segment import warm_up
+from ...core.boxes import Box
+from ...segmentation.progress import Callback, Cancelled, Progress, progress_text
+from ...segmentation.sketch import load_networks
+from ...segmentation.warm_up import compile_elsewhere, wait_for_compiler, warm_up
 from ..sources import SourceLayers
 from .inputs import RunInputs
-from .work import Caches, FrameResult, cut_again, segment_frames
+from .work import FrameMemory, Memories, segment_frames, sketch
 
-Work = Callable[[Callback], list[FrameResult]]
+Work = Callable[[Callback], Any]
 
 
 class Run:
@@ -29,17 +33,18 @@ class Run:
         self.bounds: list[tuple[float, float]] = []
         """Of the latest stage that had any."""
         self._bounds_stage, self._cancelled = "", Event()
+        self.started = time.monotonic()
         self.future = on.submit(self._do, work)
 
     def cancel(self) -> None:
         self._cancelled.set()
         self.future.cancel()  # takes effect only if the work is still queued
 
-    def _do(self, work: Work) -> list[FrameResult]:
+    def _do(self, work: Work) -> Any:
         try:
             return work(self._report)
         except Cancelled:  # here, or its traceback would keep the solver's arrays alive
-            return []
+            return None
 
     def _report(self, stage: str, lower: float, upper: float) -> bool:
         self.message = progress_text(stage, lower, upper)
@@ -56,40 +61,76 @@ class Scheduler:
 
     def __init__(self) -> None:
         self.run: Run | None = None
-        self._latest: tuple[RunInputs, Layer | None] | None = None
-        self._previews: tuple[RunInputs, Caches] | None = None
+        self.sketch: Run | None = None
+        self._solved_for: RunInputs | None = None  # by the run, or by what is shown
+        self._memories: tuple[RunInputs, Image | None, Memories] | None = None
         self._interrupted = Event()
         # With one thread, a superseded run has let go of its memory before the next one starts.
         self._worker = ThreadPoolExecutor(max_workers=1, thread_name_prefix="napari-ccmf")
+        self._sketcher = ThreadPoolExecutor(max_workers=1, thread_name_prefix="napari-ccmf-sketch")
 
     def warm_up(self) -> None:
-        """Get the kernels ready in the worker. Any run, or `cancel`, cuts that short."""
+        """Get the networks and the kernels ready. Any run, or `cancel`, cuts that short."""
         self._interrupted.clear()
-        self._worker.submit(warm_up, lambda *_: not self._interrupted.is_set())
+        self._sketcher.submit(load_networks)
+        compile_elsewhere()
+        self._worker.submit(_warm_up, lambda *_: not self._interrupted.is_set())
+
+    def is_news(self, inputs: RunInputs) -> bool:
+        """Whether neither the run under way nor the last one answers these inputs."""
+        return self._solved_for is None or not inputs.has_problem_of(self._solved_for)
+
+    def outdate(self) -> None:
+        self.cancel()
+        self._solved_for = None
+
+    def start_sketch(self, inputs: RunInputs, sources: SourceLayers, plane: Box) -> None:
+        self.cancel_sketch()
+        work = partial(sketch, inputs, plane, self._memories_for(inputs, sources))
+        self.sketch = Run(inputs, sources, lambda callback: (plane, work(callback)), self._sketcher)
 
     def segment(self, inputs: RunInputs, sources: SourceLayers) -> None:
-        """A preview starts only if the inputs have changed."""
-        caches: Caches = {}
-        if inputs.is_preview:
-            if self._latest and inputs.has_problem_of(self._latest[0]):
-                return
-            if self._previews and inputs.has_image_of(self._previews[0]):
-                caches = self._previews[1]
-            self._previews = inputs, caches
-        self.cancel()
-        self._latest = inputs, sources.image
-        self.run = Run(inputs, sources, partial(segment_frames, inputs, caches), self._worker)
+        """The Segment button forgets what is known, since a script may have changed the pixels."""
+        if not inputs.is_live:
+            self._memories = None
+        work = partial(segment_frames, inputs, self._memories_for(inputs, sources))
+        self.start(inputs, sources, work)
+        self._solved_for = inputs
 
-    def cut_again(self, inputs: RunInputs, image: Image, old: list[FrameResult]) -> None:
-        self.run = Run(inputs, SourceLayers(image), partial(cut_again, inputs, old), self._worker)
+    def start(self, inputs: RunInputs, sources: SourceLayers, work: Work) -> None:
+        self._cancel_run()
+        self.run = Run(inputs, sources, work, self._worker)
 
     def cancel(self) -> None:
-        """Abandon the current run. Its worker stops at its next progress report."""
+        """Abandon all work. A worker stops at its next progress report."""
+        self.cancel_sketch()
+        self._cancel_run()
+
+    def cancel_sketch(self) -> None:
+        if self.sketch is not None:
+            self.sketch.cancel()
+            self.sketch = None
+
+    def forget(self, run: Run) -> None:
+        """It has been shown, or has failed."""
+        self.run, self.sketch = (None if own is run else own for own in (self.run, self.sketch))
+
+    def forget_deleted(self, layers: Container[Any]) -> None:
+        if self._memories and self._memories[1] not in layers:
+            self._solved_for = self._memories = None
+
+    def _cancel_run(self) -> None:
         self._interrupted.set()
         if self.run is not None:
             self.run.cancel()
             self.run = None
 
-    def forget_deleted(self, layers: Container[Any]) -> None:
-        if self._latest and self._latest[1] not in layers:
-            self._latest = self._previews = None
+    def _memories_for(self, inputs: RunInputs, sources: SourceLayers) -> Memories:
+        if not (self._memories and inputs.has_image_of(self._memories[0])):
+            self._memories = inputs, sources.image, defaultdict(FrameMemory)
+        return self._memories[2]
+
+
+def _warm_up(callback: Callback) -> None:
+    wait_for_compiler(Progress(callback))
+    warm_up(callback)

@@ -1,84 +1,102 @@
-"""What the worker does, and what comes of it. It raises `Cancelled` when it is told to stop."""
+"""What the workers do. Each function raises `Cancelled` when its callback says to stop."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, field, replace
-from typing import Any
+from collections import defaultdict
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ...core.arrays import Array
+from ...core.boxes import Box, box_shape, clipped_box, corners, overlaps, relative
 from ...model.scene import Scene
+from ...segmentation.cache import ObjectCache
 from ...segmentation.inputs.frame import Frame
-from ...segmentation.inputs.prompts import MissingPrompts
+from ...segmentation.inputs.prompts import MissingPrompts, add_prompts
 from ...segmentation.objects import segment_scene
-from ...segmentation.preview_cache import PreviewCache
 from ...segmentation.progress import Callback, Cancelled, Progress
-from ...segmentation.results.cut import Cut, Measures
-from ...segmentation.results.inspection import Inspection
+from ...segmentation.results.cut import Cut
+from ...segmentation.sketch import Sketcher
+from ...segmentation.tracking import carried_seeds
+from ...segmentation.warm_up import wait_for_compiler
 from ...solver.solution import Status
+from .frame_result import FrameResult
 from .inputs import RunInputs
 
-Caches = dict[int, PreviewCache]
-"""For each frame, what earlier previews left. Only the worker touches them."""
+
+class FrameMemory:
+    """What the runs on one frame of one image leave for each other."""
+
+    def __init__(self) -> None:
+        self.solved = ObjectCache()
+        self.sketcher = Sketcher(self.solved)
+        self._bare: Scene | None = None
+
+    def scene(self, inputs: RunInputs, frame: Frame, prompts: dict[str, Any]) -> Scene:
+        self._bare = self._bare or inputs.bare_scene(frame)
+        return add_prompts(self._bare, **prompts)
 
 
-@dataclass(eq=False)
-class FrameResult:
-    """Points are in the indices of the whole layer. A preview has only labels and doubts."""
-
-    frame: Frame
-    cut: Cut
-    inspection: Inspection
-    surfaces: dict[int, Any] = field(default_factory=dict)
-    measures: dict[int, Measures] = field(default_factory=dict)
-    interior: dict[str, Array] = field(default_factory=dict)
-
-    @property
-    def objects(self) -> tuple[int, ...]:
-        return self.cut.result.objects
-
-    @property
-    def doubts(self) -> list[tuple[float, Array]]:
-        return [(score, self.frame.lift(at[None])[0]) for score, at in self.inspection.least_sure()]
-
-    def describe(self, label: int, read: Callable[[Frame], Array], steps: Array) -> None:
-        """Add an object's surface and measures. `read` gives the intensities."""
-        frame = self.frame
-        surface, measures = self.cut.describe(
-            label, lambda box: read(frame.part(box)), steps[:, frame.axes]
-        )
-        self.measures[label] = measures
-        if measures.volume and len(frame.axes) == 2:
-            self.surfaces[label] = [frame.lift(contour) for contour in surface]
-        elif measures.volume:
-            self.surfaces[label] = self._in_layer(surface[0]), surface[1]
-
-    def expose(self) -> None:
-        """Add the cut, the metric and the flow."""
-        cut, metric = self.inspection.cut_and_metric()
-        ends = (map(self._in_layer, pair) for pair in self.inspection.arrows())
-        flow = np.concatenate([np.stack([starts, tips - starts], axis=1) for starts, tips in ends])
-        self.interior = {"cut λ": cut, "metric g": metric, "flow": flow}
-
-    def _in_layer(self, points: Array) -> Array:
-        """Half a voxel beyond the image, a point would shift napari's sliders to skip slices."""
-        return self.frame.lift(points.clip(0, np.subtract(self.frame.shape, 1)))
+Memories = defaultdict[int, FrameMemory]
+"""By the frame's place among the inputs'."""
 
 
-def segment_frames(inputs: RunInputs, caches: Caches, callback: Callback) -> list[FrameResult]:
+class Carried(NamedTuple):
+    results: list[FrameResult]
+    seeds: list[tuple[Frame, Array]]
+    """Those that were added to the user's own."""
+
+
+def sketch(inputs: RunInputs, plane: Box, memories: Memories, callback: Callback) -> Array:
+    """The labels on a box of the layer that is one slice thick."""
+    number = next(k for k, frame in enumerate(inputs.frames) if overlaps(frame.box, plane))
+    frame, memory = inputs.in_region(inputs.frames[number]), memories[number]
+    scene = memory.scene(inputs, frame, inputs.prompts.on(frame, inputs.settings))
+    labels = np.zeros(box_shape(plane), np.min_scalar_type(max(scene.prompts.objects)))
+    if overlaps(frame.box, plane):
+        shown = clipped_box(*corners(plane), frame.box)
+        own = tuple(relative(shown, frame.box)[axis] for axis in frame.axes)
+        found = memory.sketcher.labels(scene, own, inputs.settings.level, Progress(callback))
+        labels[relative(shown, plane)] = found.reshape(box_shape(shown))
+    return labels
+
+
+def segment_frames(inputs: RunInputs, memories: Memories, callback: Callback) -> list[FrameResult]:
+    wait_for_compiler(Progress(callback))
     results, count = list[FrameResult](), len(inputs.frames)
-    for number, frame in enumerate(inputs.frames, start=1):
-        frame = frame.within(inputs.image.region)
-        if min(frame.shape) < 1:
-            raise ValueError("The box lies outside the image. Draw it on top of the image.")
-        prefix = f"Frame {number} of {count}: " if count > 1 else ""
+    for number, frame in enumerate(map(inputs.in_region, inputs.frames)):
+        prompts = inputs.prompts.on(frame, inputs.settings)
+        is_blank = inputs.needs_prompts and not (prompts["boxes"] or prompts["seeds"].any())
+        if is_blank and (results or number + 1 < count):
+            continue
+        prefix = f"Frame {number + 1} of {count}: " if count > 1 else ""
         try:
-            if scene := inputs.scene_on(frame, may_be_blank=bool(results) or number < count):
-                cache = caches.setdefault(number, PreviewCache()) if inputs.is_preview else None
-                results.append(_solved(inputs, frame, scene, cache, _prefixed(prefix, callback)))
+            results.append(_solved(inputs, frame, prompts, memories[number], prefix, callback))
         except MissingPrompts as error:
-            raise MissingPrompts(f"{prefix}{error}") from None
+            raise type(error)(f"{prefix}{error}") from None
     return results
+
+
+def carry(inputs: RunInputs, start: FrameResult, callback: Callback) -> Carried:
+    """Segment each of the inputs' frames from seeds that the result on the one before gives."""
+    wait_for_compiler(Progress(callback))
+    done, last, count = Carried([], []), start, len(inputs.frames)
+    for number, frame in enumerate(map(inputs.in_region, inputs.frames), start=1):
+        prefix, prompts = f"Frame {number} of {count}: ", inputs.prompts.on(frame, inputs.settings)
+        Progress(callback).begin(f"{prefix}Following the objects")
+        greys = [inputs.image.intensities(own).mean(axis=-1) for own in (last.frame, frame)]
+        own, background = prompts["seeds"], prompts["background"]
+        seeds = carried_seeds(
+            greys[0], greys[1], np.asarray(last.cut.labels), inputs.spacing_on(frame), background
+        )
+        # Where the user has marked an object on this frame, that counts and not our guess.
+        marked = [*np.setdiff1d(own, background), *prompts["boxes"]]
+        seeds[(own != 0) | np.isin(seeds, marked)] = 0
+        if not (seeds.any() or any(marked)):
+            break  # every object is lost
+        prompts["seeds"] = np.where(own != 0, own, seeds)
+        last = _solved(inputs, frame, prompts, FrameMemory(), prefix, callback)
+        done.results.append(last)
+        done.seeds.append((frame, seeds))
+    return done
 
 
 def cut_again(inputs: RunInputs, old: list[FrameResult], callback: Callback) -> list[FrameResult]:
@@ -86,23 +104,30 @@ def cut_again(inputs: RunInputs, old: list[FrameResult], callback: Callback) -> 
     results = []
     for before in old:
         cut = Cut(before.cut.result, inputs.settings.level)
-        results.append(replace(before, cut=cut, surfaces={}, measures={}))
-        if before.measures:
-            _describe(results[-1], inputs, callback)
+        results.append(FrameResult(before.frame, cut, before.inspection, interior=before.interior))
+        _describe(results[-1], inputs, callback)
     return results
 
 
 def _solved(
-    inputs: RunInputs, frame: Frame, scene: Scene, cache: PreviewCache | None, callback: Callback
+    inputs: RunInputs,
+    frame: Frame,
+    prompts: dict[str, Any],
+    memory: FrameMemory,
+    prefix: str,
+    callback: Callback,
 ) -> FrameResult:
-    result, inspection = segment_scene(scene, inputs.solver_settings, callback, previews=cache)
+    def report(stage: str, lower: float, upper: float) -> bool | None:
+        return callback(prefix + stage, lower, upper)
+
+    scene = memory.scene(inputs, frame, prompts)
+    result, inspection = segment_scene(scene, inputs.solver_settings, report, cache=memory.solved)
     if result.status is Status.CANCELLED:
         raise Cancelled
     solved = FrameResult(frame, Cut(result, inputs.settings.level), inspection)
     if inspection.interiors:
         solved.expose()
-    if not inputs.is_preview:
-        _describe(solved, inputs, callback)
+    _describe(solved, inputs, report)
     return solved
 
 
@@ -110,7 +135,3 @@ def _describe(result: FrameResult, inputs: RunInputs, callback: Callback) -> Non
     for label in result.objects:
         Progress(callback).begin("Building surfaces")
         result.describe(label, inputs.image.intensities, inputs.steps)
-
-
-def _prefixed(prefix: str, callback: Callback) -> Callback:
-    return lambda stage, lower, upper: callback(prefix + stage, lower, upper)

@@ -19,6 +19,7 @@ class Binding:
     def __init__(self, controls: Controls, session: Session) -> None:
         self._controls, self._session = controls, session
         self._labels: list[int] = []  # of the table's rows
+        self._rows: list[dict[str, Any]] = []
         self._spacing_text = ""
         self.is_writing = False
         controls.table.native.itemChanged.connect(self._on_cell_edited)
@@ -69,10 +70,14 @@ class Binding:
         image = self._session.sources.image
         self._spacing_text = "" if image is None else _text(self._session.spacing)
         self._controls.spacing.value = self._spacing_text
+        unit = self._session.unit
+        self._controls.spacing.label = f"Spacing ({unit})" if unit else "Spacing"
 
     def write_table(self) -> None:
         rows, table = self._session.table(), self._controls.table
-        columns = list(dict.fromkeys(key for row in rows for key in row))
+        if rows == self._rows:  # so that the user's selection stays
+            return
+        self._rows, columns = rows, list(dict.fromkeys(key for row in rows for key in row))
         self._labels = [row["label"] for row in rows]
         cells = [[_cell(row.get(column, "")) for column in columns] for row in rows]
         with self.writing():

@@ -23,6 +23,7 @@ SHORTCUTS = {
     "background": "Shift-B",
     "new_object": "Shift-N",
     "where_next": "Shift-W",
+    "accept": "K",
 }
 _AXES = [("None", None), *((f"Along axis {axis}", axis) for axis in range(5))]
 _TABLE_HEIGHT = 130
@@ -56,7 +57,9 @@ class Controls:
             "first_axis_is_time": widgets.CheckBox(**_described("First axis is time")),
             "show_interior": widgets.CheckBox(**_described("Show λ, g and the flow")),
         }
-        self.live = widgets.CheckBox(**_described("Live preview"))
+        self.live = widgets.CheckBox(value=True, **_described("Live"))
+        self.click_mode = widgets.CheckBox(**_described("Click mode"))
+        self.frames = widgets.SpinBox(value=10, min=1, max=10**6, **_described("Frames"))
         self.margin = widgets.SpinBox(value=3, min=1, max=100, **_described("Margin"))
         self.spacing = widgets.LineEdit(**_described("Spacing"))
         self.intensity_range = widgets.LineEdit(**_described("Intensities"))
@@ -69,6 +72,8 @@ class Controls:
         # A range of zero makes a busy bar: how many stages a run needs is not known in advance.
         self.progress = widgets.ProgressBar(min=0, max=0, tooltip="A run is under way.")
         self.plot, self.message, self.table = BoundsPlot(), _message(), _table()
+        self.notice = _message()  # for what must outlast the next message
+        self.recovery = _row(self.buttons["restore"], self.buttons["discard"])
         self.sections: dict[str, QCollapsible] = {}
         self._bodies: list[widgets.Container] = []  # Qt holds only their native halves
 
@@ -76,16 +81,18 @@ class Controls:
         s, o, b = self.sources, self.settings, self.buttons
         add = _row(b["new_seeds"], b["new_object"], b["boxes"])
         root.extend([_form(s["image"], s["seeds"], self.spacing), add])
-        root.append(_row(b["object"], b["background"]))
+        root.append(_row(b["object"], b["background"], self.click_mode))
         root.extend([_form(o["smoothness"], o["edge_strength"]), _row(self.live, b["where_next"])])
-        root.extend([_row(b["run"], b["cancel"]), self.progress, self.message])
+        root.extend([_row(b["run"], b["cancel"], b["accept"]), self.progress, self.message])
+        root.extend([self.notice, self.recovery])
         more = s["boxes"], o["complete_slices"], o["background"], s["background_seeds"]
         region = o["scope"], s["mask"], s["box"], self.intensity_range, s["channels"]
         layout = root.native.layout()
         for title, *parts in (
-            ("Objects", self.table, _form(self.target), _row(b["accept"], b["save_table"])),
+            ("Objects", self.table, _form(self.target), b["save_table"]),
             ("More seeds", _form(*more, s["points"], self.to_refine, self.margin), b["refine"]),
-            ("Region and channels", _form(*region), o["first_axis_is_time"]),
+            ("Region and channels", _form(*region)),
+            ("Series", o["first_axis_is_time"], _form(self.frames), b["carry"]),
             ("Prior and level", _form(o["prior"], self.means, s["probability"], o["level"])),
             ("Save and inspect", _row(b["save"], b["load"]), b["copy"], o["show_interior"]),
         ):
@@ -97,6 +104,10 @@ class Controls:
         layout.setSpacing(3)
         layout.addStretch()
         layout.insertWidget(layout.indexOf(self.message.native) + 1, self.plot)
+
+    def notify(self, text: str, offers_recovery: bool = False) -> None:
+        self.notice.value, self.notice.visible = text, bool(text)
+        self.recovery.visible = offers_recovery
 
     def reset_choices(self) -> None:
         for chooser in (*self.sources.values(), self.to_refine, self.target):
@@ -120,6 +131,9 @@ _BUTTONS = [
     ("run", "Segment", "Solve at full accuracy."),
     ("cancel", "Cancel", "Stop, and keep the last result."),
     ("accept", "Accept", "Copy the selected objects, or all, to your layer. Clear their seeds."),
+    ("carry", "Carry on", "Follow this frame's objects through the next frames."),
+    ("restore", "Restore", "Bring back the prompts that a crash left behind."),
+    ("discard", "Discard", "Delete the prompts that a crash left behind."),
     ("save_table", "Save CSV…", "Save the table of measurements."),
     ("refine", "Make seeds from it", "Its eroded inside and outside become a new seeds layer."),
     ("save", "Save session…", "Save the seeds, names and settings to one file."),
@@ -130,7 +144,9 @@ _TOOLTIPS = {
     "Complete slices": "Along this axis, all that is unpainted on a painted slice is background.",
     "First axis is time": "Treat a layer of three axes as a series of 2D frames.",
     "Show λ, g and the flow": "At the next Segment, add layers for the cut, metric and flow.",
-    "Live preview": "Update the labels after each stroke or setting.",
+    "Live": "Sketch the slice after each change, and give the result when you pause.",
+    "Click mode": "Each click is a new object. Shift-click adds to the last one, or takes from it.",
+    "Frames": "How many of the next frames to carry the objects to.",
     "Margin": "How many voxels a refined boundary may move.",
     "Spacing": "A voxel's size on each axis. Type over it, or clear it to use the layer's.",
     "Intensities": "Objects may lie only on intensities in this range, such as -50 250.",

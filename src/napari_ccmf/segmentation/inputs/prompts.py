@@ -22,6 +22,10 @@ class MissingPrompts(ValueError):  # noqa: N818
     """There is nothing to segment until more is painted."""
 
 
+class NoPrompts(MissingPrompts):
+    """Nothing at all is painted."""
+
+
 def add_prompts(
     scene: Scene,
     max_memory: float | None = None,
@@ -149,7 +153,7 @@ def _check_something_to_segment(prompts: Prompts, scene: Scene) -> None:
         return
     if not prompts.objects:
         kind, label = "object " * bool(prompts.stroke_boxes), prompts.background
-        raise MissingPrompts(
+        raise (MissingPrompts if kind else NoPrompts)(
             f"There are no {kind}seeds{where}. Paint a stroke inside each object with label "
             f"{1 + (label == 1)} or another; label {label} is the background's."
         )

@@ -62,8 +62,8 @@ class Band:
         self.point = Point(np.where(role == FREE, nu, role), lam, lattice.flow_by_edge(flow))
 
     @classmethod
-    def everywhere(cls, resolution: Resolution, previous: WarmStart | None = None) -> "Band":
-        return cls(resolution, np.arange(resolution.grid.size), 0, previous)
+    def everywhere(cls, resolution: Resolution) -> "Band":
+        return cls(resolution, np.arange(resolution.grid.size), 0)
 
     @cached_property
     def contested(self) -> Problem:

@@ -28,19 +28,23 @@ def solve_finest(
 
     surface = resolution.surface()
     band = Band(resolution, np.concatenate([surface, resolution.undecided()]), _WIDTH, None, budget)
-    outcome = close_gap(band, settings.tol, settings, budget, progress)
-    for _ in range(_MOST_WIDENINGS):
-        pressed = band.pressed()
-        if len(pressed) <= _PRESSING * settings.tol * len(surface):
+    most_pressed, outcome = _PRESSING * settings.tol * len(surface), None
+    for widenings in range(_MOST_WIDENINGS, -1, -1):
+        if outcome is None:  # no Newton step is spent on a band that the surface is leaving
+            band.sweep_to(_WARMING_GAP, _WARMING_SWEEPS, progress.bounds)
+            if len(band.pressed()) <= most_pressed or not widenings:
+                outcome = _from_warm(band, settings.tol, settings, budget, progress)
+        else:  # away from the change the point is still optimal, and a few sweeps usually do
+            widened = band.sweep_to(settings.tol, _WARMING_SWEEPS, progress.bounds)
+            if widened.status is not Status.OPTIMAL:
+                widened = close_gap(band, settings.tol, settings, budget, progress)
+            outcome = widened.after(outcome)
+        if len(pressed := band.pressed()) <= most_pressed or not widenings:
             break
         chase(resolution, pressed, progress)
         core = np.concatenate([resolution.surface(), band.undecided(), pressed])
         band = Band(resolution, core, _WIDTH, band.leave(), budget)
-        # Away from the change the point is still optimal, and a few sweeps usually settle the rest.
-        widened = band.sweep_to(settings.tol, _WARMING_SWEEPS, progress.bounds)
-        if widened.status is not Status.OPTIMAL:
-            widened = close_gap(band, settings.tol, settings, budget, progress)
-        outcome = widened.after(outcome)
+    assert outcome is not None
     if outcome.status is Status.OPTIMAL:
         outcome = outcome._replace(status=Status.OPTIMAL_IN_BAND)
     return band, outcome
@@ -50,9 +54,16 @@ def close_gap(
     band: Band, tol: float, settings: Settings, budget: Budget, progress: Progress
 ) -> Outcome:
     """Solve the band's problem by the method that the user chose."""
+    if settings.method == "newton":
+        band.sweep_to(_WARMING_GAP, _WARMING_SWEEPS, progress.bounds)
+    return _from_warm(band, tol, settings, budget, progress)
+
+
+def _from_warm(
+    band: Band, tol: float, settings: Settings, budget: Budget, progress: Progress
+) -> Outcome:
     if settings.method == "sweeps":
         return band.sweep_to(tol, SWEEP_LIMIT, progress.bounds)
-    band.sweep_to(_WARMING_GAP, _WARMING_SWEEPS, progress.bounds)
     band.resolution.forget_terms()
     size = budget.block_size(band.resolution.grid.box, band.problem.size)
     solution = solve_in_blocks(band.contested, tol, band.point, progress.bounds, size)

@@ -9,7 +9,7 @@ from ...solver.sweeps import Sweeps
 from ..budget import SEARCH_NODES
 from ..progress import Progress
 from . import cells
-from .band import Band, WarmStart
+from .band import Band
 from .resolution import Resolution
 
 SMALL = 60_000  # voxels; a box up to this size is solved whole
@@ -17,7 +17,7 @@ SMALL = 60_000  # voxels; a box up to this size is solved whole
 _COARSEST_CELLS = 30_000
 _LARGEST_REFINEMENT = 3.0  # along one axis, from a resolution to the next
 _COARSEST_GAP, _COARSEST_SWEEPS = 0.03, 1000
-_SEARCH_SWEEPS, _PREVIEW_SWEEPS = 40, 20
+_SEARCH_SWEEPS = 40
 _SEARCH_WIDTH, _CHASE_WIDTH = 2, 4
 _NODES_PER_CORE_CELL = 5
 _MOST_CHASES = 100
@@ -34,21 +34,14 @@ def grids(box: Box, voxel: tuple[float, ...], ndim: int) -> list[Grid]:
     return [*(Grid.of_at_most(size, box, voxel) for size in sizes), finest]
 
 
-def sweep_everywhere(
-    resolution: Resolution, start: WarmStart | None, progress: Progress
-) -> WarmStart:
-    """Solve the coarsest grid roughly. Returns what a later solve on it may start from."""
-    band = Band.everywhere(resolution, start)
-    band.sweep_to(_COARSEST_GAP, _COARSEST_SWEEPS, progress.bounds)
-    return band.leave()
+def sweep_everywhere(resolution: Resolution, progress: Progress) -> None:
+    Band.everywhere(resolution).sweep_to(_COARSEST_GAP, _COARSEST_SWEEPS, progress.bounds)
 
 
-def sweep_near_surface(resolution: Resolution, preview: bool, progress: Progress) -> None:
+def sweep_near_surface(resolution: Resolution, progress: Progress) -> None:
     # Coarse grids lose thin structures, so the band also takes in what the evidence disputes.
     core = np.concatenate([resolution.surface(), resolution.disputed()])
-    hasty = preview and resolution.grid.is_full_resolution
-    width, sweeps = (1, _PREVIEW_SWEEPS) if hasty else (_SEARCH_WIDTH, _SEARCH_SWEEPS)
-    chase(resolution, _search(resolution, core, width, sweeps, progress), progress)
+    chase(resolution, _search(resolution, core, _SEARCH_WIDTH, progress), progress)
 
 
 def chase(resolution: Resolution, pressed: Array, progress: Progress) -> None:
@@ -57,19 +50,17 @@ def chase(resolution: Resolution, pressed: Array, progress: Progress) -> None:
         pressed = pressed[resolution.flags.ravel()[pressed] & cells.VISITED == 0]
         if not len(pressed):
             return
-        pressed = _search(resolution, pressed, _CHASE_WIDTH, _SEARCH_SWEEPS, progress)
+        pressed = _search(resolution, pressed, _CHASE_WIDTH, progress)
 
 
-def _search(
-    resolution: Resolution, core: Array, width: int, count: int, progress: Progress
-) -> Array:
+def _search(resolution: Resolution, core: Array, width: int, progress: Progress) -> Array:
     """Sweep round the core, in pieces that fit the processor's cache. Returns the pressed cells."""
     core.sort()
     pressed = []
     for piece in np.array_split(core, 1 + _NODES_PER_CORE_CELL * len(core) // SEARCH_NODES):
         band = Band(resolution, piece, width)
         sweeps = Sweeps(band.problem, band.point)
-        for _ in range(count):
+        for _ in range(_SEARCH_SWEEPS):
             sweeps.advance()
             progress.pause()
         band.accept(sweeps.point)

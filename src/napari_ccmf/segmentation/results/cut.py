@@ -30,6 +30,15 @@ class Cut:
         self.result, self.level = result, level
         self.labels = result.labels if level == LEVEL.default else result.labels_at(level)
 
+    def touches_border(self, label: int) -> bool:
+        box, shape = self.result.box(label), self.labels.shape
+        return any(
+            (self.labels[box].take(end, axis) == label).any()
+            for axis, (side, length) in enumerate(zip(box, shape, strict=True))
+            for end, is_there in ((0, side.start == 0), (-1, side.stop == length))
+            if is_there and length > 1
+        )
+
     def describe(
         self, label: int, intensities: Callable[[Box], Array], steps: Array
     ) -> tuple[Any, Measures]:

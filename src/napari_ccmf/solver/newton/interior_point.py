@@ -7,6 +7,7 @@ from ..problem import Problem
 from ..solution import Monitor, Point, Solution, Status
 from .iterate import advance, cold_start, complementarity, pair_count, step_length, warm_start
 from .kkt import KKTSystem
+from .multigrid import Hierarchy
 
 _REDUCTION = 0.15  # of the gap, aimed for by each step
 _STEP_LIMIT = 100
@@ -23,7 +24,8 @@ def solve_by_newton(
     true_gap = bracket.tighten(x.point) if start is None else 0.0
     if bracket.gap <= _ROUNDING:
         return bracket.solution(Status.OPTIMAL if bracket.gap <= tol else Status.STALLED)
-    system, pairs = KKTSystem(problem, bracket.report), pair_count(problem)
+    hierarchy = Hierarchy.MIXED if start is None else Hierarchy.AGGREGATES
+    system, pairs = KKTSystem(problem, hierarchy, bracket.report), pair_count(problem)
     widths = deque([bracket.width], maxlen=_PATIENCE)
 
     for steps in range(1, _STEP_LIMIT + 1):

@@ -22,7 +22,7 @@ from ..problem import FREE, Problem
 from .cg import conjugate_gradients
 from .iterate import Iterate
 from .matrix import ReducedMatrix
-from .multigrid import Multigrid
+from .multigrid import Hierarchy, Multigrid
 
 _RESIDUAL_SHARE = 0.8  # of the surrogate gap; a residual moves the bounds by about its own size
 _HARD = 80  # CG iterations, beyond which the dearer hierarchy pays
@@ -31,11 +31,11 @@ _HARD = 80  # CG iterations, beyond which the dearer hierarchy pays
 class KKTSystem:
     """Finds search directions. The sparsity pattern and the storage outlive each step."""
 
-    def __init__(self, problem: Problem, pause: Callable[[], None]) -> None:
+    def __init__(self, problem: Problem, hierarchy: Hierarchy, pause: Callable[[], None]) -> None:
         """`pause` is called between pieces of work, and may raise to end it."""
         self._problem, self._pause = problem, pause
         self._matrix = ReducedMatrix(problem)
-        self._aggregate = True
+        self._hierarchy = hierarchy
         self.cg_iterations = 0
 
     def direction(self, x: Iterate, mu: float, eta: float) -> Iterate:
@@ -44,7 +44,7 @@ class KKTSystem:
             raise FloatingPointError("the iterate has left the interior")
         p = self._problem
         self._matrix.update(x)
-        multigrid = Multigrid(self._matrix, self._aggregate, self._pause)
+        multigrid = Multigrid(self._matrix, self._hierarchy, self._pause)
         rhs = np.zeros((p.size, 2))
         run_waves(_edge_terms, p.edge_waves, p.tail, p.head, p.weight, x, rhs)
         run(_node_terms, p.node_spans, p.role, p.capacity, p.unary, mu, x, rhs)
@@ -53,7 +53,9 @@ class KKTSystem:
             self._matrix, multigrid, rhs, x.lam, _RESIDUAL_SHARE * eta, self._pause
         )
         self.cg_iterations += iterations
-        self._aggregate &= iterations <= _HARD
+        if iterations > _HARD:
+            self._hierarchy = Hierarchy.RUGE_STUBEN
+        self._hierarchy = max(self._hierarchy, Hierarchy.MIXED)  # a second step is a harder one
         del multigrid, rhs  # the step is as large again
 
         step = Iterate(*(np.zeros(len(values)) for values in x))

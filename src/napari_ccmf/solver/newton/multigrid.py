@@ -3,12 +3,13 @@
 Gauss-Seidel on all of K removes the error that couples ν and λ, which is local. What it leaves is
 smooth in ν, so only K_νν, a weighted Laplacian, goes down the hierarchy. PyAMG gathers strongly
 joined nodes into aggregates for the first coarse level, which is cheap and shrinks the problem
-about tenfold, and builds its Ruge-Stüben hierarchy under that.
+about tenfold. What lies under that depends on the `Hierarchy`.
 """
 
 from collections.abc import Callable
+from enum import IntEnum
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyamg
@@ -24,18 +25,34 @@ _STRONG = 0.08  # |K_ij| against √(K_ii K_jj)
 _COARSEST = 500  # nodes on the one level that is factorised
 
 
+class Hierarchy(IntEnum):
+    """From the cheapest to build to the sturdiest."""
+
+    AGGREGATES = 0  # on every level; enough near the optimum, where bounds hold most of the nodes
+    MIXED = 1  # Ruge-Stüben under one level of aggregates
+    RUGE_STUBEN = 2
+
+
+class _Level(NamedTuple):
+    """As PyAMG names them: the matrix, the prolongation and the restriction."""
+
+    A: Any
+    P: Any
+    R: Any
+
+
 class Multigrid:
     """Built anew for each Newton step: old aggregates cost more iterations than new ones do."""
 
-    def __init__(self, matrix: ReducedMatrix, aggregate: bool, pause: Callable[[], None]) -> None:
-        """Without `aggregate`, Ruge-Stüben gets all of K_νν: dearer, but far sturdier."""
-        self._matrix = matrix
+    def __init__(self, matrix: ReducedMatrix, kind: Hierarchy, pause: Callable[[], None]) -> None:
+        self._matrix, aggregate = matrix, kind < Hierarchy.RUGE_STUBEN
         self._owner = _aggregates(matrix.rows) if aggregate else _singletons(matrix.rows)
         pause()
         self._size = int(self._owner.max()) + 1
         if self._size:
             entries = _galerkin(matrix.rows, self._owner, self._size)
-            self._solve_coarse = _coarse_solver(sparse.csr_array(entries, shape=(self._size,) * 2))
+            coarse = sparse.csr_array(entries, shape=(self._size,) * 2)
+            self._solve_coarse = _coarse_solver(coarse, kind)
         self._residual = np.zeros(len(self._owner))
 
     def cycle(self, rhs: Array, x: Array) -> None:
@@ -66,11 +83,18 @@ def _singletons(rows: Rows) -> Array:
     return np.where(free, np.cumsum(free) - 1, -1).astype(np.int32)
 
 
-def _coarse_solver(matrix: sparse.csr_array) -> Callable[[Array], Array]:
+def _coarse_solver(matrix: sparse.csr_array, kind: Hierarchy) -> Callable[[Array], Array]:
     if not np.isfinite(matrix.data).all():
         raise FloatingPointError("the system has overflowed")
     levels = []
-    if matrix.shape[0] > _COARSEST:
+    while matrix.shape[0] > _COARSEST and kind is Hierarchy.AGGREGATES:
+        strong = pyamg.strength.symmetric_strength_of_connection(matrix, _STRONG)
+        up = sparse.csr_array(pyamg.aggregation.standard_aggregation(strong)[0], dtype=float)
+        if not up.nnz:
+            break
+        levels.append(_Level(matrix, up, up.T.tocsr()))
+        matrix = levels[-1].R @ matrix @ up
+    if matrix.shape[0] > _COARSEST and kind is not Hierarchy.AGGREGATES:
         # Classical interpolation would print warnings from C on degenerate rows. Without the second
         # pass, a photograph's weights leave clusters with no coarse node, and CG takes ten times
         # the iterations.

@@ -1,0 +1,74 @@
+"""Where the prompts are kept against a crash: session files in a folder that is ours alone."""
+
+import hashlib
+import re
+import time
+import uuid
+from contextlib import suppress
+from pathlib import Path
+
+import numpy as np
+import platformdirs
+import psutil
+from napari.layers import Image
+
+from ..layers.geometry import full_resolution
+
+_NAME = re.compile(r"([0-9a-f]{16})-(\d+)-(\d+)-[0-9a-f]{8}\.ccmf")  # image, process, its start
+_KEPT_SECONDS = 30 * 24 * 3600
+_SAMPLES = 16  # along each axis
+
+
+def folder() -> Path:
+    return platformdirs.user_state_path("napari-ccmf", appauthor=False) / "autosave"
+
+
+class Autosave:
+    """A file for each image that was worked on. One that outlives its process tells of a crash."""
+
+    def __init__(self) -> None:
+        process = psutil.Process()
+        self._owner = f"{process.pid}-{int(process.create_time())}-{uuid.uuid4().hex[:8]}"
+        self._written: set[Path] = set()
+
+    def path_for(self, image: Image) -> Path:
+        folder().mkdir(parents=True, exist_ok=True, mode=0o700)
+        self._written.add(path := folder() / f"{_key(image)}-{self._owner}.ccmf")
+        return path
+
+    def discard(self) -> None:
+        while self._written:
+            remove(self._written.pop())
+
+
+def left_by_a_crash(image: Image) -> Path | None:
+    """The newest file for this image. Those that nobody has wanted for a month are removed."""
+    found, key = [], _key(image)
+    for path in folder().glob("*.ccmf"):
+        with suppress(OSError):
+            if (name := _NAME.fullmatch(path.name)) and not _is_alive(int(name[2]), int(name[3])):
+                if time.time() - (changed := path.stat().st_mtime) > _KEPT_SECONDS:
+                    remove(path)
+                elif name[1] == key:
+                    found.append((changed, path))
+    return max(found)[1] if found else None
+
+
+def remove(path: Path) -> None:
+    with suppress(OSError):
+        path.unlink()
+
+
+def _is_alive(pid: int, started: int) -> bool:
+    try:
+        return abs(psutil.Process(pid).create_time() - started) < 5  # a number may be reused
+    except psutil.Error:
+        return False
+
+
+def _key(image: Image) -> str:
+    """By a sample of the pixels, since many scans share a name and a shape."""
+    data, facts = full_resolution(image), image.name.encode()
+    if isinstance(data, np.ndarray):  # sampling a lazy one would read all over it
+        facts = data[tuple(slice(None, None, n // _SAMPLES + 1) for n in data.shape)].tobytes()
+    return hashlib.sha256(facts + repr(tuple(data.shape)).encode()).hexdigest()[:16]

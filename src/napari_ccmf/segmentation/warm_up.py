@@ -1,0 +1,68 @@
+"""Compile the kernels, or load them from the cache, before the user is waiting for them."""
+
+import atexit
+import hashlib
+import platform
+import subprocess
+import sys
+import time
+from contextlib import suppress
+from pathlib import Path
+from typing import Any, cast
+
+import numba
+import numpy as np
+
+from ..core.kernels import kernels_ready
+from ..model.priors import GEODESIC, LEARNED
+from ..solver.solution import Status
+from .multiresolution import cells
+from .progress import Callback, Progress
+from .segment import segment
+
+_compilers: list[subprocess.Popen[bytes]] = []  # none, or the one process that was started
+
+
+def warm_up(progress: Callback | None) -> None:
+    """Segment a noisy ball that is just large enough to take every stage."""
+    if kernels_ready.is_set():
+        return
+    distance = np.linalg.norm(np.indices((44, 44, 44)) - 22, axis=0)
+    image = (distance < 14) + np.random.default_rng(0).normal(0, 0.2, distance.shape)
+    seeds = 2 * (distance < 3) + (distance > 21)
+    for prior in (LEARNED, GEODESIC):
+        result = segment(image, seeds, prior=prior, progress=progress, certify=True)
+        if result.status is Status.CANCELLED:
+            return
+    kernels_ready.set()
+    if stamp := _stamp():
+        with suppress(OSError):
+            stamp.touch()
+
+
+def compile_elsewhere() -> None:
+    """After installing, fill the cache in another process. In a thread, the compiler would hold
+    Python's lock for most of half a minute, and the window and the sketches would crawl."""
+    stamp = _stamp()
+    if _compilers or stamp is None or stamp.exists() or getattr(sys, "frozen", False):
+        return
+    with suppress(OSError):  # then it happens here, when a run needs it
+        command = [sys.executable, "-P", "-c", f"from {__name__} import warm_up; warm_up(None)"]
+        quiet: Any = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.DEVNULL)
+        hidden = getattr(subprocess, "CREATE_NO_WINDOW", 0)
+        _compilers.append(subprocess.Popen(command, creationflags=hidden, **quiet))
+        atexit.register(_compilers[0].terminate)
+
+
+def wait_for_compiler(progress: Progress) -> None:
+    while _compilers and _compilers[0].poll() is None:
+        progress.begin("Compiling the solver, which takes half a minute after installing")
+        time.sleep(0.05)
+
+
+def _stamp() -> Path | None:
+    """A file beside the cached kernels that says they are there. None if nothing is cached."""
+    folder = cast(Any, cells.take_sides).stats.cache_path
+    newest = max((p.stat().st_mtime_ns for p in Path(__file__).parents[1].rglob("*.py")), default=0)
+    facts = f"{newest} {numba.__version__} {sys.version} {platform.node()}".encode()
+    return Path(folder) / f"warm-{hashlib.sha256(facts).hexdigest()[:16]}" if folder else None
