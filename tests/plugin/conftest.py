@@ -21,6 +21,7 @@ def viewer(make_napari_viewer_proxy, npe2pm):
 @pytest.fixture
 def widget(viewer):
     _, widget = viewer.window.add_plugin_dock_widget("napari-ccmf", "Segment from seeds")
+    widget.live.value = False
     yield widget
     widget.live.value = False
     widget.cancel.native.click()
@@ -55,8 +56,20 @@ def press_segment(widget, wait_until):
 
 
 @pytest.fixture
-def click(widget):
-    return lambda name: widget._controls.buttons[name].native.click()
+def click(widget, wait_until):
+    """Click a button, and wait for what it sets off."""
+
+    def click(name):
+        widget._controls.buttons[name].native.click()
+        wait_until(lambda: widget._chore is None)
+
+    return click
+
+
+@pytest.fixture
+def settle(widget, wait_until):
+    """Wait until nothing is due or running."""
+    return lambda: wait_until(lambda: not widget._pause.isActive() and not widget.cancel.enabled)
 
 
 @pytest.fixture

@@ -27,7 +27,7 @@ _MOST_SPANS = 32
 # Of the fast-math licences, only fused multiply-add: capacities may be infinite, and reordered sums
 # would tempt the compiler to vectorise loops over six neighbours, which slows them.
 _OPTIONS: dict[str, Any] = {"nogil": True, "fastmath": {"contract"}, "error_model": "numpy"}
-kernels_ready = Event()  # set by the warming up
+kernels_ready = Event()  # set once the learned prior has run
 _may_compile = ContextVar("may_compile", default=True)
 _occupied: list[None] = []  # as a counter, since append and pop need no lock
 

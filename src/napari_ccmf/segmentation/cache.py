@@ -40,6 +40,10 @@ class ObjectCache:
         is_same = kept and kept.nearby == prompts.bearing_on(label, kept.answer[0].box)
         return kept.answer if kept and is_same else None
 
+    def latest(self, label: int) -> Potential | None:
+        """However outdated."""
+        return kept.answer[0] if (kept := self._kept.get(label)) else None
+
     def keep(
         self,
         scene: Scene,

@@ -15,12 +15,14 @@ from ..model.learned.networks import network
 from ..model.learned.proposal import Search
 from ..model.learned.slab import SlabRefiner
 from ..model.learned.target import Target
-from ..model.prompts import OWN
+from ..model.prompts import OWN, Prompts
 from ..model.scene import Scene
 from .cache import ObjectCache
 from .progress import Progress
 from .results.merge import MergedObjects
 from .results.potential import NU_SCALE, Potential
+
+_MOST_OBJECTS = 6  # of a whole crowd of new ones, the rest wait for the result
 
 
 class Sketcher:
@@ -38,11 +40,13 @@ class Sketcher:
         box = tuple((*plane, slice(0, 1))[axis] for axis in order.behind)
         self._found = {k: self._found[k] for k in prompts.objects if k in self._found}
         self._drawn = {k: self._drawn[k] for k in self._found if k in self._drawn}
-        potentials = []
+        known = {label: self._solved.recall_roughly(prompts, label) for label in prompts.objects}
+        stale = sorted((k for k in known if not known[k]), key=lambda k: _distance(prompts, k, box))
         with without_compiling():
-            for label in prompts.objects:
-                solved = self._solved.recall_roughly(prompts, label)
-                potentials.append(solved[0] if solved else self._draw(scene, label, box, progress))
+            drawn = {k: self._draw(scene, k, box, progress) for k in stale[:_MOST_OBJECTS]}
+            for label in stale[_MOST_OBJECTS:]:
+                drawn[label] = self._solved.latest(label) or Potential.of_strokes(scene, label)
+            potentials = [solved[0] if solved else drawn[k] for k, solved in known.items()]
             return order.outward(MergedObjects(scene, potentials).labels(box, level))
 
     def _draw(self, scene: Scene, label: int, plane: Box, progress: Progress) -> Potential:
@@ -50,12 +54,19 @@ class Sketcher:
         if refiner is None or nearby != scene.prompts.bearing_on(label, refiner.box):
             target = Target(scene, label)
             search = Search(target, True, lambda _: 1, lambda _: 1, progress.pause)
-            refiner = SlabRefiner(target, *search.find())
+            hint = refiner.hint_for(target) if refiner else None
+            refiner = SlabRefiner(target, *search.find(hint))
             self._drawn.pop(label, None)
             self._found[label] = scene.prompts.bearing_on(label, refiner.box), refiner
         if label not in self._drawn or self._drawn[label][0] != plane:
             self._drawn[label] = plane, _potential(scene, refiner, plane, progress)
         return self._drawn[label][1]
+
+
+def _distance(prompts: Prompts, label: int, plane: Box) -> tuple[int, int]:
+    """From the object's prompts to the slice; among equals, the newest object is the nearest."""
+    (low, high), (first, last) = corners(prompts.extent(label) or plane), corners(plane)
+    return int(np.maximum(low - last + 1, first - high + 1).clip(0).sum()), -label
 
 
 def _potential(scene: Scene, refiner: SlabRefiner, plane: Box, progress: Progress) -> Potential:

@@ -8,6 +8,7 @@ import sys
 import time
 from contextlib import suppress
 from pathlib import Path
+from threading import Event
 from typing import Any, cast
 
 import numba
@@ -20,12 +21,13 @@ from .multiresolution import cells
 from .progress import Callback, Progress
 from .segment import segment
 
+_DONE = Event()
 _compilers: list[subprocess.Popen[bytes]] = []  # none, or the one process that was started
 
 
 def warm_up(progress: Callback | None) -> None:
     """Segment a noisy ball that is just large enough to take every stage."""
-    if kernels_ready.is_set():
+    if _DONE.is_set():
         return
     distance = np.linalg.norm(np.indices((44, 44, 44)) - 22, axis=0)
     image = (distance < 14) + np.random.default_rng(0).normal(0, 0.2, distance.shape)
@@ -34,7 +36,8 @@ def warm_up(progress: Callback | None) -> None:
         result = segment(image, seeds, prior=prior, progress=progress, certify=True)
         if result.status is Status.CANCELLED:
             return
-    kernels_ready.set()
+        kernels_ready.set()
+    _DONE.set()
     if stamp := _stamp():
         with suppress(OSError):
             stamp.touch()

@@ -10,7 +10,7 @@ SHEARED = np.array([[2, 0, 0, 5], [0, 0, -1, 40], [0, 1.5, 0.2, -3], [0, 0, 0, 1
 def test_a_volume_gives_labels_nu_and_a_surface(viewer, add_ball, press_segment, ball, dice):
     image, seeds = add_ball()
     press_segment()
-    nu, labels, surface = viewer.layers[2:]
+    nu, _, labels, surface = viewer.layers[2:]
     assert all(map(isinstance, (nu, labels, surface), (Image, Labels, Surface)))
     original_image, original_seeds, inside = ball()
     assert dice(labels.data == 2, inside) > 0.9
@@ -43,7 +43,7 @@ def test_a_plane_gives_contours_that_a_second_run_replaces(viewer, add_ball, pre
 def test_outputs_sit_exactly_on_the_image(viewer, add_ball, press_segment, ndim, placement):
     image, _ = add_ball(ndim, **placement)
     press_segment()
-    assert len(viewer.layers) == 5
+    assert len(viewer.layers) == 6
     for layer in viewer.layers[2:]:
         assert layer.units == image.units
         for point in [np.zeros(ndim), *np.eye(ndim)]:
@@ -122,7 +122,7 @@ def test_edited_labels_are_never_overwritten(viewer, add_ball, press_segment, by
         edited.data[1, 1] = 9
     press_segment()
     assert edited.data[1, 1] == 9
-    assert len(viewer.layers) == 6
+    assert len(viewer.layers) == 7
     assert viewer.layers[-1].data[1, 1] == 0
 
 
@@ -139,7 +139,7 @@ def test_a_users_layer_of_the_same_name_is_left_alone(viewer, add_ball, press_se
     add_ball(ndim=2)
     theirs = viewer.add_labels(np.zeros((28, 32), int), name="ball labels")
     press_segment()
-    assert len(viewer.layers) == 6
+    assert len(viewer.layers) == 7
     assert not theirs.data.any()
 
 
@@ -174,3 +174,15 @@ def test_a_surface_in_millimetres_shows_on_the_slices_that_it_crosses(
         viewer.dims.set_current_step(0, index)
         pictures.append(viewer.screenshot(flash=False))
     assert not all(np.array_equal(pictures[0], other) for other in pictures[1:])
+
+
+@pytest.mark.filterwarnings("error:Contours are not displayed")
+def test_the_anatomy_shows_through_and_the_mesh_only_in_3d(viewer, add_ball, press_segment):
+    add_ball()
+    press_segment()
+    labels, outline, mesh = (viewer.layers[f"ball {r}"] for r in ("labels", "outline", "surface"))
+    assert np.shares_memory(labels.data, outline.data)
+    assert (outline.contour, labels.opacity) == (1, 0.2)
+    for ndisplay in (2, 3, 2):
+        viewer.dims.ndisplay = ndisplay
+        assert (outline.visible, mesh.visible) == (ndisplay == 2, ndisplay == 3)

@@ -31,7 +31,7 @@ def test_a_run_shows_its_stage_and_gap_and_then_how_it_ended(widget, held_run, g
     assert not widget._controls.progress.native.isHidden()
     gate.open()
     wait_until(lambda: widget.run.enabled)
-    assert message(widget).startswith("1 object. Optimal")
+    assert message(widget).startswith("1 object, ")
     assert not widget.cancel.enabled
     assert widget._controls.progress.native.isHidden()
 

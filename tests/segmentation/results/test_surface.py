@@ -5,7 +5,7 @@ from scenes import blob, touching_pair
 from skimage.measure import points_in_poly
 
 from napari_ccmf import segment
-from napari_ccmf.segmentation.results.result import isosurface
+from napari_ccmf.segmentation.results.surface import isosurface
 
 
 def closed_mesh(surface):
@@ -49,3 +49,13 @@ def test_contours_in_2d_enclose_exactly_the_labels():
 def test_an_unknown_label_is_refused():
     with pytest.raises(ValueError, match=r"Choose from \(2,\)"):
         blob().segment().surface(1)
+
+
+def test_the_slabs_of_a_large_mesh_are_welded():
+    nu = np.zeros((40, 400, 400), np.float32)
+    nu[:, 150:190, 150:190] = np.random.default_rng(0).choice([0, 0.3, 0.5, 1], (40, 40, 40))
+    nu[10:25] = 0  # so that one slab is empty
+    small = nu[:, 150:190, 150:190]
+    whole, in_slabs = (closed_mesh(isosurface(a, a >= 0.5, np.zeros(3), 0.5)) for a in (small, nu))
+    assert len(in_slabs.vertices) == len(whole.vertices)
+    assert in_slabs.volume == pytest.approx(whole.volume)

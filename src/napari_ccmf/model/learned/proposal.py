@@ -36,12 +36,16 @@ class Search:
     def __post_init__(self) -> None:
         self.seen = self.target.extent  # nothing outside this box has had a say
 
-    def find(self) -> tuple[Estimate, bool]:
-        """The finder's coarse answer, and whether the image showed anything to refine it on."""
+    def find(self, hint: Window | None = None) -> tuple[Estimate, bool]:
+        """The finder's coarse answer, and whether the image showed anything to refine it on.
+
+        A window that suited the object before saves the search for its size.
+        """
         target = self.target
-        if (estimate := self._climb()) is None:  # the prompts alone must say it all
-            return self._find(first_window(target), None), False
-        estimate = self._settle(estimate)
+        if (estimate := self._find(hint, None) if hint else self._climb()) is None:
+            return self._find(first_window(target), None), False  # the prompts must say it all
+        if not (hint and self._is_settled(estimate)):
+            estimate = self._settle(estimate)
         return round_inner_boxes(target, estimate) if target.is_boxed else estimate, True
 
     def run(self) -> Estimate:
@@ -83,13 +87,15 @@ class Search:
 
     def _settle(self, estimate: Estimate) -> Estimate:
         for _ in range(_MOST_LOOKS):
-            window = next_window(self.target, estimate)
-            estimate = self._find(window, estimate, mirrored=True)
-            wanted = next_window(self.target, estimate)
-            moves = np.maximum(abs(wanted.low - window.low), abs(wanted.high - window.high))
-            if (moves <= _SETTLED * (window.high - window.low) + 1).all():
+            estimate = self._find(next_window(self.target, estimate), estimate, mirrored=True)
+            if self._is_settled(estimate):
                 break
         return estimate
+
+    def _is_settled(self, estimate: Estimate) -> bool:
+        window, wanted = estimate.window, next_window(self.target, estimate)
+        moves = np.maximum(abs(wanted.low - window.low), abs(wanted.high - window.high))
+        return bool((moves <= _SETTLED * (window.high - window.low) + 1).all())
 
     def _find(self, window: Window, previous: Estimate | None, mirrored: bool = False) -> Estimate:
         """The mean with the answer on the mirror image is both better and steadier."""

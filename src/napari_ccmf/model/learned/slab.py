@@ -30,6 +30,12 @@ class SlabRefiner:
         self.box = self._finest.box
         """The object lies within it."""
 
+    def hint_for(self, target: Target) -> Window | None:
+        """The finder's window, if it still suits the same object under these new prompts."""
+        window = self._found.window
+        is_inside = (target.low >= window.low).all() and (target.high <= window.high).all()
+        return window if self._is_visible and is_inside and target.box == self.target.box else None
+
     def logit(self, box: Box, pause: Callable[[], None]) -> Array:
         """On the voxels of a box that is one slice thick."""
         target, estimate, window = self.target, self._found, self._found.window

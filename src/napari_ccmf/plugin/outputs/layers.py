@@ -41,7 +41,9 @@ class OutputLayers:
     def __init__(self, viewer: ViewerModel) -> None:
         self._viewer = viewer
         self._outputs: dict[tuple[Hashable, str], _OutputLayer] = {}  # by image and role
-        viewer.dims.events.ndisplay.connect(self._follow_view, position="first")
+        # Before and after napari slices anew, so that neither is ever sliced for the wrong view.
+        viewer.dims.events.ndisplay.connect(self._hide_for_view, position="first")
+        viewer.dims.events.ndisplay.connect(self._show_for_view, position="last")
 
     def __contains__(self, layer: Layer) -> bool:
         return any(output.layer == layer for output in self._outputs.values())
@@ -174,10 +176,15 @@ class OutputLayers:
     def _is_for_view(self, role: str) -> bool:
         return _SHOWN_IN.get(role) in (None, self._viewer.dims.ndisplay)
 
-    def _follow_view(self) -> None:
+    def _hide_for_view(self) -> None:
         for (_, role), output in self._outputs.items():
-            if role in _SHOWN_IN:
-                output.layer.visible = self._is_for_view(role) and not output.hidden_as_stale
+            if not self._is_for_view(role):
+                output.layer.visible = False
+
+    def _show_for_view(self) -> None:
+        for (_, role), output in self._outputs.items():
+            if role in _SHOWN_IN and self._is_for_view(role) and not output.hidden_as_stale:
+                output.layer.visible = True
 
     def _on_painted(self, event: Any) -> None:
         """The outline would not follow the user's brush."""

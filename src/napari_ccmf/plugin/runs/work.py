@@ -7,6 +7,8 @@ import numpy as np
 
 from ...core.arrays import Array
 from ...core.boxes import Box, box_shape, clipped_box, corners, overlaps, relative
+from ...core.kernels import kernels_ready
+from ...model.priors import LEARNED
 from ...model.scene import Scene
 from ...segmentation.cache import ObjectCache
 from ...segmentation.inputs.frame import Frame
@@ -124,6 +126,8 @@ def _solved(
     result, inspection = segment_scene(scene, inputs.solver_settings, report, cache=memory.solved)
     if result.status is Status.CANCELLED:
         raise Cancelled
+    if inputs.prior == LEARNED:
+        kernels_ready.set()  # those that a sketch needs
     solved = FrameResult(frame, Cut(result, inputs.settings.level), inspection)
     if inspection.interiors:
         solved.expose()

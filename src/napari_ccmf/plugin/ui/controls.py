@@ -74,6 +74,7 @@ class Controls:
         self.plot, self.message, self.table = BoundsPlot(), _message(), _table()
         self.notice = _message()  # for what must outlast the next message
         self.recovery = _row(self.buttons["restore"], self.buttons["discard"])
+        self.recovery.tooltip = "napari did not close properly while this image was open."
         self.sections: dict[str, QCollapsible] = {}
         self._bodies: list[widgets.Container] = []  # Qt holds only their native halves
 

@@ -3,7 +3,6 @@
 from functools import partial
 
 import numpy as np
-from skimage import measure
 
 from ...core.arrays import Array
 from ...core.boxes import Box, box_size, corners
@@ -13,10 +12,8 @@ from .merge import MergedObjects
 from .outcome import Outcome
 from .potential import NU_SCALE, Potential
 from .storage import OnDisk, Stores, in_memory
+from .surface import isosurface
 
-_CLEARANCE = 1e-3  # from the level; a value on the level itself would collapse triangles
-# A face of 0, 1, 0, 1 has its saddle exactly at ½, and its two cubes then disagree about it.
-_BIAS = 1.37e-4
 _RESULTS_SHARE = 0.6  # of the budget; the allocator may still hold some of what the solve freed
 
 
@@ -88,17 +85,3 @@ class Result:
 
     def __repr__(self) -> str:
         return f"<Result: {len(self.objects)} object(s), {self.status}, gap {self.gap:.1e}>"
-
-
-def isosurface(
-    nu: Array, inside: Array, origin: Array, level: float
-) -> tuple[Array, Array] | list[Array]:
-    """A closed mesh in 3D and contours in 2D, round exactly the voxels that are `inside`."""
-    nu = np.where(inside, np.maximum(nu, level + _CLEARANCE), np.minimum(nu, level - _CLEARANCE))
-    padded, shift = np.pad(nu.astype(np.float32), 1), origin - 1
-    if nu.ndim == 2:
-        return [contour + shift for contour in measure.find_contours(padded, level)]
-    if not inside.any():
-        return np.empty((0, 3)), np.empty((0, 3), np.int32)
-    vertices, faces, *_ = measure.marching_cubes(padded, level - _BIAS, gradient_direction="ascent")
-    return vertices + shift, faces

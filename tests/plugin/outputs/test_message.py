@@ -1,0 +1,46 @@
+import re
+
+import numpy as np
+import pytest
+from scenes import blob, noisy
+
+from napari_ccmf.plugin.outputs.message import size_text
+
+
+@pytest.mark.parametrize(
+    ("size", "unit", "ndim", "text"),
+    [
+        (1.52e6, "mm", 3, "1,520 mL"),
+        (12.34, "mm", 3, "12.3 mm³"),
+        (5e10, "nm", 3, "50 µm³"),
+        (2e6, "µm", 2, "2 mm²"),
+        (80, "µm", 2, "80 µm²"),
+        (3156, "px", 2, "3,156 px²"),
+        (0, "mm", 3, "0 mm³"),
+    ],
+)
+def test_a_size_has_a_sensible_unit(size, unit, ndim, text):
+    assert size_text(size, unit, ndim) == text
+
+
+def test_the_message_has_the_size_the_time_and_the_gap(widget, add_ball, press_segment):
+    add_ball(scale=(2,) * 3, units=("mm",) * 3)
+    press_segment()
+    pattern = r"1 object, (.*) mL, in \d+\.\d s\. The solver is within 0\.\d+% .* anatomy\."
+    volume = float(re.fullmatch(pattern, widget._controls.message.value)[1])
+    assert volume == pytest.approx(4 / 3 * np.pi * 1.3**3, rel=0.1)
+    assert widget._controls.spacing.label == "Spacing (mm)"
+
+
+@pytest.mark.parametrize(
+    ("is_flooded", "advice"), [(False, "Object 2 runs to the border"), (True, "found no boundary")]
+)
+def test_a_doubtful_object_gets_advice(viewer, widget, press_segment, is_flooded, advice):
+    disc = blob((48, 90))
+    image, seeds = disc.image[18:], disc.seeds[18:] * (disc.seeds[18:] == 2)
+    if is_flooded:
+        image, seeds[10, 2:-2] = noisy(np.indices(seeds.shape)[0] < 22, 0.1), 2
+    viewer.add_image(image)
+    viewer.add_labels(seeds)
+    press_segment()
+    assert re.search(f"{advice}.*paint Background", widget._controls.message.value)
