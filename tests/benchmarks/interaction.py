@@ -49,7 +49,7 @@ def timed(action, condition):
 
 
 def is_idle(widget):
-    return lambda: not (widget._pause.isActive() or widget.cancel.enabled)
+    return lambda: not (widget._pause.isActive() or widget._poll.isActive())
 
 
 def is_sketched(viewer):
@@ -135,6 +135,7 @@ def aim(strokes):
 
 
 def main():
+    os.environ["XDG_STATE_HOME"] = (state := tempfile.TemporaryDirectory()).name  # for autosave
     for name, load in speed.LIVERS.items():
         peer = in_own_process(speed.peer, "fast_grow_cut", load).seconds
         print(f"\n{name}: FastGrowCut takes {peer:.1f} s")
@@ -147,6 +148,7 @@ def main():
     del os.environ["NUMBA_CACHE_DIR"]
     print(f"\nFresh install: sketch in {sketch:.2f} s, result after {result:.0f} s", end="")
     print(f"; freeze {max(freeze, later_freeze):.2f} s")
+    state.cleanup()
     ours, chance = np.mean([aim(strokes) for strokes in (0, 11, 12)], axis=0)
     print(f"Over {REAL_ERROR_MM:g} mm wrong: {ours:.0%} of our places, {chance:.0%} of the surface")
 

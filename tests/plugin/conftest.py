@@ -69,7 +69,7 @@ def click(widget, wait_until):
 @pytest.fixture
 def settle(widget, wait_until):
     """Wait until nothing is due or running."""
-    return lambda: wait_until(lambda: not widget._pause.isActive() and not widget.cancel.enabled)
+    return lambda: wait_until(lambda: not widget._pause.isActive() and not widget._poll.isActive())
 
 
 @pytest.fixture

@@ -39,7 +39,7 @@ def is_sketch(layer):
 def test_a_new_widget_is_live(viewer, add_ball, wait_until):
     add_ball()
     _, widget = viewer.window.add_plugin_dock_widget("napari-ccmf", "Segment from seeds")
-    wait_until(lambda: "its optimum" in widget._controls.message.value)
+    wait_until(lambda: "Gap" in widget._controls.message.value)
     assert viewer.layers["ball labels"].metadata["ccmf"]["gap"] <= 0.01
     assert len(viewer.layers["ball surface"].faces)
     assert widget._controls.table.native.rowCount() == 1

@@ -131,7 +131,7 @@ class RunLoop:
                 if run is not None and run.future.done():
                     self._showing = run, show(run)
         if self._showing is None:
-            return None if self.run is None else self.run.message
+            return None
         run, steps = self._showing
         try:
             return next(steps)

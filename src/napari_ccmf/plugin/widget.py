@@ -131,11 +131,10 @@ class SegmentWidget(widgets.Container):
     def _say(self, message: str | None) -> None:
         """Show a message, and put every control in the state that the session is in."""
         run, is_busy = self._session.run, bool(self._session.is_busy or self._chore)
-        if message is not None and message != self._controls.message.value:
-            self._controls.message.value = message
+        if message is not None:
+            self._controls.say(message)
         self.run.enabled = not self._chore and (run is None or run.inputs.is_live)
-        self.cancel.enabled = is_busy
-        # Not for live runs: without a GPU, animating the bar takes a core from the solver.
+        self.cancel.enabled = bool(run or self._chore)
         self._controls.progress.visible = not self.run.enabled
         if is_busy and not self._poll.isActive():
             self._poll.start()
@@ -146,13 +145,11 @@ class SegmentWidget(widgets.Container):
             self._binding.read_typed()
             self._session.sketch(is_edited=is_edited)
 
-    def _start(self, is_live: bool) -> str | None:
+    def _start(self, is_live: bool) -> None:
         self._pause.stop()
-        if self._chore or (is_live and self._session.lacks_prompts):
-            return None
-        self._binding.read_typed()
-        self._session.start(is_live=is_live)
-        return None if self._session.run is None else self._session.run.message
+        if not (self._chore or (is_live and self._session.lacks_prompts)):
+            self._binding.read_typed()
+            self._session.start(is_live=is_live)
 
     def _cancel(self) -> str:
         self._soon.stop()
@@ -161,9 +158,8 @@ class SegmentWidget(widgets.Container):
         return "Cancelled."
 
     def _on_poll(self) -> str | None:
-        run = self._session.run
-        if run is not None and run.bounds:
-            self._controls.plot.show_bounds(run.bounds)
+        if run := self._session.run:
+            self._controls.follow(run.message, run.share, run.bounds, run.future.done())
         try:
             message = self._step_chore() if self._chore else self._session.poll()
         finally:
@@ -183,7 +179,7 @@ class SegmentWidget(widgets.Container):
             if isinstance(end, StopIteration):
                 return cast(str | None, end.value)
             raise
-        return None if self._session.run is None else self._session.run.message
+        return None
 
     def _recover(self, restore: bool) -> str:
         message = self._change_session(partial(self._session.recover, restore=restore))

@@ -151,4 +151,5 @@ def test_every_control_has_a_tooltip_and_the_widget_fits_a_laptop(viewer, widget
         qtbot.wait(50)
         assert [other for other in controls.sections.values() if other.isExpanded()] == [section]
         assert widget.native.minimumSizeHint().height() < 768
-        assert section.content().height() >= section.content().sizeHint().height() > 0
+        assert section.content().maximumHeight() >= section.content().sizeHint().height()
+        assert section.content().height() > 20

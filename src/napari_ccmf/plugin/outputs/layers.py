@@ -1,5 +1,6 @@
 """The layers that show a result, updated in place for as long as the user leaves them alone."""
 
+import warnings
 from collections.abc import Hashable
 from dataclasses import dataclass
 from typing import Any
@@ -41,9 +42,7 @@ class OutputLayers:
     def __init__(self, viewer: ViewerModel) -> None:
         self._viewer = viewer
         self._outputs: dict[tuple[Hashable, str], _OutputLayer] = {}  # by image and role
-        # Before and after napari slices anew, so that neither is ever sliced for the wrong view.
-        viewer.dims.events.ndisplay.connect(self._hide_for_view, position="first")
-        viewer.dims.events.ndisplay.connect(self._show_for_view, position="last")
+        viewer.dims.events.ndisplay.connect(self._follow_view)
 
     def __contains__(self, layer: Layer) -> bool:
         return any(output.layer == layer for output in self._outputs.values())
@@ -106,6 +105,8 @@ class OutputLayers:
         else:
             outline = Labels(shown, opacity=1, visible=self._is_for_view("outline"))
             outline.contour = 1
+            # napari slices it for the 3D view before it tells any plugin, which could hide it.
+            warnings.filterwarnings("ignore", "Contours are not displayed during 3D")
         outline.editable = False
         output = self._find(image, "labels")
         if output and output.layer.ndim == image.ndim and _is_unedited(output, ...):
@@ -176,15 +177,10 @@ class OutputLayers:
     def _is_for_view(self, role: str) -> bool:
         return _SHOWN_IN.get(role) in (None, self._viewer.dims.ndisplay)
 
-    def _hide_for_view(self) -> None:
+    def _follow_view(self) -> None:
         for (_, role), output in self._outputs.items():
-            if not self._is_for_view(role):
-                output.layer.visible = False
-
-    def _show_for_view(self) -> None:
-        for (_, role), output in self._outputs.items():
-            if role in _SHOWN_IN and self._is_for_view(role) and not output.hidden_as_stale:
-                output.layer.visible = True
+            if role in _SHOWN_IN:
+                output.layer.visible = self._is_for_view(role) and not output.hidden_as_stale
 
     def _on_painted(self, event: Any) -> None:
         """The outline would not follow the user's brush."""

@@ -26,7 +26,7 @@ def describe(results: list[FrameResult], inputs: RunInputs, unit: str, seconds: 
     if len(results) > 1:
         size = f"on {len(results)} frames"
     status, gap, *_ = outcome_of(results)
-    solver = f"The solver is within {gap:.2%} of its optimum; that does not vouch for the anatomy."
+    solver = f"Gap {gap:.2%}, which rates the solver and not the anatomy."
     if status not in (Status.OPTIMAL, Status.OPTIMAL_IN_BAND):
         solver = f"The solver stopped early ({status.replace('_', ' ')}), at a gap of {gap:.2%}."
     head = f"{count} object{'s' * (count != 1)}, {size}, in {seconds:.1f} s."

@@ -1,6 +1,7 @@
 """One sketch and one solve at a time, each in a thread. A newer one supersedes the one before."""
 
 import math
+import re
 import time
 from collections import defaultdict
 from collections.abc import Callable, Container
@@ -19,6 +20,8 @@ from ..sources import SourceLayers
 from .inputs import RunInputs
 from .work import FrameMemory, Memories, segment_frames, sketch
 
+_STAGES = {"Learning": 0.1, "Finding": 0.5, "Newton": 0.6, "Building": 0.9}
+
 Work = Callable[[Callback], Any]
 
 
@@ -35,6 +38,13 @@ class Run:
         self._bounds_stage, self._cancelled = "", Event()
         self.started = time.monotonic()
         self.future = on.submit(self._do, work)
+
+    @property
+    def share(self) -> float:
+        """Of the work that is done: by the frames or objects, or else by the stage."""
+        if count := re.search(r"(\d+) of (\d+)", self.message):
+            return (int(count[1]) - 1) / int(count[2])
+        return next((share for word, share in _STAGES.items() if word in self.message), 0.0)
 
     def cancel(self) -> None:
         self._cancelled.set()

@@ -1,5 +1,6 @@
 """The widget's controls and their layout. They know nothing of what they do."""
 
+import time
 from collections.abc import Callable, Iterable
 from functools import partial
 from typing import Any
@@ -26,7 +27,8 @@ SHORTCUTS = {
     "accept": "K",
 }
 _AXES = [("None", None), *((f"Along axis {axis}", axis) for axis in range(5))]
-_TABLE_HEIGHT = 130
+_TABLE_HEIGHT, _NARROWEST = 130, 240
+_FOLLOW_SECONDS = 0.5
 _FINEST, _LARGEST = 0.01, {float: 9999.0, int: 2**31 - 1}
 
 
@@ -69,8 +71,8 @@ class Controls:
         self.buttons = {name: widgets.PushButton(text=t, tooltip=tip) for name, t, tip in _BUTTONS}
         for name, key in SHORTCUTS.items():
             self.buttons[name].tooltip = f"{self.buttons[name].tooltip} ({key})"
-        # A range of zero makes a busy bar: how many stages a run needs is not known in advance.
-        self.progress = widgets.ProgressBar(min=0, max=0, tooltip="A run is under way.")
+        self.progress = widgets.ProgressBar(max=100, tooltip="Roughly how far the run has got.")
+        self._followed_at = 0.0
         self.plot, self.message, self.table = BoundsPlot(), _message(), _table()
         self.notice = _message()  # for what must outlast the next message
         self.recovery = _row(self.buttons["restore"], self.buttons["discard"])
@@ -105,6 +107,22 @@ class Controls:
         layout.setSpacing(3)
         layout.addStretch()
         layout.insertWidget(layout.indexOf(self.message.native) + 1, self.plot)
+
+    def say(self, text: str) -> None:
+        """In a short window, Qt would rather cut the text off than make room for it."""
+        label, self.message.value = self.message.native, text
+        label.setMinimumHeight(0)
+        label.setMinimumHeight(label.heightForWidth(max(label.width(), _NARROWEST)))
+
+    def follow(self, stage: str, share: float, bounds: list[Any], is_done: bool) -> None:
+        """Seldom, since without a GPU each change redraws the window on the solver's cores."""
+        if is_done or time.monotonic() > self._followed_at + _FOLLOW_SECONDS:
+            self._followed_at = time.monotonic()
+            if bounds and bounds != self.plot.bounds:
+                self.plot.show_bounds(bounds)
+            if not is_done:
+                self.progress.value = round(100 * share)
+                self.say(stage)
 
     def notify(self, text: str, offers_recovery: bool = False) -> None:
         self.notice.value, self.notice.visible = text, bool(text)
