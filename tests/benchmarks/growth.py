@@ -49,7 +49,7 @@ def many_cells(side):
         seconds.append(cost.seconds)
         middle = 16 + 32 * (side // 2)
         seeds[middle, middle : middle + 5] = seeds[middle, middle]
-    again = sum(kept is not before[label] for label, kept in cache._kept.items())
+    again = sum(kept.answer is not before[label].answer for label, kept in cache._kept.items())
     return f"| {side**2} | {1e3 * seconds[0] / side**2:.0f} | {again} | {seconds[1]:.2f} |"
 
 

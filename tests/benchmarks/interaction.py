@@ -35,6 +35,7 @@ def until(condition):
     stamps = [time.perf_counter()]
     while len(stamps) < 2 or not condition():
         QApplication.processEvents()
+        assert stamps[-1] < stamps[0] + 120, "it never came"
         time.sleep(0.002)
         stamps.append(time.perf_counter())
     return stamps[-1] - stamps[0], np.diff(stamps).max()

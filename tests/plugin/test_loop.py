@@ -5,7 +5,7 @@ import pytest
 from scenes import blob, overlap
 
 from napari_ccmf import Status
-from napari_ccmf.segmentation.cache import ObjectCache
+from napari_ccmf.segmentation.single_object import ObjectSolver
 from napari_ccmf.segmentation.sketch import Sketcher
 
 BALL = blob((40, 60, 60), 16, noise=0.4)
@@ -167,8 +167,11 @@ def test_new_mean_values_update_the_result(viewer, widget, settle):
 
 @pytest.mark.parametrize("prior", ["learned", "geodesic"])
 def test_a_stroke_solves_only_the_objects_near_it(viewer, widget, settle, monkeypatch, prior):
-    tile, solved, drawn, keep, draw = blob((40, 40), 10), [], [], ObjectCache.keep, Sketcher._draw
-    monkeypatch.setattr(ObjectCache, "keep", lambda *a: solved.append(a[2]) or keep(*a))
+    tile, solved, drawn = blob((40, 40), 10), [], []
+    close, draw = ObjectSolver._close_gap, Sketcher._draw
+    monkeypatch.setattr(
+        ObjectSolver, "_close_gap", lambda *a: solved.append(a[1].energy.reader.label) or close(*a)
+    )
     monkeypatch.setattr(Sketcher, "_draw", lambda *a: drawn.append(a[2]) or draw(*a))
     widget._controls.settings["prior"].value = prior
     case = tile._replace(

@@ -1,6 +1,8 @@
 """Solve one object against all the rest, in a box of its own."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 from ..core.boxes import Box, enclosing
 from ..core.memory import release_freed_memory
@@ -8,7 +10,7 @@ from ..model.classical import energies
 from ..model.energy import Energy
 from ..model.grid import Grid
 from ..model.learned.energy import LearnedEnergy, feature_space_for
-from ..model.learned.proposal import Search
+from ..model.learned.proposal import Rung, Search
 from ..model.learned.target import Target
 from ..model.priors import PRIORS
 from ..model.sampling.reader import FeatureReader
@@ -16,7 +18,7 @@ from ..model.sampling.seeded import SeededReader
 from ..model.scene import Scene
 from ..solver.solution import Status
 from .budget import Budget
-from .cache import ObjectCache, Solved
+from .cache import ObjectCache, Origin, Solved
 from .multiresolution.band import Band
 from .multiresolution.certify import certify
 from .multiresolution.finest import solve_finest
@@ -44,11 +46,15 @@ class ObjectSolver:
         scene, settings, cache = self.scene, self.settings, self.cache
         if label not in scene.prompts.stroke_boxes or label in scene.prompts.boxes:
             settings = replace(settings, connected=False)  # no strokes, or a box that says more
-        if cache and (known := cache.recall(scene, label, first_box, settings)):
-            return known
-        is_learned = PRIORS[settings.prior].stroke_energy is None
-        locate = self._locate_by_networks if is_learned else self._locate_by_pyramid
-        resolution, seen = locate(label, first_box, settings.connected)
+        begin, search = partial(self._search, label, settings.connected), None
+        if cache:
+            known, search = cache.recall(scene, label, first_box, settings, begin)
+            if known:
+                return known
+        if PRIORS[settings.prior].stroke_energy is None:
+            resolution, origin = self._locate_by_networks(search or begin(()), first_box)
+        else:
+            resolution, origin = self._locate_by_pyramid(label, first_box, settings.connected)
         band, outcome = self._close_gap(resolution)
         unsure = doubts(band) if settings.find_doubts else None
         variables = interior(band) if settings.keep_interior else None
@@ -59,23 +65,24 @@ class ObjectSolver:
             nu = resolution.keep_seeded_parts(where, nu)
         potential = replace(Potential.of(resolution, where, nu), doubts=unsure, interior=variables)
         if cache:
-            cache.keep(scene, label, first_box, settings, seen, (potential, outcome))
+            cache.keep(scene, label, first_box, settings, origin, (potential, outcome))
         return potential, outcome
 
-    def _locate_by_networks(
-        self, label: int, first_box: Box, connected: bool
-    ) -> tuple[Resolution, Box]:
-        """The surface at full resolution, and the part of the image whose prompts had a say."""
+    def _search(self, label: int, connected: bool, earlier: Sequence[Rung]) -> Search:
+        self.progress.begin("Learning the object")
+        limits = self.budget.threads_for_prior, self.budget.tiles_at_once
+        return Search(Target(self.scene, label), connected, *limits, self.progress.pause, earlier)
+
+    def _locate_by_networks(self, search: Search, first_box: Box) -> tuple[Resolution, Origin]:
+        """The proposed surface, at full resolution."""
         scene, settings, budget, progress = self.scene, self.settings, self.budget, self.progress
-        progress.begin("Learning the object")
-        target, pause = Target(scene, label), progress.pause
-        search = Search(target, connected, budget.threads_for_prior, budget.tiles_at_once, pause)
-        estimate = search.run()
+        target, estimate = search.target, search.run()
+        label, pause = target.label, progress.pause
         reader = FeatureReader(scene, label, feature_space_for(target, estimate), 1, pause)
         energy = LearnedEnergy(
             reader, target, estimate, settings.smoothness, settings.edge_strength
         )
-        box = energy.box(connected)
+        box = energy.box(search.connected)
         if not scene.prompts.background:  # every voxel must lie in some object's box
             box = enclosing(box, first_box)
         budget.require(box)
@@ -84,9 +91,12 @@ class ObjectSolver:
 
         progress.begin("Finding the surface")
         grid = Grid.of_voxels(box, scene.voxel)
-        return Resolution(energy, grid, None, budget.caches_terms(box)), enclosing(box, search.seen)
+        origin = Origin(enclosing(box, search.seen), search.surveyed, search.rungs, search.elected)
+        return Resolution(energy, grid, None, budget.caches_terms(box)), origin
 
-    def _locate_by_pyramid(self, label: int, box: Box, connected: bool) -> tuple[Resolution, Box]:
+    def _locate_by_pyramid(
+        self, label: int, box: Box, connected: bool
+    ) -> tuple[Resolution, Origin]:
         """The same for a classical prior, starting again whenever the box proves wrong."""
         scene, settings, budget, progress = self.scene, self.settings, self.budget, self.progress
         make_energy, may_zoom = getattr(energies, str(PRIORS[settings.prior].stroke_energy)), True
@@ -106,7 +116,7 @@ class ObjectSolver:
                 resolution = self._find_surface(energy, grid, resolution)
                 wanted, may_zoom = grown(grid, resolution.extent(connected), scene.box), False
             if resolution is not None and wanted == box:
-                return resolution, box
+                return resolution, Origin(box, box)
             box = wanted
             del reader, energy, guess, resolution
 

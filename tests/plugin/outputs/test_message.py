@@ -26,7 +26,7 @@ def test_a_size_has_a_sensible_unit(size, unit, ndim, text):
 def test_the_message_has_the_size_the_time_and_the_gap(widget, add_ball, press_segment):
     add_ball(scale=(2,) * 3, units=("mm",) * 3)
     press_segment()
-    pattern = r"1 object, (.*) mL, in \d+\.\d s\. Gap 0\.\d+%, .* solver and not the anatomy\."
+    pattern = r"1 object, (.*) mL, in \d+\.\d\ss\. Gap 0\.\d+%, .* solver and not the anatomy\."
     volume = float(re.fullmatch(pattern, widget._controls.message.value)[1])
     assert volume == pytest.approx(4 / 3 * np.pi * 1.3**3, rel=0.1)
     assert widget._controls.spacing.label == "Spacing (mm)"

@@ -1,7 +1,9 @@
 """From prompts to a logit: find the object's scale, settle a window on it, then refine."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -23,6 +25,14 @@ _MOST_LOOKS = 8
 _SETTLED = 0.15  # how far a window's side may still move, over its length
 
 
+class Rung(NamedTuple):
+    """One look of the search for the object's size, and all that it depended on."""
+
+    box: Box
+    prompts: object
+    estimate: Estimate
+
+
 @dataclass
 class Search:
     """One object's looks. `pause` is called between them. Both callables may raise."""
@@ -32,9 +42,13 @@ class Search:
     threads_for: Callable[[Box], int]
     tiles_at_once: Callable[[Window], int]
     pause: Callable[[], None]
+    earlier_rungs: Sequence[Rung] = ()
+    """From a search for the same object, under other prompts."""
 
     def __post_init__(self) -> None:
-        self.seen = self.target.extent  # nothing outside this box has had a say
+        self.rungs: list[Rung] = []
+        # Nothing outside the first box has had a say in `elected`, or outside the second since.
+        self.surveyed = self.seen = self.target.extent
 
     def find(self, hint: Window | None = None) -> tuple[Estimate, bool]:
         """The finder's coarse answer, and whether the image showed anything to refine it on.
@@ -42,7 +56,7 @@ class Search:
         A window that suited the object before saves the search for its size.
         """
         target = self.target
-        if (estimate := self._find(hint, None) if hint else self._climb()) is None:
+        if (estimate := self._find(hint, None) if hint else self.elected) is None:
             return self._find(first_window(target), None), False  # the prompts must say it all
         if not (hint and self._is_settled(estimate)):
             estimate = self._settle(estimate)
@@ -67,7 +81,8 @@ class Search:
         refiner = network("refiner", self.target.ndim)
         return refine(Look(self.target, window, previous), refiner, self.pause, at_once)
 
-    def _climb(self) -> Estimate | None:
+    @cached_property
+    def elected(self) -> Estimate | None:
         """The best answer on the ladder of sizes, or None if the image is blank on all of it."""
         target, side = self.target, scale_search.first_side(self.target)
         if target.box is not None:
@@ -75,15 +90,23 @@ class Search:
         rungs: list[Estimate] = []
         while not scale_search.is_high_enough(target, rungs):
             window = first_window(target, side)
-            self.seen = enclosing(self.seen, window.box)
+            self.surveyed = enclosing(self.surveyed, window.box)
             if rungs or scale_search.shows_anything(target, window):
-                rungs.append(self._find(window, None))
+                rungs.append(self._rung(window))
             elif max(box_shape(window.box)) > _FARTHEST_BLANK[target.ndim]:
                 break
             if window.box == target.scene.box:
                 break
             side *= scale_search.RUNG
         return scale_search.elected(target, rungs) if rungs else None
+
+    def _rung(self, window: Window) -> Estimate:
+        prompts = self.target.scene.prompts.bearing_on(self.target.label, window.box)
+        same = (r for r in self.earlier_rungs if r.box == window.box and r.prompts == prompts)
+        if (rung := next(same, None)) is None:
+            rung = Rung(window.box, prompts, self._look(window, None))
+        self.rungs.append(rung)
+        return rung.estimate
 
     def _settle(self, estimate: Estimate) -> Estimate:
         for _ in range(_MOST_LOOKS):
@@ -98,10 +121,13 @@ class Search:
         return bool((moves <= _SETTLED * (window.high - window.low) + 1).all())
 
     def _find(self, window: Window, previous: Estimate | None, mirrored: bool = False) -> Estimate:
+        self.seen = enclosing(self.seen, window.box)
+        return self._look(window, previous, mirrored)
+
+    def _look(self, window: Window, previous: Estimate | None, mirrored: bool = False) -> Estimate:
         """The mean with the answer on the mirror image is both better and steadier."""
         target, finder = self.target, network("finder", self.target.ndim)
         self.pause()
-        self.seen = enclosing(self.seen, window.box)
         look = Look(target, window, previous)
         channels = as_tensor(target, look.for_finder())
         ways = [(), tuple(range(-target.ndim, 0))][: 1 + mirrored]

@@ -29,7 +29,7 @@ def describe(results: list[FrameResult], inputs: RunInputs, unit: str, seconds: 
     solver = f"Gap {gap:.2%}, which rates the solver and not the anatomy."
     if status not in (Status.OPTIMAL, Status.OPTIMAL_IN_BAND):
         solver = f"The solver stopped early ({status.replace('_', ' ')}), at a gap of {gap:.2%}."
-    head = f"{count} object{'s' * (count != 1)}, {size}, in {seconds:.1f} s."
+    head = f"{count} object{'s' * (count != 1)}, {size}, in {seconds:.1f}\u00a0s."
     return " ".join(filter(None, (head, _advice(results, inputs), solver)))
 
 
