@@ -1,4 +1,5 @@
-"""Walk through the tutorial with mouse events in a real window, and save its pictures.
+"""Walk through the tutorial with mouse events in a real window, and save its pictures
+and the README's animation.
 
 Run `xvfb-run -s "-screen 0 1400x900x24" python docs/screenshots.py`.
 """
@@ -8,6 +9,7 @@ from pathlib import Path
 
 import napari
 import numpy as np
+from PIL import Image
 from qtpy.QtCore import QPoint, Qt
 from qtpy.QtOpenGLWidgets import QOpenGLWidget
 from qtpy.QtTest import QTest
@@ -19,11 +21,15 @@ IMAGES = Path(__file__).with_name("images")
 LEFT = Qt.MouseButton.LeftButton
 
 
-def settle(widget):
-    deadline = time.monotonic() + 0.6
-    while time.monotonic() < deadline or widget.cancel.enabled:
+def settle(widget, film=None):
+    """Wait for the result. A film gets a frame whenever the widget's message changes."""
+    deadline, message = time.monotonic() + 0.6, widget._controls.message
+    while time.monotonic() < deadline or widget._pause.isActive() or widget._poll.isActive():
+        before = message.value
         QApplication.processEvents()
         time.sleep(0.01)
+        if film is not None and message.value != before:
+            film.append(Image.fromarray(widget._viewer.screenshot(canvas_only=False, flash=False)))
 
 
 def shoot(viewer, widget, name):
@@ -57,22 +63,43 @@ def new_viewer():
     return viewer
 
 
-def coins():
+def bare_coins():
     viewer = new_viewer()
     _, seeds = viewer.open_sample("napari-ccmf", "coins")
     viewer.layers.remove(seeds)
     _, widget = viewer.window.add_plugin_dock_widget("napari-ccmf", "Segment from seeds")
     settle(widget)
     viewer.reset_view()
-    press(widget, "new_seeds")
-    widget.live.value = True
+    widget._controls.click_mode.native.click()
+    settle(widget)
+    return viewer, widget
+
+
+def first_click():
+    viewer, widget = bare_coins()
+    film = [Image.fromarray(viewer.screenshot(canvas_only=False, flash=False))]
+    for number, place in enumerate([(186, 347), (125, 270), (195, 212), (52, 155), (260, 172)]):
+        drag(viewer, widget, place, place)
+        settle(widget, film)
+        if number == 2:
+            shoot(viewer, widget, "tutorial-clicks.png")
+            QTest.mouseClick(widget._controls.buttons["accept"].native, LEFT)
+            settle(widget, film)
+    canvas_and_widget = (330, 20, *film[0].size)
+    first, *rest = (frame.convert("RGB").crop(canvas_and_widget) for frame in film)
+    timing = {"duration": [900, *[450] * (len(rest) - 1), 2000], "loop": 0}
+    first.save(IMAGES / "first-click.gif", save_all=True, append_images=rest, **timing)
+    viewer.close()
+
+
+def other_prompts():
+    viewer, widget = bare_coins()
     drag(viewer, widget, (186, 347), (186, 347))
     press(widget, "new_object")
-    drag(viewer, widget, (186, 266), (202, 282))
+    drag(viewer, widget, (186, 266), (194, 274), (202, 282))
     press(widget, "boxes")
     drag(viewer, widget, (166, 184), (190, 210), (220, 240))
-    shoot(viewer, widget, "tutorial-preview.png")
-    press(widget, "run")
+    settle(widget)
     QTest.mouseClick(widget._controls.sections["Objects"].toggleButton(), LEFT)
     widget._controls.table.native.item(0, 1).setText("large coin")
     shoot(viewer, widget, "tutorial-table.png")
@@ -95,5 +122,6 @@ def phantom():
 
 
 if __name__ == "__main__":
-    coins()
+    first_click()
+    other_prompts()
     phantom()

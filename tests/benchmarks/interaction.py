@@ -57,7 +57,8 @@ def is_sketched(viewer):
     """True once a new sketch is in the labels layer, and the window has drawn it."""
 
     def record():
-        return viewer.layers["scan labels"].metadata["ccmf"] if len(viewer.layers) > 2 else None
+        layers = viewer.layers
+        return layers["scan labels"].metadata["ccmf"] if "scan labels" in layers else None
 
     before, seen = record(), []
     return lambda: (record() is not before and seen.append(1)) or len(seen) > 1

@@ -13,6 +13,7 @@ from typing import Any, cast
 
 import numba
 import numpy as np
+import psutil
 
 from ..core.kernels import kernels_ready
 from ..model.priors import GEODESIC, LEARNED
@@ -49,12 +50,18 @@ def compile_elsewhere() -> None:
     stamp = _stamp()
     if _compilers or stamp is None or stamp.exists() or getattr(sys, "frozen", False):
         return
+    script = f"import {__name__} as module; module.warm_up_politely()"
     with suppress(OSError):  # then it happens here, when a run needs it
-        command = [sys.executable, "-P", "-c", f"from {__name__} import warm_up; warm_up(None)"]
+        command = [sys.executable, "-P", "-c", script]
         quiet: Any = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.DEVNULL)
         hidden = getattr(subprocess, "CREATE_NO_WINDOW", 0)
         _compilers.append(subprocess.Popen(command, creationflags=hidden, **quiet))
         atexit.register(_compilers[0].terminate)
+
+
+def warm_up_politely() -> None:
+    psutil.Process().nice(getattr(psutil, "BELOW_NORMAL_PRIORITY_CLASS", 15))
+    warm_up(None)
 
 
 def wait_for_compiler(progress: Progress) -> None:
