@@ -29,6 +29,7 @@ def settle(widget, film=None):
         QApplication.processEvents()
         time.sleep(0.01)
         if film is not None and message.value != before:
+            QApplication.processEvents()  # the layout follows the text
             film.append(Image.fromarray(widget._viewer.screenshot(canvas_only=False, flash=False)))
 
 
@@ -86,7 +87,9 @@ def first_click():
             QTest.mouseClick(widget._controls.buttons["accept"].native, LEFT)
             settle(widget, film)
     canvas_and_widget = (330, 20, *film[0].size)
-    first, *rest = (frame.convert("RGB").crop(canvas_and_widget) for frame in film)
+    frames = [frame.convert("RGB").crop(canvas_and_widget) for frame in film]
+    palette = frames[-1].quantize()  # one for all, so that only the changes are stored
+    first, *rest = (frame.quantize(palette=palette, dither=Image.Dither.NONE) for frame in frames)
     timing = {"duration": [900, *[450] * (len(rest) - 1), 2000], "loop": 0}
     first.save(IMAGES / "first-click.gif", save_all=True, append_images=rest, **timing)
     viewer.close()

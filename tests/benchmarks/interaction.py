@@ -74,6 +74,8 @@ def edits(viewer, seeds, case):
 
 
 def delays(load):
+    from qtpy.QtWidgets import QFileDialog
+
     case = load()
     viewer, seeds, widget = open_case(case)
     until(is_idle(widget))
@@ -93,7 +95,7 @@ def delays(load):
         found["cancel"].append(timed(widget.cancel.native.click, run.future.done))
     buttons = widget._controls.buttons
     with tempfile.TemporaryDirectory() as folder:
-        widget._ask_where = lambda name, _: f"{folder}/{name}"
+        QFileDialog.getSaveFileName = lambda *_: (f"{folder}/work.ccmf", "")
         for name in ("run", "save", "accept", "refine"):
             widget._controls.to_refine.value = widget._controls.target.value
             found[name].append(timed(buttons[name].native.click, is_idle(widget)))

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from qtpy.QtWidgets import QFileDialog
 from scenes import blob, overlap
 
 from napari_ccmf import Status
@@ -222,3 +223,16 @@ def test_accept_takes_the_result_and_never_a_sketch(viewer, widget, volume, clic
     expected = BALL._replace(seeds=np.array(volume.data)).segment().labels
     click("accept")
     assert np.array_equal(viewer.layers["ball accepted"].data, expected)
+
+
+def test_the_loop_goes_on_behind_the_save_dialog(
+    widget, seeds, click, qtbot, monkeypatch, tmp_path
+):
+    def slow_dialog(*_):
+        qtbot.wait(1000)
+        return str(tmp_path / "objects.csv"), ""
+
+    monkeypatch.setattr(QFileDialog, "getSaveFileName", slow_dialog)
+    seeds.paint((1, 1), 3)
+    click("save_table")
+    assert len((tmp_path / "objects.csv").read_text("utf-8").splitlines()) == 3

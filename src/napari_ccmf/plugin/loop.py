@@ -8,10 +8,10 @@ from typing import cast
 
 import numpy as np
 from napari.components import ViewerModel
-from napari.layers import Image, Labels, Layer
+from napari.layers import Image, Labels
 
 from ..core.arrays import Array
-from ..core.boxes import Box, enclosing, overlaps
+from ..core.boxes import Box, clipped_box, corners, enclosing, overlaps
 from ..model.priors import PRIORS, takes_means
 from ..segmentation.inputs.frame import later_frames
 from ..segmentation.inputs.prompts import MissingPrompts, NoPrompts
@@ -87,8 +87,10 @@ class RunLoop:
         if self._unanswered is None:
             return
         (inputs, done), plane = self._unanswered, viewed_plane(self._image, self._viewer.dims)
-        is_seen = plane and any(overlaps(frame.box, plane) for frame in inputs.frames)
-        if plane and is_seen and plane != done and PRIORS[inputs.prior].stroke_energy is None:
+        seen = [frame.box for frame in inputs.frames if plane and overlaps(frame.box, plane)]
+        if not (plane and seen and PRIORS[inputs.prior].stroke_energy is None):
+            return
+        if (plane := clipped_box(*corners(plane), seen[0])) != done:  # a view may cut across frames
             self._unanswered = inputs, plane
             self._scheduler.start_sketch(inputs, self.sources, plane)
 
@@ -141,9 +143,6 @@ class RunLoop:
             if isinstance(end, StopIteration):
                 return cast(str | None, end.value)
             raise
-
-    def is_output(self, layer: Layer) -> bool:
-        return layer in self._outputs
 
     def forget_deleted(self) -> None:
         """Let go of what belongs to layers that are gone."""

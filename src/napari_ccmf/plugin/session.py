@@ -1,5 +1,6 @@
 """Everything that the widget does, without Qt. Scripts can use it too."""
 
+from collections.abc import Hashable
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
@@ -7,7 +8,7 @@ from typing import Any
 
 import numpy as np
 from napari.components import ViewerModel
-from napari.layers import Image, Labels, Shapes
+from napari.layers import Image, Labels, Layer, Shapes
 
 from ..io.table import write_table
 from .files import autosave, session_file
@@ -26,6 +27,7 @@ from .loop import NO_RESULT, RunLoop
 from .outputs.accept import copy_objects, erase_objects
 from .outputs.store import objects_in
 from .runs.frame_result import FrameResult
+from .sources import ROLES, Role
 from .steps import Steps, at_once
 
 _BRUSH_SHARE = 1 / 80  # of the image's width
@@ -44,6 +46,7 @@ class Session(RunLoop):
         self._last_object = 0
         self._boxed = 0  # the object of a box, if that is the latest prompt
         self._accepted: set[int] = set()
+        self._made_for_accept: set[Hashable] = set()
         self._doubts_seen: tuple[list[FrameResult], int] = [], 0
 
     def use(self, **layers: Any) -> None:
@@ -83,6 +86,14 @@ class Session(RunLoop):
     @property
     def unit(self) -> str:
         return "" if self.sources.image is None else unit_symbol(self.sources.image)
+
+    def choices(self, role: Role) -> list[tuple[str, Layer]]:
+        """Not our outputs, since a run must not replace its own input. Nor do accepted objects
+        become the seeds just because no other Labels layer is open."""
+        barred = self._made_for_accept if role is ROLES["seeds"] else set()
+        fitting = (layer for layer in self._viewer.layers if isinstance(layer, role.kind))
+        free = (layer for layer in fitting if layer not in self._outputs)
+        return [(layer.name, layer) for layer in free if layer.unique_id not in barred]
 
     def new_seeds(self) -> Labels:
         """Add an empty seeds layer that matches the image, with the brush ready for an object."""
@@ -191,6 +202,7 @@ class Session(RunLoop):
         self._accepted.update(labels)
         yield from copy_objects(results, labels, self._image, target)
         if into is None:
+            self._made_for_accept.add(target.unique_id)
             self._viewer.add_layer(target)
         self._accepted.add(int(np.max(target.data)))
         yield
@@ -223,6 +235,10 @@ class Session(RunLoop):
         if not self.table():
             raise ValueError(NO_RESULT)
         write_table(Path(path), self.table(), overwrite=overwrite)
+
+    def saving_table(self, path: str, *, overwrite: bool) -> Steps[None]:
+        yield from self.catching_up(is_live=False)
+        self.save_table(path, overwrite=overwrite)
 
     def as_python(self) -> str:
         """A script for napari's console that repeats the latest run."""

@@ -5,7 +5,6 @@ from functools import partial
 from typing import Any, cast
 
 from magicgui import widgets
-from napari.layers import Layer
 from napari.viewer import Viewer
 from qtpy.QtCore import QTimer
 from qtpy.QtOpenGLWidgets import QOpenGLWidget
@@ -36,7 +35,7 @@ class SegmentWidget(widgets.Container):
         self._chore: Steps[str | None] | None = None  # such as Accept; runs wait for it
         self._is_edited = False
         self._watcher = Watcher(napari_viewer, self._on_layer_event, self._on_move, self._on_click)
-        self._controls = controls = Controls(self._choices)
+        self._controls = controls = Controls(self._session.choices)
         self._binding = Binding(controls, self._session)
         super().__init__(labels=False)
         controls.lay_out(self)
@@ -75,8 +74,8 @@ class SegmentWidget(widgets.Container):
             "cancel": self._cancel,
             "where_next": self._where_next,
             "accept": self._accept,
-            "save": self._save_session,
-            "save_table": self._save_table,
+            "save": partial(self._save, session.saving, "session.ccmf", _SESSION_FILES),
+            "save_table": partial(self._save, session.saving_table, "objects.csv", "CSV (*.csv)"),
             "copy": self._copy,
         }
         for name, action in actions.items():
@@ -103,11 +102,6 @@ class SegmentWidget(widgets.Container):
         timer.setSingleShot(True)
         timer.timeout.connect(partial(self._do, action))
         return timer
-
-    def _choices(self, kind: type[Layer]) -> list[tuple[str, Layer]]:
-        """The layers of this kind, without our outputs: a run must not replace its own input."""
-        layers = (layer for layer in self._viewer.layers if not self._session.is_output(layer))
-        return [(layer.name, layer) for layer in layers if isinstance(layer, kind)]
 
     def _do(self, action: Callable[[], Any]) -> None:
         """Every action ends here, so that no error can leave a button disabled.
@@ -230,20 +224,16 @@ class SegmentWidget(widgets.Container):
         if path := QFileDialog.getOpenFileName(self.native, "Open session", "", _SESSION_FILES)[0]:
             self._session.load(path)
 
-    def _save_session(self) -> Steps[str | None]:
+    def _save(self, saving: Callable[..., Steps[None]], name: str, kind: str) -> Steps[str] | None:
+        """The dialog comes before the steps, since the timers go on while it is open."""
+
+        def steps() -> Steps[str]:
+            yield from saving(path, overwrite=True)  # the dialog has asked
+            return f"Saved {path}."
+
         self._binding.read_typed()
-        if path := self._ask_where("session.ccmf", _SESSION_FILES):
-            yield from self._session.saving(path, overwrite=True)  # the dialog has asked
-        return f"Saved {path}." if path else None
-
-    def _save_table(self) -> Steps[str | None]:
-        yield from self._session.catching_up(is_live=False)
-        if path := self._ask_where("objects.csv", "CSV (*.csv)"):
-            self._session.save_table(path, overwrite=True)
-        return f"Saved {path}." if path else None
-
-    def _ask_where(self, name: str, kind: str) -> str:
-        return QFileDialog.getSaveFileName(self.native, "Save", name, kind)[0]
+        path = QFileDialog.getSaveFileName(self.native, "Save", name, kind)[0]
+        return steps() if path else None
 
     def _copy(self) -> str:
         if clipboard := QApplication.clipboard():
@@ -321,7 +311,7 @@ class SegmentWidget(widgets.Container):
             (timer.start if self.live.value else timer.stop)()
 
     def _on_parent_changed(self) -> None:
-        if self.native.parent() is None:  # the dock was closed
+        if self.native.parent() is None and self._watcher.is_open:  # the dock was closed
             self.live.value = False
             self._do(self._cancel)
             while self._chore:  # an edit happens whole or not at all

@@ -68,3 +68,14 @@ def test_the_boxes_button_numbers_what_is_drawn_and_the_brush_corrects_it(
     assert widget.seeds.value.selected_label == 3
     click("new_object")
     assert widget.seeds.value.selected_label == 4
+
+
+def test_accepted_objects_do_not_become_the_seeds(viewer, widget, click, press_segment):
+    viewer.add_image(PAIR.image, name="pair")
+    click("boxes")
+    for low, high in (((7, 6), (40, 36)), ((7, 35), (40, 65))):
+        viewer.layers["pair boxes"].add_rectangles([rectangle(low, high)])
+        press_segment()
+        click("accept")
+    assert widget.seeds.value is None
+    assert PAIR.dice(viewer.layers["pair accepted"].data) > 0.85

@@ -35,10 +35,10 @@ _FINEST, _LARGEST = 0.01, {float: 9999.0, int: 2**31 - 1}
 class Controls:
     """`sources` and `settings` are keyed like `SourceLayers` and `SessionSettings`."""
 
-    def __init__(self, choices: Callable[[type[Layer]], list[tuple[str, Layer]]]) -> None:
+    def __init__(self, choices: Callable[[Role], list[tuple[str, Layer]]]) -> None:
         def chooser(role: Role, none: str = "None", kind: Any = widgets.ComboBox) -> Any:
             empty = [(none, None)] if role.is_optional else []
-            box = kind(choices=lambda _: empty + choices(role.kind), label=role.title)
+            box = kind(choices=lambda _: empty + choices(role), label=role.title)
             box.tooltip = role.meaning
             box.native.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
             return box

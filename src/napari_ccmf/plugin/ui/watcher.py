@@ -20,7 +20,7 @@ class Watcher:
         on_click: Callable[[Any, bool], None],
     ) -> None:
         self._viewer, self._on_edit, self._on_move = viewer, on_edit, on_move
-        self._on_click = on_click
+        self._on_click, self.is_open = on_click, True
         self.layers: list[Layer] = []
         self._sliced_at: dict[Hashable, object] = {}
         for emitter in self._moves:
@@ -37,6 +37,7 @@ class Watcher:
         self.layers, self._sliced_at = layers, {layer.unique_id: self._view for layer in layers}
 
     def close(self) -> None:
+        self.is_open = False
         self.watch([])
         for emitter in self._moves:
             emitter.disconnect(self._moved)

@@ -38,6 +38,8 @@ def certify(
         try:
             band = Band(resolution, core, 0, band.leave(), budget)
         except OverBudget:
+            if budget.is_share:  # it gets another try with the whole budget
+                raise
             return band, Outcome(Status.MEMORY_LIMIT, gap).after(earlier)
         in_band = band.sweep_to(_BAND_SHARE * tol, _SWEEPS_PER_ROUND, lambda *_: progress.pause())
         gap, overdrawn = _gap_in_box(band, progress)
