@@ -14,6 +14,7 @@ _FIRST_SIDE = 22  # voxels
 _SURE, _ALIKE = 0.8, 0.7  # confidence, and ratio of volumes, at which two rungs end the climb
 _SPECK, _WORSE = 0.01, 0.08  # so does an answer that fills this share, and is this much less sure
 _SLENDER, _FAIR = 0.15, 0.4  # and a cut-off one that fills less than this, and is surer than that
+_CROWD = 12  # other objects in a window that holds the whole answer, which end the climb too
 _CUT_OFF = 0.5  # the share of its vote that a rung keeps if the object runs out of its window
 
 
@@ -34,6 +35,9 @@ def is_high_enough(target: Target, rungs: list[Estimate]) -> bool:
         seen, again = before.logit > 0, last.on(before.window) > 0
         is_same = np.sum(seen & again) > _ALIKE * np.sum(seen | again)
         return bool(is_same and np.mean(last.logit > 0) < _SLENDER and last.confidence > _FAIR)
+    around = target.scene.prompts.within(last.window.box)[:, 4]
+    if len(np.setdiff1d(around, [target.label, target.scene.prompts.background])) >= _CROWD:
+        return True  # a wider window would only add objects that are farther off
     return min(before.confidence, last.confidence) > _SURE and (
         min(before.volume, last.volume) > _ALIKE * max(before.volume, last.volume)
     )
