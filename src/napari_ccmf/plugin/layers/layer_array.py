@@ -1,6 +1,7 @@
 """A layer's array with its place on the image, which a worker can read without the layer."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -39,6 +40,28 @@ def is_on_grid(image: Image, layer: Image | Labels) -> bool:
     return shape_of(layer) == shape and same_grid(shape, same, image_to_layer(image, layer))
 
 
+class PaintedRows:
+    """A copy of only those rows of a label image that hold paint. Taking and comparing it happen on
+    the main thread at every stroke, and are many times faster than for the whole array."""
+
+    def __init__(self, labels: np.ndarray) -> None:
+        self.shape, self._is_painted = labels.shape, labels.any(axis=-1)
+        self._rows = labels[self._is_painted]
+
+    def __eq__(self, other: object) -> bool:
+        return (
+            isinstance(other, PaintedRows)
+            and np.array_equal(self._is_painted, other._is_painted)
+            and np.array_equal(self._rows, other._rows)
+        )
+
+    @cached_property
+    def whole(self) -> np.ndarray:
+        labels = np.zeros(self.shape, self._rows.dtype)
+        labels[self._is_painted] = self._rows
+        return labels
+
+
 @dataclass(frozen=True, eq=False)
 class LayerArray:
     data: Any
@@ -56,27 +79,29 @@ class LayerArray:
         if is_on_grid(image, layer):
             data, from_image = data[needed], np.eye(len(from_image))
             from_image[:-1, -1] = -corners(needed)[0]
-        return cls(np.array(data), from_image)
+        return cls(PaintedRows(np.asarray(data)), from_image)
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, LayerArray):
             return NotImplemented
-        in_memory = isinstance(self.data, np.ndarray) and isinstance(other.data, np.ndarray)
-        same = self.data is other.data or (in_memory and np.array_equal(self.data, other.data))
+        same = self.data is other.data or (
+            isinstance(self.data, PaintedRows) and self.data == other.data
+        )
         return same and np.array_equal(self.from_image, other.from_image)
 
     def read(self, box: Box) -> np.ndarray:
         """What the user sees of the layer on a box of the image. Colours stay last."""
+        data = self.data.whole if isinstance(self.data, PaintedRows) else self.data
         ndim = len(self.from_image) - 1
         shape, transform = box_shape(box)[-ndim:], self.from_image.copy()
         transform[:-1, -1] += transform[:-1, :-1] @ corners(box)[0][-ndim:]
         shift = np.eye(ndim + 1)
         shift[:-1, -1] = low = np.rint(transform[:-1, -1]).astype(int)
-        fits = np.all((low >= 0) & (low + shape <= self.data.shape[:ndim]))
+        fits = np.all((low >= 0) & (low + shape <= data.shape[:ndim]))
         if fits and same_grid(shape, shift, transform):
-            values = np.asarray(self.data[tuple(map(slice, low, low + shape))])
+            values = np.asarray(data[tuple(map(slice, low, low + shape))])
         else:
-            planes = np.asarray(self.data).reshape(*self.data.shape[:ndim], -1)
+            planes = np.asarray(data).reshape(*data.shape[:ndim], -1)
             each = [resampled(plane, transform, shape) for plane in np.moveaxis(planes, -1, 0)]
-            values = np.stack(each, -1).reshape(shape + self.data.shape[ndim:])
+            values = np.stack(each, -1).reshape(shape + data.shape[ndim:])
         return np.broadcast_to(values, box_shape(box) + values.shape[ndim:])
