@@ -33,10 +33,12 @@ def test_careful_strokes_reach_the_stated_dice(name, prior):
     assert result.newton_steps > 0
 
 
-@pytest.mark.parametrize("peer", ["watershed", "random_walker", "fast_grow_cut"])
-@pytest.mark.parametrize("name", ["tumour", "organs"])
+@pytest.mark.parametrize(
+    ("name", "peer"),
+    [("tumour", "fast_grow_cut"), ("organs", "random_walker"), ("nuclei2d", "watershed")],
+)
 def test_default_settings_beat_the_best_peer(name, peer):
-    """Each peer at its best smoothing. The benchmark runs the larger scans."""
+    """Each scan's best peer in docs/accuracy.md, at its best smoothing."""
     if peer == "fast_grow_cut" and not find_spec("itk"):
         pytest.skip("FastGrowCut comes with the extra `benchmark`")
     case = cases.load(name)

@@ -22,7 +22,7 @@ from .layers.seeds import check_room
 from .outputs.accept import paint_where_empty, voxels_by_label
 from .outputs.layers import OutputLayers
 from .outputs.message import describe
-from .outputs.store import LatestResults, record_of
+from .outputs.store import LatestResults, objects_in, record_of
 from .runs.frame_result import FrameResult
 from .runs.inputs import RunInputs
 from .runs.scheduler import Run, Scheduler
@@ -208,14 +208,15 @@ class RunLoop:
 
         self._scheduler.start(inputs, sources, work)
         yield from self._waiting()
-        if not (done and done[0].results[-1] in self._results):
+        if not (done and done[0].results and done[0].results[-1] in self._results):
             raise ValueError("Cancelled.")
         behind, found = sources.background_seeds, list[tuple[int, Array]]()
         for frame, added in done[0].seeds:
             found += yield from aside(list, voxels_by_label(frame, added))
         if behind is not None:  # the rings belong there, under any label
-            rings = [(1, voxels) for label, voxels in found if label not in start.objects]
-            found = [(label, voxels) for label, voxels in found if label in start.objects]
+            objects = objects_in([start, *done[0].results])
+            rings = [(1, voxels) for label, voxels in found if label not in objects]
+            found = [(label, voxels) for label, voxels in found if label in objects]
             yield from paint_where_empty(behind, rings if is_on_grid(self._image, behind) else [])
         yield from paint_where_empty(seeds, found)
         return done[0]

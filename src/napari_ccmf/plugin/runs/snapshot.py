@@ -79,7 +79,7 @@ class ImageSnapshot:
 
 @dataclass(frozen=True)
 class PromptSnapshot:
-    """What the user has marked. A preview runs again when any of these fields changes."""
+    """What the user has marked. The live loop runs again when any of these fields changes."""
 
     seeds: LayerArray | None
     background_seeds: LayerArray | None
