@@ -20,7 +20,7 @@ def memory_limit(max_memory: float | None) -> float:
     return float(max_memory)
 
 
-def release_freed_memory(size: int) -> None:
+def release_freed_memory(size: int = _WORTH_IT) -> None:
     """glibc keeps freed blocks of up to 32 MB, in one heap for each thread. The next stage wants
     other sizes, so resident memory would be the sum of the stages and not their maximum."""
     if size >= _WORTH_IT and _LIBC is not None and hasattr(_LIBC, "malloc_trim"):

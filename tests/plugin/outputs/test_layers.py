@@ -186,3 +186,14 @@ def test_the_anatomy_shows_through_and_the_mesh_only_in_3d(viewer, add_ball, pre
     for ndisplay in (2, 3, 2):
         viewer.dims.ndisplay = ndisplay
         assert (outline.visible, mesh.visible) == (ndisplay == 2, ndisplay == 3)
+
+
+@pytest.mark.parametrize("ndim", [2, 3])
+def test_an_output_may_be_deleted_between_any_two_steps(model, session_on, ball, ndim):
+    session = session_on(*ball(ndim)[:2])
+    session.start()
+    while session.run:
+        session.poll()
+        del model.layers[2:]
+        session.forget_deleted()
+    assert session.table()[0]["label"] == 2

@@ -60,8 +60,7 @@ class OutputLayers:
         yield from self._show_image(image, "ν", contents.images["ν"], record)
         # Both are copies, since the user may paint on one and sketches go into both.
         copies = yield from aside(lambda: (np.array(contents.labels), np.array(contents.labels)))
-        yield from self._show_labels(image, *copies, record)
-        colours = self._outputs[image.unique_id, "labels"].layer.colormap
+        colours = (yield from self._show_labels(image, *copies, record)).colormap
         if contents.contours:
             yield from self._show_contours(image, contents.contours, colours, record)
         if contents.mesh is not None:
@@ -98,7 +97,7 @@ class OutputLayers:
 
     def _show_labels(
         self, image: Image, shown: Array, original: Array, record: dict[str, Any]
-    ) -> Steps[None]:
+    ) -> Steps[Labels]:
         """napari draws a fill or an outline, so two layers share the array."""
         if (output := self._find(image, "outline")) and output.layer.ndim == image.ndim:
             outline, outline.data = output.layer, shown
@@ -119,6 +118,7 @@ class OutputLayers:
         self._publish(image, "outline", outline, None, record)
         self._publish(image, "labels", labels, original, record)
         yield
+        return labels
 
     def _show_image(self, image: Image, role: str, values: Array, record: Any) -> Steps[None]:
         original = yield from aside(checksum, [values])
@@ -154,10 +154,10 @@ class OutputLayers:
         for first in range(0, len(contours), _PATHS_PER_STEP):
             labels, paths = zip(*contours[first : first + _PATHS_PER_STEP], strict=True)
             layer.add_paths(list(paths), edge_color=_tints(colours, labels), edge_width=1)
-            self._publish(image, "contours", layer, checksum(layer.data), record)
+            self._publish(image, "contours", layer, original := checksum(layer.data), record)
             yield
-            if checksum(layer.data) != self._outputs[image.unique_id, "contours"].original:
-                return  # the user has begun to edit them
+            if checksum(layer.data) != original or layer not in self._viewer.layers:
+                return  # the user has begun to edit them, or has deleted them
 
     def _find(self, image: Image, role: str) -> _OutputLayer | None:
         output = self._outputs.get((image.unique_id, role))

@@ -13,6 +13,7 @@ from typing import Any
 from napari.layers import Image
 
 from ...core.boxes import Box
+from ...core.memory import release_freed_memory
 from ...segmentation.progress import Callback, Cancelled, Progress, progress_text
 from ...segmentation.sketch import load_networks
 from ...segmentation.warm_up import compile_elsewhere, wait_for_compiler, warm_up
@@ -128,6 +129,7 @@ class Scheduler:
     def forget_deleted(self, layers: Container[Any]) -> None:
         if self._memories and self._memories[1] not in layers:
             self._solved_for = self._memories = None
+            self._worker.submit(release_freed_memory)  # after any run that still holds them
 
     def _cancel_run(self) -> None:
         self._interrupted.set()
