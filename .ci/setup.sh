@@ -49,7 +49,7 @@ run_tests() {
         [[ -d $PYTHONPATH ]] ||
             "$1/bin/pip" install "${PIP_FLAGS[@]}" --target "$PYTHONPATH" PySide6-Essentials
     fi
-    # Once, here: two processes that fill numba's cache at the same time lose each other's entries.
+    # Once, here, or both processes would compile the kernels.
     "$1/bin/python" -c 'from napari_ccmf.segmentation.warm_up import warm_up; warm_up(None)'
     apt_install_missing xvfb xauth "${WINDOW_PACKAGES[@]}"
     if command -v xvfb-run >/dev/null; then

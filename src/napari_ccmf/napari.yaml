@@ -18,6 +18,9 @@ contributions:
     - id: napari-ccmf.write_labels
       title: Save labels with their geometry
       python_name: napari_ccmf.plugin.files.writers:write_array
+    - id: napari-ccmf.write_rtstruct
+      title: Save labels as outlines for radiotherapy planning
+      python_name: napari_ccmf.plugin.files.writers:write_rtstruct
     - id: napari-ccmf.write_image
       title: Save an image with its geometry
       python_name: napari_ccmf.plugin.files.writers:write_array
@@ -29,12 +32,26 @@ contributions:
       accepts_directories: true
       filename_patterns:
         ["*.nii", "*.nii.gz", "*.nrrd", "*.nhdr", "*.mha", "*.mhd", "*.dcm", "*.dicom", "*.ima",
-         "*.tif", "*.tiff", "*.zarr", "*.png", "*.jpg", "*.jpeg"]
+         "*DICOMDIR", "*.tif", "*.tiff", "*.zarr", "*.png", "*.jpg", "*.jpeg", "*.mrc", "*.mrcs",
+         "*.rec", "*.map", "*.st", "*.h5", "*.hdf5", "*.hdf", "*.czi", "*.nd2", "*.lif", "*.roi",
+         "*.zip"]
   writers:
     - command: napari-ccmf.write_labels
       display_name: Labels with geometry
       layer_types: [labels]
       filename_extensions: &volumes [.nii.gz, .nii, .nrrd, .mha, .ome.tif, .tif, .tiff, .zarr]
+    - command: napari-ccmf.write_labels
+      display_name: 3D Slicer segmentation
+      layer_types: [labels]
+      filename_extensions: [.seg.nrrd]
+    - command: napari-ccmf.write_labels
+      display_name: DICOM-SEG
+      layer_types: [labels]
+      filename_extensions: [.dcm]
+    - command: napari-ccmf.write_rtstruct
+      display_name: RTSTRUCT
+      layer_types: [labels]
+      filename_extensions: [.rtstruct.dcm]
     - command: napari-ccmf.write_image
       display_name: Image with geometry
       layer_types: [image]

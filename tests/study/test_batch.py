@@ -15,7 +15,7 @@ from scenes import blob, touching_pair
 
 from napari_ccmf import cli, segment
 from napari_ccmf.study.case import Case
-from napari_ccmf.study.resume import fingerprint
+from napari_ccmf.study.resume import Fingerprint
 from napari_ccmf.study.task import OutputChoices
 
 OUT = Path("cases-results")
@@ -97,9 +97,10 @@ def test_a_folder_with_a_file_missing_or_added_is_not_taken_for_done_or_replaced
 def test_the_fingerprints_in_released_studies_still_match():
     Path("a").write_bytes(b"image")
     case = Case.of({"image": Path("a"), "seeds": Path("a"), "tol": 0.001, "smoothness": 1.0})
-    assert fingerprint(case, asdict(OutputChoices(nu=True))).geodesic.startswith("d577e7ecec816858")
+    keys = Fingerprint(case, asdict(OutputChoices(nu=True))).keys_for({})
+    assert "d577e7ecec816858" in [key[:16] for key in keys]
     named = Case.of({"image": Path("a"), "seeds": Path("a"), "tol": 0.001, "prior": "geodesic"})
-    assert fingerprint(named, asdict(OutputChoices(nu=True))).key.startswith("d577e7ecec816858")
+    assert Fingerprint(named, asdict(OutputChoices(nu=True))).key.startswith("d577e7ecec816858")
 
 
 def test_each_frame_of_a_series_that_has_seeds_is_solved(batch):

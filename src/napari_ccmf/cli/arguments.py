@@ -8,7 +8,7 @@ from typing import Any
 
 from .. import __version__
 from ..core.parsing import numbers_in
-from ..study.options import OPTIONS, boxes_in, yes_or_no
+from ..study.options import OPTIONS, boxes_in, names_in, yes_or_no
 
 
 def parse(argv: Sequence[str] | None) -> argparse.Namespace:
@@ -60,10 +60,18 @@ def _demo(parser: argparse.ArgumentParser) -> None:
 
 def _segment(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("image", type=Path, metavar="IMAGE", help="a file, an OME-Zarr or a folder of DICOM slices")
+    add("image", type=Path, metavar="IMAGE", help="a file, an OME-Zarr or a folder of slices")
     add("seeds", type=Path, metavar="SEEDS", nargs="?", help="1 is background, 2 and up objects")
     add = parser.add_argument_group("outputs").add_argument
-    add("-o", "--out", type=Path, metavar="LABELS", required=True, help="the labels to write")
+    add(
+        "-o",
+        "--out",
+        type=Path,
+        metavar="LABELS",
+        required=True,
+        help="such as .nii.gz, .seg.nrrd, .dcm",
+    )
+    add("--rtstruct", type=Path, metavar="FILE", help="their outlines, for radiotherapy planning")
     add("--nu", type=Path, metavar="FILE", help="the soft mask, from 0 to 1")
     add("--mesh", type=Path, metavar="FILE", help=".stl, .ply or .obj; with {label}, one an object")
     add("--table", type=Path, metavar="FILE", help="the objects' measurements, as CSV")
@@ -78,6 +86,7 @@ def _batch(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("outputs").add_argument
     add("-o", "--out", type=Path, metavar="DIR", help="the default is CASES-results, beside CASES")
     add("--format", metavar="SUFFIX", help="such as .nrrd; the default suits each image")
+    add("--rtstruct", action="store_true", help="also write outlines for radiotherapy planning")
     add("--nu", action="store_true", help="also write the soft mask")
     add("--mesh", choices=("stl", "ply", "obj"), type=str.lower, help="also write each 3D object")
     add("--overwrite", action="store_true", help="replace results whose inputs or settings changed")
@@ -97,6 +106,8 @@ def _settings(parser: argparse.ArgumentParser, title: str) -> None:
             style = {"nargs": "+", "metavar": "X"}
         elif option.convert is boxes_in:
             style = {"nargs": "+", "action": "append", "metavar": "LABEL=Z,Y,X:Z,Y,X"}
+        elif option.convert is names_in:
+            style = {"nargs": "+", "action": "extend", "metavar": "LABEL=NAME"}
         group.add_argument(f"--{name.replace('_', '-')}", help=option.help, **style)
 
 
@@ -106,15 +117,3 @@ def _resources(parser: argparse.ArgumentParser, scheduler_help: str) -> Any:
     where = group.add_mutually_exclusive_group()
     where.add_argument("--scheduler", metavar="ADDRESS", help=scheduler_help)
     return where
-
-
-def bytes_in(text: str | None) -> float | None:
-    from dask.utils import parse_bytes  # only now, so that --help need not load dask
-
-    try:
-        size = None if text is None else parse_bytes(text.replace("_", "").replace(",", "."))
-    except (ValueError, OverflowError):
-        size = 0
-    if size is not None and size <= 0:
-        raise ValueError(f"--max-memory is '{text}'. Give a size, such as 500MB or 2GB.")
-    return size

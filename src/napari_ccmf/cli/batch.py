@@ -4,24 +4,29 @@ from argparse import Namespace
 from collections import Counter
 from pathlib import Path
 
+from ..core.parsing import bytes_in
 from ..io.formats import writable_format
-from ..study.batch import TABLE, Study
+from ..study.batch import Study
 from ..study.case_table import CaseRow, read_case_table
 from ..study.outputs import summary_of
 from ..study.task import CaseOutcome, OutputChoices
 from ..study.workers import client_of
-from .arguments import bytes_in, options_in
+from .arguments import options_in
 from .terminal import Terminal
 
 
 def run(given: Namespace, terminal: Terminal) -> bool:
     """Whether every case succeeded."""
     defaults = {k: v.absolute() if isinstance(v, Path) else v for k, v in options_in(given).items()}
-    cases, max_memory = read_case_table(given.cases, defaults), bytes_in(given.max_memory)
+    cases, max_memory = (
+        read_case_table(given.cases, defaults),
+        bytes_in(given.max_memory, "--max-memory"),
+    )
     if suffix := given.format and "." + given.format.lstrip(".").lower():
         writable_format(Path(f"labels{suffix}"))
     out = given.out or given.cases.with_name(f"{given.cases.stem}-results")
-    study = Study(cases, out, OutputChoices(suffix, given.nu, given.mesh), given.overwrite)
+    wanted = OutputChoices(suffix, given.nu, given.mesh, given.rtstruct)
+    study = Study(cases, out, wanted, given.overwrite)
     if cases[0].extra:
         terminal.say(f"These columns are no settings, and are copied: {', '.join(cases[0].extra)}")
 
@@ -41,5 +46,5 @@ def run(given: Namespace, terminal: Terminal) -> bool:
         study.remove_drafts()  # only now, since a worker may start one until it is stopped
     outcomes = [outcome for own in study.outcomes for outcome in own]
     counts = ", ".join(f"{n} {state}" for state, n in Counter(e.state for e in outcomes).items())
-    terminal.say(f"{counts}. Wrote {out / TABLE}")
+    terminal.say(f"{counts}. Wrote {out / study.table}")
     return not any(outcome.error for outcome in outcomes)

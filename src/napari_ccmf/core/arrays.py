@@ -19,6 +19,11 @@ def real_array(name: str, values: ArrayLike) -> Array:
     return array
 
 
+def is_marked(mask: Array) -> Array:
+    """Where a mask is not 0. SPM and others write NaN outside."""
+    return np.abs(mask) > 0 if mask.dtype.kind == "f" else mask != 0
+
+
 def check_shape(name: str, shape: Sequence[int], owner: str, wanted: Sequence[int]) -> None:
     if tuple(shape) != tuple(wanted):
         raise ValueError(

@@ -9,7 +9,7 @@ threads, so every machine adds the same numbers in the same order.
 import os
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from contextvars import ContextVar, copy_context
 from functools import cache
 from itertools import pairwise
@@ -18,6 +18,9 @@ from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
+
+from .kernel_cache import KernelCache
+from .machine import allowed_cores
 
 Span = tuple[Any, Any]  # unsigned, which spares the kernels numba's test for negative indices
 _Function = TypeVar("_Function", bound=Callable[..., Any])
@@ -34,10 +37,10 @@ _occupied: list[None] = []  # as a counter, since append and pop need no lock
 
 def kernel(function: _Function) -> _Function:
     """Compile on first use, and cache beside the source or else in the user's cache folder."""
-    try:
-        return cast(_Function, numba.njit(cache=True, **_OPTIONS)(function))
-    except RuntimeError:  # neither folder is writable
-        return cast(_Function, numba.njit(**_OPTIONS)(function))
+    compiled: Any = numba.njit(**_OPTIONS)(function)
+    with suppress(RuntimeError):  # neither folder is writable
+        compiled._cache = KernelCache(function)
+    return cast(_Function, compiled)
 
 
 def kernel_or(stand_in: Callable[..., Any]) -> Callable[[_Function], _Function]:
@@ -121,7 +124,10 @@ def occupying_a_core() -> Iterator[None]:
 
 def thread_count() -> int:
     """The cores that this process may use, unless NUMBA_NUM_THREADS says otherwise."""
-    return int(numba.config.NUMBA_NUM_THREADS)  # type: ignore[attr-defined]
+    count = int(numba.config.NUMBA_NUM_THREADS)  # type: ignore[attr-defined]
+    if "NUMBA_NUM_THREADS" in os.environ:
+        return count
+    return min(count, allowed_cores() or count)
 
 
 @cache

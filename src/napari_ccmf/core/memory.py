@@ -3,8 +3,7 @@
 import ctypes
 import sys
 
-import psutil
-
+from .machine import free_memory
 from .settings import number
 
 _SHARE_OF_FREE_MEMORY = 0.6
@@ -14,7 +13,7 @@ _WORTH_IT = 100_000  # nodes or voxels; a smaller stage leaves little behind
 
 def memory_limit(max_memory: float | None) -> float:
     if max_memory is None:
-        return _SHARE_OF_FREE_MEMORY * psutil.virtual_memory().available
+        return _SHARE_OF_FREE_MEMORY * free_memory()
     if not number(max_memory) > 0:
         raise ValueError(f"max_memory is {max_memory!r}. Give a number of bytes, such as 2e9.")
     return float(max_memory)

@@ -1,10 +1,11 @@
 """Write a file completely or not at all."""
 
 import os
+import shutil
+import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from tempfile import TemporaryDirectory
 
 DRAFT_PREFIX = ".ccmf-"
 
@@ -13,12 +14,31 @@ def check_destination(path: Path, *, overwrite: bool) -> None:
     """Raise if `path` may not be written, so that callers can find out before a long solve."""
     if path.is_dir() and not _is_store(path):
         raise IsADirectoryError(f"{path} is a folder. Give the name of a file.")
-    if not path.parent.is_dir():
-        raise FileNotFoundError(f"The folder {path.parent} does not exist. Create it first.")
-    if not os.access(path.parent, os.W_OK):
-        raise PermissionError(f"The folder {path.parent} is read-only. Choose another one.")
+    if not (folder := _folder_for(path)).is_dir():
+        raise FileNotFoundError(f"The folder {folder} does not exist. Create it first.")
+    if not os.access(folder, os.W_OK):
+        raise PermissionError(f"The folder {folder} is read-only. Choose another one.")
     if path.exists() and not overwrite:
         raise FileExistsError(f"{path} already exists.")
+    with draft_folder(folder):  # on Windows, `os.access` does not know of permissions
+        pass
+    if path.is_file() and _is_held_open(path):
+        raise _held_open(path)
+
+
+@contextmanager
+def draft_folder(parent: Path) -> Iterator[Path]:
+    """Not by `tempfile`. On Windows that retries a refusal without end, and what is renamed out of
+    its folders stays closed to everyone else."""
+    folder = parent / f"{DRAFT_PREFIX}{uuid.uuid4().hex[:8]}"
+    try:
+        folder.mkdir()
+    except PermissionError:
+        raise PermissionError(f"The folder {parent} is read-only. Choose another one.") from None
+    try:
+        yield folder
+    finally:
+        shutil.rmtree(folder, ignore_errors=True)
 
 
 @contextmanager
@@ -27,17 +47,21 @@ def atomic_write(path: Path, *, overwrite: bool) -> Iterator[Path]:
     check_destination(path, overwrite=overwrite)
     # A rename is atomic only within one file system, so the draft lies beside its target.
     # It has the same name, from which the libraries choose the format.
-    with TemporaryDirectory(dir=path.parent, prefix=DRAFT_PREFIX) as folder:
-        draft = Path(folder) / path.name
+    with draft_folder(_folder_for(path)) as folder:
+        draft = folder / path.name
         yield draft
         check_destination(path, overwrite=overwrite)
+        path.parent.mkdir(exist_ok=True)
         publish(draft, path)
 
 
 def publish(draft: Path, path: Path) -> None:
     """No rename replaces a folder, so an old one first moves beside the draft, and goes with it."""
     if not (path.exists() and (draft.is_dir() or path.is_dir())):
-        draft.replace(path)
+        try:
+            draft.replace(path)
+        except PermissionError as error:
+            raise _held_open(path) from error
         return
     old = path.rename(draft.with_name(f"old {draft.name}"))
     try:
@@ -47,9 +71,34 @@ def publish(draft: Path, path: Path) -> None:
         raise
 
 
+def _folder_for(path: Path) -> Path:
+    """A store gets its folder of labels with the first of them."""
+    return path.parent.parent if is_labels_of_store(path) else path.parent
+
+
+def _is_held_open(path: Path) -> bool:
+    """Windows lets nobody rename a file that is open in Excel. Elsewhere, this does nothing."""
+    try:
+        path.replace(path)
+    except OSError as error:
+        return isinstance(error, PermissionError)
+    return False
+
+
+def _held_open(path: Path) -> PermissionError:
+    return PermissionError(
+        f"{path} is open in another program, or protected. Close it, or choose another name."
+    )
+
+
 def _is_store(path: Path) -> bool:
     """Whether a folder is one image, which may be replaced like a file."""
-    return path.suffix.lower() == ".zarr" and is_zarr(path)
+    return (path.suffix.lower() == ".zarr" or is_labels_of_store(path)) and is_zarr(path)
+
+
+def is_labels_of_store(path: Path) -> bool:
+    """Whether it names a label image inside an OME-Zarr image, as in `a.zarr/labels/cells`."""
+    return path.parent.name == "labels" and is_zarr(path.parent.parent)
 
 
 def is_zarr(path: Path) -> bool:

@@ -21,6 +21,22 @@ class ReadOptions:
     spacing: tuple[float, ...] | None = None
 
 
+@dataclass(frozen=True)
+class Purpose:
+    """What a file is read for."""
+
+    role: str = "image"
+    """Or seeds, mask, labels or probability."""
+    images: tuple[Volume, ...] = ()
+    """Those that it may belong to, the likeliest first. Outlines are filled on one's grid."""
+    segment: str | None = None
+    """The name of the only segment that is wanted."""
+
+    @property
+    def wants_labels(self) -> bool:
+        return self.role in ("seeds", "mask", "labels")
+
+
 @dataclass(frozen=True, eq=False)
 class RawImage:
     pyramid: list[Any]
@@ -32,6 +48,8 @@ class RawImage:
     """More fields of the `Volume`."""
     unevenness: str = ""
     """What is wrong with the distances between the slices, if anything."""
+    notes: list[str] = field(default_factory=list)
+    """What had to be assumed, or was left unapplied."""
 
     @property
     def unnamed(self) -> list[int]:
@@ -53,9 +71,16 @@ class RawImage:
             )
         if not (np.isfinite(self.affine).all() and np.linalg.det(self.affine)):
             raise ValueError(f"{path} gives its voxels no size. Mend the spacing in its header.")
+        if self.pyramid[0].dtype.kind not in "biuf":
+            raise ValueError(
+                f"{path} holds {self.pyramid[0].dtype} values. Save it as real numbers, such as "
+                "their magnitude."
+            )
+        notes += self.notes
         axes, shape = self._named_axes(path, options, notes), self.pyramid[0].shape
         kept = [a for a, n in zip(axes, shape, strict=True) if n > 1 or a in "YX"]
-        if self.traits.get("positioned") and ("Z" in axes or self.affine[0, 1:3].any()):
+        is_placed = self.traits.get("positioned") or self.traits.get("voxel_offset")
+        if is_placed and ("Z" in axes or self.affine[0, 1:3].any()):
             kept.append("Z")  # a lone slice needs it to say where it lies
         wanted = [letter for letter in _ORDER if letter in kept]
         if "C" in wanted and "S" in wanted:
@@ -102,7 +127,7 @@ class RawImage:
 def _arranged(array: Any, axes: str, wanted: list[str]) -> Any:
     if list(axes) == wanted and "T" not in wanted:
         return array
-    if not isinstance(array, np.ndarray):
+    if not hasattr(array, "transpose"):
         from dask.array import from_zarr  # slow to import, and few files need it
 
         array = from_zarr(array)  # whose views are lazy

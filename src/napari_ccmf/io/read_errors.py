@@ -7,10 +7,12 @@ import tempfile
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
+from importlib import import_module
 from math import prod
 from pathlib import Path
+from typing import Any
 
-import psutil
+from ..core.machine import free_memory
 
 DEFLATE_RATIO = 1032  # the most that gzip can compress
 
@@ -25,8 +27,13 @@ class UnreadableFile(ValueError):  # noqa: N818
 def reading(path: Path, kind: str) -> Iterator[None]:
     try:
         yield
-    except (UnreadableFile, PermissionError):
+    except UnreadableFile:
         raise
+    except PermissionError as error:
+        raise PermissionError(
+            f"{error.filename or path} may not be read. Close the program that has it open, or "
+            "check its permissions."
+        ) from error
     except MemoryError:
         raise UnreadableFile(
             f"{path} does not fit in memory. Crop it, or store it as OME-Zarr."
@@ -39,6 +46,17 @@ def reading(path: Path, kind: str) -> Iterator[None]:
         ) from error
 
 
+def optional_library(module: str, path: Path) -> Any:
+    """One of those that the extra `microscopy` brings."""
+    try:
+        return import_module(module)
+    except ImportError as error:
+        raise UnreadableFile(
+            f"{path} needs the library {module.partition('.')[0]}. Install it with: "
+            'python -m pip install "napari-ccmf[microscopy]"'
+        ) from error
+
+
 def check_size(path: Path, shape: tuple[int, ...], itemsize: int, ratio: float = 1e9) -> None:
     """Before anything is allocated. `ratio` is the most that the format can compress."""
     if min(shape, default=0) < 1 or prod(map(int, shape)) * itemsize > ratio * path.stat().st_size:
@@ -47,7 +65,7 @@ def check_size(path: Path, shape: tuple[int, ...], itemsize: int, ratio: float =
 
 
 def check_fits(path: Path, shape: tuple[int, ...], itemsize: int) -> None:
-    if (size := prod(map(int, shape)) * itemsize) > psutil.virtual_memory().available:
+    if (size := prod(map(int, shape)) * itemsize) > free_memory():
         raise UnreadableFile(
             f"{path} would take {size / 1e9:.3g} GB for {shape} voxels, which is more than the "
             "free memory. If that is its true size, crop it, or use OME-Zarr files on one grid."

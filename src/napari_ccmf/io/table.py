@@ -19,6 +19,18 @@ _NOT_TEXT = re.compile(f"{_FORMULA}|{_NUMBER_OR_DATE}", re.IGNORECASE | re.DOTAL
 _FORMULA_INSIDE = re.compile(r'(?<=[;\t\r\n])(?=[ "]*[-+=@])')
 
 
+# What any spreadsheet reads as the number or the date that it is.
+_PLAIN_VALUE = re.compile(
+    r"[-+]?(0|[1-9]\d{0,14})([.,]\d+)*([eE][-+]\d+)? ?%?|[-+]?[.,]\d+|true|false"
+    r"|(\d{4}[-/]\d\d?[-/]\d\d?|\d\d?[-./]\d\d?[-./]\d{2,4})([ T]\d\d?:[\d:.]+)?|\d\d?:[\d:]+",
+    re.IGNORECASE,
+)
+
+
+class AsTyped(str):
+    """A cell of the user's own table, in which a number or a date is meant as one."""
+
+
 def write_table(path: Path, rows: list[Row], *, overwrite: bool) -> None:
     """With a byte-order mark, without which spreadsheets misread µ and ³."""
     columns = list(dict.fromkeys(key for row in rows for key in row))
@@ -35,6 +47,6 @@ def _cell(value: Any) -> Any:
     """An apostrophe keeps =A1 from running, 007 from losing its zeros and SEPT2 from a date."""
     if isinstance(value, float) and isnan(value):
         return None
-    if not isinstance(value, str):
+    if not isinstance(value, str) or (isinstance(value, AsTyped) and _PLAIN_VALUE.fullmatch(value)):
         return value
     return "'" * bool(_NOT_TEXT.fullmatch(value)) + _FORMULA_INSIDE.sub("'", value)

@@ -1,11 +1,17 @@
 """An array together with its place in the world."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
 import numpy as np
 
-from ..core.boxes import Box, overlaps
+from ..core.boxes import Box, overlaps, tiles, whole
+from .segments import Segment, Segments
+
+DrawnBoxes = tuple[tuple[int | None, tuple[int, ...], tuple[int, ...]], ...]
+"""Each one's label if it has one, and two corners in voxels, both inside."""
+
+RAS_TO_LPS = np.diag([-1.0, -1.0, 1.0, 1.0])  # and back, in (x, y, z)
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +40,16 @@ class Volume:
     """A NIfTI source's qform and sform: each one's code, and the matrix from our world to its."""
     support: tuple[Box, ...] | None = None
     """Boxes outside which the data is known to be 0."""
+    unit_is_assumed: bool = False
+    """Whether the unit is only the format's custom."""
+    dicom: Any = None
+    """Of a DICOM source: see `formats/dicom/source.py`."""
+    voxel_offset: tuple[int, ...] | None = None
+    """The voxel of its image at which a cropped file starts, if it says."""
+    is_lossy: bool = False
+    is_labels: bool = False
+    segments: Segments = field(default_factory=dict)
+    boxes: DrawnBoxes = ()
 
     @property
     def ndim(self) -> int:
@@ -66,11 +82,26 @@ class Volume:
         """Whether spacing and origin say all: no axis is flipped or turned."""
         return np.allclose(self.affine[:-1, :-1] / self.spacing, np.eye(self.ndim), atol=1e-6)
 
+    @property
+    def is_sheared(self) -> bool:
+        directions = self.affine[:-1, :-1] / self.spacing
+        return not np.allclose(directions.T @ directions, np.eye(self.ndim), atol=1e-3)
+
     def frame(self, index: int) -> Self:
         """An image that is no series stands for every frame."""
         if not self.is_series:
             return self
-        return replace(self, data=self.data[index], is_series=False, coarser=())
+        dicom = self.dicom and self.dicom | {"frames": self.dicom["frames"][index : index + 1]}
+        return replace(self, data=self.data[index], is_series=False, coarser=(), dicom=dicom)
+
+    def described_objects(self) -> Segments:
+        """Each label that is in the data, in order. A lazy array is read a piece at a time."""
+        found, shape = set[int](), self.data.shape
+        side = round(2 ** (22 / len(shape)))
+        for tile in filter(self.may_be_nonzero, tiles(whole(shape), (side,) * len(shape))):
+            values = np.asarray(self.data[tile])
+            found.update(np.unique(values[values != 0]).tolist())
+        return {label: self.segments.get(label, Segment()) for label in sorted(found)}
 
     def intensities(self, box: Box) -> np.ndarray:
         """What a mean intensity is taken of: all three colours, or else the first channel."""
@@ -80,11 +111,17 @@ class Volume:
     def may_be_nonzero(self, box: Box) -> bool:
         return self.support is None or any(overlaps(box, other) for other in self.support)
 
-    def with_data(self, data: Any) -> Self:
-        """Put a single-channel array, such as labels, on this frame's grid."""
+    def with_data(self, data: Any, segments: Segments | None = None) -> Self:
+        """Put a single-channel array on this frame's grid: labels, if `segments` is given."""
         if data.shape != self.shape:
             raise ValueError(f"An array of shape {data.shape} does not fit the grid {self.shape}.")
-        return replace(self, data=data, is_rgb=False, coarser=())
+        kind: Any = {"is_labels": segments is not None, "segments": segments or {}}
+        return replace(self, data=data, is_rgb=False, coarser=(), **kind)
+
+    def without_data(self) -> Self:
+        """The grid alone, which takes no memory."""
+        nothing = np.broadcast_to(np.uint8(0), self.data.shape[: self.is_series + self.ndim])
+        return replace(self, data=nothing, is_rgb=False, coarser=())
 
 
 def affine_from(spacing: Any, origin: Any = 0.0) -> np.ndarray:

@@ -12,6 +12,10 @@ class Prior(NamedTuple):
     finds_anywhere: bool = False
     """Whether a voxel's value alone, however far from a stroke, can make it part of the object."""
 
+    @property
+    def is_learned(self) -> bool:
+        return self.stroke_energy is None
+
 
 LEARNED, GEODESIC = "learned", "geodesic"
 APPEARANCE = "appearance"

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..core.arrays import Array
+from ..core.arrays import Array, is_marked
 from ..core.boxes import Box, whole
 from .axis_order import AxisOrder
 from .prompts import Prompts
@@ -41,7 +41,7 @@ class Scene:
 
     def usable(self, where: tuple[slice | Array, ...]) -> Array | None:
         """Which of these voxels are finite and unmasked; None if every voxel of the image is."""
-        usable = None if self.mask is None else self.mask[where] != 0
+        usable = None if self.mask is None else is_marked(self.mask[where])
         if self.has_holes:
             finite = np.asarray(np.isfinite(self.image[where]).all(axis=-1))
             return finite if usable is None else finite & usable

@@ -16,11 +16,13 @@ from ..model.priors import PRIORS, takes_means
 from ..segmentation.inputs.frame import later_frames
 from ..segmentation.inputs.prompts import MissingPrompts, NoPrompts
 from ..segmentation.progress import Callback
+from .layers.edits import check_editable, highest_label
 from .layers.geometry import frames_to_solve, full_resolution, shape_of, unit_symbol, viewed_plane
 from .layers.layer_array import is_on_grid
-from .layers.seeds import check_room
-from .outputs.accept import paint_where_empty, voxels_by_label
-from .outputs.layers import OutputLayers
+from .layers.names import labels_of
+from .naming import Naming
+from .outputs.accept import paint_together, voxels_by_label
+from .outputs.layers import Appearance, OutputLayers
 from .outputs.message import describe
 from .outputs.store import LatestResults, objects_in, record_of
 from .runs.frame_result import FrameResult
@@ -41,6 +43,8 @@ class RunLoop:
     def __init__(self, viewer: ViewerModel) -> None:
         self.sources, self.settings = SourceLayers(), SessionSettings()
         self._viewer, self._scheduler, self._outputs = viewer, Scheduler(), OutputLayers(viewer)
+        self._naming = Naming()
+        self._accepted: set[int] = set()
         self._latest: LatestResults | None = None
         self._unanswered: tuple[RunInputs, Box | None] | None = None  # and where it is sketched
         self._showing: tuple[Run, Steps[str | None]] | None = None
@@ -88,7 +92,7 @@ class RunLoop:
             return
         (inputs, done), plane = self._unanswered, viewed_plane(self._image, self._viewer.dims)
         seen = [frame.box for frame in inputs.frames if plane and overlaps(frame.box, plane)]
-        if not (plane and seen and PRIORS[inputs.prior].stroke_energy is None):
+        if not (plane and seen and PRIORS[inputs.prior].is_learned):
             return
         if (plane := clipped_box(*corners(plane), seen[0])) != done:  # a view may cut across frames
             self._unanswered = inputs, plane
@@ -173,7 +177,21 @@ class RunLoop:
     def _take(self, is_live: bool) -> RunInputs:
         if self.lacks_prompts:
             raise ValueError(self.instructions())
-        return RunInputs.take(self.sources, self.settings, self._viewer.dims, is_live)
+        return self._inputs(self.settings, is_live)
+
+    def _inputs(self, settings: SessionSettings, is_live: bool) -> RunInputs:
+        sources, naming = self.sources, self._naming
+        naming.number_named(sources, settings.background, self._unused_label)
+        return RunInputs.take(sources, naming.by_name, settings, self._viewer.dims, is_live)
+
+    def _unused_label(self, boxed: list[int] | None = None) -> int:
+        by_name, sources = self._naming.by_name, self.sources
+        boxed = labels_of(sources.boxes, by_name) if boxed is None else boxed
+        taken = *self._accepted, *boxed, *labels_of(sources.points, by_name), *by_name.values()
+        return max(highest_label(sources.seeds), self.settings.background, *taken) + 1
+
+    def _look(self, run: Run) -> Appearance:
+        return Appearance(self._naming.names, getattr(run.sources.seeds, "colormap", None))
 
     def _waiting(self) -> Steps[None]:
         while run := self.run:
@@ -192,12 +210,14 @@ class RunLoop:
         (here,), sources = frames_to_solve(self._image, dims, settings), self.sources
         if not (frames := later_frames(here, shape_of(self._image))[:count]):
             raise ValueError("There is no later frame. For a 2D movie, tick First axis is time.")
-        inputs = RunInputs.take(sources, replace(settings, scope="all frames"), dims, False)
+        inputs = self._inputs(replace(settings, scope="all frames"), False)
         inputs = replace(inputs, settings=self.settings, frames=frames)
         here = inputs.in_region(here)
         if not (start := next((r for r in self._results if r.frame == here), None)):
             raise ValueError("This frame has no result. Segment it, or go to one that has.")
-        check_room(seeds, max(*start.objects, settings.background))
+        check_editable(seeds, max(*start.objects, settings.background))
+        if (behind := sources.background_seeds) is not None:
+            check_editable(behind)
         done: list[Carried] = []
 
         def work(callback: Callback) -> list[FrameResult]:
@@ -210,15 +230,15 @@ class RunLoop:
         yield from self._waiting()
         if not (done and done[0].results and done[0].results[-1] in self._results):
             raise ValueError("Cancelled.")
-        behind, found = sources.background_seeds, list[tuple[int, Array]]()
+        found, edits = list[tuple[int, Array]](), []
         for frame, added in done[0].seeds:
             found += yield from aside(list, voxels_by_label(frame, added))
         if behind is not None:  # the rings belong there, under any label
             objects = objects_in([start, *done[0].results])
             rings = [(1, voxels) for label, voxels in found if label not in objects]
             found = [(label, voxels) for label, voxels in found if label in objects]
-            yield from paint_where_empty(behind, rings if is_on_grid(self._image, behind) else [])
-        yield from paint_where_empty(seeds, found)
+            edits.append((behind, rings if is_on_grid(self._image, behind) else [], False))
+        yield from paint_together([*edits, (seeds, found, False)])
         return done[0]
 
     def _checked_image(self, run: Run) -> Image:
@@ -236,6 +256,7 @@ class RunLoop:
                 return None  # other frames may have some
             return (yield from self._blank(run, image))
         plane, labels = run.future.result()
+        self._outputs.appearance = self._look(run)
         yield from self._outputs.patch(image, plane, labels, record_of(run.inputs, []))
         return None if self.run else _SKETCH
 
@@ -247,6 +268,7 @@ class RunLoop:
         results, seconds = run.future.result(), time.monotonic() - run.started
         others = before.outside(inputs.frames) if (before := self._latest_of(image)) else []
         self._latest, self._unanswered = LatestResults(image, inputs, others + results), None
+        self._outputs.appearance = self._look(run)
         yield from self._outputs.show(self._latest.frames, image, record_of(inputs, results))
         return describe(results, inputs, unit_symbol(image), seconds)
 

@@ -10,21 +10,28 @@ import numpy as np
 from napari.components import ViewerModel
 from napari.layers import Image, Labels, Layer, Shapes
 
+from ..io.segments import Colour
 from ..io.table import write_table
 from .files import autosave, session_file
 from .layers import boxes
+from .layers.edits import highest_label
 from .layers.geometry import (
     axes_of_space,
     full_resolution,
+    position_of,
     shape_of,
     starts_with_time,
     steps_of,
     unit_symbol,
+    voxel_at,
 )
-from .layers.layer_array import is_on_grid
+from .layers.layer_array import doubts_about_place, is_on_grid
+from .layers.names import NAMES, colour_of, copy_of, labels_of
 from .layers.seeds import FAINT, blank_labels, dab, seeds_from, take_brush
 from .loop import NO_RESULT, RunLoop
-from .outputs.accept import copy_objects, erase_objects
+from .naming import Naming
+from .notices import warn
+from .outputs.accept import move_objects
 from .outputs.store import objects_in
 from .runs.frame_result import FrameResult
 from .sources import ROLES, Role
@@ -41,23 +48,42 @@ class Session(RunLoop):
 
     def __init__(self, viewer: ViewerModel) -> None:
         super().__init__(viewer)
-        self.names: dict[int, str] = {}
         self._autosave = autosave.Autosave()
         self._last_object = 0
         self._boxed = 0  # the object of a box, if that is the latest prompt
-        self._accepted: set[int] = set()
         self._made_for_accept: set[Hashable] = set()
         self._doubts_seen: tuple[list[FrameResult], int] = [], 0
 
     def use(self, **layers: Any) -> None:
         """Choose layers by role: image, seeds, boxes, and the other fields of `SourceLayers`."""
-        before = self.sources.image
+        before = self.sources
         if "channels" in layers:
             layers["channels"] = tuple(layers["channels"])
         self.sources = replace(self.sources, **layers)
-        if (image := self.sources.image) is not None and image != before:
+        if (image := self.sources.image) is not None and image != before.image:
+            self._naming.follow_image(self._outputs.labels_of(image))
             self.configure(spacing=None, intensity_range=None, means=None, complete_slices=None)
             self.configure(first_axis_is_time=starts_with_time(image))
+        if (seeds := self.sources.seeds) is not None and seeds != before.seeds:
+            self.configure(background=self._naming.follow_seeds(seeds, self.settings.background))
+        for layer in self.sources.layers[1:] if image is not None else ():
+            if image != before.image or layer not in before.layers:
+                for doubt in doubts_about_place(self._image, layer):
+                    warn(doubt)
+
+    @property
+    def names(self) -> dict[int, str]:
+        return self._naming.names
+
+    @names.setter
+    def names(self, names: dict[int, str]) -> None:
+        given = dict(names)
+        self._naming.names.clear()
+        self._naming.names.update(given)
+
+    def colour_of(self, label: int) -> Colour | None:
+        labels = self._outputs.labels_of(self._image)
+        return None if labels is None else colour_of(labels.colormap, label)
 
     def configure(self, **settings: Any) -> None:
         self.settings = replace(self.settings, **settings)
@@ -97,7 +123,7 @@ class Session(RunLoop):
 
     def new_seeds(self) -> Labels:
         """Add an empty seeds layer that matches the image, with the brush ready for an object."""
-        seeds = blank_labels(self._image, f"{self._image.name} seeds")
+        seeds = blank_labels(self._image, f"{self._image.name} seeds", self.names)
         seeds.brush_size = max(round(_BRUSH_SHARE * seeds.data.shape[-1]), 2)
         self._viewer.add_layer(seeds)
         self.use(seeds=seeds)
@@ -119,7 +145,7 @@ class Session(RunLoop):
         """Give the box that was just drawn its object, which the Object brush then corrects."""
         layer = self.sources.boxes
         if layer is not None and "label" in layer.features and len(layer.data):
-            earlier = boxes.labels_of(layer)[:-1]
+            earlier = labels_of(layer, self._naming.by_name)[:-1]
             self._boxed = boxes.label_newest(layer, self._unused_label(earlier))
 
     def paint_background(self) -> None:
@@ -139,7 +165,7 @@ class Session(RunLoop):
         self._take_brush(seeds, boxed or label)
 
     def paint_new_object(self) -> None:
-        self._take_brush(self._seeds, self._unused_label(boxes.labels_of(self.sources.boxes)))
+        self._take_brush(self._seeds, self._unused_label())
 
     def take_clicks(self) -> None:
         """Put the brush away, so that a click reaches `click` and a drag moves the view."""
@@ -150,9 +176,9 @@ class Session(RunLoop):
         """Mark a new object. Or correct the last: take the place out of it, or else add it."""
         seeds, label = self._seeds, self._seeds.selected_label
         if not corrects or label in (0, self.settings.background):
-            label = self._unused_label(boxes.labels_of(self.sources.boxes))
+            label = self._unused_label()
         found = self._outputs.labels_of(self._image)
-        is_in_it = found is not None and _value_at(found, position) == label
+        is_in_it = found is not None and self._value_at(found, position) == label
         if corrects and is_in_it:
             behind = self.sources.background_seeds
             target, mark = (seeds, self.settings.background) if behind is None else (behind, 1)
@@ -194,23 +220,21 @@ class Session(RunLoop):
             raise ValueError(f"labels is {labels}. Choose among the objects {found}.")
         if into is not None and into in self.sources.layers:
             raise ValueError(f"'{into.name}' is an input. Accept into another layer.")
-        target = (
-            blank_labels(self._image, f"{self._image.name} accepted", opacity=FAINT)
-            if into is None
-            else into
-        )
-        self._accepted.update(labels)
-        yield from copy_objects(results, labels, self._image, target)
+        target, sources = self._new_target(max(labels)) if into is None else into, self.sources
+        yield from move_objects(results, labels, self._image, sources.seeds, target)
         if into is None:
             self._made_for_accept.add(target.unique_id)
             self._viewer.add_layer(target)
-        self._accepted.add(int(np.max(target.data)))
+        named = {label: self.names[label] for label in labels if label in self.names}
+        if named and (own := target.metadata.get(NAMES, {})) is not self.names:
+            target.metadata[NAMES] = own | named
+        if sources.boxes is not None:
+            boxes.remove_objects(sources.boxes, labels, self._naming.by_name)
+        if sources.seeds is not None and sources.seeds in self._viewer.layers:
+            self._viewer.layers.selection.active = sources.seeds
+        self._accepted.update(labels)
         yield
-        if self.sources.boxes is not None:
-            boxes.remove_objects(self.sources.boxes, labels)
-        if self.sources.seeds is not None:
-            yield from erase_objects(results, labels, self._image, self.sources.seeds)
-            self._viewer.layers.selection.active = self.sources.seeds
+        self._accepted.add(highest_label(target))
         return target
 
     def where_next(self) -> tuple[float, ...]:
@@ -252,7 +276,7 @@ class Session(RunLoop):
 
     def saving(self, path: str | PathLike[str], *, overwrite: bool) -> Steps[None]:
         dims, settings = self._viewer.dims, replace(self.settings, spacing=self.spacing)
-        position = tuple(map(float, self._image.world_to_data(dims.point)))
+        position = tuple(map(float, voxel_at(self._image, dims.point, dims)))
         shown = tuple(int(axis - dims.ndim) for axis in dims.order[-2:])
         state = session_file.SavedSession(self.sources, settings, self.names, position, shown)
         yield from session_file.write(Path(path), state, overwrite=overwrite)
@@ -287,21 +311,25 @@ class Session(RunLoop):
         for layer in state.sources.layers:
             if layer not in layers:
                 self._viewer.add_layer(layer)
+        self._naming = Naming()
         self.sources, self.names = state.sources, state.names
         self.settings = replace(state.settings, spacing=None)
         if self.spacing != state.settings.spacing:
             self.settings = state.settings
-        shown = [axis + dims.ndim for axis in state.slice_axes]
-        dims.order = (*(axis for axis in range(dims.ndim) if axis not in shown), *shown)
+        if min(shown := [axis + dims.ndim for axis in state.slice_axes]) >= 0:
+            dims.order = (*(axis for axis in range(dims.ndim) if axis not in shown), *shown)
         self._go_to(state.position)
 
     @property
     def _seeds(self) -> Labels:
         return self.new_seeds() if self.sources.seeds is None else self.sources.seeds
 
-    def _unused_label(self, boxed: list[int]) -> int:
-        painted = 0 if self.sources.seeds is None else int(self.sources.seeds.data.max())
-        return max(painted, self.settings.background, *self._accepted, *boxed) + 1
+    def _new_target(self, top: int) -> Labels:
+        image, found = self._image, self._outputs.labels_of(self._image)
+        colours = {} if found is None else {"colormap": copy_of(found.colormap)}
+        return blank_labels(
+            image, f"{image.name} accepted", self.names, top, opacity=FAINT, **colours
+        )
 
     def _take_brush(self, layer: Labels, label: int) -> None:
         if layer.selected_label not in (0, self.settings.background):
@@ -312,9 +340,9 @@ class Session(RunLoop):
 
     def _go_to(self, voxel: Any) -> None:
         dims = self._viewer.dims
-        dims.set_point(range(dims.ndim - len(voxel), dims.ndim), self._image.data_to_world(voxel))
+        position = position_of(self._image, voxel, dims).tolist()
+        dims.set_point(range(dims.ndim - len(voxel), dims.ndim), position)
 
-
-def _value_at(layer: Labels, position: Any) -> int:
-    voxel = np.rint(layer.world_to_data(position)).clip(0, np.subtract(shape_of(layer), 1))
-    return int(layer.data[*voxel.astype(int)])
+    def _value_at(self, layer: Labels, position: Any) -> int:
+        voxel = np.rint(voxel_at(layer, position, self._viewer.dims))
+        return int(layer.data[*voxel.clip(0, np.subtract(shape_of(layer), 1)).astype(int)])

@@ -31,8 +31,13 @@ class SessionSettings:
     level: float = LEVEL.default
     complete_slices: int | None = None
     """An axis of the image, along which each slice that holds paint is painted in full."""
+    max_memory: float | None = None
+    """In bytes; None takes a share of what is free."""
 
     def __post_init__(self) -> None:
+        for name, value in vars(self).items():  # files and scripts cannot hold NumPy's numbers
+            if isinstance(value, np.generic | np.ndarray) and np.ndim(value) == 0:
+                object.__setattr__(self, name, value.item())
         for setting in (SCOPE, PRIOR, LEVEL):
             setting.check(getattr(self, setting.name))
         for name in ("spacing", "intensity_range", "means"):  # a file gives lists

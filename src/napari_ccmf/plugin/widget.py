@@ -1,5 +1,6 @@
 """The dock widget: a shell of controls and timers round a `Session`."""
 
+import re
 from collections.abc import Callable, Generator
 from functools import partial
 from typing import Any, cast
@@ -87,7 +88,7 @@ class SegmentWidget(widgets.Container):
         for name, control in (*controls.settings.items(), ("live", self.live)):
             control.changed.connect(self._on_level if name == "level" else self._on_change)
         controls.click_mode.changed.connect(lambda: self._do(self._on_click_mode))
-        for field in (controls.spacing, controls.intensity_range, controls.means):
+        for field in (controls.spacing, controls.intensity_range, controls.means, controls.memory):
             field.native.editingFinished.connect(self._on_text_edited)
         self._viewer.layers.events.removing.connect(self._on_layer_going)
         # Python waits for the worker before it exits, so no run may outlive the widget.
@@ -115,7 +116,7 @@ class SegmentWidget(widgets.Container):
                 self._chore, message = self._chore or message, None  # one at a time
                 message = self._step_chore()
         except (ValueError, OSError) as error:  # in words that are meant for the user
-            message = str(error)
+            message = _in_widget_terms(str(error))
         except Exception as error:
             message = f"That failed: {error!r}"
             raise  # napari offers the traceback
@@ -322,3 +323,9 @@ class SegmentWidget(widgets.Container):
             self._viewer.layers.events.removing.disconnect(self._on_layer_going)
             for key in SHORTCUTS.values():
                 self._viewer.bind_key(key, None, overwrite=True)
+
+
+def _in_widget_terms(message: str) -> str:
+    cure = r"Under Region and channels, set Memory to \1 MB"
+    message = re.sub(r"Pass max_memory=([\d_]+)_000_000", cure, message)
+    return re.sub(r"(?<=\d)_(?=\d{3} MB)", "", message).replace("max_memory", "Memory")

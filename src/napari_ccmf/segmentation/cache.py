@@ -102,7 +102,7 @@ class ObjectCache:
 def _inputs(scene: Scene, label: int, first_box: Box, seen: Box, settings: Settings) -> object:
     """Under a classical prior, an object with too little background in its box looks anywhere."""
     prompts = scene.prompts
-    if PRIORS[settings.prior].stroke_energy is None:
+    if PRIORS[settings.prior].is_learned:
         return settings, prompts.bearing_on(label, seen), None if prompts.background else first_box
     is_local = len(prompts.points(seen, label, BACKGROUND)) >= FEWEST_BACKGROUND
     box = enclosing(first_box, seen) if is_local else scene.box

@@ -51,7 +51,7 @@ class ObjectSolver:
             known, search = cache.recall(scene, label, first_box, settings, begin)
             if known:
                 return known
-        if PRIORS[settings.prior].stroke_energy is None:
+        if PRIORS[settings.prior].is_learned:
             resolution, origin = self._locate_by_networks(search or begin(()), first_box)
         else:
             resolution, origin = self._locate_by_pyramid(label, first_box, settings.connected)

@@ -11,10 +11,10 @@ from pathlib import Path
 from threading import Event
 from typing import Any, cast
 
-import numba
 import numpy as np
 import psutil
 
+from ..core.kernel_cache import source_digest
 from ..core.kernels import kernels_ready
 from ..model.priors import GEODESIC, LEARNED
 from ..solver.solution import Status
@@ -73,6 +73,5 @@ def wait_for_compiler(progress: Progress) -> None:
 def _stamp() -> Path | None:
     """A file beside the cached kernels that says they are there. None if nothing is cached."""
     folder = cast(Any, cells.take_sides).stats.cache_path
-    newest = max((p.stat().st_mtime_ns for p in Path(__file__).parents[1].rglob("*.py")), default=0)
-    facts = f"{newest} {numba.__version__} {sys.version} {platform.node()}".encode()
+    facts = f"{source_digest()} {sys.version} {platform.node()}".encode()
     return Path(folder) / f"warm-{hashlib.sha256(facts).hexdigest()[:16]}" if folder else None

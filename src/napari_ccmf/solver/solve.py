@@ -5,10 +5,10 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-import psutil
 from numpy.typing import ArrayLike
 
 from ..core.arrays import Array, check_shape, checked_spacing, real_array
+from ..core.machine import free_memory
 from .graphs import Graph, as_graph
 from .lattice import connect
 from .newton.interior_point import solve_by_newton
@@ -152,7 +152,7 @@ def _roles(source: Array, sink: Array) -> Array:
 
 def _checked_capacity(capacity: ArrayLike) -> Array:
     g = real_array("capacity", capacity)
-    if (needed := _BYTES_PER_NODE * g.size) > psutil.virtual_memory().available:
+    if (needed := _BYTES_PER_NODE * g.size) > free_memory():
         raise ValueError(
             f"capacity has {g.size} nodes, which need about {needed / 1e9:.3g} GB: more than is "
             "free. Crop it, or use segment, which solves only a band."

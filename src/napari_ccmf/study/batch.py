@@ -2,6 +2,8 @@
 
 import hashlib
 import shutil
+import time
+import warnings
 from collections import deque
 from collections.abc import Callable, Iterator
 from contextlib import suppress
@@ -12,7 +14,7 @@ from typing import Any
 from distributed import Client, KilledWorker, as_completed
 
 from ..io.atomic import DRAFT_PREFIX, atomic_write, check_destination
-from ..io.table import Row, write_table
+from ..io.table import AsTyped, Row, write_table
 from ..segmentation.cluster import slot_count
 from .case_table import CaseRow
 from .task import CaseOutcome, CaseTask, OutputChoices
@@ -26,7 +28,7 @@ class Study:
         self, cases: list[CaseRow], out: Path, wanted: OutputChoices, overwrite: bool
     ) -> None:
         self._cases, self._out, self._wanted = cases, out.absolute(), wanted
-        self._overwrite = overwrite
+        self._overwrite, self.table = overwrite, TABLE
         self.outcomes: list[list[CaseOutcome]] = [[] for _ in cases]
         out.mkdir(parents=True, exist_ok=True)
         self._check_table()
@@ -52,7 +54,8 @@ class Study:
                 yield row, CaseOutcome(None, "failed", error=case)
                 continue
             shared = self._wanted, self._overwrite, max_memory, slots
-            tasks.append((row, CaseTask(case, self._out / listed.folder, *shared, (case.frame,))))
+            folder = listed.folder_in(self._out)
+            tasks.append((row, CaseTask(case, folder, *shared, (case.frame,))))
         too_large = []
         for row, task, outcome in _completed(client, tasks):
             if outcome.state == "over budget" and slots > 1:
@@ -74,14 +77,18 @@ class Study:
         check_destination(table, overwrite=self._overwrite or is_ours)
 
     def _write_table(self) -> None:
-        self._check_table()
+        try:
+            self._check_table()
+        except PermissionError as error:  # it was opened while the study ran
+            self.table = f"measurements-{time.strftime('%Y%m%d-%H%M%S')}.csv"
+            warnings.warn(f"{error} The new table is {self.table}.", stacklevel=2)
         rows = [
             row
             for listed, outcomes in zip(self._cases, self.outcomes, strict=True)
             for outcome in sorted(outcomes, key=lambda outcome: outcome.frame or 0)
             for row in _rows(listed, outcome)
         ]
-        with atomic_write(self._out / TABLE, overwrite=True) as draft:
+        with atomic_write(self._out / self.table, overwrite=True) as draft:
             write_table(draft, rows, overwrite=False)
             with (self._out / _OUR_TABLES).open("a") as ours:
                 print(_digest(draft), file=ours)
@@ -127,9 +134,12 @@ def _rows(listed: CaseRow, outcome: CaseOutcome) -> list[Row]:
     report = outcome.report or {"status": outcome.state, "gap": None, "measurements": [{}]}
     head = {"name": listed.name, "frame": outcome.frame, "status": report["status"]}
     head |= {"gap": report["gap"], "error": outcome.error}
-    ours = [head | measures for measures in report["measurements"]]
+    objects = (
+        {"object" if k == "name" else k: v for k, v in m.items()} for m in report["measurements"]
+    )
+    ours = [head | measures for measures in objects]
     return [
-        row | {f"{k} (yours)" if k in row else k: v for k, v in listed.extra.items()}
+        row | {f"{k} (yours)" if k in row else k: AsTyped(v) for k, v in listed.extra.items()}
         for row in ours
     ]
 

@@ -10,8 +10,10 @@ from typing import Any, Self
 import numpy as np
 
 from ..io.files import read_raw, read_volume, series_in
+from ..io.label_values import as_labels
 from ..io.matching import on_grid_of
-from ..io.raw_image import ReadOptions
+from ..io.raw_image import Purpose, ReadOptions
+from ..io.segments import Segment, Segments, background_among
 from ..io.volume import Volume
 from ..model.priors import APPEARANCE
 from ..model.scene import Scene
@@ -21,6 +23,7 @@ from ..segmentation.settings import BACKGROUND_LABEL, LEVEL, Settings
 from .options import OPTIONS, Boxes
 
 FILES = "image", "seeds", "mask", "probability"
+_MOST_LIKELY_CHANNELS = 7
 
 
 @dataclass(frozen=True)
@@ -37,8 +40,10 @@ class Case:
     level: float = LEVEL.default
     box: Boxes | None = None
     complete_slices: int | None = None
+    names: tuple[tuple[int, str], ...] | None = None
     names_prior: bool = False
     """Whether the user chose the prior, rather than leaving it to the default."""
+    names_background: bool = False
 
     @classmethod
     def of(cls, given: dict[str, Any]) -> Self:
@@ -52,7 +57,7 @@ class Case:
             raise ValueError(
                 "There are no seeds. Name a file of them, or give a box, means or probability."
             )
-        given["names_prior"] = "prior" in given
+        given |= {"names_prior": "prior" in given, "names_background": "background" in given}
         options, settings = (
             kind(**{f.name: given.pop(f.name) for f in fields(kind) if f.name in given})
             for kind in (ReadOptions, Settings)
@@ -77,7 +82,15 @@ class OpenCase:
     def __init__(self, case: Case) -> None:
         self.case, self.notes = case, list[str]()
         self.image = read_volume(case.image, case.options, self.notes)
+        self._check_channels()
         self._others = {r: self._read_other(r, p) for r, p in case.files.items() if r != "image"}
+        seeds = self._others.get("seeds")
+        self.segments: Segments = dict(seeds.segments) if seeds else {}
+        for label, name in case.names or ():
+            self.segments[label] = self.segments.get(label, Segment())._replace(name=name)
+        self.background = case.background
+        if seeds and seeds.segments and not case.names_background:
+            self.background = background_among(self.segments, case.seeds, self.notes)
 
     def frame_of_image(self, index: int | None) -> Volume:
         case, frames = self.case, self.image.frame_count
@@ -102,7 +115,7 @@ class OpenCase:
         )  # fmt: skip
         return add_prompts(
             scene, max_memory, seeds=seeds, boxes=self._boxes(seeds),
-            complete_slices=case.complete_slices, background=case.background,
+            complete_slices=case.complete_slices, background=self.background,
         )  # fmt: skip
 
     def is_passed_over(self, index: int) -> bool:
@@ -117,26 +130,39 @@ class OpenCase:
             return None
         return np.asarray(seeds.data.any(axis=tuple(range(1, seeds.data.ndim))))
 
+    def _check_channels(self) -> None:
+        """tifffile marks the slices of a plain stack as channels, when it writes for ImageJ."""
+        image, options = self.image, self.case.options
+        is_said = options.axes is not None or options.channel_axis is not None
+        if image.axes == "YXC" and image.data.shape[-1] > _MOST_LIKELY_CHANNELS and not is_said:
+            self.notes.append(
+                f"{self.case.image} says that it has {image.data.shape[-1]} channels. If they are "
+                "slices, say so with --axes ZYX."
+            )
+
     def _boxes(self, seeds: Any) -> dict[int, Any]:
-        given = self.case.box or ()
+        drawn = self._others["seeds"].boxes if "seeds" in self._others else ()
+        given = (*drawn, *(self.case.box or ()))
         labels = [label for label, *_ in given if label is not None]
         if len(set(labels)) < len(labels):
             raise ValueError(f"Two boxes have one label, among {labels}. Give each its own.")
         has_new = len(labels) < len(given) and seeds is not None
         painted = int(np.max(seeds)) if has_new else 0
-        unused = count(max(painted, self.case.background or 0, *labels) + 1)
+        unused = count(max(painted, self.background or 0, *labels) + 1)
         return {next(unused) if label is None else label: corners for label, *corners in given}
 
     def _read_other(self, role: str, path: Path) -> Volume:
         """A file that was saved from this image takes the answers that the user gave for it."""
         image, options = self.image, self.case.options
         series = options.series if len(series_in(path)) > 1 else None
-        raw = read_raw(path, series, as_labels=role != "probability")
+        raw = read_raw(path, series, Purpose(role, (image,)))
         axes = re.sub("[CS]", "", (options.axes or image.axes).upper())
         shape, grid = raw.pyramid[0].shape, image.data.shape[: image.is_series + image.ndim]
         is_alike = shape == grid or (options.axes and raw.unnamed)
         answers = ReadOptions(axes=axes if is_alike and len(shape) == len(axes) else None)
         other = raw.as_volume(path, answers, self.notes)
+        if role != "probability":
+            other = as_labels(other, role, path, self.notes)
         if other.is_series and other.frame_count != image.frame_count:
             raise ValueError(
                 f"{path} has {other.frame_count} frames, and the image {image.frame_count}. "

@@ -3,9 +3,11 @@
 import codecs
 import csv
 import io
+import os
 import re
 import unicodedata
 import warnings
+from contextlib import suppress
 from dataclasses import dataclass
 from itertools import count, zip_longest
 from pathlib import Path, PurePath
@@ -13,12 +15,15 @@ from typing import Any
 
 from ..io.formats import stem_of
 from .case import FILES, Case
-from .options import OPTIONS
+from .options import NAMED, OPTIONS
 
 _KNOWN = {"name", *FILES, *OPTIONS}
 _SPELLINGS = {"case": "name", "id": "name", "images": "image", "seed": "seeds"}
 _MARKS = dict.fromkeys((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE), "utf-32")
 _MARKS |= dict.fromkeys((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE), "utf-16")
+# Studies had columns of these names before they were settings.
+_LOOKS = {"box": re.compile(r"(\W*\d+\b){4}"), "names": NAMED}
+_DEVICE = re.compile(r"con|prn|aux|nul|(com|lpt)[\d¹²³]", re.IGNORECASE)  # on Windows
 _LONGEST_FOLDER = 60  # characters, at up to four bytes each
 
 
@@ -32,14 +37,20 @@ class CaseRow:
     extra: dict[str, str]
     """The user's own columns, which go on into the measurements."""
 
+    def folder_in(self, study: Path) -> Path:
+        """No folder on Windows can have a device's name. One that is there already stays in use."""
+        if _DEVICE.fullmatch(self.folder) and self.folder not in (p.stem for p in study.iterdir()):
+            return study / f"{self.folder} case"
+        return study / self.folder
+
 
 def read_case_table(path: Path, defaults: dict[str, Any]) -> list[CaseRow]:
     """A row's own cells override the `defaults`. A bad row spoils no other."""
     header, rows = _table(path)
     keys, cases, folders = [_key(title) for title in header], [], set[str]()
-    for column in (k for k, key in enumerate(keys) if key == "box"):
+    for column in (k for k, key in enumerate(keys) if key in _LOOKS):
         texts = [row[column] for _, row in rows if column < len(row)]
-        if any(texts) and not any(re.match(r"(\W*\d+\b){4}", text) for text in texts):
+        if any(texts) and not any(map(_LOOKS[keys[column]].match, texts)):
             keys[column] = ""  # the user's own column, such as where a slide is kept
     if repeated := {key for key in keys if key in _KNOWN and keys.count(key) > 1}:
         raise ValueError(f"{path} has two columns for {repeated.pop()}. Rename or remove one.")
@@ -110,10 +121,16 @@ def _case(given: dict[str, str], defaults: dict[str, Any], folder: Path) -> Case
 
 def _located(text: str, folder: Path) -> Path:
     """A table from Windows or macOS may have other slashes, letter case and accents."""
+    with suppress(OSError):  # such as a name that is too long; reading it then says so
+        return _on_disk(text, folder)
+    return folder / text
+
+
+def _on_disk(text: str, folder: Path) -> Path:
     if (exact := folder / text).exists():
         return exact
     path = folder
-    for part in Path(text.replace("\\", "/")).expanduser().parts:
+    for part in Path(os.path.expanduser(text.replace("\\", "/"))).parts:
         if not (path / part).exists() and path.is_dir():
             alike = [child.name for child in path.iterdir() if _folded(child.name) == _folded(part)]
             part = alike[0] if len(alike) == 1 else part

@@ -14,6 +14,7 @@ from ..core.settings import Setting
 from ..segmentation import settings
 
 Boxes = tuple[tuple[int | None, tuple[int, ...], tuple[int, ...]], ...]
+NAMED = re.compile(r"(?:^|[\s;,]+)(\d{1,18})\s*=\s*")  # the start of one of the names
 
 _YES = ("true", "yes", "y", "1", "x", "on", "wahr", "ja", "vrai", "oui")
 _NO = ("false", "no", "n", "0", "off", "falsch", "nein", "faux", "non")
@@ -68,6 +69,15 @@ def _box(text: str) -> tuple[int | None, tuple[int, ...], tuple[int, ...]]:
     return label, tuple(numbers[:ndim]), tuple(numbers[ndim:])
 
 
+def names_in(text: str) -> tuple[tuple[int, str], ...]:
+    """`2=Liver 3=Left kidney`. A name runs to the next label, so it may have spaces."""
+    before, *parts = NAMED.split(text)
+    names = {int(k): name.strip(' ;,"') for k, name in zip(parts[::2], parts[1::2], strict=True)}
+    if before or not names or 2 * len(names) < len(parts) or 0 in names or not all(names.values()):
+        raise ValueError
+    return tuple(sorted(names.items()))
+
+
 def _option(setting: Setting[Any], parser: tuple[Callable[[str], Any], str]) -> Option:
     choices = f": {', '.join(setting.choices)}" if setting.choices else ""
     meaning = setting.meaning[0].lower() + setting.meaning[1:-1]
@@ -89,6 +99,11 @@ OPTIONS = {
         boxes_in,
         "a label and two corners in voxels, such as 2=10,40,40:30,90,100",
         "round an object, in voxels, corners included; may be repeated",
+    ),
+    "names": Option(
+        names_in,
+        "each object's label once, with its name, such as 2=Liver 3=Spleen",
+        "the objects' names, in place of those in the seeds' file",
     ),
     "complete_slices": Option(*_WHOLE, "along this axis (0 is z), painted slices are complete"),
     "background": _option(settings.BACKGROUND_LABEL, (_label_or_none, "a label or none")),

@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 from .. import __version__
-from ..io.atomic import atomic_write, check_destination
-from ..io.files import check_volume_destination, lost_in, write_volume
-from ..io.formats import writable_format
+from ..io.atomic import atomic_write, check_destination, is_labels_of_store
+from ..io.files import check_holds, check_volume_destination, drafted_volume, lost_in
+from ..io.formats import RTSTRUCT, file_and_member, writable_format
 from ..io.mesh import check_mesh_destination, write_mesh
 from ..io.table import Row, write_table
 from ..io.volume import Volume
@@ -36,6 +36,7 @@ class OutputFiles:
     """With EACH_LABEL in its name, one file for each object."""
     table: Path | None = None
     report: Path | None = None
+    rtstruct: Path | None = None
 
     @property
     def paths(self) -> dict[str, Path]:
@@ -53,6 +54,14 @@ class OutputFiles:
         if self.nu is not None and not writable_format(self.nu).holds_fractions:
             raise ValueError(f"{self.nu.name} cannot hold fractions. Write ν as a .tif instead.")
 
+    def check_hold(self, image: Volume, case: Case) -> None:
+        """Likewise, once the image is known."""
+        if self.mesh is not None and image.ndim == 2:
+            raise ValueError(f"{case.image} is 2D, and has no surface. Leave out --mesh.")
+        for path, kind in ((self.labels, None), (self.nu, None), (self.rtstruct, RTSTRUCT)):
+            if path is not None:
+                check_holds(path, image, kind)
+
 
 def solve_and_write(
     opened: OpenCase,
@@ -66,20 +75,24 @@ def solve_and_write(
 ) -> Report:
     """The files appear together, once all are complete."""
     case, image = opened.case, opened.frame_of_image(frame)
-    if outputs.mesh is not None and image.ndim == 2:
-        raise ValueError(f"{case.image} is 2D, and has no surface. Leave out --mesh.")
+    outputs.check_hold(image, case)
     lost = [lost_in(path, image) for path in (outputs.labels, outputs.nu) if path]
+    lost.append(lost_in(outputs.rtstruct, image, RTSTRUCT) if outputs.rtstruct else None)
     scene = opened.scene(frame, max_memory)
     result = segment_scene(scene, case.settings, progress, max_memory, client=client)[0]
     if result.status is Status.CANCELLED:
         raise KeyboardInterrupt
 
+    names = {label: segment.name for label, segment in opened.segments.items() if segment.name}
     cut, surfaces, rows = Cut(result, case.level), {}, list[Row]()
     for label in result.objects if outputs.mesh or outputs.table or outputs.report else ():
         surfaces[label], measures = cut.describe(label, image.intensities, image.affine[:-1, :-1])
         columns = measures.columns(image.ndim, image.unit or "px")
-        rows.append({"label": label} | {k: None if np.isnan(x) else x for k, x in columns.items()})
-    report = _report(replace(case, frame=frame), image, result, rows)
+        row: Row = {"label": label} | ({"name": names.get(label, "")} if names else {})
+        rows.append(row | {k: None if np.isnan(x) else x for k, x in columns.items()})
+    report = _report(replace(case, frame=frame, background=opened.background), image, result, rows)
+    if absent := [label for label, _ in case.names or () if label not in result.objects]:
+        lost.append(f"--names has the label {absent[0]}, which is no object of {case.image}.")
     report["notes"] = list(dict.fromkeys(filter(None, opened.notes + lost)))
 
     image = replace(image, support=tuple(map(result.box, result.objects)))
@@ -90,9 +103,14 @@ def solve_and_write(
 
         if outputs.report:  # first, so that it appears last
             draft(outputs.report).write_text(json.dumps(report, indent=1) + "\n")
-        write_volume(draft(outputs.labels), image.with_data(cut.labels))
-        if outputs.nu:
-            write_volume(draft(outputs.nu), image.with_data(result.nu))
+        labels = image.with_data(cut.labels, opened.segments)
+        drafts.enter_context(drafted_volume(outputs.labels, labels, overwrite=overwrite))
+        if path := outputs.rtstruct:
+            drafts.enter_context(drafted_volume(path, labels, overwrite=overwrite, kind=RTSTRUCT))
+        if path := outputs.nu:
+            drafts.enter_context(
+                drafted_volume(path, image.with_data(result.nu), overwrite=overwrite)
+            )
         if outputs.table:
             write_table(draft(outputs.table), rows, overwrite=False)
         for path, meshes in _by_file(outputs.mesh, surfaces).items():
@@ -102,10 +120,11 @@ def solve_and_write(
 
 def _check_is_no_input(path: Path, case: Case) -> None:
     target = path.resolve()
-    for source in (file.resolve() for file in case.files.values() if file.exists()):
+    files = (file_and_member(file)[0] for file in case.files.values())
+    for source in (file.resolve() for file in files if file.exists()):
         if source.is_relative_to(target) or (target.exists() and target.samefile(source)):
             raise ValueError(f"{path} is one of the inputs. Choose another name.")
-        if target.exists() and target.is_relative_to(source):
+        if target.exists() and target.is_relative_to(source) and not is_labels_of_store(path):
             raise ValueError(f"{path} is part of the input {source}. Choose another name.")
 
 

@@ -2,37 +2,53 @@
 
 import hashlib
 import json
+import os
+from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
+from ..io.files import files_read
+from ..io.formats import OME_ZARR, file_and_member, readable_format
 from ..model.priors import GEODESIC
 from .case import Case
 from .outputs import Report
 
 REPORT = "report.json"
+_LITTER = ".", "Thumbs.db", "desktop.ini"
 _MOST_HASHED = 2e9  # bytes; a larger input is known by its sizes and times
 
 
-class Fingerprint(NamedTuple):
-    key: str
-    geodesic: str | None
-    """Where the prior was left to the default: the key from when that was the geodesic one."""
-
-
-def fingerprint(case: Case, wanted: dict[str, Any]) -> Fingerprint:
+class Fingerprint:
     """Of the files' contents, so that a study can be moved; and only of what differs from the first
     release's defaults, so that a new option outdates nothing."""
-    usual = Case.of({"image": case.image, "seeds": case.image, "prior": GEODESIC}).record
-    files = {role: _digest(path) for role, path in case.files.items()}
 
-    def key(record: dict[str, Any]) -> str:
-        settings = {name: value for name, value in record.items() if value != usual[name]}
-        facts = [settings, {name: value for name, value in wanted.items() if value}, files]
-        return hashlib.sha256(json.dumps(facts, sort_keys=True).encode()).hexdigest()
+    def __init__(self, case: Case, wanted: dict[str, Any]) -> None:
+        self._case, self._wanted = case, {name: value for name, value in wanted.items() if value}
+        self._digest = cache(_digest)
+        files = {role: files_read(path, case.options.series) for role, path in case.files.items()}
+        # Where the seeds name their background, saying that it is 1 changes the result.
+        is_said = case.names_background and case.seeds and _may_name_segments(case.seeds)
+        self.key = self._key(files, {"background": case.background} if is_said else {})
 
-    earlier = None if case.names_prior else key(case.record | {"prior": GEODESIC})
-    return Fingerprint(key(case.record), earlier)
+    def keys_for(self, settings: dict[str, Any]) -> Iterator[str]:
+        """Those that a report with these settings may have. A setting that it lacks dates it."""
+        yield self.key
+        if "names" not in settings:  # then every file in a folder counted
+            paths = self._case.files.items()
+            files = {r: sorted(f for f in [p, *p.rglob("*")] if f.is_file()) for r, p in paths}
+            yield self._key(files, {})
+            if "box" not in settings and not self._case.names_prior:  # and geodesic was the default
+                yield self._key(files, {}, prior=GEODESIC)
+
+    def _key(self, files: dict[str, list[Path]], said: dict[str, Any], **changes: Any) -> str:
+        case = self._case
+        usual = Case.of({"image": case.image, "seeds": case.image, "prior": GEODESIC}).record
+        settings = {k: v for k, v in (case.record | changes).items() if v != usual[k]} | said
+        digests = {role: self._digest(case.files[role], tuple(own)) for role, own in files.items()}
+        facts = json.dumps([settings, self._wanted, digests], sort_keys=True)
+        return hashlib.sha256(facts.encode()).hexdigest()
 
 
 @dataclass(frozen=True)
@@ -45,12 +61,10 @@ class ResultFolder:
 
     def report_for(self, mark: Fingerprint) -> Report | None:
         """None unless it holds every file of the case with this fingerprint."""
-        report, keys = self._report(), {mark.key}
-        # The setting `box` came with the learned prior, so a report without it is from before.
-        if mark.geodesic and "box" not in report.get("settings", ()):
-            keys.add(mark.geodesic)
-        is_whole = report.get("fingerprint") in keys and set(report["written"]) <= self._names()
-        return report if is_whole else None
+        if "fingerprint" not in (report := self._report()):
+            return None
+        is_same = report["fingerprint"] in mark.keys_for(report.get("settings", {}))
+        return report if is_same and set(report["written"]) <= self._names() else None
 
     def check_may_replace(self, case: Case, *, overwrite: bool) -> None:
         if not self.path.exists():
@@ -66,7 +80,7 @@ class ResultFolder:
             )
 
     def _names(self) -> set[str]:
-        return {path.name for path in self.path.iterdir() if not path.name.startswith(".")}
+        return {path.name for path in self.path.iterdir() if not path.name.startswith(_LITTER)}
 
     def _report(self) -> Report:
         try:
@@ -75,13 +89,18 @@ class ResultFolder:
             return {}
 
 
-def _digest(path: Path) -> list[object]:
-    files = sorted(file for file in [path, *path.rglob("*")] if file.is_file())
+def _may_name_segments(path: Path) -> bool:
+    kind = readable_format(path)
+    return kind.holds_names or kind is OME_ZARR
+
+
+def _digest(path: Path, files: tuple[Path, ...]) -> list[object]:
+    root, member = file_and_member(path)
+    digests: list[object] = [member] * bool(member)
     if sum(file.stat().st_size for file in files) > _MOST_HASHED:
-        return [(file.stat().st_size, file.stat().st_mtime_ns) for file in files]
-    digests: list[object] = []
+        return digests + [(file.stat().st_size, file.stat().st_mtime_ns) for file in files]
     for file in files:
         with file.open("rb") as stream:
-            place = file.relative_to(path).as_posix()  # a chunk's name is its position
+            place = Path(os.path.relpath(file, root)).as_posix()  # a chunk's name is its position
             digests.append((place, hashlib.file_digest(stream, "sha256").hexdigest()))
     return digests

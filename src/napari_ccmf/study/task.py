@@ -2,16 +2,15 @@
 
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
-from tempfile import TemporaryDirectory
 from typing import NamedTuple
 
-from ..io.atomic import DRAFT_PREFIX, publish
-from ..io.formats import readable_format
+from ..io.atomic import draft_folder, publish
+from ..io.formats import readable_format, writable_format
 from ..segmentation.budget import OverBudget
 from ..segmentation.cluster import share_of_memory
 from .case import Case, OpenCase
 from .outputs import EACH_LABEL, OutputFiles, Report, solve_and_write
-from .resume import REPORT, Fingerprint, ResultFolder, fingerprint
+from .resume import REPORT, Fingerprint, ResultFolder
 
 
 @dataclass(frozen=True)
@@ -21,6 +20,7 @@ class OutputChoices:
     suffix: str | None = None
     nu: bool = False
     mesh: str | None = None
+    rtstruct: bool = False
 
 
 class CaseOutcome(NamedTuple):
@@ -44,7 +44,7 @@ class CaseTask:
     def __call__(self) -> "list[CaseOutcome] | list[CaseTask]":
         """A series comes back as tasks for its frames. No error escapes."""
         try:
-            key = fingerprint(self.case, asdict(self.wanted))
+            key = Fingerprint(self.case, asdict(self.wanted))
             reports = {frame: self._folder_of(frame).report_for(key) for frame in self.frames}
             kept = [CaseOutcome(f, "kept", report) for f, report in reports.items() if report]
             if len(kept) == len(self.frames):
@@ -64,8 +64,8 @@ class CaseTask:
                 return CaseOutcome(frame, "passed over")
             folder, limit = self._folder_of(frame), share_of_memory(self.max_memory, self.slots)
             folder.check_may_replace(self.case, overwrite=self.overwrite)
-            with TemporaryDirectory(dir=self.folder.parent, prefix=DRAFT_PREFIX) as scratch:
-                (draft := Path(scratch) / folder.path.name).mkdir()
+            with draft_folder(self.folder.parent) as scratch:
+                (draft := scratch / folder.path.name).mkdir()
                 outputs = self._outputs(draft, opened)
                 report = solve_and_write(opened, frame, outputs, overwrite=False, max_memory=limit)
                 ResultFolder(draft).seal(report, key)
@@ -76,13 +76,18 @@ class CaseTask:
 
     def _outputs(self, folder: Path, opened: OpenCase) -> OutputFiles:
         wanted = self.wanted
-        suffix = wanted.suffix or readable_format(self.case.image).for_results
+        labels = folder / f"labels{wanted.suffix or readable_format(self.case.image).for_results}"
+        kind = writable_format(labels)
+        nu = (
+            labels.name.replace("labels", "nu") if kind.holds_fractions else f"nu{kind.for_results}"
+        )
         has_mesh = wanted.mesh and opened.image.ndim == 3
         return OutputFiles(
-            folder / f"labels{suffix}",
-            folder / f"nu{suffix}" if wanted.nu else None,
+            labels,
+            folder / nu if wanted.nu else None,
             folder / f"surface-{EACH_LABEL}.{wanted.mesh}" if has_mesh else None,
             report=folder / REPORT,
+            rtstruct=folder / "rtstruct.dcm" if wanted.rtstruct else None,
         )
 
     def _folder_of(self, frame: int | None) -> ResultFolder:

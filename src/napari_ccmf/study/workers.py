@@ -11,6 +11,7 @@ from distributed.comm import resolve_address
 from ..core.kernels import thread_count
 from ..segmentation.warm_up import warm_up
 
+_IGNORE_INTERRUPTS = "import signal\nsignal.signal(signal.SIGINT, signal.SIG_IGN)\n"
 _PATIENCE_SECONDS = 15
 _THREADS_PER_WORKER = 2  # reading, writing and much of a small case use only one
 
@@ -39,6 +40,7 @@ def _local_cluster(workers: int | None) -> LocalCluster:
     count = workers or max(thread_count() // _THREADS_PER_WORKER, min(thread_count(), 2))
     warm_up(None)  # after installing, or every worker would compile the kernels for itself
     # Ctrl-C reaches the whole process group. The workers inherit this, and leave it to us.
+    # On Windows they inherit nothing, so each also says so itself.
     handler = signal.signal(signal.SIGINT, signal.SIG_IGN)
     try:
         return LocalCluster(
@@ -49,6 +51,7 @@ def _local_cluster(workers: int | None) -> LocalCluster:
             scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
             memory_limit=0,  # each case keeps to its share, and Dask would pause it needlessly
             silence_logs=logging.CRITICAL,
+            preload=[_IGNORE_INTERRUPTS],
             env={"NUMBA_NUM_THREADS": str(max(thread_count() // count, 1))},
         )
     finally:

@@ -10,7 +10,7 @@ from files import oblique, save_dicom, save_nifti
 from PIL import Image
 
 from napari_ccmf.io.files import lost_in, read_raw, read_volume, write_volume
-from napari_ccmf.io.raw_image import ReadOptions
+from napari_ccmf.io.raw_image import Purpose, ReadOptions
 from napari_ccmf.io.volume import Volume, affine_from
 
 DATA = np.arange(5 * 6 * 7, dtype=np.uint8).reshape(5, 6, 7)
@@ -143,7 +143,7 @@ def test_photographs_are_colours_and_a_palette_of_seeds_is_ids(tmp_path):
     seeds = Image.fromarray(DATA[0] % 3)
     seeds.putpalette([0, 0, 0, 255, 0, 0, 0, 255, 0])
     seeds.save(tmp_path / "seeds.png")
-    ids = read_raw(tmp_path / "seeds.png", None, as_labels=True).pyramid[0]
+    ids = read_raw(tmp_path / "seeds.png", None, Purpose("seeds")).pyramid[0]
     np.testing.assert_array_equal(ids, DATA[0] % 3)
 
 

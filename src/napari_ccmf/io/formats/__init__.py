@@ -1,16 +1,22 @@
 """One record for each format of image file. A format's library loads when the first file needs it.
 
-Its module has `read(path, index, as_labels)`; `write(path, volume)` if it is written; and
-`series(path)`, which lists the images, if a file can hold several.
+Its module has `read(path, index, purpose)`, and any of these:
+`series(path)`, which lists the images, if a file can hold several;
+`files(path, index)`, if an image is more than one file;
+`labels_beside(path)`, if a folder can also hold label images;
+`write(path, volume)`, and `check(path, grid)` if not every grid can be written.
 """
 
-from collections.abc import Callable
+import os
+from collections.abc import Callable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from importlib import import_module
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
-from ..atomic import is_zarr
+from ..atomic import is_labels_of_store, is_zarr
 
 
 @dataclass(frozen=True)
@@ -26,6 +32,7 @@ class Format:
     holds_orientation: bool = True
     holds_fractions: bool = True
     holds_colours: bool = False
+    holds_names: bool = False
     recognises: Callable[[Path], bool] = lambda _: False
     """Whether a folder, or a file with no known suffix, is one."""
 
@@ -34,31 +41,68 @@ class Format:
         return import_module(f".{self.module}", __name__)
 
 
+def files_in(folder: Path, *, below: bool = False) -> Iterator[Path]:
+    """Without the hidden ones, such as those that macOS leaves beside each file."""
+    for parent, folders, names in os.walk(folder):
+        folders[:] = sorted(n for n in folders if below and n[0] != "." and n[-5:] != ".zarr")
+        files = (Path(parent, name) for name in sorted(names) if name[0] != ".")
+        yield from filter(Path.is_file, files)
+
+
 def is_dicom(path: Path) -> bool:
     if not path.is_file():
-        return path.is_dir() and any(is_dicom(file) for file in path.iterdir() if file.is_file())
-    with path.open("rb") as file:
-        return file.read(132)[128:] == b"DICM" or path.name.lower().endswith(_DICOM)
+        return any(map(is_dicom, islice(files_in(path, below=True), _MOST_SEARCHED)))
+    with suppress(PermissionError), path.open("rb") as file:
+        start = file.read(132)
+        if start[128:] == b"DICM" or (start[:2] == b"\x08\0" and not path.suffix[1:].isalpha()):
+            return True  # the second is an old file with no preamble, at its first tag
+    return path.name.lower().endswith(_DICOM)
 
 
-_NIFTI, _DICOM = (".nii", ".nii.gz"), (".dcm", ".dicom", ".ima")
+def slices_in(folder: Path) -> list[Path]:
+    return [file for file in files_in(folder) if file.name.lower().endswith(_SLICES)]
+
+
+_MOST_SEARCHED = 5000  # files; napari asks about every folder that is dropped on it
+_NIFTI, _DICOM, _RTSTRUCT = (".nii", ".nii.gz"), (".dcm", ".dicom", ".ima"), (".rtstruct.dcm",)
 _TIFF, _OME_TIFF, _ZARR = (".tif", ".tiff"), (".ome.tif", ".ome.tiff"), (".zarr",)
+_SLICER, _JPEG = (".seg.nrrd",), (".jpg", ".jpeg")
+_SLICES = (*_TIFF, ".png", *_JPEG)
+_MRC, _HDF5 = (".mrc", ".mrcs", ".rec", ".map", ".st"), (".h5", ".hdf5", ".hdf")
 _UPRIGHT: dict[str, Any] = {"holds_orientation": False}
 _PICTURE: dict[str, Any] = _UPRIGHT | {"holds_spacing": False, "holds_fractions": False}
+_SEGMENTS: dict[str, Any] = {"holds_names": True, "holds_fractions": False}
 
+RTSTRUCT = Format("RTSTRUCT", "dicom.rtstruct", _RTSTRUCT, _RTSTRUCT, ".nii.gz", **_SEGMENTS)
+OME_ZARR = Format("OME-Zarr", "ome_zarr", _ZARR, _ZARR, ".ome.zarr", recognises=is_zarr, **_UPRIGHT)
 # The first that fits a path is taken. An .nhdr or .mhd is two files, and one rename cannot put
 # both in place, so they are not written. Nor is JPEG, which would blur the labels.
 FORMATS = (
     Format("NIfTI", "nifti", _NIFTI, _NIFTI, ".nii.gz"),
-    Format("NRRD", "nrrd_mha", (".nrrd", ".nhdr"), (".nrrd",), ".nrrd"),
+    Format("Slicer segmentation", "nrrd_mha", _SLICER, _SLICER, ".nrrd", **_SEGMENTS),
+    Format("NRRD", "nrrd_mha", (".nrrd", ".nhdr"), (".nrrd",), ".nrrd", holds_names=True),
     Format("MetaImage", "nrrd_mha", (".mha", ".mhd"), (".mha",), ".mha"),
     Format("OME-TIFF", "tiff", _OME_TIFF, _OME_TIFF, ".ome.tif", holds_colours=True, **_UPRIGHT),
     Format("TIFF", "tiff", _TIFF, _TIFF, ".tif", holds_colours=True, **_UPRIGHT),
-    Format("OME-Zarr", "ome_zarr", _ZARR, _ZARR, ".ome.zarr", recognises=is_zarr, **_UPRIGHT),
-    Format("DICOM", "dicom", _DICOM, (), ".nii.gz", recognises=is_dicom),
+    OME_ZARR,
+    RTSTRUCT,
+    Format("DICOM", "dicom", _DICOM, _DICOM[:1], ".nii.gz", recognises=is_dicom, **_SEGMENTS),
     Format("PNG", "png_jpeg", (".png",), (".png",), ".tif", **_PICTURE),
-    Format("JPEG", "png_jpeg", (".jpg", ".jpeg"), (), ".tif", **_PICTURE),
+    Format("JPEG", "png_jpeg", _JPEG, (), ".tif", **_PICTURE),
+    Format("slices", "slices", (), (), ".tif", recognises=lambda p: any(slices_in(p)), **_UPRIGHT),
+    Format("MRC", "mrc", _MRC, (), ".tif", **_UPRIGHT),
+    Format("HDF5", "hdf5", _HDF5, (), ".tif", **_UPRIGHT),
+    Format("CZI", "microscopes.czi", (".czi",), (), ".ome.tif", **_UPRIGHT),
+    Format("ND2", "microscopes.nd2", (".nd2",), (), ".ome.tif", **_UPRIGHT),
+    Format("LIF", "microscopes.lif", (".lif",), (), ".ome.tif", **_UPRIGHT),
+    Format("ImageJ ROI", "imagej_roi", (".roi", ".zip"), (), ".tif", holds_names=True, **_UPRIGHT),
 )
+
+
+def file_and_member(path: Path) -> tuple[Path, str]:
+    """`a.h5/raw` names something inside a file."""
+    file = path if path.exists() else next((p for p in path.parents if p.is_file()), path)
+    return file, "" if file == path else path.relative_to(file).as_posix()
 
 
 def format_of(path: Path) -> Format | None:
@@ -69,18 +113,20 @@ def format_of(path: Path) -> Format | None:
 
 
 def readable_format(path: Path) -> Format:
-    if not path.exists():
+    if not (file := file_and_member(path)[0]).exists():
         raise FileNotFoundError(f"There is no file {path}. Check the name.")
-    if (kind := format_of(path)) is None:
+    if (kind := format_of(file)) is None:
         known = ", ".join(suffix for kind in FORMATS for suffix in kind.read)
         raise ValueError(
-            f"The format of {path} is not supported. Use one of {known}, or the folder that holds "
-            "a DICOM series."
+            f"The format of {file} is not supported. Use one of {known}, or a folder of DICOM, "
+            "TIFF or PNG slices."
         )
     return kind
 
 
 def writable_format(path: Path) -> Format:
+    if is_labels_of_store(path):
+        return OME_ZARR
     for kind in FORMATS:
         if path.name.lower().endswith(kind.written):
             return kind
@@ -89,5 +135,7 @@ def writable_format(path: Path) -> Format:
 
 
 def stem_of(path: Path) -> str:
-    suffix = next((s for kind in FORMATS for s in kind.read if path.name.lower().endswith(s)), "")
+    """A case is called after it, so `.seg` stays, as it always has."""
+    suffixes = (s for kind in FORMATS for s in kind.read if s not in _SLICER + _RTSTRUCT)
+    suffix = next((s for s in suffixes if path.name.lower().endswith(s)), "")
     return path.name[: len(path.name) - len(suffix)].removesuffix(".ome")

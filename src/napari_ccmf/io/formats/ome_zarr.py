@@ -7,16 +7,17 @@ import numpy as np
 import zarr
 
 from ...core.arrays import Array
-from ...core.boxes import tiles, whole
-from ...core.units import conversion, standard_unit, unit_name
-from ..raw_image import UNNAMED, RawImage
+from ...core.units import are_comparable, conversion, standard_unit
+from ..raw_image import UNNAMED, Purpose, RawImage
 from ..read_errors import UnreadableFile
-from ..volume import Volume, affine_from
+from ..segments import Segment, Segments, colour_from
+from ..volume import affine_from
+from .ome_zarr_writer import SAME_AS, list_labels, metadata_of, write, write_labels
 
-_VERSION = "0.4"  # the most widely read
-_ARRAY = "scale0/image"
-_ZSTD: Any = {"id": "zstd", "level": 0}
-_CHUNK_SIDES = {2: 1024, 3: 128}
+__all__ = ["files", "labels_beside", "list_labels", "read", "series", "write", "write_labels"]
+
+_NAME_KEYS = "name", "label-name", "label", "class", "description"  # the standard fixes none
+_LITTER = ".DS_Store", "._", "Thumbs.db", "desktop.ini"
 _MOST_CHUNKS = 10**8  # beyond this, even listing them would take hours
 
 
@@ -30,17 +31,38 @@ def series(path: Path) -> list[str]:
     return sorted(names, key=len)
 
 
-def read(path: Path, index: int, as_labels: bool) -> RawImage:
-    root = zarr.open(path.absolute() / series(path)[index], mode="r")
+def files(path: Path, index: int) -> list[Path]:
+    """Those of the image, and not of the labels that are kept with it."""
+    image = path / series(path)[index]
+    own = (f for f in image.rglob("*") if f.is_file() and not f.name.startswith(_LITTER))
+    return [
+        file for file in own if file.relative_to(image).parts[0] not in ("labels", ".zmetadata")
+    ]
+
+
+def labels_beside(path: Path) -> list[Path]:
+    found = []
+    for image in (path / name for name in series(path)):
+        if (image / "labels").is_dir() and SAME_AS not in zarr.open(image, mode="r").attrs:
+            names = metadata_of(zarr.open_group(image / "labels", mode="r")).get("labels", ())
+            found += [image / "labels" / name for name in names]
+    return found
+
+
+def read(path: Path, index: int, purpose: Purpose) -> RawImage:
+    folder = path.absolute() / series(path)[index]
+    root = zarr.open(folder, mode="r")
     if isinstance(root, zarr.Array):
         return RawImage([_checked(root)], "YX".rjust(root.ndim, UNNAMED), np.eye(4))
-    image = _metadata(root)["multiscales"][0]
+    image = metadata_of(root)["multiscales"][0]
     pyramid, axes = [_checked(root[dataset["path"]]) for dataset in image["datasets"]], _axes(image)
     # The image's own transforms follow the dataset's. From version 0.6, they lead to other worlds.
     owners = [image["datasets"][0], *([] if "coordinateSystems" in image else [image])]
     transforms = [one for owner in owners for one in owner.get("coordinateTransformations") or ()]
     scale, shift = (dict(zip(axes, v, strict=True)) for v in _composed(transforms, len(axes)))
     unit = axes.get("x")
+    if odd := [axes[axis] for axis in "zy" if not are_comparable(axes.get(axis), unit)]:
+        raise UnreadableFile(f"{path} has axes in {odd[0]} and in {unit}. Give them one unit.")
     spacing, origin = (
         [values.get(axis, default) * conversion(axes.get(axis), unit) for axis in "zyx"]
         for values, default in ((scale, 1.0), (shift, 0.0))
@@ -49,32 +71,12 @@ def read(path: Path, index: int, as_labels: bool) -> RawImage:
     letters = "".join(axis.upper() if axis in tuple("tczyx") else UNNAMED for axis in axes)
     if len(letters) != pyramid[0].ndim:
         raise ValueError(f"it names {len(letters)} axes, and its array has {pyramid[0].ndim}")
-    traits = {"unit": unit, "time_step": step}
+    traits: dict[str, Any] = {"unit": unit, "time_step": step}
+    if SAME_AS in root.attrs and (twin := folder / str(root.attrs[SAME_AS])).is_dir():
+        root = zarr.open_group(twin, mode="r")
+    if (described := metadata_of(root).get("image-label")) is not None:
+        traits |= {"is_labels": True, "segments": _segments(described)}
     return RawImage(pyramid, letters, affine_from(spacing, origin), traits)
-
-
-def write(path: Path, volume: Volume) -> None:
-    """A chunk at a time. Those of zeros take no file."""
-    unit = {"unit": name} if (name := unit_name(volume.unit)) else {}
-    axes = [{"name": axis, "type": "space", **unit} for axis in "zyx"[-volume.ndim :]]
-    scale, origin = list(volume.spacing), (volume.affine[:-1, -1] * volume.is_upright).tolist()
-    chunks = [min(_CHUNK_SIDES[volume.ndim], n) for n in volume.shape]
-    if volume.is_series:
-        seconds = {"unit": "second"} if volume.time_step else {}
-        axes, chunks = [{"name": "t", "type": "time", **seconds}, *axes], [1, *chunks]
-        scale, origin = [volume.time_step or 1.0, *scale], [0.0, *origin]
-    transforms = [{"type": "scale", "scale": scale}, {"type": "translation", "translation": origin}]
-    datasets = [{"path": _ARRAY, "coordinateTransformations": transforms}]
-    image: Any = {"name": "image", "version": _VERSION, "axes": axes, "datasets": datasets}
-    root = zarr.create_group(path, zarr_format=2, attributes={"multiscales": [image]})
-    array = root.create_array(
-        _ARRAY, shape=volume.data.shape, dtype=volume.data.dtype, chunks=tuple(chunks),
-        compressors=_ZSTD, chunk_key_encoding={"name": "v2", "separator": "/"},
-    )  # fmt: skip
-    zarr.consolidate_metadata(path, zarr_format=2)
-    for tile in tiles(whole(array.shape), array.chunks):
-        if volume.may_be_nonzero(tile):
-            array[tile] = np.asarray(volume.data[tile])
 
 
 def _axes(image: Any) -> dict[str, str | None]:
@@ -103,12 +105,20 @@ def _composed(transforms: list[Any], ndim: int) -> tuple[Array, Array]:
     return scale, shift
 
 
-def _metadata(group: zarr.Group) -> Any:
-    return group.attrs.get("ome", group.attrs)  # version 0.5 nests it
+def _segments(described: Any) -> Segments:
+    colours, properties = (
+        {int(one["label-value"]): one for one in described.get(key) or ()}
+        for key in ("colors", "properties")
+    )
+    segments = {}
+    for label in sorted({*colours, *properties} - {0}):
+        name = next(filter(None, map(properties.get(label, {}).get, _NAME_KEYS)), "")
+        segments[label] = Segment(str(name), colour_from(colours.get(label, {}).get("rgba"), 255))
+    return segments
 
 
 def _is_image(group: zarr.Group) -> bool:
-    return "multiscales" in _metadata(group)
+    return "multiscales" in metadata_of(group)
 
 
 def _checked(array: Any) -> Any:

@@ -2,27 +2,74 @@
 
 import warnings
 from pathlib import Path
+from typing import Any
 
 import numpy as np
-from PIL import Image
+from PIL import ExifTags, Image
 
-from ..raw_image import RawImage
+from ..raw_image import Purpose, RawImage
 from ..read_errors import check_size
 from ..volume import Volume
 
+_BIT_DEPTH, _COLOUR_TYPE = 24, 25  # their places in a PNG file
 
-def read(path: Path, index: int, as_labels: bool) -> RawImage:
+
+def read(path: Path, index: int, purpose: Purpose) -> RawImage:
     quiet = warnings.catch_warnings(action="ignore", category=Image.DecompressionBombWarning)
     with quiet, Image.open(path) as picture:
         check_size(path, picture.size, len(picture.getbands()))
-        is_grey = Image.getmodebase(picture.mode) == "L" or (picture.mode == "P" and as_labels)
-        data = np.array(picture if is_grey else picture.convert("RGB"))
-    if data.ndim == 3 and (is_grey or (data == data[..., :1]).all()):
-        data = data[..., 0]  # without its alpha, or its two copies
-    return RawImage([data], "YXS"[: data.ndim], np.eye(4))
+        data, is_lossy = _pixels(picture, path, purpose), picture.format != "PNG"
+        orientation = picture.getexif().get(ExifTags.Base.Orientation, 1)
+    if data.ndim == 3 and data.shape[-1] < 3:
+        data = data[..., [0, 0, 0, -1]]
+    if data.ndim == 3 and not purpose.wants_labels:
+        data = data[..., :3]
+        data = data[..., 0] if (data == data[..., :1]).all() else data
+    notes = []
+    if orientation in range(2, 9):
+        data = _as_shown(data, orientation)
+        notes = [f"{path} is turned as its EXIF orientation says, as photo editors show it."]
+    return RawImage([data], "YXS"[: data.ndim], np.eye(4), {"is_lossy": is_lossy}, notes=notes)
+
+
+def check(path: Path, grid: Volume) -> None:
+    if grid.ndim != 2 or grid.is_series:
+        raise ValueError(f"{path.name} can hold only 2D labels. Write a .tif instead.")
 
 
 def write(path: Path, volume: Volume) -> None:
     if volume.axes != "YX" or volume.data.dtype not in (np.uint8, np.uint16):
         raise ValueError(f"{path.name} can hold only 2D labels up to 65,535. Write a .tif instead.")
     Image.fromarray(np.asarray(volume.data)).save(path)
+
+
+def _pixels(picture: Image.Image, path: Path, purpose: Purpose) -> Any:
+    with path.open("rb") as file:
+        start = file.read(_COLOUR_TYPE + 1)
+    if picture.format == "PNG" and start[_BIT_DEPTH] == 16 and start[_COLOUR_TYPE]:
+        from imagecodecs import png_decode  # Pillow would keep only the upper 8 bits
+
+        return png_decode(path.read_bytes())
+    if picture.mode == "P" and purpose.wants_labels:
+        return _numbers_in_palette(picture)
+    if Image.getmodebase(picture.mode) != "L":
+        return np.array(picture.convert("RGBA" if picture.has_transparency_data else "RGB"))
+    data = np.array(picture)
+    if purpose.wants_labels and isinstance(clear := picture.info.get("transparency"), int):
+        data[data == clear] = 0
+    return data
+
+
+def _numbers_in_palette(picture: Image.Image) -> Any:
+    """A colour's number is its label, unless the blank colour is not number 0."""
+    numbers, colours = np.array(picture), np.array(picture.convert("RGBA"))
+    is_blank = (colours[..., 3] == 0) | ~colours[..., :3].any(axis=-1)
+    is_shuffled = is_blank.mean() > 0.5 and numbers[is_blank].all()
+    return colours if is_shuffled else numbers * (colours[..., 3] > 0)
+
+
+def _as_shown(data: Any, orientation: int) -> Any:
+    if orientation > 4:
+        data = data.swapaxes(0, 1)
+    down, across = {1: (1, 1), 2: (1, -1), 3: (-1, -1), 0: (-1, 1)}[orientation % 4]
+    return np.ascontiguousarray(data[::down, ::across])

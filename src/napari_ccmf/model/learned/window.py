@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ...core.arrays import Array
+from ...core.arrays import Array, is_marked
 from ...core.boxes import Box, box_shape, corners, relative, slabs, tile_shape, tiles
 from ...core.kernels import kernel_or
 from ..prompts import Prompts
@@ -96,7 +96,7 @@ def read(scene: Scene, window: Window, origin: Array, unit: Array) -> tuple[Arra
         raw = _strided(scene.image, box, stride)
         good = np.isfinite(raw).all(axis=-1) if scene.has_holes else np.True_
         if scene.mask is not None:
-            good = good & (_strided(scene.mask, box, stride) != 0)
+            good = good & is_marked(_strided(scene.mask, box, stride))
         for channel, out in enumerate(values[:, rows]):
             real = np.float32 if raw.dtype.itemsize <= 2 else np.float64
             scaled = np.subtract(raw[..., channel], origin[channel], dtype=real)

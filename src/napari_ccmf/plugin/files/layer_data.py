@@ -1,10 +1,9 @@
-"""A file's images as layers, with their geometry."""
+"""A file's images as layers, with their geometry, names and colours."""
 
 import re
-import warnings
 from collections.abc import Iterator
 from dataclasses import replace
-from itertools import cycle
+from itertools import cycle, product
 from pathlib import Path
 from typing import Any
 
@@ -12,39 +11,45 @@ import dask.array as da
 import numpy as np
 
 from ...core.units import unit_name
-from ...io.files import read_raw, series_in
+from ...io.files import labels_beside, read_raw, series_in
 from ...io.formats import stem_of
-from ...io.raw_image import ReadOptions
+from ...io.label_values import as_labels
+from ...io.raw_image import Purpose, ReadOptions
 from ...io.volume import Volume
-from .upright import stand_upright
+from ..layers.boxes import boxes_style
+from ..layers.geometry import SOURCE
+from ..layers.names import style_for
+from ..layers.upright import Source, stand_upright
+from ..notices import plain, warn
+from .open_images import on_its_image, open_grids, remember
 
 LayerData = tuple[Any, dict[str, Any], str]
 
 _LABELS_NAME = re.compile(
-    r"(?<![a-z])(seeds?|labels?|masks?|seg|segmentation|truth)(?![a-z])", re.I
+    r"(?<![a-z])(seeds?|labels?|masks?|seg|segmentation|truth)(?![a-z]|[\W_]*(free|less))", re.I
 )
 _LARGEST_COPY = 1e9  # bytes
 _COLOURS = "green", "magenta", "cyan", "yellow", "red", "blue"
+_SAMPLE_SIDE, _FEW_VALUES = 64, 64
 
 
 def layers_of(file: str) -> list[LayerData]:
     """A reader cannot ask, so every series opens, and every doubt becomes a warning."""
-    path, layers = Path(file), list[LayerData]()
-    names, as_labels = series_in(path), bool(_LABELS_NAME.search(path.name))
-    for number, series in enumerate(names):
-        raw = read_raw(path, number, as_labels)
-        if raw.unevenness:
-            _warn(f"{path} has {raw.unevenness}. It is shown with their mean; see Spacing.")
-        if raw.unnamed:
-            _warn(
-                f"{path} does not name its axes, so they are taken as {raw.likely_axes}. If the "
-                "first of three is time, tick First axis is time."
+    path, notes = Path(file), list[str]()
+    try:
+        layers = _layers_in(path, notes)
+    except ValueError as error:
+        error.args = (plain(str(error)),)
+        raise
+    for beside in labels_beside(path):
+        try:
+            layers += _layers_in(
+                beside, notes, [style["metadata"][SOURCE] for _, style, _ in layers]
             )
-        volume = replace(raw, unevenness="").as_volume(path, ReadOptions(axes=raw.likely_axes), [])
-        name = stem_of(path)
-        if len(names) > 1:
-            name += f" {series if names.count(series) == 1 else number}"
-        layers += _layers(volume, name, as_labels)
+        except ValueError as error:  # the image itself is sound
+            notes.append(str(error))
+    for note in dict.fromkeys(notes):
+        warn(note)
     return layers
 
 
@@ -61,34 +66,113 @@ def placement_for(volume: Volume) -> dict[str, Any]:
     return style
 
 
-def _layers(volume: Volume, name: str, as_labels: bool) -> Iterator[LayerData]:
-    volume, metadata = stand_upright(volume)
+def _layers_in(path: Path, notes: list[str], hosts: list[Source] | None = None) -> list[LayerData]:
+    """`hosts` are those of the images that came out of the same folder."""
+    names, layers, (shown, unseen) = series_in(path), list[LayerData](), open_grids(hosts)
+    for number, series in enumerate(names):
+        name = stem_of(path)
+        if len(names) > 1:
+            name += f" {series if names.count(series) == 1 else number}"
+        word = _LABELS_NAME.search(name)
+        role = "image" if not word else "seeds" if "seed" in word[0].lower() else "labels"
+        volume = _volume(path, number, Purpose(role, (*shown, *unseen)), notes)
+        if volume.is_labels:
+            volume = on_its_image(volume, shown, unseen)
+        if volume.unit and not unit_name(volume.unit):
+            notes.append(
+                f"napari does not know '{volume.unit}', the unit of {path}, and shows none."
+            )
+        layers += _layers(volume, name)
+    return layers
+
+
+def _volume(path: Path, number: int, purpose: Purpose, notes: list[str]) -> Volume:
+    """As labels if the file says so, or if its name does and its values bear that out."""
+    raw, own = read_raw(path, number, purpose), list[str]()
+    if raw.unevenness:
+        own.append(f"{path} has {raw.unevenness}. It is shown with their mean; see Spacing.")
+    if raw.unnamed:
+        own.append(
+            f"{path} does not name its axes, so they are taken as {raw.likely_axes}. If the first "
+            "of three is time, tick First axis is time."
+        )
+    volume = replace(raw, unevenness="").as_volume(path, ReadOptions(axes=raw.likely_axes), own)
+    if volume.is_labels or purpose.wants_labels:
+        if (labels := _labels(volume, purpose.role, path, own)) is not None:
+            volume = labels
+        elif purpose.wants_labels:  # for which an image's values are read another way
+            notes += [note for note in own if note.endswith("as an image.")]
+            return _volume(path, number, replace(purpose, role="image"), notes)
+        else:
+            volume = replace(volume, is_labels=False)
+    notes += own
+    return volume
+
+
+def _labels(volume: Volume, role: str, path: Path, notes: list[str]) -> Volume | None:
+    """A store is opened read-only, so paint needs a copy."""
+    if volume.channel_axis and not volume.is_rgb:
+        return None
+    if volume.data.nbytes <= _LARGEST_COPY:
+        volume = replace(volume, data=np.asarray(volume.data))
+    if not (volume.is_labels or volume.is_lossy) and _is_grainy(volume):
+        return None
+    try:
+        volume = as_labels(volume, role, path, notes)
+    except ValueError as error:
+        notes.append(f"{error} It is opened as an image.")
+        return None
+    return volume if volume.data.dtype.kind in "biu" else None
+
+
+def _is_grainy(volume: Volume) -> bool:
+    """Labels come in patches. A picture of seeds that germinate does not."""
+    *lead, rows, columns = volume.data.shape[: volume.is_series + volume.ndim]
+    middle = (
+        slice(max(n - _SAMPLE_SIDE, 0) // 2, (n + _SAMPLE_SIDE) // 2) for n in (rows, columns)
+    )
+    sample = np.asarray(volume.data[(*(n // 2 for n in lead), *middle)])
+    sample = np.nan_to_num(sample) if sample.dtype.kind == "f" else sample
+    return len(np.unique(sample)) > _FEW_VALUES and np.mean(sample[1:] == sample[:-1]) < 0.5
+
+
+def _layers(volume: Volume, name: str) -> Iterator[LayerData]:
+    volume, source = stand_upright(volume)
     pyramid = [
         a if hasattr(a, "transpose") else da.from_zarr(a) for a in (volume.data, *volume.coarser)
     ]
 
-    def layer(data: list[Any], kind: str, **more: Any) -> LayerData:
-        style = placement_for(volume) | {"name": name, "metadata": dict(metadata)} | more
-        return data if len(data) > 1 else data[0], style | {"multiscale": len(data) > 1}, kind
+    def style(**more: Any) -> dict[str, Any]:
+        return placement_for(volume) | {"name": name, "metadata": {SOURCE: source}} | more
 
+    def image(data: list[Any], **more: Any) -> LayerData:
+        return data if len(data) > 1 else data[0], style(multiscale=len(data) > 1, **more), "image"
+
+    if volume.is_labels:
+        yield pyramid[0], style(multiscale=False, **style_for(volume.segments)), "labels"
+        if drawn := list(_rectangles(volume, source["order"])):
+            labels, shapes = zip(*drawn, strict=True)
+            look = boxes_style(list(labels), volume.shape[-1])
+            yield (
+                list(shapes),
+                style(name=f"{name} boxes", shape_type="rectangle", **look),
+                "shapes",
+            )
+        return
+    remember(source)
     if volume.channel_axis and not volume.is_rgb:
         for channel, colour in zip(range(volume.data.shape[-1]), cycle(_COLOURS)):
             own = {"name": f"{name} channel {channel}", "colormap": colour, "blending": "additive"}
-            yield layer([array[..., channel] for array in pyramid], "image", rgb=False, **own)
-    elif as_labels and not volume.is_rgb and (labels := _whole_numbers(volume.data)) is not None:
-        yield layer([labels], "labels")
+            yield image([array[..., channel] for array in pyramid], rgb=False, **own)
     else:
-        yield layer(pyramid, "image", rgb=volume.is_rgb)
+        yield image(pyramid, rgb=volume.is_rgb)
 
 
-def _whole_numbers(data: Any) -> Any:
-    """Labels, if that is what the data are. A store is opened read-only, so paint needs a copy."""
-    if data.nbytes <= _LARGEST_COPY:
-        data = np.asarray(data)
-    if isinstance(data, np.ndarray) and data.dtype.kind == "f":
-        return data.astype(np.uint32) if ((data >= 0) & (data % 1 == 0)).all() else None
-    return data if data.dtype.kind in "biu" else None
-
-
-def _warn(message: str) -> None:
-    warnings.warn(message, stacklevel=3)
+def _rectangles(volume: Volume, order: list[int]) -> Iterator[tuple[int | None, np.ndarray]]:
+    """One on a box's first slice, and one on its last."""
+    frames = [(t,) for t in range(volume.frame_count)] if volume.is_series else [()]
+    for (label, *corners), frame in product(volume.boxes, frames):
+        (*first, top, left), (*last, bottom, right) = np.array(corners)[:, order].tolist()
+        ring = (top, left), (top, right), (bottom, right), (bottom, left)
+        for depth in {tuple(first), tuple(last)}:
+            yield label, np.array([(*frame, *depth, *point) for point in ring])

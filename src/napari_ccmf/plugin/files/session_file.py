@@ -2,8 +2,8 @@
 
 import json
 import zipfile
-import zlib
 from dataclasses import asdict, dataclass
+from operator import index
 from pathlib import Path
 from typing import Any
 
@@ -12,16 +12,19 @@ from napari.layers import Image, Labels, Points, Shapes
 
 from ...core.arrays import Array
 from ...io.atomic import atomic_write
+from ...io.read_errors import UnreadableFile
 from ...io.volume import same_grid
 from ...model.priors import GEODESIC
-from ..layers.boxes import boxes_layer, labels_of
-from ..layers.geometry import affine_of, full_resolution, shape_of, source_of, style_like
+from ..layers.boxes import boxes_style
+from ..layers.geometry import affine_of, full_resolution, shape_of, source_of, steps_of, style_like
 from ..layers.layer_array import image_to_layer
+from ..layers.names import colour_style, given_labels, own_colours
 from ..settings import SessionSettings
 from ..sources import ROLES, SourceLayers
 from ..steps import Steps, aside
 
-FORMAT, VERSION = "napari-ccmf session", 3
+FORMAT, VERSION = "napari-ccmf session", 4
+_LARGEST_HEADER = 2**27  # bytes
 
 
 @dataclass(frozen=True)
@@ -45,14 +48,14 @@ def write(path: Path, saved: SavedSession, *, overwrite: bool) -> Steps[None]:
         to_image = np.linalg.inv(image_to_layer(image, layer))
         layers[role] = entry = {"name": layer.name, "to_image": to_image.tolist()}
         if isinstance(layer, Points):
-            labels = layer.features.get("label", np.zeros(len(layer.data)))
-            entry |= {"size": layer.size.tolist(), "label": [int(label) for label in labels]}
+            entry |= {"size": layer.size.tolist(), "label": given_labels(layer)}
             arrays[role] = np.array(layer.data)
         elif isinstance(layer, Shapes):
             entry |= {"shapes": [shape.tolist() for shape in layer.data], "types": layer.shape_type}
             if ROLES[role].has_labels:
-                entry["label"] = labels_of(layer)
+                entry["label"] = given_labels(layer)
         else:
+            entry["colours"] = own_colours(layer)
             arrays[role] = np.array(full_resolution(layer))  # the user goes on painting
     header = {
         "format": FORMAT,
@@ -62,7 +65,7 @@ def write(path: Path, saved: SavedSession, *, overwrite: bool) -> Steps[None]:
         "probability": getattr(saved.sources.probability, "name", None),
         "layers": layers,
         "settings": asdict(saved.settings),
-        "names": saved.names,
+        "names": {int(label): str(name) for label, name in saved.names.items()},
         "position": saved.position,
         "slice_axes": saved.slice_axes,
     }
@@ -82,33 +85,45 @@ def _pack(path: Path, header: str, arrays: dict[str, Array], overwrite: bool) ->
 
 def read(path: Path, images: list[Image]) -> SavedSession:
     """The layers are new, and not yet in a viewer. `images` are the open ones, best guess first."""
-    try:
-        with zipfile.ZipFile(path) as archive:
-            header = json.loads(archive.read("session.json"))
-            if header["version"] > VERSION:
-                raise ValueError(f"{path} comes from a newer napari-ccmf. Upgrade to open it.")
-            image = _find_image(header["image"], images)
-            channels = [_find_by_name(name, images) for name in header["channels"]]
-            layers = {r: _layer(r, e, archive, image) for r, e in header["layers"].items()}
-            if (name := header.get("probability")) is not None:  # version 1 has none
-                layers["probability"] = _find_by_name(name, images)
-        return SavedSession(
-            SourceLayers(image=image, channels=tuple(channels), **layers),
-            SessionSettings(**{"prior": GEODESIC} | header["settings"]),  # version 1 had no other
-            {int(label): name for label, name in header["names"].items()},
-            tuple(header["position"]),
-            tuple(header["slice_axes"]),
-        )
-    except (zipfile.BadZipFile, zlib.error, json.JSONDecodeError, KeyError, TypeError) as error:
-        raise ValueError(
-            f"{path} is damaged, or no session file. Choose a file that Save session wrote."
-        ) from error
+    with path.open("rb") as file:
+        try:
+            with zipfile.ZipFile(file) as archive, np.errstate(all="raise"):
+                return _unpacked(archive, path, images)
+        except UnreadableFile:
+            raise
+        except Exception as error:  # napari and NumPy have many ways to refuse a wrong value
+            raise ValueError(
+                f"{path} is damaged, or no session file. Choose a file that Save session wrote."
+            ) from error
+
+
+def _unpacked(archive: zipfile.ZipFile, path: Path, images: list[Image]) -> SavedSession:
+    """All is checked here, so that a session is never half loaded."""
+    with archive.open("session.json") as member:
+        header = json.loads(member.read(_LARGEST_HEADER))
+    if header["version"] > VERSION:
+        raise UnreadableFile(f"{path} comes from a newer napari-ccmf. Upgrade to open it.")
+    image = _find_image(header["image"], images)
+    channels = [_find_by_name(name, images) for name in header["channels"]]
+    layers = {role: _layer(role, entry, archive, image) for role, entry in header["layers"].items()}
+    if (name := header.get("probability")) is not None:  # version 1 has none
+        layers["probability"] = _find_by_name(name, images)
+    settings = SessionSettings(**{"prior": GEODESIC} | header["settings"])  # version 1 had no other
+    steps_of(image, settings.spacing)  # which checks it
+    numbers = settings.background, settings.smoothness, settings.edge_strength
+    position, axes = tuple(map(float, header["position"])), tuple(map(index, header["slice_axes"]))
+    is_view = len(position) == image.ndim and len(axes) == len(set(axes)) == 2 and max(axes) < 0
+    if not (is_view and np.isfinite([*position, *numbers]).all()):
+        raise ValueError("its view or its settings are no numbers")
+    names = {int(label): str(name) for label, name in header["names"].items()}
+    sources = SourceLayers(image=image, channels=tuple(channels), **layers)
+    return SavedSession(sources, settings, names, position, axes)
 
 
 def _find_image(wanted: dict[str, Any], images: list[Image]) -> Image:
     fitting = [image for image in images if shape_of(image) == tuple(wanted["shape"])]
     if not fitting:
-        raise ValueError(
+        raise UnreadableFile(
             f"The session belongs to '{wanted['name']}', of shape {tuple(wanted['shape'])}. "
             "Open that image first."
         )
@@ -119,28 +134,30 @@ def _find_by_name(name: str, images: list[Image]) -> Image:
     for image in images:
         if image.name == name:
             return image
-    raise ValueError(f"The session also uses the image '{name}'. Open it first, under that name.")
+    raise UnreadableFile(
+        f"The session also uses the image '{name}'. Open it first, under that name."
+    )
 
 
 def _layer(role: str, entry: dict[str, Any], archive: zipfile.ZipFile, image: Image) -> Any:
     to_image = np.array(entry["to_image"])
     ndim = len(to_image) - 1
+    if not (ndim <= image.ndim and np.isfinite(np.linalg.inv(to_image)).all()):
+        raise ValueError("a layer has no place")
     style = style_like(image)
     if ndim != image.ndim or not same_grid(shape_of(image), np.eye(ndim + 1), to_image):
         affine = affine_of(image, image.units[-1])[-ndim - 1 :, -ndim - 1 :] @ to_image
         style = {"affine": affine, "units": (image.units[-1],) * ndim, "metadata": source_of(image)}
-    style["name"] = entry["name"]
+    style["name"] = str(entry["name"])
     if ROLES[role].kind is Shapes:
-        shapes = [np.array(shape) for shape in entry["shapes"]]
+        shapes = [np.asarray_chkfinite(shape, float) for shape in entry["shapes"]]
         kinds = entry["types"] or "rectangle"
         if ROLES[role].has_labels:
-            return boxes_layer(shapes, entry["label"], ndim=ndim, shape_type=kinds, **style)
-        return Shapes(shapes, ndim=ndim, shape_type=kinds, face_color="transparent", **style)
+            style |= boxes_style(entry["label"], shape_of(image)[-1])
+        return Shapes(shapes, ndim=ndim, shape_type=kinds, **{"face_color": "transparent"} | style)
     with archive.open(f"{role}.npy") as member:
-        try:
-            data = np.load(member, allow_pickle=False)
-        except (ValueError, EOFError, MemoryError) as error:
-            raise zipfile.BadZipFile from error
+        data = np.load(member, allow_pickle=False)
     if ROLES[role].kind is Points:
         return Points(data, size=entry["size"] or 10, features={"label": entry["label"]}, **style)
-    return Labels(data, **style)
+    colours = {int(label): rgba for label, rgba in entry.get("colours", {}).items()}
+    return Labels(data, **style, **colour_style(colours))

@@ -1,5 +1,6 @@
 """A Shapes layer whose rectangles are boxes round objects."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,6 +10,7 @@ from napari.layers import Image, Shapes
 from ...segmentation.inputs.frame import Frame
 from .geometry import shape_of, style_like
 from .layer_array import in_image
+from .names import given_labels, labels_of
 
 _COLOUR = "gold"
 
@@ -22,14 +24,17 @@ class DrawnBox:
     label: int  # 0 for a new object
 
 
-def drawn_in(layer: Shapes | None, image: Image) -> tuple[DrawnBox, ...]:
+def drawn_in(
+    layer: Shapes | None, image: Image, by_name: Mapping[str, int]
+) -> tuple[DrawnBox, ...]:
     """A hand may stray over the image's border, so each box is cut back to the image."""
     if layer is None or not len(layer.data):
         return ()
     if layer.ndim != image.ndim:
         raise ValueError(f"'{layer.name}' is {layer.ndim}D. Use a {image.ndim}D Shapes layer.")
     last, found = np.subtract(shape_of(image), 1), []
-    for number, (shape, label) in enumerate(zip(layer.data, labels_of(layer), strict=False), 1):
+    labels = labels_of(layer, by_name)
+    for number, (shape, label) in enumerate(zip(layer.data, labels, strict=False), start=1):
         points = in_image(layer, image, shape)
         low, high = np.rint(points.min(axis=0)), np.rint(points.max(axis=0))
         if (high < 0).any() or (low > last).any():
@@ -55,37 +60,28 @@ def boxes_on(frame: Frame, drawn: tuple[DrawnBox, ...], unused: int) -> dict[int
     return boxes
 
 
-def labels_of(layer: Shapes | None) -> list[int]:
-    """From the feature `label`, and 0 where there is none."""
-    if layer is None:
-        return []
-    try:
-        labels = np.asarray(layer.features.get("label", np.zeros(len(layer.data))), float)
-    except ValueError:
-        raise ValueError(
-            f"The feature 'label' of '{layer.name}' holds text. Give each box its object's number."
-        ) from None
-    return np.nan_to_num(labels).astype(np.int64).tolist()
-
-
-def boxes_layer(shapes: list[Any], labels: list[int], **style: Any) -> Shapes:
-    features = {"label": np.array(labels, np.int64)}
-    return Shapes(shapes, features=features, face_color="transparent", edge_color=_COLOUR, **style)
+def boxes_style(labels: list[Any], width: int) -> dict[str, Any]:
+    """For an image that is so many pixels wide."""
+    is_named = any(isinstance(label, str) for label in labels)
+    features = {"label": np.array(labels, object if is_named else np.int64)}
+    lines = {"edge_color": _COLOUR, "edge_width": max(width / 300, 0.5)}
+    return lines | {"features": features, "face_color": "transparent"}
 
 
 def blank_boxes(image: Image) -> Shapes:
-    width = max(shape_of(image)[-1] / 300, 0.5)
-    style = style_like(image) | {"name": f"{image.name} boxes", "edge_width": width}
-    return boxes_layer([], [], ndim=image.ndim, **style)
+    style = style_like(image) | boxes_style([], shape_of(image)[-1])
+    return Shapes([], ndim=image.ndim, name=f"{image.name} boxes", **style)
 
 
 def label_newest(layer: Shapes, unused: int) -> int:
     """Number the shape that was just drawn, and return its label.
 
     One that lies over the last but on another slice gives that object its depth. Any other starts
-    a new object.
+    a new object. Names are the user's to give, so a layer that has some is left alone.
     """
-    labels, label = labels_of(layer), unused
+    labels, label = labels_of(layer, {}), unused
+    if labels != given_labels(layer):
+        return 0
     if len(layer.data) > 1 and labels[-2] and _continues(*layer.data[-2:]):
         label = labels[-2]
     layer.features = layer.features.assign(label=[*labels[:-1], label])
@@ -101,6 +97,6 @@ def _continues(earlier: np.ndarray, later: np.ndarray) -> bool:
     return bool((low > high).any() or (is_flat[0] != is_flat[1]).any())
 
 
-def remove_objects(layer: Shapes, labels: list[int]) -> None:
-    layer.selected_data = {k for k, label in enumerate(labels_of(layer)) if label in labels}
+def remove_objects(layer: Shapes, labels: list[int], by_name: Mapping[str, int]) -> None:
+    layer.selected_data = {k for k, own in enumerate(labels_of(layer, by_name)) if own in labels}
     layer.remove_selected()

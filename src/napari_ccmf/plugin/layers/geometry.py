@@ -45,7 +45,7 @@ def affine_of(layer: Layer, unit: Any) -> np.ndarray:
     """
     origin = np.array(layer.data_to_world(np.zeros(layer.ndim)))
     steps = [layer.data_to_world(step) - origin for step in np.eye(layer.ndim)]
-    factors = [(1 * own).m_as(unit) if own.is_compatible_with(unit) else 1 for own in layer.units]
+    factors = [_factor(own, unit) for own in layer.units]
     affine = np.eye(layer.ndim + 1)
     affine[:-1] = np.diag(factors) @ np.column_stack([*steps, origin])
     return affine
@@ -112,4 +112,24 @@ def viewed_plane(image: Image, dims: Dims) -> Box | None:
 
 def _viewed_voxel(image: Image, dims: Dims) -> list[int]:
     last = np.subtract(shape_of(image), 1)
-    return list(map(int, np.rint(image.world_to_data(dims.point)).clip(0, last)))
+    return list(map(int, np.rint(voxel_at(image, dims.point, dims)).clip(0, last)))
+
+
+def voxel_at(layer: Layer, position: Any, dims: Dims) -> np.ndarray:
+    """The sliders and the mouse are in the viewer's units, and `world_to_data` in the layer's."""
+    own = np.array(position, float)[-layer.ndim :]
+    return np.asarray(layer.world_to_data(own / _to_viewer(layer, dims)[-len(own) :]))
+
+
+def position_of(layer: Layer, voxel: Any, dims: Dims) -> np.ndarray:
+    return np.multiply(layer.data_to_world(voxel), _to_viewer(layer, dims))
+
+
+def _to_viewer(layer: Layer, dims: Dims) -> list[float]:
+    """Where the layers' units cannot be compared, the viewer has none, and converts nothing."""
+    shared = (*layer.units, *(dims.units or ()))[-layer.ndim :]
+    return [_factor(own, unit) for own, unit in zip(layer.units, shared, strict=True)]
+
+
+def _factor(own: Any, unit: Any) -> float:
+    return float((1 * own).m_as(unit)) if own.is_compatible_with(unit) else 1.0

@@ -1,6 +1,6 @@
 """A layer's array with its place on the image, which a worker can read without the layer."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Self
 
@@ -8,9 +8,10 @@ import numpy as np
 from napari.layers import Image, Labels, Layer
 
 from ...core.boxes import Box, box_shape, corners
-from ...io.matching import resampled
-from ...io.volume import same_grid
+from ...io.matching import keep_thin_strokes, resampled, transform_to
+from ...io.volume import in_3d, same_grid
 from .geometry import SOURCE, affine_of, full_resolution, shape_of, source_of
+from .upright import grid_as_read
 
 
 def image_to_layer(image: Image, layer: Layer) -> np.ndarray:
@@ -20,6 +21,53 @@ def image_to_layer(image: Image, layer: Layer) -> np.ndarray:
             f"'{layer.name}' is {layer.ndim}D and '{image.name}' is {image.ndim}D. "
             f"Choose a {image.ndim}D layer."
         )
+    by_files = _as_the_files_say(image, layer, [])
+    return _as_shown(image, layer) if by_files is None else by_files
+
+
+def doubts_about_place(image: Image, layer: Layer) -> list[str]:
+    """Where what napari shows may not be what the user means, or is not what counts."""
+    if not isinstance(layer, Image | Labels) or layer.ndim > image.ndim:
+        return []
+    notes, shape, shown = list[str](), shape_of(image)[-layer.ndim :], _as_shown(image, layer)
+    if (by_files := _as_the_files_say(image, layer, notes)) is None:
+        same = np.eye(layer.ndim + 1)
+        is_bare = np.array_equal(affine_of(layer, layer.units[-1]), same)
+        if is_bare and shape_of(layer) == shape and not same_grid(shape, same, shown):
+            notes.append(
+                f"'{layer.name}' has the shape of '{image.name}', but not its scale or place, and "
+                "counts where it is shown. To match them voxel for voxel, link the two layers, or "
+                "copy the image's scale and translate to it."
+            )
+    elif not same_grid(shape, by_files, shown):
+        notes.append(
+            f"'{layer.name}' is matched to '{image.name}' as their files say, though napari shows "
+            "it elsewhere. Before you paint on it, open it again, after the image."
+        )
+    return notes
+
+
+def _as_the_files_say(image: Image, layer: Layer, notes: list[str]) -> np.ndarray | None:
+    """By the command's rule, if both come from files and have not been moved."""
+    if source_of(layer) == source_of(image):
+        return None
+    if (grid := grid_as_read(image)) is None or (other := grid_as_read(layer)) is None:
+        return None
+    if other.data.shape == grid.data.shape and other.ndim > grid.ndim:  # its depth is their time
+        other = replace(other, is_series=True, affine=other.affine[1:, 1:])
+    try:
+        between = transform_to(other, grid, f"'{layer.name}'", notes)
+    except ValueError as error:
+        notes.append(f"{error} Until then, it counts where napari shows it.")
+        return None
+    orders = (one.metadata[SOURCE]["order"] for one in (layer, image))
+    theirs, ours = (in_3d(np.eye(len(order) + 1)[[*order, -1]]) for order in orders)
+    space, whole = -min(other.ndim, grid.ndim) - 1, np.eye(layer.ndim + 1)
+    whole[space:, space:] = (theirs @ between @ ours.T)[space:, space:]
+    return whole if other.ndim <= grid.ndim else None
+
+
+def _as_shown(image: Image, layer: Layer) -> np.ndarray:
     unit, last = image.units[-1], slice(-layer.ndim - 1, None)
     to_world = affine_of(image, unit)[last, last]
     turns = [np.array(one.metadata[SOURCE]["turn"]) for one in (layer, image) if source_of(one)]
@@ -66,6 +114,7 @@ class PaintedRows:
 class LayerArray:
     data: Any
     from_image: np.ndarray
+    is_strokes: bool = False
 
     @classmethod
     def view(cls, layer: Image | Labels, image: Image) -> Self:
@@ -73,13 +122,13 @@ class LayerArray:
         return cls(full_resolution(layer), image_to_layer(image, layer))
 
     @classmethod
-    def copy(cls, layer: Labels, image: Image, needed: Box) -> Self:
+    def copy(cls, layer: Labels, image: Image, needed: Box, *, is_strokes: bool = False) -> Self:
         """A copy, because the user goes on painting."""
         data, from_image = full_resolution(layer), image_to_layer(image, layer)
         if is_on_grid(image, layer):
             data, from_image = data[needed], np.eye(len(from_image))
             from_image[:-1, -1] = -corners(needed)[0]
-        return cls(PaintedRows(np.asarray(data)), from_image)
+        return cls(PaintedRows(np.asarray(data)), from_image, is_strokes)
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, LayerArray):
@@ -104,4 +153,6 @@ class LayerArray:
             planes = np.asarray(data).reshape(*data.shape[:ndim], -1)
             each = [resampled(plane, transform, shape) for plane in np.moveaxis(planes, -1, 0)]
             values = np.stack(each, -1).reshape(shape + data.shape[ndim:])
+            if self.is_strokes:
+                keep_thin_strokes(data, np.linalg.inv(transform), values)
         return np.broadcast_to(values, box_shape(box) + values.shape[ndim:])

@@ -3,7 +3,7 @@
 import warnings
 from collections.abc import Hashable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from napari.components import ViewerModel
@@ -12,6 +12,7 @@ from napari.layers import Image, Labels, Layer, Shapes, Surface, Vectors
 from ...core.arrays import Array
 from ...core.boxes import Box
 from ..layers.geometry import placement_of, shape_of, source_of
+from ..layers.names import NAMES, copy_of
 from ..runs.frame_result import FrameResult
 from ..steps import Steps, aside
 from .contents import Contents, Mesh, checksum
@@ -27,6 +28,12 @@ _SHOWN_IN = {"outline": 2, "surface": 3}  # a slice of a mesh would smear over t
 _PATHS_PER_STEP = 20
 
 
+class Appearance(NamedTuple):
+    names: dict[int, str]
+    colormap: Any
+    """The seeds', so that each object has the colour of its strokes."""
+
+
 @dataclass
 class _OutputLayer:
     layer: Any
@@ -40,7 +47,8 @@ class OutputLayers:
     """Our layers for each image. They are held by identity, so the user may rename them."""
 
     def __init__(self, viewer: ViewerModel) -> None:
-        self._viewer = viewer
+        self._viewer, self.appearance = viewer, Appearance({}, None)
+        self._colormaps: dict[Hashable, Any] = {}  # the last that each layer was given
         self._outputs: dict[tuple[Hashable, str], _OutputLayer] = {}  # by image and role
         viewer.dims.events.ndisplay.connect(self._follow_view)
 
@@ -86,6 +94,7 @@ class OutputLayers:
             for role in ("labels", "outline"):
                 if own := self._find(image, role):
                     own.layer.metadata["ccmf"] = record
+                    self._dress(own.layer)
                     own.layer.refresh(thumbnail=False, extent=False)
         else:
             old = output.original if output and fits else np.zeros(shape_of(image), values.dtype)
@@ -195,6 +204,13 @@ class OutputLayers:
             if is_stale and role != "labels" and (output.layer.visible or role in _SHOWN_IN):
                 output.layer.visible, output.hidden_as_stale = False, True
 
+    def _dress(self, layer: Labels) -> None:
+        """Colours that the user gives the layer stay, until the seeds' change."""
+        layer.metadata[NAMES], colormap = self.appearance
+        if colormap is not None and self._colormaps.get(layer.unique_id) is not colormap:
+            self._colormaps[layer.unique_id] = colormap
+            layer.colormap = copy_of(colormap)
+
     def _publish(self, image: Image, role: str, layer: Layer, original: Any, record: Any) -> None:
         if layer.units != image.units:
             # napari would go on slicing in the old units, until a transform is assigned too.
@@ -203,6 +219,8 @@ class OutputLayers:
             if not np.array_equal(placement_of(layer)[name], value):  # each assignment redraws
                 setattr(layer, name, value)
         layer.metadata.update(source_of(image), ccmf=record)
+        if isinstance(layer, Labels):
+            self._dress(layer)
         if (old := self._find(image, role)) and old.layer == layer and old.hidden_as_stale:
             layer.visible = self._is_for_view(role)
         # This forgets an edited predecessor, which is the user's from now on.

@@ -1,7 +1,9 @@
 """All that one run needs, frozen, so that a worker can solve it without touching a layer."""
 
+import re
+from collections.abc import Mapping
 from dataclasses import asdict, dataclass, replace
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 from napari.components import Dims
@@ -35,9 +37,14 @@ class ConsoleScript:
     def text(self, settings: SessionSettings) -> str:
         lines = ["from napari_ccmf import Session", "", "session = Session(viewer)"]
         lines += ["session.use(", *self._layers, ")", "session.configure("]
-        lines += [f"    {name}={value!r}," for name, value in asdict(settings).items()]
+        lines += [f"    {name}={_literal(value)}," for name, value in asdict(settings).items()]
         lines += [")", f"viewer.dims.order = {self._order}", f"viewer.dims.point = {self._point}"]
         return "\n".join([*lines, "labels = session.segment()", ""])
+
+
+def _literal(value: object) -> str:
+    """Python has no literal for infinity."""
+    return re.sub(r"-?\b(inf|nan)\b", r'float("\g<0>")', repr(value))
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,12 +61,17 @@ class RunInputs:
 
     @classmethod
     def take(
-        cls, sources: SourceLayers, settings: SessionSettings, dims: Dims, is_live: bool
+        cls,
+        sources: SourceLayers,
+        by_name: Mapping[str, int],
+        settings: SessionSettings,
+        dims: Dims,
+        is_live: bool,
     ) -> Self:
         assert sources.image is not None
         frames = frames_to_solve(sources.image, dims, settings)
         needed = frames[0].box if len(frames) == 1 else whole(shape_of(sources.image))
-        prompts = PromptSnapshot.take(sources, frames[0], needed)
+        prompts = PromptSnapshot.take(sources, by_name, frames[0], needed)
         image, script = ImageSnapshot.take(sources, settings, needed), ConsoleScript(sources, dims)
         steps = steps_of(sources.image, settings.spacing)
         return cls(image, prompts, frames, steps, settings, is_live, script)
@@ -97,7 +109,8 @@ class RunInputs:
         return np.linalg.norm(self.steps[:, frame.axes], axis=0)
 
     def bare_scene(self, frame: Frame) -> Scene:
-        return make_scene(**self.image.on(frame), spacing=self.spacing_on(frame), means=self._means)
+        more: Any = {"spacing": self.spacing_on(frame), "means": self._means}
+        return make_scene(**self.image.on(frame), max_memory=self.settings.max_memory, **more)
 
     @property
     def _means(self) -> tuple[float, ...] | None:

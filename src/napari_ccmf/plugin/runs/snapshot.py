@@ -1,6 +1,6 @@
 """A frozen copy of the layers that feed a run."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -13,6 +13,7 @@ from ...segmentation.inputs.frame import Frame, LazyFrame
 from ..layers.boxes import DrawnBox, boxes_on, drawn_in
 from ..layers.geometry import shape_of
 from ..layers.layer_array import LayerArray, image_to_layer, in_image
+from ..layers.names import labels_of
 from ..settings import SessionSettings
 from ..sources import SourceLayers
 
@@ -88,7 +89,9 @@ class PromptSnapshot:
     boxes: tuple[DrawnBox, ...]
 
     @classmethod
-    def take(cls, sources: SourceLayers, frame: Frame, needed: Box) -> Self:
+    def take(
+        cls, sources: SourceLayers, by_name: Mapping[str, int], frame: Frame, needed: Box
+    ) -> Self:
         image = sources.image
         assert image is not None
 
@@ -98,10 +101,11 @@ class PromptSnapshot:
                     f"'{layer.name}' is {layer.ndim}D and '{image.name}' is {image.ndim}D. "
                     f"Paint the seeds in a {image.ndim}D Labels layer."
                 )
-            return None if layer is None else LayerArray.copy(layer, image, needed)
+            return None if layer is None else LayerArray.copy(layer, image, needed, is_strokes=True)
 
         painted = strokes(sources.seeds), strokes(sources.background_seeds)
-        return cls(*painted, _dabs(sources.points, image), drawn_in(sources.boxes, image))
+        dabs = _dabs(sources.points, image, by_name)
+        return cls(*painted, dabs, drawn_in(sources.boxes, image, by_name))
 
     def on(self, frame: Frame, settings: SessionSettings) -> dict[str, Any]:
         """Arguments for `add_prompts`."""
@@ -143,7 +147,7 @@ class PromptSnapshot:
         return seeds, last
 
 
-def _dabs(points: Points | None, image: Image) -> list[list[float]]:
+def _dabs(points: Points | None, image: Image, by_name: Mapping[str, int]) -> list[list[float]]:
     """Each point is a flat disc of its own size. A feature `label` gives it its label."""
     if points is None or not len(points.data):
         return []
@@ -152,9 +156,8 @@ def _dabs(points: Points | None, image: Image) -> list[list[float]]:
     stretch = np.linalg.norm(image_to_layer(image, points)[:-1, :-1], axis=0)
     radii = np.maximum(points.size[:, None] / 2 / stretch, 0.5)
     radii[:, :-2] = 0.5
-    labels = points.features.get("label", np.zeros(len(radii)))
     centres = np.rint(in_image(points, image, points.data))
-    return np.c_[centres, radii, np.nan_to_num(np.asarray(labels, float))].tolist()
+    return np.c_[centres, radii, labels_of(points, by_name)].tolist()
 
 
 def _region(box: Shapes | None, image: Image) -> Box:

@@ -8,7 +8,7 @@ import numpy as np
 from ...core.arrays import Array
 from ...core.boxes import Box, box_shape, clipped_box, corners, overlaps, relative
 from ...core.kernels import kernels_ready
-from ...model.priors import LEARNED
+from ...model.priors import PRIORS
 from ...model.scene import Scene
 from ...segmentation.cache import ObjectCache
 from ...segmentation.inputs.frame import Frame
@@ -34,7 +34,7 @@ class FrameMemory:
 
     def scene(self, inputs: RunInputs, frame: Frame, prompts: dict[str, Any]) -> Scene:
         self._bare = self._bare or inputs.bare_scene(frame)
-        return add_prompts(self._bare, **prompts)
+        return add_prompts(self._bare, inputs.settings.max_memory, **prompts)
 
 
 Memories = defaultdict[int, FrameMemory]
@@ -73,7 +73,9 @@ def segment_frames(inputs: RunInputs, memories: Memories, callback: Callback) ->
         try:
             results.append(_solved(inputs, frame, prompts, memories[number], prefix, callback))
         except MissingPrompts as error:
-            raise type(error)(f"{prefix}{error}") from None
+            is_cropped = frame != inputs.frames[number]
+            hint = " Only strokes inside the Region's box count, so paint there, or widen it."
+            raise type(error)(f"{prefix}{error}{hint * is_cropped}") from None
     return results
 
 
@@ -123,10 +125,13 @@ def _solved(
         return callback(prefix + stage, lower, upper)
 
     scene = memory.scene(inputs, frame, prompts)
-    result, inspection = segment_scene(scene, inputs.solver_settings, report, cache=memory.solved)
+    result, inspection = segment_scene(
+        scene, inputs.solver_settings, report, max_memory=inputs.settings.max_memory,
+        cache=memory.solved,
+    )  # fmt: skip
     if result.status is Status.CANCELLED:
         raise Cancelled
-    if inputs.prior == LEARNED:
+    if PRIORS[inputs.prior].is_learned:
         kernels_ready.set()  # those that a sketch needs
     solved = FrameResult(frame, Cut(result, inputs.settings.level), inspection)
     if inspection.interiors:

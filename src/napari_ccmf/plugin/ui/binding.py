@@ -6,9 +6,10 @@ from functools import partial
 from typing import Any
 
 from qtpy.QtCore import Qt
+from qtpy.QtGui import QColor
 from qtpy.QtWidgets import QTableWidgetItem
 
-from ...core.parsing import numbers_in
+from ...core.parsing import bytes_in, numbers_in
 from ..session import Session
 from .controls import Controls
 
@@ -19,7 +20,7 @@ class Binding:
     def __init__(self, controls: Controls, session: Session) -> None:
         self._controls, self._session = controls, session
         self._labels: list[int] = []  # of the table's rows
-        self._rows: list[dict[str, Any]] = []
+        self._shown: tuple[Any, Any] = [], []
         self._spacing_text = ""
         self.is_writing = False
         controls.table.native.itemChanged.connect(self._on_cell_edited)
@@ -36,6 +37,7 @@ class Binding:
         controls, session, image = self._controls, self._session, self._session.sources.image
         limits = _numbers(controls.intensity_range.value, 2, "Intensities", "-50 250")
         session.configure(intensity_range=None if limits is None else sorted(limits))
+        session.configure(max_memory=bytes_in(controls.memory.value.strip() or None, "Memory"))
         if image is not None:
             count, text = session.channel_count, controls.means.value * session.takes_means
             example = " ".join(["200"] * count + ["30"] * count)
@@ -62,6 +64,8 @@ class Binding:
                 control.value = min(max(value, control.min), control.max) if is_ranged else value
             controls.intensity_range.value = _text(session.settings.intensity_range or ())
             controls.means.value = _text(session.settings.means or ())
+            limit = session.settings.max_memory
+            controls.memory.value = "" if limit is None else f"{limit / 1e6:.12g}MB"
         self._grey_out_unused()
         self.write_spacing()
         self.write_table()
@@ -75,14 +79,22 @@ class Binding:
 
     def write_table(self) -> None:
         rows, table = self._session.table(), self._controls.table
-        if rows == self._rows:  # so that the user's selection stays
+        colours = [self._session.colour_of(row["label"]) for row in rows]
+        if (rows, colours) == self._shown:  # so that the user's selection stays
             return
-        self._rows, columns = rows, list(dict.fromkeys(key for row in rows for key in row))
+        self._shown, columns = (
+            (rows, colours),
+            list(dict.fromkeys(key for row in rows for key in row)),
+        )
         self._labels = [row["label"] for row in rows]
         cells = [[_cell(row.get(column, "")) for column in columns] for row in rows]
         with self.writing():
             table.value = {"data": cells, "columns": columns, "index": range(len(rows))}
-            for row in range(len(rows)):
+            for row, colour in enumerate(colours):
+                swatch = colour and QColor(*colour)
+                table.native.item(row, 0).setData(Qt.ItemDataRole.DecorationRole, swatch)
+                # As it is: magicgui would turn a name such as 007 into a number.
+                table.native.item(row, _NAME_COLUMN).setText(rows[row]["name"])
                 for column in set(range(len(columns))) - {_NAME_COLUMN}:
                     item = table.native.item(row, column)
                     item.setFlags(item.flags() & ~Qt.ItemFlag.ItemIsEditable)

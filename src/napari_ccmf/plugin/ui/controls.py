@@ -68,6 +68,8 @@ class Controls:
         self.intensity_range.native.setPlaceholderText("lowest highest")
         self.means = widgets.LineEdit(**_described("Mean values"))
         self.means.native.setPlaceholderText("object background")
+        self.memory = widgets.LineEdit(**_described("Memory"))
+        self.memory.native.setPlaceholderText("60 % of what is free")
         self.buttons = {name: widgets.PushButton(text=t, tooltip=tip) for name, t, tip in _BUTTONS}
         for name, key in SHORTCUTS.items():
             self.buttons[name].tooltip = f"{self.buttons[name].tooltip} ({key})"
@@ -94,7 +96,7 @@ class Controls:
         for title, *parts in (
             ("Objects", self.table, _form(self.target), b["save_table"]),
             ("More seeds", _form(*more, s["points"], self.to_refine, self.margin), b["refine"]),
-            ("Region and channels", _form(*region)),
+            ("Region and channels", _form(*region, self.memory)),
             ("Series", o["first_axis_is_time"], _form(self.frames), b["carry"]),
             ("Prior and level", _form(o["prior"], self.means, s["probability"], o["level"])),
             ("Save and inspect", _row(b["save"], b["load"]), b["copy"], o["show_interior"]),
@@ -169,6 +171,7 @@ _TOOLTIPS = {
     "Margin": "How many voxels a refined boundary may move.",
     "Spacing": "A voxel's size on each axis. Type over it, or clear it to use the layer's.",
     "Intensities": "Objects may lie only on intensities in this range, such as -50 250.",
+    "Memory": "The most that a run may take, such as 2GB.",
     "Mean values": "The object's value in each channel, then the background's. They replace seeds.",
 }
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...core.arrays import Array, check_shape, checked_spacing, real_array
+from ...core.arrays import Array, check_shape, checked_spacing, is_marked, real_array
 from ...core.boxes import whole
 from ...core.memory import memory_limit
 from ...model.axis_order import AxisOrder, arranged
@@ -36,7 +36,7 @@ def make_scene(
     pixels, mask = _inward("image", array, axes, limit), on_grid("mask", mask, order, limit)
     if isinstance(image, np.ma.MaskedArray):
         shown = ~arranged(np.ma.getmaskarray(image), axes).any(axis=-1)
-        mask = shown if mask is None else shown & (mask[whole(shown.shape)] != 0)
+        mask = shown if mask is None else shown & is_marked(mask[whole(shown.shape)])
     voxel = _unitless(checked_spacing(spacing, len(order.shape)), order)
     scene = Scene(pixels, order, NO_PROMPTS, mask, voxel, has_holes=_may_have_holes(pixels))
     if means is not None:

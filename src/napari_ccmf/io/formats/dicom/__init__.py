@@ -1,0 +1,40 @@
+"""DICOM, through pydicom and highdicom. Inside this package, points are (x, y, z), as in DICOM."""
+
+from pathlib import Path
+
+from ...raw_image import Purpose, RawImage
+from ...volume import Volume
+from . import rtstruct, seg
+from .scan import scan
+from .source import check
+from .stack import stacked
+
+__all__ = ["check", "files", "labels_beside", "read", "series", "write"]
+
+
+def series(path: Path) -> list[str]:
+    found = scan(path)
+    return [planes[0].title for planes in found.images] or [file.name for file, _ in found.labels]
+
+
+def files(path: Path, index: int) -> list[Path]:
+    found = scan(path)
+    return list({p.file for p in found.images[index]}) if found.images else [found.labels[index][0]]
+
+
+def labels_beside(path: Path) -> list[Path]:
+    found = scan(path)
+    return [file for file, _ in found.labels] if found.images else []
+
+
+def read(path: Path, index: int, purpose: Purpose) -> RawImage:
+    if (found := scan(path)).images:
+        return stacked(found.images[index], path, purpose)
+    file, modality = found.labels[index]
+    return (seg if modality == "SEG" else rtstruct).read(file, 0, purpose)
+
+
+def write(path: Path, volume: Volume) -> None:
+    from . import seg_writer  # highdicom is slow to import
+
+    seg_writer.write(path, volume)

@@ -1,0 +1,64 @@
+"""The values of a DICOM file's frames: decoded, and rescaled or coloured as its tags say."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from pydicom import pixels, uid
+from pydicom.pixels.decoders.base import Decoder
+
+from ....core.arrays import Array
+from ...read_errors import UnreadableFile
+from .planes import Tags
+from .scan import dataset_in
+
+# pydicom reads these only with libraries under the GPL. imagecodecs stands in, as its plugin.
+_BY_IMAGECODECS = uid.JPEGExtended12Bit, uid.JPEGLossless, uid.JPEGLosslessSV1
+_BY_IMAGECODECS += uid.HTJ2K, uid.HTJ2KLossless, uid.HTJ2KLosslessRPCL  # type: ignore[assignment]
+
+
+def stored_frames(file: Path, header: Any) -> Iterator[Array]:
+    """One at a time, where the file allows that."""
+    syntax = header.file_meta.TransferSyntaxUID
+    if syntax in uid.MPEGTransferSyntaxes:
+        raise UnreadableFile(f"{file} holds a video. Export it uncompressed, or as JPEG frames.")
+    if syntax in _BY_IMAGECODECS:
+        decoder = Decoder(syntax)  # our own, so that pydicom's stay as they are
+        decoder.add_plugin("imagecodecs", (__name__, "decode"))
+        return (frame for frame, _ in decoder.iter_array(dataset_in(file, with_pixels=True)))
+    is_streamed = header.preamble and not syntax.is_deflated and header.BitsAllocated > 1
+    return pixels.iter_pixels(file if is_streamed else dataset_in(file, with_pixels=True))
+
+
+def true_values(stored: Array, tags: Tags, as_labels: bool) -> Array:
+    if tags.get("PhotometricInterpretation") == "PALETTE COLOR" and not as_labels:
+        colours = pixels.apply_color_lut(stored, tags.header)[..., :3]
+        return (colours >> 8 if colours.itemsize > 1 else colours).astype(np.uint8)
+    if tags.header.get("ModalityLUTSequence"):
+        return pixels.apply_modality_lut(stored, tags.header)
+    slope = float(tags.get("RescaleSlope", "DoseGridScaling", default=1)) or 1.0
+    intercept = float(tags.get("RescaleIntercept", default=0))
+    if (slope, intercept) == (1, 0) or stored.ndim > 2:
+        return stored
+    values = stored * slope + intercept
+    if stored.dtype.kind == "f" or slope % 1 or intercept % 1 or np.abs(values).max() >= 2**31:
+        return values.astype(np.float32)
+    return values.astype(np.int16 if -(2**15) <= values.min() <= values.max() < 2**15 else np.int32)
+
+
+def is_available(syntax: str) -> bool:
+    """This and `decode` are what pydicom asks of a plugin."""
+    return syntax in _BY_IMAGECODECS
+
+
+def decode(source: bytes, runner: Any) -> bytearray:
+    import imagecodecs
+
+    if runner.transfer_syntax in uid.JPEG2000TransferSyntaxes:
+        frame = imagecodecs.jpeg2k_decode(source)
+    else:  # with no change of colours, which pydicom makes by the tags
+        kept: Any = "YCbCr" if runner.samples_per_pixel > 1 else None
+        frame = imagecodecs.jpeg_decode(source, colorspace=kept, outcolorspace=kept)
+    runner.set_option("planar_configuration", 0)
+    return bytearray(frame.astype(f"<u{runner.bits_allocated // 8}").tobytes())

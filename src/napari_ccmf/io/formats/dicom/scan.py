@@ -1,0 +1,116 @@
+"""Sort the DICOM files of a folder into stacks of planes, label images, and the rest."""
+
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import lru_cache
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import pydicom
+from pydicom import uid
+
+from ...read_errors import UnreadableFile, complaints_of
+from .. import files_in, is_dicom
+from .planes import Plane, planes_of
+
+_LABELS = {
+    "1.2.840.10008.5.1.4.1.1.66.4": "SEG",
+    "1.2.840.10008.5.1.4.1.1.66.7": "SEG",
+    uid.RTStructureSetStorage: "RTSTRUCT",
+}
+_INDEX = "DICOMDIR"
+
+
+class Found(NamedTuple):
+    images: list[list[Plane]]
+    """The largest first."""
+    labels: list[tuple[Path, str]]
+    """Each with its modality."""
+
+
+@contextmanager
+def tolerantly() -> Iterator[None]:
+    """pydicom remarks on every value that breaks a rule, as many in real files do."""
+    with warnings.catch_warnings(action="ignore"), complaints_of("pydicom"):
+        yield
+
+
+def scan(path: Path) -> Found:
+    """A folder's own images, or if it has none or has an index, all that lie below it."""
+    if path.is_file() and path.name.upper() != _INDEX:
+        found = _sorted(_stamped([path]))
+    else:
+        folder = path if path.is_dir() else path.parent
+        own = list(files_in(folder))
+        has_index = any(file.name.upper() == _INDEX for file in own)
+        if has_index or not (found := _sorted(_stamped(own))).images:
+            found = _sorted(_stamped(list(files_in(folder, below=True))))
+    if not (found.images or found.labels):
+        raise UnreadableFile(
+            f"{path} is DICOM, but holds no image: perhaps a report or a plan, or a file that was "
+            "cut short. Choose the folder of the slices."
+        )
+    return found
+
+
+def dataset_in(file: Path | str, *, with_pixels: bool = False) -> Any:
+    """Its attribute `has_more` says whether anything follows the header."""
+    with open(file, "rb") as stream:
+        dataset: Any = pydicom.dcmread(stream, stop_before_pixels=not with_pixels, force=True)
+        syntax = dataset.file_meta.get("TransferSyntaxUID")
+        dataset.has_more = bool(stream.read(1)) or syntax == uid.DeflatedExplicitVRLittleEndian
+    if syntax is None:
+        kinds = uid.ExplicitVRLittleEndian, uid.ImplicitVRLittleEndian
+        dataset.file_meta.TransferSyntaxUID = kinds[bool(dataset.original_encoding[0])]
+    return dataset
+
+
+def _stamped(files: list[Path]) -> tuple[tuple[Path, int, int], ...]:
+    return tuple((f.absolute(), (stat := f.stat()).st_size, stat.st_mtime_ns) for f in files)
+
+
+@lru_cache(maxsize=2)  # listing, reading and fingerprinting each ask
+def _sorted(stamped: tuple[tuple[Path, int, int], ...]) -> Found:
+    stacks, labels, seen = dict[object, list[list[Plane]]](), [], set[object]()
+    for file in (file for file, *_ in stamped if file.name.upper() != _INDEX and is_dicom(file)):
+        with tolerantly():
+            modality, planes = _contents(file)
+        if modality:
+            labels.append((file, modality))
+        for plane in planes:
+            if plane.identity not in seen:  # a copy of a file counts once
+                seen.add(plane.identity)
+                _join(stacks.setdefault(plane.series_key, []), plane)
+    images = [stack for alike in stacks.values() for stack in alike]
+    anatomy = [stack for stack in images if stack[0].tags.get("Modality") != "RTDOSE"]
+    return Found(sorted(anatomy or images, key=len, reverse=True), labels)
+
+
+def _contents(file: Path) -> tuple[str | None, list[Plane]]:
+    try:
+        header = dataset_in(file)
+        kind = uid.UID(header.get("SOPClassUID") or header.file_meta.MediaStorageSOPClassUID)
+        if modality := _LABELS.get(kind):
+            return modality, []
+        if header.has_more and "Rows" in header and "Spectroscopy" not in kind.name:
+            return None, planes_of(file, header)
+        if "Image Storage" in kind.name or not header:
+            raise ValueError("it has no pixels")
+    except (UnreadableFile, PermissionError):
+        raise
+    except Exception as error:  # a damaged header can raise anything
+        cause = " ".join(str(error).split())[:100]
+        raise UnreadableFile(
+            f"{file} is damaged ({cause}). Copy it again, or move it out of the folder."
+        ) from error
+    return None, []
+
+
+def _join(stacks: list[list[Plane]], plane: Plane) -> None:
+    """By orientation and pixel size, so that a scout does not join the stack."""
+    for stack in stacks:
+        if np.allclose(stack[0].steps, plane.steps, atol=0.01 * np.abs(plane.steps).max()):
+            return stack.append(plane)
+    stacks.append([plane])

@@ -1,0 +1,126 @@
+"""The names and colours of a label image's objects, and which of them is the background."""
+
+import colorsys
+import re
+from collections.abc import Callable, Iterable
+from itertools import count
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..core.arrays import Array
+from .read_errors import UnreadableFile, check_fits
+
+Colour = tuple[int, int, int]  # sRGB, from 0 to 255
+
+_BACKGROUND = re.compile(r"\W*(background|bg)(?![a-z]).*", re.IGNORECASE | re.DOTALL)
+_NAMELESS = re.compile(r"(segment[ _]?\d*)?", re.IGNORECASE)  # as Slicer calls a new one
+
+
+class Segment(NamedTuple):
+    name: str = ""
+    colour: Colour | None = None
+
+    @property
+    def is_background(self) -> bool:
+        return bool(_BACKGROUND.fullmatch(self.name))
+
+    @property
+    def is_nameless(self) -> bool:
+        return bool(_NAMELESS.fullmatch(self.name))
+
+    def completed(self, label: int) -> tuple[str, Colour]:
+        """For the formats that insist on both."""
+        own = colour_from(colorsys.hsv_to_rgb(label * 0.618 % 1, 0.65, 0.95))
+        return self.name or f"Segment_{label}", self.colour or own or (0, 0, 0)
+
+
+Segments = dict[int, Segment]
+
+
+class Part(NamedTuple):
+    """A segment of a format in which segments may overlap."""
+
+    label: int
+    segment: Segment
+    planes: Callable[[], Iterable[tuple[Any, Array]]]
+    """Yields an index of the label image, and which of the voxels there are inside."""
+
+
+def colour_from(values: Any, white: float = 1) -> Colour | None:
+    """None unless they start with three numbers: a bad colour is no reason to refuse a file."""
+    try:
+        red, green, blue = (round(255 * min(max(float(x) / white, 0), 1)) for x in list(values)[:3])
+    except (TypeError, ValueError):
+        return None
+    return red, green, blue
+
+
+def background_among(segments: Segments, path: object, notes: list[str]) -> int:
+    """The background's label, where the user has not said. It may be one that is not in use."""
+    if named := [label for label, segment in segments.items() if segment.is_background]:
+        return named[0]
+    if 1 not in segments:
+        return 1
+    if len(segments) > 1 and segments[1].is_nameless:
+        if segments[1].name:
+            notes.append(
+                f"{path} has no segment named background, so the first, '{segments[1].name}', is "
+                "taken as the background. If it is an object, name it."
+            )
+        return 1
+    notes.append(
+        f"{path} has no segment named background, so '{segments[1].completed(1)[0]}' and any "
+        "others are objects. If one is the background, name it so, or give its label as such."
+    )
+    return max(segments) + 1
+
+
+def merged(
+    parts: list[Part], shape: tuple[int, ...], only: str | None, path: Path, notes: list[str]
+) -> tuple[Array, Segments]:
+    """One label image, with smaller segments on top. `only` names the one that is wanted."""
+    parts = _distinct(parts if only is None else _named(parts, only, path))
+    dtype = np.min_scalar_type(max((part.label for part in parts), default=1))
+    check_fits(path, shape, dtype.itemsize)
+    labels, covered = np.zeros(shape, dtype), set[int]()
+    for part in sorted(parts, key=_size, reverse=True) if len(parts) > 1 else parts:
+        for index, inside in part.planes():
+            covered.update(set(np.unique(labels[index][inside]).tolist()) - {0, part.label})
+            labels[index][inside] = part.label
+    segments = {part.label: part.segment for part in parts}
+    if covered:
+        names = ", ".join(segments[label].completed(label)[0] for label in sorted(covered)[:5])
+        notes.append(
+            f"In {path}, smaller segments overlap {names}, and take the voxels that they share. To "
+            f"read one segment whole, add its name: {path.name}/{names.partition(', ')[0]}."
+        )
+    return labels, segments
+
+
+def _size(part: Part) -> int:
+    return sum(int(np.count_nonzero(inside)) for _, inside in part.planes())
+
+
+def _named(parts: list[Part], name: str, path: Path) -> list[Part]:
+    chosen = [part for part in parts if part.segment.name.casefold() == name.casefold()]
+    if not chosen:
+        names = ", ".join(part.segment.name for part in parts[:30])
+        raise UnreadableFile(f"{path} has no segment '{name}'. Choose one of: {names}.")
+    return chosen
+
+
+def _distinct(parts: list[Part]) -> list[Part]:
+    """Each keeps its label, unless that is no label or an earlier one has it.
+
+    Several backgrounds become one.
+    """
+    usable = [part.label if 0 < part.label < 2**31 else 0 for part in parts]
+    unused, taken, background, found = count(max(usable, default=0) + 1), {0}, 0, []
+    for part, label in zip(parts, usable, strict=True):
+        taken.add(label := next(unused) if label in taken else label)
+        if part.segment.is_background:
+            label = background = background or label
+        found.append(part._replace(label=label))
+    return found
