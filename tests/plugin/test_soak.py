@@ -1,11 +1,11 @@
 """Two hundred random actions in a real window."""
 
 import gc
+import re
 import threading
 
 import numpy as np
 import psutil
-import pytest
 from scenes import touching_pair
 
 from napari_ccmf.plugin.runs.inputs import RunInputs
@@ -59,6 +59,13 @@ def resident_and_held():
     return psutil.Process().memory_info().rss, held
 
 
+def our_threads():
+    """A shared pool fills up whenever its tasks happen to overlap, so its first thread stands for
+    all. A second pool of its kind would count."""
+    names = [thread.name for thread in threading.enumerate() if "ccmf" in thread.name]
+    return sum(not re.fullmatch(r"ccmf-(kernel|aside)_[1-9]\d*", name) for name in names)
+
+
 def test_random_use_leaves_no_error_no_stuck_thread_and_no_growth(
     viewer, widget, qtbot, wait_until, press_segment
 ):
@@ -78,12 +85,12 @@ def test_random_use_leaves_no_error_no_stuck_thread_and_no_growth(
         wait_until(lambda: not widget.cancel.enabled)
         assert widget._session._scheduler._worker.submit(int).result(timeout=60) == 0
         marks.append(resident_and_held())
-        threads.append(sum("ccmf" in thread.name for thread in threading.enumerate()))
+        threads.append(our_threads())
         user.restore()
 
     (_, held_before), (resident, _), *_, (resident_after, held_after) = marks
     assert held_after <= held_before, "results outlive their image"
     assert resident_after - resident < 40e6
-    assert threads[-1] == pytest.approx(threads[0], abs=2)
+    assert threads[-1] <= threads[0]
     press_segment()
     assert CASE.dice(viewer.layers[f"{widget.image.value.name} labels"].data) > 0.9

@@ -95,11 +95,11 @@ def test_a_folder_with_a_file_missing_or_added_is_not_taken_for_done_or_replaced
 
 
 def test_the_fingerprints_in_released_studies_still_match():
-    Path("a").write_bytes(b"image")
-    case = Case.of({"image": Path("a"), "seeds": Path("a"), "tol": 0.001, "smoothness": 1.0})
+    Path("a.nii").write_bytes(b"image")
+    case = Case.of({"image": Path("a.nii"), "seeds": Path("a.nii"), "tol": 0.001, "smoothness": 1.0})
     keys = Fingerprint(case, asdict(OutputChoices(nu=True))).keys_for({})
     assert "d577e7ecec816858" in [key[:16] for key in keys]
-    named = Case.of({"image": Path("a"), "seeds": Path("a"), "tol": 0.001, "prior": "geodesic"})
+    named = Case.of({"image": Path("a.nii"), "seeds": Path("a.nii"), "tol": 0.001, "prior": "geodesic"})
     assert Fingerprint(named, asdict(OutputChoices(nu=True))).key.startswith("d577e7ecec816858")
 
 

@@ -35,7 +35,7 @@ class Fingerprint:
     def keys_for(self, settings: dict[str, Any]) -> Iterator[str]:
         """Those that a report with these settings may have. A setting that it lacks dates it."""
         yield self.key
-        if "names" not in settings:  # then every file in a folder counted
+        if not {"names", "box"} <= set(settings):  # then every file in a folder counted
             paths = self._case.files.items()
             files = {r: sorted(f for f in [p, *p.rglob("*")] if f.is_file()) for r, p in paths}
             yield self._key(files, {})

@@ -23,14 +23,16 @@ def assert_agree(patterns, suffixes):
 
 def test_the_manifest_offers_every_format_that_is_read_and_no_other():
     (reader,) = CONTRIBUTIONS.readers
-    assert_agree(reader.filename_patterns, [suffix for kind in FORMATS for suffix in kind.read])
+    suffixes = [suffix for kind in FORMATS for suffix in kind.read]
+    assert_agree(reader.filename_patterns, [*suffixes, "DICOMDIR"])
 
 
-@pytest.mark.parametrize("writer", CONTRIBUTIONS.writers, ids=lambda writer: writer.command)
-def test_the_manifest_offers_every_format_that_keeps_geometry_and_no_other(writer):
-    images = [suffix for kind in FORMATS if kind.holds_spacing for suffix in kind.written]
-    expected = MESHES if writer.layer_types == ["surface"] else images
-    assert_agree([f"*{suffix}" for suffix in writer.filename_extensions], expected)
+@pytest.mark.parametrize("layer", ["labels", "image", "surface"])
+def test_the_manifest_offers_every_format_that_keeps_geometry_and_no_other(layer):
+    kinds = [k for k in FORMATS if k.holds_spacing and (k.holds_fractions or layer == "labels")]
+    expected = MESHES if layer == "surface" else [s for kind in kinds for s in kind.written]
+    writers = [writer for writer in CONTRIBUTIONS.writers if writer.layer_types == [layer]]
+    assert_agree([f"*{s}" for writer in writers for s in writer.filename_extensions], expected)
 
 
 @pytest.mark.parametrize("kind", FORMATS, ids=lambda kind: kind.name)
@@ -57,4 +59,4 @@ def test_opening_a_tiff_loads_no_other_formats_library(tmp_path, ball, opening):
     output = subprocess.check_output([sys.executable, "-c", script], cwd=tmp_path, text=True)
     loaded = output.split()
     assert "tifffile" in loaded
-    assert not {"SimpleITK", "nibabel", "trimesh", "distributed"} & set(loaded)
+    assert not {"SimpleITK", "nibabel", "trimesh", "distributed", "pydicom", "h5py"} & set(loaded)
