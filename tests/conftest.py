@@ -1,7 +1,16 @@
 import gc
+import os
 
 import numpy as np
 import pytest
+from hypothesis import HealthCheck, settings
+
+# Seeded, so that a run can be repeated. EXAMPLES=5000 searches further, and at random.
+settings.register_profile(
+    "ccmf", max_examples=int(os.environ.get("EXAMPLES", 60)), derandomize="EXAMPLES" not in os.environ,
+    deadline=None, database=None, suppress_health_check=list(HealthCheck),
+)  # fmt: skip
+settings.load_profile("ccmf")
 
 
 def pytest_itemcollected(item):
@@ -25,6 +34,13 @@ def _quick_collections():
 def _own_autosave_folder(tmp_path_factory, monkeypatch):
     state = tmp_path_factory.mktemp("state")
     monkeypatch.setattr("platformdirs.user_state_path", lambda *_, **__: state)
+
+
+@pytest.fixture
+def scratch(tmp_path, monkeypatch):
+    """An empty working folder."""
+    monkeypatch.chdir(tmp_path)
+    return tmp_path
 
 
 @pytest.fixture

@@ -1,8 +1,10 @@
 from pathlib import Path
 
+import nibabel
 import numpy as np
 import pytest
-from files import oblique, save_nifti, save_reoriented
+import SimpleITK as sitk
+from files import oblique, save_dicom, save_nifti, save_reoriented
 
 from napari_ccmf.io.files import read_volume
 from napari_ccmf.io.matching import on_grid_of
@@ -46,3 +48,27 @@ def test_seeds_with_no_geometry_need_the_images_shape(tmp_path):
     assert matched(image, Volume(SEEDS, np.eye(4))) is SEEDS
     with pytest.raises(ValueError, match="share no world"):
         matched(image, Volume(SEEDS[1:], np.eye(4)))
+
+
+def test_seeds_that_a_script_saved_with_no_origin_match_voxel_for_voxel(tmp_path):
+    image = read_volume(save_nifti(tmp_path / "image.nii", SEEDS, oblique((1, 1, 2))))
+    for affine in (np.eye(4), np.diag([1, 1, 2, 1])):
+        seeds = read_volume(save_nifti(tmp_path / "seeds.nii", SEEDS, affine))
+        np.testing.assert_array_equal(matched(image, seeds), SEEDS)
+
+
+def test_seeds_from_a_program_that_believed_the_other_form_match(tmp_path):
+    source, notes = nibabel.Nifti1Image(SEEDS.T, oblique((1, 1, 2))), []
+    source.header.set_qform(qform := oblique((1, 1, 2), (0, 0, 70)), 1)
+    nibabel.save(source, tmp_path / "image.nii")
+    seeds = read_volume(save_nifti(tmp_path / "seeds.nii", SEEDS, qform))
+    np.testing.assert_array_equal(matched(read_volume(tmp_path / "image.nii"), seeds, notes), SEEDS)
+    assert "qform" in notes[0]
+
+
+def test_seeds_painted_on_itks_straightened_ct_match(tmp_path):
+    folder, notes = save_dicom(tmp_path / "ct", SEEDS, [(3, 4 + k, 2 * k) for k in range(5)]), []
+    sitk.WriteImage(sitk.ReadImage(sorted(folder.iterdir())[::-1]), tmp_path / "seeds.nrrd")
+    seeds = read_volume(tmp_path / "seeds.nrrd")
+    np.testing.assert_array_equal(matched(read_volume(folder), seeds, notes), SEEDS)
+    assert "tilt" in notes[0]

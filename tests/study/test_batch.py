@@ -1,19 +1,25 @@
 import csv
 import json
+import os
+import signal
 import time
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import asdict
 from pathlib import Path
+from unittest.mock import Mock
 
 import nibabel
 import numpy as np
 import pytest
+import SimpleITK as sitk
 import tifffile
 import zarr
+from dicom_files import save_series
 from files import oblique, save_nifti
 from scenes import blob, touching_pair
 
 from napari_ccmf import cli, segment
+from napari_ccmf.study import workers
 from napari_ccmf.study.case import Case
 from napari_ccmf.study.resume import Fingerprint
 from napari_ccmf.study.task import OutputChoices
@@ -96,10 +102,14 @@ def test_a_folder_with_a_file_missing_or_added_is_not_taken_for_done_or_replaced
 
 def test_the_fingerprints_in_released_studies_still_match():
     Path("a.nii").write_bytes(b"image")
-    case = Case.of({"image": Path("a.nii"), "seeds": Path("a.nii"), "tol": 0.001, "smoothness": 1.0})
+    case = Case.of(
+        {"image": Path("a.nii"), "seeds": Path("a.nii"), "tol": 0.001, "smoothness": 1.0}
+    )
     keys = Fingerprint(case, asdict(OutputChoices(nu=True))).keys_for({})
     assert "d577e7ecec816858" in [key[:16] for key in keys]
-    named = Case.of({"image": Path("a.nii"), "seeds": Path("a.nii"), "tol": 0.001, "prior": "geodesic"})
+    named = Case.of(
+        {"image": Path("a.nii"), "seeds": Path("a.nii"), "tol": 0.001, "prior": "geodesic"}
+    )
     assert Fingerprint(named, asdict(OutputChoices(nu=True))).key.startswith("d577e7ecec816858")
 
 
@@ -197,3 +207,45 @@ def test_workers_take_clicks_and_boxes(cluster):
     spread = segment(case.image, **given, client=cluster.client)
     assert np.array_equal(spread.labels, segment(case.image, **given).labels)
     assert case.dice(spread.labels) > 0.9
+
+
+def key_of(image):
+    return Fingerprint(Case.of({"image": Path(image), "seeds": Path("seeds.nii")}), {}).key
+
+
+def test_the_fingerprint_covers_just_what_is_read():
+    data = np.zeros((3, 4, 5), np.uint8)
+    save_series(Path("ct"), data)
+    sitk.WriteImage(sitk.GetImageFromArray(data), "a.mhd")
+    series, header = key_of("ct"), key_of("a.mhd")
+    Path("ct/.DS_Store").write_bytes(b"litter")
+    Path("ct/notes.txt").write_text("no slice")
+    Path("a.raw").write_bytes((data + 1).tobytes())
+    assert (key_of("ct") == series, key_of("a.mhd") == header) == (True, False)
+    Path("ct/2.dcm").unlink()
+    assert key_of("ct") != series
+
+
+def test_the_users_numbers_and_dates_stay_what_they_are(batch):
+    assert batch("image,seeds,age,day,dose,code\nimage.nii,seeds.nii,54,2024-03-01,-1.5,007") == 0
+    assert list(table()[0].values())[-4:] == ["54", "2024-03-01", "-1.5", "'007"]
+
+
+def test_a_table_that_is_open_in_excel_stops_a_study_at_its_start(batch, monkeypatch, capsys):
+    def locked(source, target, replace=os.replace):
+        if Path(target).name == "measurements.csv":
+            raise PermissionError(13, "The process cannot access the file")
+        replace(source, target)
+
+    assert batch("name,image,seeds\na,image.nii,seeds.nii") == 0
+    monkeypatch.setattr(os, "replace", locked)
+    assert batch("name,image,seeds\nb,image.nii,seeds.nii") == 2
+    assert "open in another program" in capsys.readouterr().err
+    assert not (OUT / "b").exists()
+
+
+def test_workers_that_inherit_nothing_leave_ctrl_c_to_the_command(monkeypatch):
+    """As on Windows."""
+    monkeypatch.setattr(workers, "signal", Mock())
+    with workers.client_of(None, 1) as client:
+        assert list(client.run(signal.getsignal, signal.SIGINT).values()) == [signal.SIG_IGN]

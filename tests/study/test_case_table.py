@@ -1,8 +1,13 @@
+import re
 from contextlib import nullcontext
 
 import pytest
+from fuzzing import capped, words
+from hypothesis import given
+from hypothesis import strategies as st
 
 from napari_ccmf.study.case_table import read_case_table
+from napari_ccmf.study.options import OPTIONS
 
 PLAIN = "name,image,seeds,smoothness,spacing,certify\nZoë,scans/a.nii,s.nii,1.5,2.5 1 1,yes\n"
 GERMAN = (
@@ -64,3 +69,24 @@ def test_a_bare_decimal_comma_fails_its_row_alone(read):
 def test_a_table_that_cannot_be_read_says_why(read, text, message):
     with pytest.raises(ValueError, match=message):
         read(text)
+
+
+COLUMNS = st.lists(st.sampled_from(["name", "seeds", "other", "", *OPTIONS]), max_size=5)
+CELLS = words() | st.sampled_from(["a.nii", "~nobody/a", "2=1,2:3,4", "2=Liver", "..", "/"])
+
+
+@pytest.mark.filterwarnings("ignore:The table is not Unicode")
+@given(
+    COLUMNS,
+    st.lists(st.lists(CELLS, max_size=7), max_size=3),
+    st.sampled_from(",;\t|"),
+    st.sampled_from(["utf-8", "utf-16", "utf-16-be", "utf-32", "cp1252"]),
+    st.binary(max_size=3),
+)
+def test_any_table_gives_cases_or_a_clear_error(scratch, columns, rows, separator, encoding, tail):
+    text = "\r\n".join(separator.join(row) for row in [["image", *columns], *rows])
+    (scratch / "cases.csv").write_bytes(text.encode(encoding, "replace") + tail)
+    with capped(naming="cases.csv"):
+        for row in read_case_table(scratch / "cases.csv", {}):
+            assert row.folder_in(scratch).parent == scratch
+            assert not isinstance(row.case, str) or re.match(r"Line \d+: .*\.$", row.case, re.S)

@@ -25,12 +25,13 @@ class Naming:
 
     def follow_seeds(self, seeds: Labels, background: int) -> int:
         """Take the seeds' names in place of the last seeds', and return the background's label."""
-        named = names_in(seeds.features, seeds.metadata)
-        if seeds.metadata.get(NAMES) is self.names:
-            named = self._from_seeds = {}
+        is_ours = seeds.metadata.get(NAMES) is self.names
+        named = {} if is_ours else names_in(seeds.features, seeds.metadata)
         if named != self._from_seeds:
             typed = {k: name for k, name in self.names.items() if self._from_seeds.get(k) != name}
             self.names, self._from_seeds = typed | named, named
+        if is_ours:
+            seeds.metadata[NAMES] = self.names
         usual = background if self._usual_background is None else self._usual_background
         if not (in_file := names_in(seeds.features, {})):
             self._usual_background = None

@@ -6,8 +6,12 @@ import ngff_zarr
 import numpy as np
 import pytest
 import zarr
+from napari.components import ViewerModel
+from napari.layers import Labels
+from napari_ome_zarr import napari_get_reader
 
-from napari_ccmf.io.files import read_volume, write_volume
+from napari_ccmf.io.files import labels_beside, read_volume, write_volume
+from napari_ccmf.io.segments import Segment
 from napari_ccmf.io.volume import Volume, affine_from
 
 DATA = np.arange(5 * 6 * 7, dtype=np.uint8).reshape(5, 6, 7)
@@ -87,3 +91,52 @@ def test_a_transform_that_is_not_applied_is_not_passed_over(tmp_path):
     turned = {"coordinateTransformations": [{"type": "rotation", "rotation": np.eye(3).tolist()}]}
     with pytest.raises(ValueError, match="a.zarr .* transform of the type rotation"):
         read_volume(store(tmp_path / "a.zarr", DATA, turned, axes=list("zyx")))
+
+
+pytestmark = pytest.mark.filterwarnings("ignore:color_dict did not", "ignore:Consolidated metadata")
+LABELS = np.zeros((4, 300, 280), np.uint8)
+LABELS[1:3, 50:200, 60:99], LABELS[2, 250:, :40] = 2, 5
+SEGMENTS = {2: Segment("nucleus", (255, 0, 0)), 5: Segment("Zelle ü", (0, 51, 255))}
+
+
+def shown_by_the_plugin(path):
+    viewer = ViewerModel()
+    for data, style, *kind in napari_get_reader(str(path))(str(path)):
+        viewer._add_layer_from_data(data, style, *kind)
+    return viewer.layers
+
+
+def assert_is_shown(layer):
+    assert isinstance(layer, Labels)
+    assert len(layer.data) > 1
+    np.testing.assert_array_equal(layer.data[0], LABELS)
+    np.testing.assert_array_equal(layer.data[1], LABELS[:, ::2, ::2])
+    corners = [layer.data_to_world(voxel) for voxel in ((0, 0, 0), (1, 1, 1))]
+    np.testing.assert_allclose(corners, [(7, -1, 4), (9, -0.5, 4.5)])
+    assert list(layer.features["name"]) == ["nucleus", "Zelle ü"]
+    np.testing.assert_allclose(layer.get_color(5), (0, 0.2, 1, 1), atol=1e-6)
+
+
+@pytest.mark.parametrize("version", ["0.4", "0.5"])
+def test_napari_ome_zarr_shows_our_labels_on_their_image(tmp_path, version):
+    scale, shift = {"z": 2, "y": 0.5, "x": 0.5}, {"z": 7, "y": -1, "x": 4}
+    image = ngff_zarr.to_ngff_image(0 * LABELS + 9, tuple(scale), scale, shift)
+    pyramid = ngff_zarr.to_multiscales(image, scale_factors=[{"z": 1, "y": 2, "x": 2}], cache=False)
+    ngff_zarr.to_ngff_zarr(path := tmp_path / "a.zarr", pyramid, version=version)
+    for name in ("first", "cells"):
+        write_volume(path / "labels" / name, read_volume(path).with_data(LABELS, SEGMENTS))
+    shown, *_, labels = shown_by_the_plugin(path)
+    assert_is_shown(labels)
+    assert np.all(np.asarray(shown.data[0]) == 9)
+    assert labels_beside(path) == [path / "labels/first", path / "labels/cells"]
+    assert read_volume(path / "labels/cells").segments == SEGMENTS
+    theirs = ngff_zarr.from_ngff_zarr(path / "labels/cells", version=version).images
+    np.testing.assert_array_equal(theirs[0].data, LABELS)
+
+
+def test_a_store_of_labels_alone_is_shown_too(tmp_path):
+    grid = Volume(LABELS, affine_from((2, 0.5, 0.5), (7, -1, 4)))
+    write_volume(tmp_path / "a.zarr", grid.with_data(LABELS, SEGMENTS))
+    assert_is_shown(shown_by_the_plugin(tmp_path / "a.zarr")[-1])
+    assert read_volume(tmp_path / "a.zarr").segments == SEGMENTS
+    assert [path.name for path in tmp_path.iterdir()] == ["a.zarr"]

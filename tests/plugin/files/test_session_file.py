@@ -6,6 +6,9 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from fuzzing import capped, json_values
+from hypothesis import given
+from hypothesis import strategies as st
 from napari.components import ViewerModel
 from scenes import blob, noisy, overlap, rectangle, touching_pair
 
@@ -124,3 +127,69 @@ def test_a_file_of_version_3_opens():
     assert (session.settings.prior, session.settings.complete_slices) == ("learned", 1)
     assert session.sources.boxes.features["label"].tolist() == [8]
     assert np.array_equal(session.sources.boxes.data[0], rectangle((1, 1), (5, 6), 2))
+
+
+def named_session(model, session_on):
+    session = session_on(PAIR.image, PAIR.seeds * (PAIR.seeds != 3))
+    session.sources.seeds.colormap = {None: "grey", 0: "transparent", 1: "blue", 2: "red"}
+    session.use(points=model.add_points([(24, 48)], size=4, features={"label": ["right cell"]}))
+    session.use(boxes=model.add_shapes([rectangle((7, 6), (40, 36))], features={"label": [2]}))
+    session.configure(max_memory=np.float32(2e9))
+    return session
+
+
+def assert_is_named(session):
+    assert set(np.unique(session.segment().data)) == {0, 2, 3}
+    assert (session.names, session.colour_of(2)) == ({3: "right cell"}, (255, 0, 0))
+    assert session.settings.max_memory == 2e9
+
+
+def test_a_session_file_keeps_colours_and_named_points(model, session_on, tmp_path):
+    named_session(model, session_on).save(tmp_path / "work.ccmf")
+    assert_is_named(reopened(tmp_path / "work.ccmf"))
+
+
+def test_a_file_of_version_4_opens():
+    assert_is_named(reopened(Path(__file__).with_name("version-4.ccmf")))
+
+
+def test_the_script_runs_with_any_number(model, session_on):
+    session = session_on(PAIR.image, PAIR.seeds)
+    session.configure(intensity_range=(-np.inf, np.inf), smoothness=np.float64(2))
+    labels = session.segment()
+    exec(session.as_python(), names := {"viewer": model})
+    assert np.array_equal(names["labels"].data, labels.data)
+
+
+def places_in(value):
+    keys = value if isinstance(value, dict) else range(len(value)) if type(value) is list else ()
+    return [(value, key) for key in keys] + [p for key in keys for p in places_in(value[key])]
+
+
+@pytest.mark.filterwarnings("ignore")
+@given(
+    st.sampled_from("1234"), st.randoms(), json_values(), st.sampled_from(["header"] * 9 + ["npy"])
+)
+def test_any_session_file_opens_whole_or_changes_nothing(scratch, version, random, value, where):
+    with zipfile.ZipFile(Path(__file__).with_name(f"version-{version}.ccmf")) as archive:
+        members = {name: archive.read(name) for name in archive.namelist()}
+    holder, key = random.choice(places_in(header := json.loads(members["session.json"])))
+    if where == "header":
+        holder[key] = value
+    else:
+        array = members["seeds.npy"] = bytearray(members["seeds.npy"])
+        array[random.randrange(130)] = random.choice(b"09-,(<fOb\0")
+    with zipfile.ZipFile("odd.ccmf", "w") as archive:
+        for name, data in (members | {"session.json": json.dumps(header)}).items():
+            archive.writestr(name, data)
+    model, is_loaded = ViewerModel(), False
+    image = model.add_image(BALL.image if version == "3" else PAIR.image)
+    model.add_image(PAIR.image, name="stain")
+    (session := Session(model)).use(image=image)
+    before = list(model.layers), session.sources, session.settings
+    with capped(naming="session"):
+        session.load("odd.ccmf")
+        is_loaded = True
+    assert is_loaded or (list(model.layers), session.sources, session.settings) == before
+    if is_loaded:
+        session.save("again.ccmf", overwrite=True)

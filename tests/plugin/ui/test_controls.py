@@ -1,5 +1,7 @@
 """The buttons, shortcuts and fields of the real widget."""
 
+import re
+
 import numpy as np
 import pytest
 from napari.settings import get_settings
@@ -153,3 +155,13 @@ def test_every_control_has_a_tooltip_and_the_widget_fits_a_laptop(viewer, widget
         assert widget.native.minimumSizeHint().height() < 768
         assert section.content().maximumHeight() >= section.content().sizeHint().height()
         assert section.content().height() > 20
+
+
+def test_too_little_memory_names_the_control_that_helps(widget, add_ball, press_segment):
+    add_ball()
+    widget._controls.memory.value = "1 kB"
+    press_segment()
+    (enough,) = re.findall(r"set Memory to (\d+ MB) or more", widget._controls.message.value)
+    widget._controls.memory.value = enough
+    press_segment()
+    assert widget._controls.message.value.startswith("1 object")

@@ -5,6 +5,7 @@ from typing import Any
 
 import nibabel
 import numpy as np
+from nibabel.openers import ImageOpener
 from numpy.lib.recfunctions import structured_to_unstructured
 
 from ...core.units import conversion, unit_name
@@ -15,6 +16,8 @@ from ..volume import RAS_TO_LPS, Volume, in_3d, reversed_axes
 _UNITS = {"m": "meter", "mm": "mm", "µm": "micron"}
 _LENGTHS = {1: "m", 2: "mm", 3: "µm"}
 _SECONDS = {0: 1, 8: 1, 16: 1e-3, 24: 1e-6}  # the others are frequencies
+_PIECE = 2**17  # voxels
+_UNITLESS = b"unit: none"  # the standard can say only that it is unknown, which by custom means mm
 _SCANNER = 1  # the code of the scanner's own world
 
 
@@ -23,9 +26,7 @@ def read(path: Path, index: int, purpose: Purpose) -> RawImage:
         image: Any = nibabel.load(path, mmap=False)
     header, is_packed = image.header, path.name.lower().endswith(".gz")
     check_size(path, image.shape, image.get_data_dtype().itemsize, DEFLATE_RATIO**is_packed)
-    is_scaled = (image.dataobj.slope, image.dataobj.inter) != (1, 0)
-    data = _scaled(image.dataobj) if is_scaled else np.asarray(image.dataobj).T
-    data = data.astype(data.dtype.newbyteorder("="), copy=False)
+    data = _values(path, image.dataobj)
     axes = "XYZTC".ljust(data.ndim, UNNAMED)[: data.ndim][::-1]
     if data.dtype.names:
         data, axes = structured_to_unstructured(data), axes + "S"
@@ -42,17 +43,25 @@ def read(path: Path, index: int, purpose: Purpose) -> RawImage:
     units = int(header["xyzt_units"])  # nibabel raises on a code that it does not know
     unit, step = _LENGTHS.get(units & 7), header["pixdim"][4] * _SECONDS.get(units & 56, 0)
     is_bare = not (unit or any(code for _, code in forms)) and np.array_equal(affine, np.eye(4))
+    is_bare = is_bare or (not unit and header["descrip"] == _UNITLESS)
     traits: dict[str, Any] = {"positioned": True, "nifti_forms": kept, "unit_is_assumed": not unit}
     traits |= {"unit": None if is_bare else unit or "mm", "time_step": abs(float(step)) or None}
     return RawImage([data], axes, reversed_axes(affine), traits)
 
 
-def _scaled(stored: Any) -> Any:
-    """nibabel would go through a copy in double precision."""
-    data = stored.get_unscaled().T
-    data = data.astype(np.result_type(data.dtype, np.float32), copy=not data.flags.writeable)
-    data *= stored.slope
-    data += stored.inter
+def _values(path: Path, stored: Any) -> Any:
+    """A piece at a time. nibabel would unpack into a copy, and scale in double precision."""
+    is_scaled = (stored.slope, stored.inter) != (1, 0)
+    dtype = np.result_type(stored.dtype, np.float32) if is_scaled else stored.dtype
+    data = np.empty(stored.shape[::-1], dtype.newbyteorder("="))
+    with ImageOpener(path) as file:
+        file.seek(stored.offset)
+        for piece in np.array_split(data.reshape(-1), data.size // _PIECE + 1):
+            if len(raw := file.read(size := piece.size * stored.dtype.itemsize)) < size:
+                raise ValueError("it ends before its last slice does")
+            values = np.frombuffer(raw, stored.dtype)
+            piece[:] = values * float(stored.slope) + float(stored.inter) if is_scaled else values
+        file.read(1)  # at the end, gzip tests its checksum
     return data
 
 
@@ -74,5 +83,6 @@ def write(path: Path, volume: Volume) -> None:
     image.header.set_qform(to_q @ affine, q_code)
     image.header.set_sform(to_s @ affine, s_code)
     image.header.set_xyzt_units(_UNITS[str(unit)] if is_length else None, "sec")
+    image.header["descrip"] = b"" if is_length else _UNITLESS
     image.header["pixdim"][4] = volume.time_step or 1
     nibabel.save(image, path)

@@ -95,10 +95,10 @@ def _raw_image(image: sitk.Image, fields: dict[str, str]) -> RawImage:
     affine[:-1] = np.c_[steps[:space, :space], image.GetOrigin()[:space]]
     kinds = fields.get("kinds", "").lower().split()
     axes = "TYX" if ndim == 3 and kinds[-1:] == ["time"] else "CTZYX"[-ndim:]
-    if image.GetNumberOfComponentsPerPixel() > 1:
+    if (data := _array(image)).ndim > ndim:
         axes += "S" if {"rgb-color", "rgba-color"} & set(kinds) else "C"
     traits = {"positioned": True, "time_step": image.GetSpacing()[-1] if "T" in axes else None}
-    return RawImage([_array(image)], axes, in_3d(reversed_axes(affine)), traits)
+    return RawImage([data], axes, in_3d(reversed_axes(affine)), traits)
 
 
 def _array(image: sitk.Image) -> Any:

@@ -1,6 +1,7 @@
 """Write OME-Zarr with a pyramid: as a store of its own, or as labels inside their image's."""
 
 import shutil
+import warnings
 from pathlib import Path
 from typing import Any
 
@@ -60,7 +61,8 @@ def list_labels(path: Path) -> None:
     names = dict.fromkeys([*metadata_of(group).get("labels", ()), path.name])
     _annotate(group, {"labels": list(names)})
     if image.metadata.consolidated_metadata is not None:
-        zarr.consolidate_metadata(store)
+        with warnings.catch_warnings(action="ignore"):  # that version 3 does not yet provide for it
+            zarr.consolidate_metadata(store)
 
 
 def _annotate(group: zarr.Group, entries: dict[str, Any]) -> None:

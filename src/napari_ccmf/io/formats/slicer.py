@@ -79,7 +79,7 @@ def _part(number: int, fields: dict[str, str], layers: Array, count: int) -> Par
 
 
 def _planes(layer: Array, value: int | None) -> Iterator[tuple[slice, Array]]:
-    step = max(2**20 // layer[0].size, 1)
+    step = max(2**17 // layer[0].size, 1)
     for slab in (slice(k, k + step) for k in range(0, len(layer), step)):
         yield slab, (layer[slab] != 0) & (True if value is None else layer[slab] == value)
 

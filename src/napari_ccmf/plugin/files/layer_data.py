@@ -75,7 +75,13 @@ def _layers_in(path: Path, notes: list[str], hosts: list[Source] | None = None) 
             name += f" {series if names.count(series) == 1 else number}"
         word = _LABELS_NAME.search(name)
         role = "image" if not word else "seeds" if "seed" in word[0].lower() else "labels"
-        volume = _volume(path, number, Purpose(role, (*shown, *unseen)), notes)
+        try:
+            volume = _volume(path, number, Purpose(role, (*shown, *unseen)), notes)
+        except ValueError as error:  # one series spoils no other
+            if not layers and number + 1 == len(names):
+                raise
+            notes.append(f"'{name}' is left out. {error}")
+            continue
         if volume.is_labels:
             volume = on_its_image(volume, shown, unseen)
         if volume.unit and not unit_name(volume.unit):

@@ -102,7 +102,7 @@ def _unpacked(archive: zipfile.ZipFile, path: Path, images: list[Image]) -> Save
     with archive.open("session.json") as member:
         header = json.loads(member.read(_LARGEST_HEADER))
     if header["version"] > VERSION:
-        raise UnreadableFile(f"{path} comes from a newer napari-ccmf. Upgrade to open it.")
+        raise UnreadableFile(f"{path} is a session from a newer napari-ccmf. Upgrade to open it.")
     image = _find_image(header["image"], images)
     channels = [_find_by_name(name, images) for name in header["channels"]]
     layers = {role: _layer(role, entry, archive, image) for role, entry in header["layers"].items()}
@@ -124,7 +124,7 @@ def _find_image(wanted: dict[str, Any], images: list[Image]) -> Image:
     fitting = [image for image in images if shape_of(image) == tuple(wanted["shape"])]
     if not fitting:
         raise UnreadableFile(
-            f"The session belongs to '{wanted['name']}', of shape {tuple(wanted['shape'])}. "
+            f"The session belongs to {str(wanted['name'])!r}, of shape {tuple(wanted['shape'])}. "
             "Open that image first."
         )
     return min(fitting, key=lambda image: image.name != wanted["name"])
@@ -135,7 +135,7 @@ def _find_by_name(name: str, images: list[Image]) -> Image:
         if image.name == name:
             return image
     raise UnreadableFile(
-        f"The session also uses the image '{name}'. Open it first, under that name."
+        f"The session also uses the image {str(name)!r}. Open it first, under that name."
     )
 
 

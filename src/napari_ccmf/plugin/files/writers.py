@@ -2,6 +2,8 @@
 
 import inspect
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from itertools import product
 from pathlib import Path
@@ -28,6 +30,18 @@ from ..notices import plain, warn
 _PLACEMENT = "scale", "translate", "rotate", "shear", "affine", "units", "axis_labels"
 
 
+@contextmanager
+def _telling_why() -> Iterator[None]:
+    """`layer.save` takes a ValueError to mean that no writer fits, and drops its message."""
+    try:
+        yield
+    except ValueError as error:
+        warn(str(error))
+        error.args = (plain(str(error)),)
+        raise
+
+
+@_telling_why()
 def write_array(
     path: str, data: Any, attributes: dict[str, Any], kind: Format | None = None
 ) -> list[str]:
@@ -70,6 +84,7 @@ def write_rtstruct(path: str, data: Any, attributes: dict[str, Any]) -> list[str
     return write_array(path, data, attributes, RTSTRUCT)
 
 
+@_telling_why()
 def write_surface(path: str, data: Any, attributes: dict[str, Any]) -> list[str]:
     vertices, faces, layer = np.asarray(data[0]), data[1], _stand_in(attributes)
     if vertices.shape[1] < 3 or np.ptp(vertices[:, :-3], axis=0).any():

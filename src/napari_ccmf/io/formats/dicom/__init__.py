@@ -3,6 +3,7 @@
 from pathlib import Path
 
 from ...raw_image import Purpose, RawImage
+from ...read_errors import UnreadableFile
 from ...volume import Volume
 from . import rtstruct, seg
 from .scan import scan
@@ -29,7 +30,12 @@ def labels_beside(path: Path) -> list[Path]:
 
 def read(path: Path, index: int, purpose: Purpose) -> RawImage:
     if (found := scan(path)).images:
-        return stacked(found.images[index], path, purpose)
+        planes = found.images[index]
+        if fault := found.damaged.get(str(planes[0].tags.get("SeriesInstanceUID"))):
+            raise UnreadableFile(fault)
+        raw = stacked(planes, path, purpose)
+        raw.notes.extend(f"Another series is left out: {fault}" for fault in found.damaged.values())
+        return raw
     file, modality = found.labels[index]
     return (seg if modality == "SEG" else rtstruct).read(file, 0, purpose)
 

@@ -13,9 +13,13 @@ from ...read_errors import UnreadableFile
 from .planes import Tags
 from .scan import dataset_in
 
-# pydicom reads these only with libraries under the GPL. imagecodecs stands in, as its plugin.
-_BY_IMAGECODECS = uid.JPEGExtended12Bit, uid.JPEGLossless, uid.JPEGLosslessSV1
-_BY_IMAGECODECS += uid.HTJ2K, uid.HTJ2KLossless, uid.HTJ2KLosslessRPCL  # type: ignore[assignment]
+# pydicom reads all of these only with libraries under the GPL. imagecodecs stands in, as its plugin.
+_BY_IMAGECODECS = (
+    uid.JPEGExtended12Bit,
+    uid.JPEGLossless,
+    uid.JPEGLosslessSV1,
+    *uid.JPEG2000TransferSyntaxes,
+)
 
 
 def stored_frames(file: Path, header: Any) -> Iterator[Array]:
@@ -27,7 +31,8 @@ def stored_frames(file: Path, header: Any) -> Iterator[Array]:
         decoder = Decoder(syntax)  # our own, so that pydicom's stay as they are
         decoder.add_plugin("imagecodecs", (__name__, "decode"))
         return (frame for frame, _ in decoder.iter_array(dataset_in(file, with_pixels=True)))
-    is_streamed = header.preamble and not syntax.is_deflated and header.BitsAllocated > 1
+    is_plain = header.preamble and not syntax.is_deflated and header.BitsAllocated > 1
+    is_streamed = is_plain and int(header.get("NumberOfFrames") or 1) > 1
     return pixels.iter_pixels(file if is_streamed else dataset_in(file, with_pixels=True))
 
 

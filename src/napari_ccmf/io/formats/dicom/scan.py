@@ -21,6 +21,7 @@ _LABELS = {
     uid.RTStructureSetStorage: "RTSTRUCT",
 }
 _INDEX = "DICOMDIR"
+_SERIES = 0x0020000E  # the tag of its UID
 
 
 class Found(NamedTuple):
@@ -28,6 +29,8 @@ class Found(NamedTuple):
     """The largest first."""
     labels: list[tuple[Path, str]]
     """Each with its modality."""
+    damaged: dict[str, str]
+    """By series: what is wrong with one of its files. That spoils no other series."""
 
 
 @contextmanager
@@ -47,6 +50,8 @@ def scan(path: Path) -> Found:
         has_index = any(file.name.upper() == _INDEX for file in own)
         if has_index or not (found := _sorted(_stamped(own))).images:
             found = _sorted(_stamped(list(files_in(folder, below=True))))
+    if found.damaged and not found.images:
+        raise UnreadableFile(next(iter(found.damaged.values())))
     if not (found.images or found.labels):
         raise UnreadableFile(
             f"{path} is DICOM, but holds no image: perhaps a report or a plan, or a file that was "
@@ -74,9 +79,10 @@ def _stamped(files: list[Path]) -> tuple[tuple[Path, int, int], ...]:
 @lru_cache(maxsize=2)  # listing, reading and fingerprinting each ask
 def _sorted(stamped: tuple[tuple[Path, int, int], ...]) -> Found:
     stacks, labels, seen = dict[object, list[list[Plane]]](), [], set[object]()
+    damaged = dict[str, str]()
     for file in (file for file, *_ in stamped if file.name.upper() != _INDEX and is_dicom(file)):
         with tolerantly():
-            modality, planes = _contents(file)
+            modality, planes = _contents(file, damaged)
         if modality:
             labels.append((file, modality))
         for plane in planes:
@@ -85,26 +91,32 @@ def _sorted(stamped: tuple[tuple[Path, int, int], ...]) -> Found:
                 _join(stacks.setdefault(plane.series_key, []), plane)
     images = [stack for alike in stacks.values() for stack in alike]
     anatomy = [stack for stack in images if stack[0].tags.get("Modality") != "RTDOSE"]
-    return Found(sorted(anatomy or images, key=len, reverse=True), labels)
+    return Found(sorted(anatomy or images, key=len, reverse=True), labels, damaged)
 
 
-def _contents(file: Path) -> tuple[str | None, list[Plane]]:
+def _contents(file: Path, damaged: dict[str, str]) -> tuple[str | None, list[Plane]]:
+    series = None
     try:
         header = dataset_in(file)
-        kind = uid.UID(header.get("SOPClassUID") or header.file_meta.MediaStorageSOPClassUID)
+        if any(tag > _SERIES for tag in header.keys()):  # or the UID itself may be cut short
+            series = header.get("SeriesInstanceUID")
+        stated = header.get("SOPClassUID") or header.file_meta.get("MediaStorageSOPClassUID")
+        kind = uid.UID(stated or "")
         if modality := _LABELS.get(kind):
             return modality, []
         if header.has_more and "Rows" in header and "Spectroscopy" not in kind.name:
             return None, planes_of(file, header)
-        if "Image Storage" in kind.name or not header:
+        if "Image Storage" in kind.name or not (header and kind):
             raise ValueError("it has no pixels")
-    except (UnreadableFile, PermissionError):
+    except PermissionError:
         raise
     except Exception as error:  # a damaged header can raise anything
         cause = " ".join(str(error).split())[:100]
-        raise UnreadableFile(
-            f"{file} is damaged ({cause}). Copy it again, or move it out of the folder."
-        ) from error
+        message = f"{file} is damaged ({cause}). Copy it again, or move it out of the folder."
+        message = str(error) if isinstance(error, UnreadableFile) else message
+        if not series:  # it could be a slice of any
+            raise UnreadableFile(message) from error
+        damaged.setdefault(str(series), message)
     return None, []
 
 

@@ -16,6 +16,7 @@ from .scan import tolerantly
 from .seg import TRACKING
 from .source import MAKER, SourceSlice, shape_of, short_text, slices_of
 
+_COPIED_GROUPS = 0x8, 0x10, 0x12, 0x20, 0x28  # study, patient, trial, place and pixels
 _SERIES_NUMBER = 300  # Slicer's and dcmqi's custom
 
 
@@ -44,10 +45,7 @@ def _stand_in(source: SourceSlice, volume: Volume) -> Dataset:
     frames of a file."""
     one, steps = Dataset(), np.array(volume.dicom["steps"])
     for element in source.header:
-        if (
-            element.tag.group in (0x8, 0x10, 0x12, 0x20, 0x28)
-            and element.keyword != "NumberOfFrames"
-        ):
+        if element.tag.group in _COPIED_GROUPS and element.keyword != "NumberOfFrames":
             one.add(copy.copy(element))
     one.SOPClassUID, one.SOPInstanceUID = uid.CTImageStorage, uid.generate_uid()
     one.Rows, one.Columns = volume.dicom["shape"]
@@ -57,6 +55,7 @@ def _stand_in(source: SourceSlice, volume: Volume) -> Dataset:
     gaps = np.diff(origins @ np.cross(steps[0], steps[1]) / sizes.prod())
     (one.SliceThickness,) = _decimals([gaps.min() if len(gaps) else (1, *volume.spacing)[-3]])
     if source.origin is None:
+        one.SOPClassUID = uid.SecondaryCaptureImageStorage  # which needs no place
         for keyword in ("FrameOfReferenceUID", "ImagePositionPatient", "ImageOrientationPatient"):
             one.pop(keyword, None)
     else:
@@ -76,9 +75,8 @@ def _refer_to(dataset: Dataset, sources: dict[str, SourceSlice]) -> None:
             item.ReferencedSOPInstanceUID = source.header.SOPInstanceUID
             if source.frame is not None and not lists_files:
                 item.ReferencedFrameNumber = source.frame + 1
-            if "SpatialLocationsPreserved" in item and "MOSAIC" in source.header.get(
-                "ImageType", ()
-            ):
+            is_tile = "MOSAIC" in (source.header.get("ImageType") or ())
+            if is_tile and "SpatialLocationsPreserved" in item:
                 item.SpatialLocationsPreserved = "NO"
             kept[item.ReferencedSOPInstanceUID, item.get("ReferencedFrameNumber")] = item
         if kept:

@@ -1,0 +1,182 @@
+"""Microscopes' files, folders of slices, HDF5 and ROIs, as other libraries write them."""
+
+import json
+import struct
+import sys
+from pathlib import Path
+
+import h5py
+import mrcfile
+import numpy as np
+import pytest
+import tifffile
+from PIL import Image
+from pylibCZIrw import czi
+from roifile import ROI_TYPE, ImagejRoi, roiwrite
+
+from napari_ccmf.io.files import read_raw, read_volume, series_in
+from napari_ccmf.io.raw_image import Purpose, ReadOptions
+from napari_ccmf.io.volume import Volume, affine_from
+
+DATA = np.arange(12 * 16 * 20, dtype=np.uint16).reshape(12, 16, 20)
+pytestmark = pytest.mark.usefixtures("scratch")
+
+
+def read(name, **options):
+    return read_volume(Path(name), ReadOptions(**options))
+
+
+@pytest.mark.parametrize("compression", ["tiff_lzw", "packbits", "tiff_adobe_deflate", "zstd"])
+def test_compressed_tiff(compression):
+    Image.fromarray(DATA[3]).save("a.tif", compression=compression)
+    np.testing.assert_array_equal(read("a.tif").data, DATA[3])
+
+
+@pytest.mark.parametrize("suffix", [".tif", ".png"])
+def test_slices_stack_in_numeric_order_and_load_when_needed(suffix):
+    Path("stack").mkdir()
+    for z, plane in enumerate(DATA):
+        Image.fromarray(plane).save(f"stack/cell3_{z}{suffix}")
+    Image.fromarray(DATA[0, :5]).save("stack/overview.png")
+    Path("stack/notes.txt").write_text("no slice")
+    volume = read("stack")
+    np.testing.assert_array_equal(volume.data, DATA)
+    Path(f"stack/cell3_11{suffix}").write_bytes(b"cut")
+    np.testing.assert_array_equal(volume.data[:11], DATA[:11])
+    with pytest.raises(ValueError, match=f"cell3_11{suffix} is not a readable"):
+        np.asarray(volume.data)
+
+
+def test_the_numbers_in_slices_names_are_axes_and_a_gap_is_told():
+    Path("stack").mkdir()
+    for t, z in np.ndindex(3, 4):
+        tifffile.imwrite(f"stack/z{z + (z == 3)}_t{t}.tif", DATA[4 * t + z])
+    volume = read_volume(Path("stack"), notes=(notes := []))
+    assert volume.axes == "TZYX"
+    np.testing.assert_array_equal(volume.data, DATA.reshape(3, 4, 16, 20))
+    assert "gaps" in notes[0]
+
+
+@pytest.mark.parametrize("order", [(1, 2, 3), (3, 1, 2)])
+def test_mrc_has_its_axis_order_voxel_size_and_origin(order):
+    with mrcfile.new("a.mrc", DATA.T.transpose(np.subtract(order, 1)).T.copy()) as file:
+        header = file.header
+        header.mapc, header.mapr, header.maps = order
+        (header.mz, header.my, header.mx), header.origin = DATA.shape, (1, 2, 3)
+        file.voxel_size = 5, 6, 7
+    volume = read("a.mrc")
+    np.testing.assert_array_equal(volume.data, DATA)
+    np.testing.assert_allclose(volume.affine, affine_from((7, 6, 5), (3, 2, 1)), atol=1e-6)
+    assert volume.unit == "Å"
+
+
+def test_hdf5_as_ilastik_and_plantseg_write_it():
+    tags = {"axes": [{"key": key, "resolution": 0} for key in "xyzc"]}
+    with h5py.File("a.h5", "w") as file:
+        file.create_dataset("exported_data", data=np.stack([DATA.T, 0 * DATA.T], -1))
+        file["exported_data"].attrs["axistags"] = json.dumps(tags)
+        file.create_dataset("volume/raw", data=DATA, compression="gzip")
+        file["volume/raw"].attrs["element_size_um"] = 2, 0.5, 0.25
+    with pytest.raises(ValueError, match=r"exported_data.*volume/raw.*--series"):
+        read("a.h5")
+    for volume in (read("a.h5/volume/raw"), read("a.h5", series="/volume/raw")):
+        assert (volume.spacing, volume.unit) == ((2, 0.5, 0.25), "µm")
+        np.testing.assert_array_equal(volume.data, DATA)
+    assert (read("a.h5/exported_data").axes, read("a.h5/exported_data").unit) == ("ZYXC", None)
+    np.testing.assert_array_equal(read("a.h5/exported_data/channel=0").data, DATA)
+
+
+def save_czi(path):
+    with czi.create_czi(path) as file:
+        for scene, channel, z in np.ndindex(2, 2, 3):
+            plane, place = DATA[6 * scene + 3 * channel + z, ..., None], (100 * scene, 0)
+            file.write(plane, place, {"C": channel, "Z": z}, scene=scene)
+        file.write_metadata(scale_x=0.25e-6, scale_y=0.5e-6, scale_z=2e-6)
+
+
+def test_czi_has_its_scenes_channels_and_voxel_size():
+    save_czi("a.czi")
+    volume = read("a.czi", series="scene 1")
+    assert (volume.axes, volume.unit) == ("ZYXC", "µm")
+    assert volume.spacing == pytest.approx((2, 0.5, 0.25))
+    np.testing.assert_array_equal(volume.data, np.stack([DATA[6:9], DATA[9:]], -1))
+
+
+def save_lif(path):
+    """No library writes it, so this follows the layout that liffile and readlif describe."""
+    sizes = zip((1, 2, 3), DATA.shape[::-1], (0.25, 0.5, 2), DATA.strides[::-1], strict=True)
+    axes = "".join(
+        f'<DimensionDescription DimID="{k}" NumberOfElements="{n}" Origin="0" Unit="m" '
+        f'Length="{(n - 1) * size * 1e-6}" BytesInc="{stride}" BitInc="0"/>'
+        for k, n, size, stride in sizes
+    )
+    channel = 'DataType="0" ChannelTag="0" Resolution="16" Min="0" Max="65535" BytesInc="0"'
+    xml = (
+        '<LMSDataContainerHeader Version="2"><Element Name="a"><Children><Element Name="cell">'
+        f'<Data><Image><ImageDescription><Channels><ChannelDescription {channel} BitInc="0" '
+        'LUTName="Gray" IsLUTInverted="0" Unit="" NameOfMeasuredQuantity=""/></Channels>'
+        f"<Dimensions>{axes}</Dimensions></ImageDescription></Image>"
+        f'</Data><Memory Size="{DATA.nbytes}" MemoryBlockID="MemBlock_1"/></Element></Children>'
+        "</Element></LMSDataContainerHeader>"
+    )
+    head = struct.pack("<IIBI", 0x70, 2 * len(xml) + 5, 0x2A, len(xml)) + xml.encode("utf-16-le")
+    block = struct.pack("<IIBQBI", 0x70, 34, 0x2A, DATA.nbytes, 0x2A, 10)
+    Path(path).write_bytes(head + block + "MemBlock_1".encode("utf-16-le") + DATA.tobytes())
+
+
+def test_lif_has_its_names_and_voxel_size():
+    save_lif("a.lif")
+    assert series_in(Path("a.lif")) == ["cell"]
+    assert read("a.lif").spacing == pytest.approx((2, 0.5, 0.25))
+    np.testing.assert_array_equal(read("a.lif").data, DATA)
+
+
+@pytest.mark.parametrize(
+    ("name", "module"), [("a.czi", "pylibCZIrw.czi"), ("a.nd2", "nd2"), ("a.lif", "liffile")]
+)
+def test_a_missing_library_names_the_install_command(monkeypatch, name, module):
+    Path(name).write_bytes(b"anything")
+    with pytest.raises(ValueError, match=f"{name} is not a readable"):
+        read(name)
+    monkeypatch.setitem(sys.modules, module, None)
+    with pytest.raises(ValueError, match=r'pip install "napari-ccmf\[microscopy\]"'):
+        read(name)
+
+
+def test_a_cut_file_is_refused_or_whole():
+    save_czi("a.czi")
+    save_lif("a.lif")
+    mrcfile.write("a.mrc", DATA)
+    with h5py.File("a.h5", "w") as file:
+        file["raw"] = DATA
+    for path in sorted(Path().iterdir()):
+        whole, raw = read(path, series="0").data, path.read_bytes()
+        for length in np.linspace(0, len(raw) - 1, 25).astype(int):
+            path.write_bytes(raw[:length])
+            try:
+                data, message = read(path, series="0").data, path.name
+            except ValueError as error:
+                data, message = whole, str(error)
+            assert path.name in message
+            assert np.array_equal(data, whole), (path, length)
+
+
+def test_rois_are_strokes_and_rectangles_are_boxes():
+    def roi(kind, points, name, z):
+        one = ImagejRoi.frompoints(points, name=name, z=z)
+        one.roitype = kind
+        return one
+
+    box = ImagejRoi(roitype=ROI_TYPE.RECT, left=2, top=3, right=9, bottom=8, z_position=6, name="b")
+    rois = [
+        roi(ROI_TYPE.POLYGON, [(2, 3), (6, 3), (6, 5), (2, 5)], "cell", 1),
+        roi(ROI_TYPE.POLYLINE, [(1, 14), (9, 14)], "Background", 2),
+        roi(ROI_TYPE.POINT, [(4, 4), (12, 7)], "0004-0004-0004", 3),
+    ]
+    roiwrite("RoiSet.zip", [*rois, box])
+    raw = read_raw(Path("RoiSet.zip"), None, Purpose("seeds", (Volume(DATA, np.eye(4)),)))
+    expected = np.zeros(DATA.shape)
+    expected[1, 3:5, 2:6], expected[2, 14, 1:10], expected[3, [4, 7], [4, 12]] = 2, 1, (3, 4)
+    np.testing.assert_array_equal(raw.pyramid[0], expected)
+    assert raw.traits["boxes"] == ((5, (5, 3, 2), (5, 7, 8)),)
+    assert raw.traits["segments"][2].name == "cell"
