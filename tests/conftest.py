@@ -6,9 +6,10 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 # Seeded, so that a run can be repeated. EXAMPLES=5000 searches further, and at random.
+EXAMPLES = os.environ.get("EXAMPLES")
 settings.register_profile(
-    "ccmf", max_examples=int(os.environ.get("EXAMPLES", 60)), derandomize="EXAMPLES" not in os.environ,
-    deadline=None, database=None, suppress_health_check=list(HealthCheck),
+    "ccmf", max_examples=int(EXAMPLES or 60), derandomize=not EXAMPLES, deadline=None,
+    database=None, suppress_health_check=list(HealthCheck),
 )  # fmt: skip
 settings.load_profile("ccmf")
 

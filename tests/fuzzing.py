@@ -33,10 +33,11 @@ def words():
 
 def json_values():
     plain = st.none() | st.booleans() | st.integers(-3, 5) | st.integers() | st.floats() | words()
-    return st.recursive(
-        plain, lambda inner: st.lists(inner, max_size=4) | st.dictionaries(words(), inner, max_size=2),
-        max_leaves=6,
-    )  # fmt: skip
+    return st.recursive(plain, nested, max_leaves=6)
+
+
+def nested(inner):
+    return st.lists(inner, max_size=4) | st.dictionaries(words(), inner, max_size=2)
 
 
 @contextmanager

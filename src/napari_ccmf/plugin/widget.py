@@ -260,8 +260,10 @@ class SegmentWidget(widgets.Container):
     def _on_layer_chosen(self) -> None:
         if self._binding.is_writing:
             return
-        image = self._session.sources.image
+        image, background = self._session.sources.image, self._session.settings.background
         self._binding.read_layers()
+        if self._session.settings.background != background:  # the seeds' file names its own
+            self._controls.settings["background"].value = self._session.settings.background
         if (chosen := self._session.sources.layers) == self._watcher.layers:
             return
         if self._session.sources.image != image:

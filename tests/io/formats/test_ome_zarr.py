@@ -93,7 +93,7 @@ def test_a_transform_that_is_not_applied_is_not_passed_over(tmp_path):
         read_volume(store(tmp_path / "a.zarr", DATA, turned, axes=list("zyx")))
 
 
-pytestmark = pytest.mark.filterwarnings("ignore:color_dict did not", "ignore:Consolidated metadata")
+pytestmark = pytest.mark.filterwarnings("ignore:color_dict did not")
 LABELS = np.zeros((4, 300, 280), np.uint8)
 LABELS[1:3, 50:200, 60:99], LABELS[2, 250:, :40] = 2, 5
 SEGMENTS = {2: Segment("nucleus", (255, 0, 0)), 5: Segment("Zelle ü", (0, 51, 255))}
@@ -106,13 +106,13 @@ def shown_by_the_plugin(path):
     return viewer.layers
 
 
-def assert_is_shown(layer):
+def assert_is_shown(image, layer):
     assert isinstance(layer, Labels)
     assert len(layer.data) > 1
     np.testing.assert_array_equal(layer.data[0], LABELS)
     np.testing.assert_array_equal(layer.data[1], LABELS[:, ::2, ::2])
-    corners = [layer.data_to_world(voxel) for voxel in ((0, 0, 0), (1, 1, 1))]
-    np.testing.assert_allclose(corners, [(7, -1, 4), (9, -0.5, 4.5)])
+    np.testing.assert_allclose(layer.scale, (2, 0.5, 0.5))
+    np.testing.assert_allclose(layer.extent.world, image.extent.world)
     assert list(layer.features["name"]) == ["nucleus", "Zelle ü"]
     np.testing.assert_allclose(layer.get_color(5), (0, 0.2, 1, 1), atol=1e-6)
 
@@ -126,17 +126,18 @@ def test_napari_ome_zarr_shows_our_labels_on_their_image(tmp_path, version):
     for name in ("first", "cells"):
         write_volume(path / "labels" / name, read_volume(path).with_data(LABELS, SEGMENTS))
     shown, *_, labels = shown_by_the_plugin(path)
-    assert_is_shown(labels)
+    assert_is_shown(shown, labels)
     assert np.all(np.asarray(shown.data[0]) == 9)
     assert labels_beside(path) == [path / "labels/first", path / "labels/cells"]
     assert read_volume(path / "labels/cells").segments == SEGMENTS
     theirs = ngff_zarr.from_ngff_zarr(path / "labels/cells", version=version).images
     np.testing.assert_array_equal(theirs[0].data, LABELS)
+    assert (theirs[0].scale, theirs[0].translation) == (scale, shift)
 
 
 def test_a_store_of_labels_alone_is_shown_too(tmp_path):
     grid = Volume(LABELS, affine_from((2, 0.5, 0.5), (7, -1, 4)))
     write_volume(tmp_path / "a.zarr", grid.with_data(LABELS, SEGMENTS))
-    assert_is_shown(shown_by_the_plugin(tmp_path / "a.zarr")[-1])
+    assert_is_shown(*shown_by_the_plugin(tmp_path / "a.zarr"))
     assert read_volume(tmp_path / "a.zarr").segments == SEGMENTS
     assert [path.name for path in tmp_path.iterdir()] == ["a.zarr"]

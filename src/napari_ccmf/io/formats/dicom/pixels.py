@@ -13,7 +13,7 @@ from ...read_errors import UnreadableFile
 from .planes import Tags
 from .scan import dataset_in
 
-# pydicom reads all of these only with libraries under the GPL. imagecodecs stands in, as its plugin.
+# pydicom reads all of these only with libraries under the GPL. imagecodecs stands in for them.
 _BY_IMAGECODECS = (
     uid.JPEGExtended12Bit,
     uid.JPEGLossless,

@@ -98,7 +98,7 @@ def _contents(file: Path, damaged: dict[str, str]) -> tuple[str | None, list[Pla
     series = None
     try:
         header = dataset_in(file)
-        if any(tag > _SERIES for tag in header.keys()):  # or the UID itself may be cut short
+        if max(header.keys(), default=0) > _SERIES:  # or the UID itself may be cut short
             series = header.get("SeriesInstanceUID")
         stated = header.get("SOPClassUID") or header.file_meta.get("MediaStorageSOPClassUID")
         kind = uid.UID(stated or "")
