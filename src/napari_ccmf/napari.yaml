@@ -34,7 +34,7 @@ contributions:
         ["*.nii", "*.nii.gz", "*.nrrd", "*.nhdr", "*.mha", "*.mhd", "*.dcm", "*.dicom", "*.ima",
          "*DICOMDIR", "*.tif", "*.tiff", "*.zarr", "*.png", "*.jpg", "*.jpeg", "*.mrc", "*.mrcs",
          "*.rec", "*.map", "*.st", "*.h5", "*.hdf5", "*.hdf", "*.czi", "*.nd2", "*.lif", "*.roi",
-         "*.zip"]
+         "*.zip", "*.bmp", "*.btf", "*.tf8"]
   writers:
     - command: napari-ccmf.write_labels
       display_name: Labels with geometry

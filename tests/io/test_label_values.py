@@ -57,3 +57,10 @@ def test_jpeg_is_refused_as_seeds_and_thresholded_as_a_mask():
     with pytest.raises(ValueError, match="lossy.*Save the seeds as PNG"):
         labels_in("a.jpg")
     np.testing.assert_array_equal(labels_in("a.jpg", "mask"), SEEDS == 2)
+
+
+def test_an_image_that_is_given_as_seeds_gets_a_warning():
+    noise, notes = np.random.default_rng(0).integers(200, size=(30, 40)), []
+    for values in (SEEDS, noise):
+        as_labels(Volume(values, np.eye(3)), "seeds", Path("a"), notes)
+    assert ["looks like an image" in note for note in notes] == [True]

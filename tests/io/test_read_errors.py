@@ -106,3 +106,30 @@ def test_a_header_that_claims_too_much_gets_one_line_under_a_cap(tmp_path):
     for name, line in zip(names, done.stderr.splitlines(), strict=True):
         assert line.startswith("napari-ccmf: error: ")
         assert name in line
+
+
+@pytest.mark.parametrize(
+    ("real", "called", "message"),
+    [
+        ("a.png", "b.tif", "is really PNG. Rename it to end in .png"),
+        ("a.nii", "b.nii.gz", "is really uncompressed NIfTI"),
+        ("a.nii.gz", "b.nii", "is really gzip"),
+        ("a.nrrd", "b.mha", "is really NRRD"),
+        (b"", "b.nrrd", "is empty"),
+        (b"version https://git-lfs.github.com/spec/v1", "b.nii.gz", "Download it again"),
+        (b"NRRD0004\nencoding: bzip2\n\n", "b.nrrd", "Save it with gzip"),
+        (b"PK\5\6" + bytes(18), "b.zip", "Unpack it"),
+    ],
+)
+def test_a_file_that_is_not_what_it_is_called_is_told_so(tmp_path, real, called, message):
+    sound_files(tmp_path)
+    (tmp_path / called).write_bytes(real if type(real) is bytes else (tmp_path / real).read_bytes())
+    with pytest.raises(ValueError, match=message):
+        read_volume(tmp_path / called)
+
+
+def test_a_folder_with_its_slices_further_down_says_where(tmp_path):
+    (tmp_path / "day 1").mkdir()
+    tifffile.imwrite(tmp_path / "day 1/0.tif", DATA[0])
+    with pytest.raises(ValueError, match="Try .*day 1"):
+        read_volume(tmp_path)

@@ -11,7 +11,7 @@ import numpy as np
 from ..core.units import unit_name
 from .atomic import atomic_write, check_destination, is_labels_of_store
 from .formats import Format, file_and_member, readable_format, writable_format
-from .raw_image import Purpose, RawImage, ReadOptions
+from .raw_image import WHOLE, Purpose, RawImage, ReadOptions
 from .read_errors import reading
 from .volume import Volume
 
@@ -146,6 +146,8 @@ def _choice(path: Path, kind: Format, series: int | str | None) -> tuple[int, st
 def _chosen(path: Path, names: list[str], wanted: str | None) -> int:
     if len(names) == 1 and wanted in (None, "0"):
         return 0
+    if wanted is None and names[-1] == WHOLE:
+        return len(names) - 1
     if wanted and names.count(name := wanted if wanted in names else wanted.strip("/")) == 1:
         return names.index(name)
     if wanted is not None and wanted.isdecimal() and int(wanted) < len(names):

@@ -12,7 +12,7 @@ from .segments import Segment, Segments
 from .volume import Volume
 
 _A_HAIR = 0.02  # by which a value may miss a whole number, after a header's slope
-_MOST_COLOURS = 64
+_MOST_COLOURS = _SAMPLE_SIDE = _FEW_VALUES = 64
 _RARE = 0.02  # of the commonest colour's pixels; a rarer blend is a smoothed edge
 _BLACK, _WHITE, _CLEAR = 0, 0xFFFFFF, -1
 
@@ -21,6 +21,8 @@ def as_labels(volume: Volume, role: str, path: Path, notes: list[str]) -> Volume
     """Values that are truly fractions stay, for a mask may have them."""
     if volume.is_lossy:
         return _thresholded(volume, role, path, notes)
+    if role == "seeds" and not (volume.channel_axis or volume.segments) and is_grainy(volume):
+        notes.append(f"{path} looks like an image, and each of its values is taken as an object.")
     if volume.is_rgb:
         volume = _from_colours(volume, role, path, notes)
     elif volume.data.dtype.kind == "f":
@@ -29,6 +31,17 @@ def as_labels(volume: Volume, role: str, path: Path, notes: list[str]) -> Volume
     if role == "mask" and behind:
         volume = replace(volume, data=volume.data[...] * ~np.isin(volume.data, behind))
     return replace(volume, is_labels=True)
+
+
+def is_grainy(volume: Volume) -> bool:
+    """Labels come in patches. A picture of seeds that germinate does not."""
+    *lead, rows, columns = volume.data.shape[: volume.is_series + volume.ndim]
+    middle = (
+        slice(max(n - _SAMPLE_SIDE, 0) // 2, (n + _SAMPLE_SIDE) // 2) for n in (rows, columns)
+    )
+    sample = np.asarray(volume.data[(*(n // 2 for n in lead), *middle)])
+    sample = np.nan_to_num(sample) if sample.dtype.kind == "f" else sample
+    return len(np.unique(sample)) > _FEW_VALUES and np.mean(sample[1:] == sample[:-1]) < 0.5
 
 
 def _thresholded(volume: Volume, role: str, path: Path, notes: list[str]) -> Volume:

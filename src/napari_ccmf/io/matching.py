@@ -59,9 +59,11 @@ def transform_to(other: Volume, image: Volume, path: object, notes: list[str]) -
     if other.voxel_offset is not None and not shares_world:
         return affine_from((1, 1, 1), np.negative((0, *other.voxel_offset)[-3:]))
     if not shares_world:
+        is_turned = sorted(other.shape) == sorted(image.shape)
+        cure = "Put its axes in the image's order" if is_turned else "Save it on the image's grid"
         raise ValueError(
             f"{path} has the shape {other.shape} and the image {image.shape}, and the two files "
-            "share no world to match them in. Save it on the image's grid."
+            f"share no world to match them in. {cure}."
         )
     # Where a file can be read in several ways, voxels that coincide show which was meant.
     readings = list(_readings(other, image))

@@ -9,6 +9,7 @@ import numpy as np
 from .volume import Volume
 
 UNNAMED = "?"
+WHOLE = "all pages"  # as a file's last series: all the others in one, and so the usual choice
 _ORDER = "TZYXCS"  # time, space, channels, and the samples of an RGB pixel
 
 

@@ -2,6 +2,7 @@
 
 import logging
 import os
+import re
 import sys
 import tempfile
 import threading
@@ -17,6 +18,17 @@ from ..core.machine import free_memory
 DEFLATE_RATIO = 1032  # the most that gzip can compress
 
 _STDERR_LOCK = threading.Lock()
+_PREAMBLE = re.compile(r"\): |ERROR: |\[nrrd\] \w+: ")  # ITK first names places in its own source
+# How a file starts, and the suffixes that such a file may have.
+_SIGNATURES = (
+    (rb"\x89PNG", "PNG", (".png",)),
+    (rb"\xff\xd8\xff", "JPEG", (".jpg", ".jpeg")),
+    (rb".{128}DICM", "DICOM", ("",)),  # which may have any
+    (rb"II[*+]\0|MM\0[*+]", "TIFF", (".tif", ".tiff", ".btf", ".tf8")),
+    (rb"NRRD0", "NRRD", (".nrrd", ".nhdr")),
+    (rb".{344}n\+1\0", "uncompressed NIfTI", (".nii",)),
+    (rb"\x1f\x8b", "gzip", (".gz", ".mrc", ".map")),
+)
 
 
 class UnreadableFile(ValueError):  # noqa: N818
@@ -39,11 +51,31 @@ def reading(path: Path, kind: str) -> Iterator[None]:
             f"{path} does not fit in memory. Crop it, or store it as OME-Zarr."
         ) from None
     except Exception as error:  # each codec has its own exception for damaged data
-        # ITK's message starts with the place in its own source; the cause follows.
-        cause = " ".join(str(error).rpartition("): ")[2].split())[:200] or type(error).__name__
+        if other := _something_else(path):
+            raise UnreadableFile(f"{path} {other}") from error
+        cause = (
+            " ".join(_PREAMBLE.split(str(error).strip())[-1].split())[:200] or type(error).__name__
+        )
         raise UnreadableFile(
             f"{path} is not a readable {kind} file ({cause.rstrip('.')}). Copy or export it again."
         ) from error
+
+
+def _something_else(path: Path) -> str | None:
+    """What a file is, if it is not what its name says."""
+    if not path.is_file():
+        return None
+    with path.open("rb") as file:
+        start = file.read(348)
+    if not start:
+        return "is empty. Copy or export it again."
+    if re.match(rb"(?i)\s*(version https://git-lfs|<!doctype html|<html|/annex/)", start):
+        return "is only a link or a web page that stands for the file. Download it again."
+    for signature, name, suffixes in _SIGNATURES:
+        if re.match(signature, start, re.DOTALL):
+            is_misnamed = path.suffix.lower() not in suffixes and "" not in suffixes
+            return f"is really {name}. Rename it to end in {suffixes[0]}." if is_misnamed else None
+    return None
 
 
 def optional_library(module: str, path: Path) -> Any:

@@ -180,3 +180,33 @@ def test_rois_are_strokes_and_rectangles_are_boxes():
     np.testing.assert_array_equal(raw.pyramid[0], expected)
     assert raw.traits["boxes"] == ((5, (5, 3, 2), (5, 7, 8)),)
     assert raw.traits["segments"][2].name == "cell"
+
+
+@pytest.mark.parametrize("pattern", ["z{}.tif", "well-3_{}um.bmp"])
+@pytest.mark.parametrize("start", [0, -1])
+def test_slices_that_are_named_by_position_stack_in_that_order(pattern, start):
+    Path("stack").mkdir()
+    for z, plane in enumerate(data := (DATA // 16).astype(np.uint8)):
+        Image.fromarray(plane).save(Path("stack", pattern.format(start + z / 4)))
+    np.testing.assert_array_equal(read("stack").data, data)
+
+
+def test_pages_that_were_saved_one_by_one_are_a_stack():
+    for plane in DATA:
+        tifffile.imwrite("a.btf", plane, append=True, bigtiff=True)
+    np.testing.assert_array_equal(read("a.btf").data, DATA)
+    np.testing.assert_array_equal(read("a.btf", series="3").data, DATA[3])
+
+
+def test_three_slices_that_tifffile_took_for_colours_get_a_warning():
+    tifffile.imwrite("a.tif", DATA[:3], photometric="rgb", planarconfig="separate")
+    assert read_volume(Path("a.tif"), notes=(notes := [])).axes == "YXS"
+    assert "--axes" in notes[0]
+    np.testing.assert_array_equal(read("a.tif", axes="ZYX").data, DATA[:3])
+
+
+def test_an_animated_png_is_not_taken_for_its_first_frame():
+    first, *rest = map(Image.fromarray, (DATA // 16).astype(np.uint8))
+    first.save("a.png", save_all=True, append_images=rest)
+    with pytest.raises(ValueError, match="animation of 12 frames"):
+        read("a.png")

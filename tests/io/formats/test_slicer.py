@@ -101,3 +101,10 @@ def test_any_header_fields_give_labels_or_a_clear_error(scratch, fields):
     with capped(naming=path.name):
         volume = read_volume(path)
         assert not volume.is_labels or set(np.unique(volume.data)) <= {0, *volume.segments}
+
+
+def test_a_sequence_is_a_time_series(tmp_path):
+    frames = np.arange(48).reshape(2, 2, 3, 4)
+    volume = read_volume(save(tmp_path / "a.seq.nrrd", frames, **{"axis 0 index type": "numeric"}))
+    assert volume.axes == "TZYX"
+    np.testing.assert_array_equal(volume.data, frames)

@@ -8,6 +8,7 @@ Its module has `read(path, index, purpose)`, and any of these:
 """
 
 import os
+import zipfile
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
@@ -59,6 +60,14 @@ def is_dicom(path: Path) -> bool:
     return path.name.lower().endswith(_DICOM)
 
 
+def holds_rois(path: Path) -> bool:
+    try:
+        with zipfile.ZipFile(path) as archive:
+            return any(name.lower().endswith(".roi") for name in archive.namelist())
+    except (zipfile.BadZipFile, OSError):
+        return False
+
+
 def slices_in(folder: Path) -> list[Path]:
     return [file for file in files_in(folder) if file.name.lower().endswith(_SLICES)]
 
@@ -67,7 +76,7 @@ _MOST_SEARCHED = 5000  # files; napari asks about every folder that is dropped o
 _NIFTI, _DICOM, _RTSTRUCT = (".nii", ".nii.gz"), (".dcm", ".dicom", ".ima"), (".rtstruct.dcm",)
 _TIFF, _OME_TIFF, _ZARR = (".tif", ".tiff"), (".ome.tif", ".ome.tiff"), (".zarr",)
 _SLICER, _JPEG = (".seg.nrrd",), (".jpg", ".jpeg")
-_SLICES = (*_TIFF, ".png", *_JPEG)
+_SLICES = (*_TIFF, ".png", ".bmp", *_JPEG)
 _MRC, _HDF5 = (".mrc", ".mrcs", ".rec", ".map", ".st"), (".h5", ".hdf5", ".hdf")
 _UPRIGHT: dict[str, Any] = {"holds_orientation": False}
 _PICTURE: dict[str, Any] = _UPRIGHT | {"holds_spacing": False, "holds_fractions": False}
@@ -89,6 +98,8 @@ FORMATS = (
     Format("DICOM", "dicom", _DICOM, _DICOM[:1], ".nii.gz", recognises=is_dicom, **_SEGMENTS),
     Format("PNG", "png_jpeg", (".png",), (".png",), ".tif", **_PICTURE),
     Format("JPEG", "png_jpeg", _JPEG, (), ".tif", **_PICTURE),
+    Format("BMP", "png_jpeg", (".bmp",), (), ".tif", **_PICTURE),
+    Format("BigTIFF", "tiff", (".btf", ".tf8"), (), ".ome.tif", **_UPRIGHT),
     Format("slices", "slices", (), (), ".tif", recognises=lambda p: any(slices_in(p)), **_UPRIGHT),
     Format("MRC", "mrc", _MRC, (), ".tif", **_UPRIGHT),
     Format("HDF5", "hdf5", _HDF5, (), ".tif", **_UPRIGHT),
@@ -115,7 +126,13 @@ def format_of(path: Path) -> Format | None:
 def readable_format(path: Path) -> Format:
     if not (file := file_and_member(path)[0]).exists():
         raise FileNotFoundError(f"There is no file {path}. Check the name.")
-    if (kind := format_of(file)) is None:
+    if (kind := format_of(file)) is None and file.is_dir():
+        found = (
+            f.parent for f in islice(files_in(file, below=True), _MOST_SEARCHED) if format_of(f)
+        )
+        cure = "Name a file in it" if (inner := next(found, file)) == file else f"Try {inner}"
+        raise ValueError(f"{file} is a folder, but of no DICOM, TIFF or PNG slices. {cure}.")
+    if kind is None:
         known = ", ".join(suffix for kind in FORMATS for suffix in kind.read)
         raise ValueError(
             f"The format of {file} is not supported. Use one of {known}, or a folder of DICOM, "

@@ -5,6 +5,7 @@ name of the user's are one object.
 """
 
 import re
+import zipfile
 from collections.abc import Iterator
 from functools import partial
 from itertools import count, pairwise
@@ -22,6 +23,7 @@ from ..raw_image import Purpose, RawImage
 from ..read_errors import UnreadableFile, complaints_of
 from ..segments import Part, Segment, merged
 from ..volume import Volume, in_3d
+from . import holds_rois
 
 _LINES = ROI_TYPE.LINE, ROI_TYPE.POLYLINE, ROI_TYPE.FREELINE, ROI_TYPE.ANGLE
 _OF_THE_IMAGE = "unit", "positioned", "time_step", "nifti_forms", "dicom"
@@ -29,6 +31,8 @@ _AUTOMATIC_NAME = re.compile(r"(\d+-)*\d*")  # such as 0012-0140-0203
 
 
 def read(path: Path, index: int, purpose: Purpose) -> RawImage:
+    if path.suffix.lower() == ".zip" and zipfile.is_zipfile(path) and not holds_rois(path):
+        raise UnreadableFile(f"{path} holds no ImageJ ROIs. Unpack it, and name what was in it.")
     with complaints_of("roifile"):
         found = roifile.roiread(path)
     rois: list[Any] = found if isinstance(found, list) else [found]

@@ -54,7 +54,7 @@ def _values(path: Path, stored: Any) -> Any:
     is_scaled = (stored.slope, stored.inter) != (1, 0)
     dtype = np.result_type(stored.dtype, np.float32) if is_scaled else stored.dtype
     data = np.empty(stored.shape[::-1], dtype.newbyteorder("="))
-    with ImageOpener(path) as file:
+    with ImageOpener(str(path)) as file:
         file.seek(stored.offset)
         for piece in np.array_split(data.reshape(-1), data.size // _PIECE + 1):
             if len(raw := file.read(size := piece.size * stored.dtype.itemsize)) < size:

@@ -28,6 +28,8 @@ def read(path: Path, index: int, purpose: Purpose) -> RawImage:
     header, reader = TextHeader.of(path), sitk.ImageFileReader()
     if missing := [name for name in header.data_files if not (path.parent / name).is_file()]:
         raise UnreadableFile(f"{path} has its voxels in {missing[0]}. Put that file beside it.")
+    if header.fields.get("encoding", "").strip().lower() in ("bz2", "bzip2"):
+        raise UnreadableFile(f"{path} is compressed with bzip2. Save it with gzip, or raw.")
     with header.under_plain_name() as plain, muted_c_library():
         reader.SetFileName(str(plain))
         reader.ReadImageInformation()
@@ -96,8 +98,10 @@ def _raw_image(image: sitk.Image, fields: dict[str, str]) -> RawImage:
     kinds = fields.get("kinds", "").lower().split()
     axes = "TYX" if ndim == 3 and kinds[-1:] == ["time"] else "CTZYX"[-ndim:]
     if (data := _array(image)).ndim > ndim:
-        axes += "S" if {"rgb-color", "rgba-color"} & set(kinds) else "C"
-    traits = {"positioned": True, "time_step": image.GetSpacing()[-1] if "T" in axes else None}
+        is_sequence = any(re.fullmatch(r"axis \d index type", key) for key in fields)  # Slicer's
+        axes += "S" if {"rgb-color", "rgba-color"} & set(kinds) else "CT"[is_sequence and ndim < 4]
+    step = image.GetSpacing()[::-1][axes.index("T")] if "T" in axes[:ndim] else None
+    traits = {"positioned": True, "time_step": step}
     return RawImage([data], axes, in_3d(reversed_axes(affine)), traits)
 
 

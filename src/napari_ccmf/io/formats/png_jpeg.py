@@ -1,4 +1,4 @@
-"""PNG and JPEG files, through Pillow. They have no geometry."""
+"""PNG, JPEG and BMP files, through Pillow. They have no geometry."""
 
 import warnings
 from pathlib import Path
@@ -8,7 +8,7 @@ import numpy as np
 from PIL import ExifTags, Image
 
 from ..raw_image import Purpose, RawImage
-from ..read_errors import check_size
+from ..read_errors import UnreadableFile, check_size
 from ..volume import Volume
 
 _BIT_DEPTH, _COLOUR_TYPE = 24, 25  # their places in a PNG file
@@ -18,7 +18,9 @@ def read(path: Path, index: int, purpose: Purpose) -> RawImage:
     quiet = warnings.catch_warnings(action="ignore", category=Image.DecompressionBombWarning)
     with quiet, Image.open(path) as picture:
         check_size(path, picture.size, len(picture.getbands()))
-        data, is_lossy = _pixels(picture, path, purpose), picture.format != "PNG"
+        if picture.format == "PNG" and (count := getattr(picture, "n_frames", 1)) > 1:
+            raise UnreadableFile(f"{path} is an animation of {count} frames. Save it as a TIFF.")
+        data, is_lossy = _pixels(picture, path, purpose), picture.format in ("JPEG", "MPO")
         orientation = picture.getexif().get(ExifTags.Base.Orientation, 1)
     if data.ndim == 3 and data.shape[-1] < 3:
         data = data[..., [0, 0, 0, -1]]

@@ -16,6 +16,7 @@ from ..read_errors import UnreadableFile, reading
 from . import readable_format, slices_in
 
 _NUMBER = re.compile(r"(\d+)")
+_POSITION = re.compile(r"-?\d+(?:\.\d+)?")
 _AXIS_NAMES = {"T": "t|tp|time", "C": "c|ch|channel|w", "Z": "z|slice"}
 
 
@@ -47,10 +48,26 @@ def read(path: Path, index: int, purpose: Purpose) -> RawImage:
 def _stacks(folder: Path) -> dict[str, list[Path]]:
     """Files belong together if only the numbers in their names differ. The largest comes first."""
     found: dict[str, list[Path]] = {}
-    for file in (everything := sorted(slices_in(folder), key=_in_numeric_order)):
+    if measured := _by_position(everything := sorted(slices_in(folder), key=_in_numeric_order)):
+        return {folder.name: measured}
+    for file in everything:
         found.setdefault(_NUMBER.sub("#", file.name.lower()), []).append(file)
     stacks = sorted(found.items(), key=lambda stack: -len(stack[1]))
     return {name: stack for name, stack in stacks if len(stack) > 1} or {folder.name: everything}
+
+
+def _by_position(files: list[Path]) -> list[Path] | None:
+    """If the names give evenly spaced positions, with a sign or a fraction, as in `z-0.25`."""
+    if len(files) < 3 or len({_POSITION.sub("#", file.name) for file in files}) > 1:
+        return None
+    numbers = np.array([_POSITION.findall(file.name) for file in files], float).T
+    if len(varying := [own for own in numbers if np.ptp(own)]) != 1:
+        return None
+    places = np.abs(varying[0]) if np.signbit(varying[0]).all() else varying[0]  # only a hyphen
+    steps = np.diff(np.sort(places))
+    is_count = not (places % 1).any() and places.min() >= 0
+    is_even = steps.min() > 0.8 * steps.max()
+    return [files[k] for k in np.argsort(places)] if is_even and not is_count else None
 
 
 def _in_numeric_order(file: Path) -> list[Any]:
@@ -60,7 +77,7 @@ def _in_numeric_order(file: Path) -> list[Any]:
 def _leading_axes(stack: list[Path]) -> tuple[str, tuple[int, ...], list[str]]:
     """Each number that varies is an axis, if every combination is there, as in `t2_z07`."""
     names = [_in_numeric_order(file) for file in stack]
-    if len({tuple(name[::2]) for name in names}) > 1:
+    if len({tuple(name[::2]) for name in names}) > 1 or _by_position(stack):
         return "Z", (len(stack),), []
     seen = {k: sorted({name[k] for name in names}) for k in range(1, len(names[0]), 2)}
     varying = {k: numbers for k, numbers in seen.items() if len(numbers) > 1}

@@ -9,39 +9,26 @@ import numpy as np
 import tifffile
 
 from ...core.units import are_comparable, conversion, standard_unit
-from ..raw_image import UNNAMED, Purpose, RawImage
+from ..raw_image import UNNAMED, WHOLE, Purpose, RawImage
 from ..read_errors import UnreadableFile, check_size, complaints_of
 from ..volume import Volume, affine_from
 
 Calibration = tuple[np.ndarray, str | None, float | None]  # the affine, its unit, the time step
 
 _NO_DEPTH = "gives no distance between its slices, so it is taken as a pixel. Give the spacing."
+_PLANES = "calls its first axis colours. If it is depth, say so with --axes, such as ZYX."
 _LOSSY = {6, 7, 33007, 34892}  # the codes of JPEG's kinds of compression
-_PRINTERS = (
-    1,
-    2.54,
-    25.4,
-    72,
-    96,
-    100,
-    120,
-    144,
-    150,
-    180,
-    200,
-    240,
-    300,
-    400,
-    600,
-    1200,
-    2400,
-)  # dpi
+_PRINTERS = 1, 2.54, 25.4, 72, 96, 100, 120, 144, 150, 180, 200, 240, 300, 400, 600, 1200, 2400
 _INCHES = {2: 1.0, 3: 1 / 2.54, 4: 1 / 25.4, 5: 1 / 25400}  # in each of TIFF's units
 
 
 def series(path: Path) -> list[str]:
     with complaints_of("tifffile"), _open(path) as file:
-        return [one.name or f"shape {one.shape}" for one in file.series]
+        names = [one.name or f"shape {one.shape}" for one in file.series]
+        # A program that saves a slice at a time may mark each as an image of its own.
+        kinds = {(one.name, one.shape, one.dtype, one.axes) for one in file.series}
+        is_stack = file.is_shaped and len(names) > 2 and len(kinds) == 1
+        return names + [WHOLE] * (is_stack and file.series[0].axes in ("YX", "YXS"))
 
 
 def files(path: Path, index: int) -> list[Path]:
@@ -53,8 +40,11 @@ def files(path: Path, index: int) -> list[Path]:
 
 def read(path: Path, index: int, purpose: Purpose) -> RawImage:
     notes = list[str]()
-    with complaints_of("tifffile") as complaints, _open(path) as file:
-        one = file.series[index]
+    flags = {"is_shaped": False} if index and series(path)[index] == WHOLE else {}
+    with complaints_of("tifffile") as complaints, _open(path, **flags) as file:
+        one = file.series[0 if flags else index]
+        if "SYX" in one.axes and (said := file.shaped_metadata) and "axes" not in said[index]:
+            notes.append(_PLANES)
         check_size(path, one.shape, one.dtype.itemsize)
         _check_complete(one)
         data = _true_values(one.asarray(), file, one.keyframe, purpose, notes)
@@ -96,9 +86,9 @@ def write(path: Path, volume: Volume) -> None:
     )
 
 
-def _open(path: Path) -> tifffile.TiffFile:
+def _open(path: Path, **flags: Any) -> tifffile.TiffFile:
     """A Micro-Manager stack is read by its OME metadata, in which each position is a series."""
-    return tifffile.TiffFile(path, is_mmstack=False)
+    return tifffile.TiffFile(path, is_mmstack=False, **flags)
 
 
 def _check_complete(one: Any) -> None:

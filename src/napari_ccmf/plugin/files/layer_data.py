@@ -13,8 +13,8 @@ import numpy as np
 from ...core.units import unit_name
 from ...io.files import labels_beside, read_raw, series_in
 from ...io.formats import stem_of
-from ...io.label_values import as_labels
-from ...io.raw_image import Purpose, ReadOptions
+from ...io.label_values import as_labels, is_grainy
+from ...io.raw_image import WHOLE, Purpose, ReadOptions
 from ...io.volume import Volume
 from ..layers.boxes import boxes_style
 from ..layers.geometry import SOURCE
@@ -30,7 +30,6 @@ _LABELS_NAME = re.compile(
 )
 _LARGEST_COPY = 1e9  # bytes
 _COLOURS = "green", "magenta", "cyan", "yellow", "red", "blue"
-_SAMPLE_SIDE, _FEW_VALUES = 64, 64
 
 
 def layers_of(file: str) -> list[LayerData]:
@@ -71,7 +70,9 @@ def _layers_in(path: Path, notes: list[str], hosts: list[Source] | None = None) 
     names, layers, (shown, unseen) = series_in(path), list[LayerData](), open_grids(hosts)
     for number, series in enumerate(names):
         name = stem_of(path)
-        if len(names) > 1:
+        if names[-1] == WHOLE != series:
+            continue
+        if len(names) > 1 and series != WHOLE:
             name += f" {series if names.count(series) == 1 else number}"
         word = _LABELS_NAME.search(name)
         role = "image" if not word else "seeds" if "seed" in word[0].lower() else "labels"
@@ -121,7 +122,7 @@ def _labels(volume: Volume, role: str, path: Path, notes: list[str]) -> Volume |
         return None
     if volume.data.nbytes <= _LARGEST_COPY:
         volume = replace(volume, data=np.asarray(volume.data))
-    if not (volume.is_labels or volume.is_lossy) and _is_grainy(volume):
+    if not (volume.is_labels or volume.is_lossy) and is_grainy(volume):
         return None
     try:
         volume = as_labels(volume, role, path, notes)
@@ -129,17 +130,6 @@ def _labels(volume: Volume, role: str, path: Path, notes: list[str]) -> Volume |
         notes.append(f"{error} It is opened as an image.")
         return None
     return volume if volume.data.dtype.kind in "biu" else None
-
-
-def _is_grainy(volume: Volume) -> bool:
-    """Labels come in patches. A picture of seeds that germinate does not."""
-    *lead, rows, columns = volume.data.shape[: volume.is_series + volume.ndim]
-    middle = (
-        slice(max(n - _SAMPLE_SIDE, 0) // 2, (n + _SAMPLE_SIDE) // 2) for n in (rows, columns)
-    )
-    sample = np.asarray(volume.data[(*(n // 2 for n in lead), *middle)])
-    sample = np.nan_to_num(sample) if sample.dtype.kind == "f" else sample
-    return len(np.unique(sample)) > _FEW_VALUES and np.mean(sample[1:] == sample[:-1]) < 0.5
 
 
 def _layers(volume: Volume, name: str) -> Iterator[LayerData]:

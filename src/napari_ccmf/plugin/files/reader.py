@@ -1,27 +1,18 @@
 """napari's entry for opening files. It is asked about every file, so it imports little."""
 
-import zipfile
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from ...io.formats import format_of
+from ...io.formats import format_of, holds_rois
 
 
 def get_reader(path: str | list[str]) -> Callable[[Any], list[Any]] | None:
     # Stacks of files and URLs are left to other readers.
     if isinstance(path, list) or not Path(path).exists() or format_of(Path(path)) is None:
         return None
-    if str(path).lower().endswith(".zip") and not _holds_rois(Path(path)):
+    if str(path).lower().endswith(".zip") and not holds_rois(Path(path)):
         return None
     from .layer_data import layers_of
 
     return layers_of
-
-
-def _holds_rois(path: Path) -> bool:
-    try:
-        with zipfile.ZipFile(path) as archive:
-            return any(name.lower().endswith(".roi") for name in archive.namelist())
-    except (zipfile.BadZipFile, OSError):
-        return False

@@ -148,3 +148,9 @@ def test_slices_with_scales_of_their_own_keep_their_fractions(tmp_path):
             tmp_path / f"{z}.dcm", plane, RescaleSlope=1 + z / 4, RescaleIntercept=0, **place
         )
     np.testing.assert_allclose(read_volume(tmp_path).data.T, DATA.T * (1 + np.arange(4) / 4))
+
+
+def test_one_slice_of_a_series_says_so(tmp_path):
+    volume = read_volume(save_series(tmp_path, DATA) / "2.dcm", notes=(notes := []))
+    np.testing.assert_array_equal(volume.data, DATA[2:3])
+    assert "open its folder" in notes[0]

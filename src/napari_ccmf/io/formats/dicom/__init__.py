@@ -1,12 +1,16 @@
 """DICOM, through pydicom and highdicom. Inside this package, points are (x, y, z), as in DICOM."""
 
+from contextlib import suppress
+from itertools import islice
 from pathlib import Path
 
 from ...raw_image import Purpose, RawImage
 from ...read_errors import UnreadableFile
 from ...volume import Volume
+from .. import files_in, is_dicom
 from . import rtstruct, seg
-from .scan import scan
+from .planes import Plane
+from .scan import dataset_in, scan, tolerantly
 from .source import check
 from .stack import stacked
 
@@ -35,6 +39,8 @@ def read(path: Path, index: int, purpose: Purpose) -> RawImage:
             raise UnreadableFile(fault)
         raw = stacked(planes, path, purpose)
         raw.notes.extend(f"Another series is left out: {fault}" for fault in found.damaged.values())
+        if path.is_file() and len(planes) == 1 and _has_neighbours(planes[0]):
+            raw.notes.append(f"{path} is one slice of a series. For the volume, open its folder.")
         return raw
     file, modality = found.labels[index]
     return (seg if modality == "SEG" else rtstruct).read(file, 0, purpose)
@@ -44,3 +50,11 @@ def write(path: Path, volume: Volume) -> None:
     from . import seg_writer  # highdicom is slow to import
 
     seg_writer.write(path, volume)
+
+
+def _has_neighbours(plane: Plane) -> bool:
+    others = (f for f in files_in(plane.file.parent) if f != plane.file and is_dicom(f))
+    with tolerantly(), suppress(Exception):  # they are not what was asked for
+        found = {dataset_in(file).get("SeriesInstanceUID") for file in islice(others, 5)}
+        return plane.origin is not None and plane.tags.get("SeriesInstanceUID") in found
+    return False
