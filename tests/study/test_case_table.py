@@ -34,6 +34,7 @@ def read(tmp_path):
         PLAIN,
         GERMAN,
         "sep=;\nLiver study, 2026;;\n;;\n" + GERMAN.replace("\r\n", ";\r\n\r\n"),
+        PLAIN.replace("Zoë", "Zoë\0\0"),
         PLAIN.replace(",", "\t").replace("\n", "\r"),
         PLAIN.replace(",", ", ").replace("1.5", '"1,5"'),
     ],
@@ -44,6 +45,12 @@ def test_a_spreadsheets_table_reads_like_a_plain_one(read, tmp_path, text, encod
     assert (entry.name, entry.case.image) == ("Zoë", tmp_path / "scans/a.nii")
     assert (entry.case.settings.smoothness, entry.case.settings.certify) == (1.5, True)
     assert entry.case.options.spacing == (2.5, 1, 1)
+
+
+def test_a_folders_name_is_one_that_the_system_can_spell(read, monkeypatch):
+    assert read(PLAIN)[0].folder == "Zoë"
+    monkeypatch.setattr("sys.getfilesystemencoding", lambda: "ascii")
+    assert [(row.name, row.folder) for row in read(PLAIN)] == [("Zoë", "Zo_")]
 
 
 def test_a_cell_overrides_a_flag(read):

@@ -5,6 +5,7 @@ import csv
 import io
 import os
 import re
+import sys
 import unicodedata
 import warnings
 from contextlib import suppress
@@ -75,7 +76,7 @@ def _table(path: Path) -> tuple[list[str], list[tuple[int, list[str]]]]:
     """The header is the first row with a cell `image`, under whichever separator gives one."""
     if not path.is_file():
         raise FileNotFoundError(f"There is no file {path}. Check the name.")
-    text = _decoded(path.read_bytes())
+    text = _decoded(path.read_bytes()).replace("\0", "")  # some databases pad their text
     for separator in ",;\t|":
         reader = csv.reader(io.StringIO(text, None), delimiter=separator, skipinitialspace=True)
         try:
@@ -91,7 +92,7 @@ def _table(path: Path) -> tuple[list[str], list[tuple[int, list[str]]]]:
 
 def _decoded(raw: bytes) -> str:
     encoding = next((_MARKS[mark] for mark in _MARKS if raw.startswith(mark)), "utf-8-sig")
-    if encoding == "utf-8-sig" and b"\0" in raw:
+    if encoding == "utf-8-sig" and re.search(rb"(?i)([a-z]\0){3}", raw):
         encoding = "utf-16-le" if raw[1::2].count(0) > raw[::2].count(0) else "utf-16-be"
     try:
         return raw.decode(encoding)
@@ -150,6 +151,8 @@ def _usual_name(given: dict[str, str]) -> str:
 
 def _unused_folder(name: str, taken: set[str]) -> str:
     safe = re.sub(r"[^\w-]+", "_", unicodedata.normalize("NFC", name))[:_LONGEST_FOLDER]
+    encoding = sys.getfilesystemencoding()  # on an old cluster, not always Unicode
+    safe = safe.encode(encoding, "replace").decode(encoding).replace("?", "_")
     candidates = (safe if number == 1 else f"{safe}-{number}" for number in count(1))
     folder = next(candidate for candidate in candidates if _folded(candidate) not in taken)
     taken.add(_folded(folder))
