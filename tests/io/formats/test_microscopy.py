@@ -28,7 +28,10 @@ def read(name, **options):
 
 @pytest.mark.parametrize("compression", ["tiff_lzw", "packbits", "tiff_adobe_deflate", "zstd"])
 def test_compressed_tiff(compression):
-    Image.fromarray(DATA[3]).save("a.tif", compression=compression)
+    if compression == "zstd":  # which not every Pillow is built with
+        tifffile.imwrite("a.tif", DATA[3], compression=compression)
+    else:
+        Image.fromarray(DATA[3]).save("a.tif", compression=compression)
     np.testing.assert_array_equal(read("a.tif").data, DATA[3])
 
 

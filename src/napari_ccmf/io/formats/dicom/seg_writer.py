@@ -37,6 +37,7 @@ def write(path: Path, volume: Volume) -> None:
         _refer_to(
             dataset, {s.SOPInstanceUID: one for s, one in zip(stand_ins, slices, strict=True)}
         )
+        dataset.SpecificCharacterSet = "ISO_IR 192"  # UTF-8, which only some highdicoms carry over
         dataset.save_as(path, enforce_file_format=True)
 
 
