@@ -1,11 +1,13 @@
 """Objects that are solved side by side."""
 
 import threading
+import time
 
 import numpy as np
 import pytest
 from scenes import blob
 
+from napari_ccmf.core.kernels import shared_pool
 from napari_ccmf.segmentation import threads
 from napari_ccmf.segmentation.budget import Budget, OverBudget
 from napari_ccmf.segmentation.single_object import ObjectSolver
@@ -45,16 +47,38 @@ def test_an_object_too_large_for_its_share_is_solved_alone(monkeypatch):
     assert np.array_equal(ROW.segment().nu, expected.nu)
 
 
-def test_cancel_stops_every_thread():
+def test_cancel_stops_every_thread(monkeypatch):
+    busy, solve = [], ObjectSolver.solve
+
+    def watched(*arguments):
+        busy.append(None)
+        try:
+            return solve(*arguments)
+        finally:
+            time.sleep(0.2 * (threading.current_thread() is not caller))
+            busy.pop()
+
+    caller = threading.current_thread()
+    monkeypatch.setattr(ObjectSolver, "solve", watched)
     assert ROW.segment(progress=lambda stage, *_: "Newton" not in stage).status == "cancelled"
-    assert not [thread for thread in threading.enumerate() if "ccmf-object" in thread.name]
+    assert not busy
+
+
+def test_a_run_does_not_wait_for_a_pool_that_others_hold():
+    released = threading.Event()
+    others = [shared_pool(3).submit(released.wait, 60) for _ in range(3)]
+    try:
+        assert len(ROW.segment().objects) == 6
+        assert not any(other.done() for other in others)
+    finally:
+        released.set()
 
 
 def test_another_threads_error_reaches_the_caller(monkeypatch):
     solve = ObjectSolver.solve
 
     def fail_elsewhere(*arguments):
-        if "ccmf-object" in threading.current_thread().name:
+        if "ccmf-kernel" in threading.current_thread().name:
             raise RuntimeError("broken")
         return solve(*arguments)
 

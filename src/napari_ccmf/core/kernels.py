@@ -97,8 +97,8 @@ def run(loop: Callable[..., Any], spans: Sequence[Span], *arguments: Any) -> lis
         for k in waiting:
             results[k] = loop(*spans[k], *arguments)
 
-    idle = thread_count() - len(_occupied)
-    helpers = [_pool().submit(copy_context().run, work) for _ in range(min(idle, len(spans)) - 1)]
+    count, pool = min(thread_count() - len(_occupied), len(spans)), shared_pool(thread_count())
+    helpers = [pool.submit(copy_context().run, work) for _ in range(count - 1)]
     work()
     for helper in helpers:
         if not helper.cancel():
@@ -131,9 +131,13 @@ def thread_count() -> int:
 
 
 @cache
-def _pool() -> ThreadPoolExecutor:
-    return ThreadPoolExecutor(thread_name_prefix="ccmf-kernel")
+def shared_pool(threads: int) -> ThreadPoolExecutor:
+    """Few threads, and always the same: glibc gives each a heap, and never returns the end of it.
+
+    A task may queue behind another caller's, so do the work yourself too, and cancel what is left.
+    """
+    return ThreadPoolExecutor(threads, "ccmf-kernel")
 
 
 if hasattr(os, "register_at_fork"):
-    os.register_at_fork(after_in_child=_pool.cache_clear)  # threads do not survive a fork
+    os.register_at_fork(after_in_child=shared_pool.cache_clear)  # threads do not survive a fork

@@ -2,12 +2,12 @@
 
 from collections import deque
 from collections.abc import Iterator
-from concurrent.futures import ThreadPoolExecutor, wait
+from concurrent.futures import Future, wait
 from dataclasses import replace
 from threading import Event
 
 from ..core.boxes import Box
-from ..core.kernels import occupying_a_core, thread_count
+from ..core.kernels import occupying_a_core, shared_pool, thread_count
 from .budget import OverBudget
 from .cache import Solved
 from .progress import Progress
@@ -46,21 +46,26 @@ def solve_side_by_side(solver: ObjectSolver, boxes: dict[int, Box]) -> Iterator[
         return (finished.popleft() for _ in range(len(finished)))
 
     if (count := min(thread_count(), len(boxes))) > 1:
-        with ThreadPoolExecutor(count - 1, "ccmf-object") as pool:
-            try:
-                helpers = [pool.submit(help_out) for _ in range(count - 1)]
-                for _ in take_turns(progress):
-                    yield from drained()
-                while wait(helpers, _POLL_SECONDS).not_done:
-                    progress.pause()
-                for helper in helpers:
-                    helper.result()
-            finally:
-                stopped.set()
+        helpers = [shared_pool(thread_count()).submit(help_out) for _ in range(count - 1)]
+        try:
+            for _ in take_turns(progress):
+                yield from drained()
+            while wait(_started(helpers), _POLL_SECONDS).not_done:
+                progress.pause()
+            for helper in _started(helpers):
+                helper.result()
+        finally:
+            stopped.set()
+            wait(_started(helpers))
     for label in sorted([*waiting, *too_large]):
         yield from drained()
         solve(label, 1, progress)
     yield from drained()
+
+
+def _started(helpers: list[Future[None]]) -> list[Future[None]]:
+    """The others are cancelled."""
+    return [helper for helper in helpers if not helper.cancel()]
 
 
 def _next(waiting: deque[int]) -> int | None:
