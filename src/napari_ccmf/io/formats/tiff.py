@@ -1,6 +1,7 @@
 """Plain, ImageJ and OME TIFF files, through tifffile."""
 
 import logging
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 from xml.etree import ElementTree
@@ -18,7 +19,7 @@ Calibration = tuple[np.ndarray, str | None, float | None]  # the affine, its uni
 _NO_DEPTH = "gives no distance between its slices, so it is taken as a pixel. Give the spacing."
 _PLANES = "calls its first axis colours. If it is depth, say so with --axes, such as ZYX."
 _LOSSY = {6, 7, 33007, 34892}  # the codes of JPEG's kinds of compression
-_PRINTERS = 1, 2.54, 25.4, 72, 96, 100, 120, 144, 150, 180, 200, 240, 300, 400, 600, 1200, 2400
+_PRINT_DPI = 1, 2.54, 25.4, 72, 96, 100, 120, 144, 150, 180, 200, 240, 300, 400, 600, 1200, 2400
 _INCHES = {2: 1.0, 3: 1 / 2.54, 4: 1 / 25.4, 5: 1 / 25400}  # in each of TIFF's units
 
 
@@ -28,7 +29,7 @@ def series(path: Path) -> list[str]:
         # A program that saves a slice at a time may mark each as an image of its own.
         kinds = {(one.name, one.shape, one.dtype, one.axes) for one in file.series}
         is_stack = file.is_shaped and len(names) > 2 and len(kinds) == 1
-        return names + [WHOLE] * (is_stack and file.series[0].axes in ("YX", "YXS"))
+        return [*names, WHOLE] if is_stack and file.series[0].axes in ("YX", "YXS") else names
 
 
 def files(path: Path, index: int) -> list[Path]:
@@ -40,9 +41,11 @@ def files(path: Path, index: int) -> list[Path]:
 
 def read(path: Path, index: int, purpose: Purpose) -> RawImage:
     notes = list[str]()
-    flags = {"is_shaped": False} if index and series(path)[index] == WHOLE else {}
-    with complaints_of("tifffile") as complaints, _open(path, **flags) as file:
-        one = file.series[0 if flags else index]
+    with complaints_of("tifffile") as complaints, ExitStack() as opened:
+        file = opened.enter_context(_open(path))
+        if index == len(file.series):  # WHOLE: with their marks ignored, the pages are one series
+            file, index = opened.enter_context(_open(path, is_shaped=False)), 0
+        one = file.series[index]
         if "SYX" in one.axes and (said := file.shaped_metadata) and "axes" not in said[index]:
             notes.append(_PLANES)
         check_size(path, one.shape, one.dtype.itemsize)
@@ -124,7 +127,7 @@ def _plain_calibration(page: Any, x: float, y: float, depth: bool, notes: list[s
     """Its resolution is often just a printer's, and it has no distance between slices."""
     inches = _INCHES.get(page.tags.valueof("ResolutionUnit", 2), 0)
     dpi = 1 / (x * inches) if inches else 1
-    if x == 1 or np.isclose(dpi, _PRINTERS, rtol=5e-3).any() or (inches == 1 and dpi < 2400):
+    if x == 1 or np.isclose(dpi, _PRINT_DPI, rtol=5e-3).any() or (inches == 1 and dpi < 2400):
         return affine_from(np.divide((min(x, y), y, x), min(x, y))), None, None
     if depth:
         notes.append(_NO_DEPTH)
