@@ -12,7 +12,8 @@ from .segments import Segment, Segments
 from .volume import Volume
 
 _A_HAIR = 0.02  # by which a value may miss a whole number, after a header's slope
-_MOST_COLOURS = _SAMPLE_SIDE = _FEW_VALUES = 64
+_MOST_COLOURS = 64
+_SAMPLE_SIDE, _FEW_VALUES = 64, 64
 _RARE = 0.02  # of the commonest colour's pixels; a rarer blend is a smoothed edge
 _BLACK, _WHITE, _CLEAR = 0, 0xFFFFFF, -1
 

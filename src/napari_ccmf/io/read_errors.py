@@ -20,10 +20,10 @@ DEFLATE_RATIO = 1032  # the most that gzip can compress
 _STDERR_LOCK = threading.Lock()
 _PREAMBLE = re.compile(r"\): |ERROR: |\[nrrd\] \w+: ")  # ITK first names places in its own source
 # How a file starts, and the suffixes that such a file may have.
-_SIGNATURES = (
+_SIGNATURES: tuple[tuple[bytes, str, tuple[str, ...]], ...] = (
     (rb"\x89PNG", "PNG", (".png",)),
     (rb"\xff\xd8\xff", "JPEG", (".jpg", ".jpeg")),
-    (rb".{128}DICM", "DICOM", ("",)),  # which may have any
+    (rb".{128}DICM", "DICOM", ()),  # which may have any
     (rb"II[*+]\0|MM\0[*+]", "TIFF", (".tif", ".tiff", ".btf", ".tf8")),
     (rb"NRRD0", "NRRD", (".nrrd", ".nhdr")),
     (rb".{344}n\+1\0", "uncompressed NIfTI", (".nii",)),
@@ -73,7 +73,7 @@ def _something_else(path: Path) -> str | None:
         return "is only a link or a web page that stands for the file. Download it again."
     for signature, name, suffixes in _SIGNATURES:
         if re.match(signature, start, re.DOTALL):
-            is_misnamed = path.suffix.lower() not in suffixes and "" not in suffixes
+            is_misnamed = suffixes and path.suffix.lower() not in suffixes
             return f"is really {name}. Rename it to end in {suffixes[0]}." if is_misnamed else None
     return None
 

@@ -50,21 +50,22 @@ def solve_side_by_side(solver: ObjectSolver, boxes: dict[int, Box]) -> Iterator[
         try:
             for _ in take_turns(progress):
                 yield from drained()
-            while wait(_started(helpers), _POLL_SECONDS).not_done:
+            started = _cancel_queued(helpers)
+            while wait(started, _POLL_SECONDS).not_done:
                 progress.pause()
-            for helper in _started(helpers):
+            for helper in started:
                 helper.result()
         finally:
             stopped.set()
-            wait(_started(helpers))
+            wait(_cancel_queued(helpers))
     for label in sorted([*waiting, *too_large]):
         yield from drained()
         solve(label, 1, progress)
     yield from drained()
 
 
-def _started(helpers: list[Future[None]]) -> list[Future[None]]:
-    """The others are cancelled."""
+def _cancel_queued(helpers: list[Future[None]]) -> list[Future[None]]:
+    """Returns those that had started."""
     return [helper for helper in helpers if not helper.cancel()]
 
 

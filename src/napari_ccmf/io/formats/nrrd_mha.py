@@ -99,7 +99,10 @@ def _raw_image(image: sitk.Image, fields: dict[str, str]) -> RawImage:
     axes = "TYX" if ndim == 3 and kinds[-1:] == ["time"] else "CTZYX"[-ndim:]
     if (data := _array(image)).ndim > ndim:
         is_sequence = any(re.fullmatch(r"axis \d index type", key) for key in fields)  # Slicer's
-        axes += "S" if {"rgb-color", "rgba-color"} & set(kinds) else "CT"[is_sequence and ndim < 4]
+        if {"rgb-color", "rgba-color"} & set(kinds):
+            axes += "S"
+        else:
+            axes += "T" if is_sequence and ndim < 4 else "C"
     step = image.GetSpacing()[::-1][axes.index("T")] if "T" in axes[:ndim] else None
     traits = {"positioned": True, "time_step": step}
     return RawImage([data], axes, in_3d(reversed_axes(affine)), traits)

@@ -69,9 +69,9 @@ def _layers_in(path: Path, notes: list[str], hosts: list[Source] | None = None) 
     """`hosts` are those of the images that came out of the same folder."""
     names, layers, (shown, unseen) = series_in(path), list[LayerData](), open_grids(hosts)
     for number, series in enumerate(names):
-        name = stem_of(path)
-        if names[-1] == WHOLE != series:
+        if names[-1] == WHOLE and series != WHOLE:  # it is shown as a part of that one
             continue
+        name = stem_of(path)
         if len(names) > 1 and series != WHOLE:
             name += f" {series if names.count(series) == 1 else number}"
         word = _LABELS_NAME.search(name)
