@@ -17,6 +17,7 @@ from scipy.special import expit
 from napari_ccmf.core.arrays import Array
 from napari_ccmf.core.boxes import Box, clipped_box, corners, whole
 from napari_ccmf.model.axis_order import AxisOrder
+from napari_ccmf.model.grid import Grid
 from napari_ccmf.model.learned.channels import Look, as_tensor, from_tensor
 from napari_ccmf.model.learned.estimate import (
     Estimate,
@@ -27,8 +28,8 @@ from napari_ccmf.model.learned.estimate import (
 )
 from napari_ccmf.model.learned.refinement import Network, refine
 from napari_ccmf.model.learned.target import Target
-from napari_ccmf.model.learned.window import Window, resampled
 from napari_ccmf.model.prompts import Prompts
+from napari_ccmf.model.sampling.resample import resampled
 from napari_ccmf.model.scene import Scene
 
 from .prompts import BACKGROUND, User
@@ -51,7 +52,7 @@ class TrainingSample(NamedTuple):
 
 
 class Episode:
-    window: Window
+    window: Grid
     _previous: Estimate | None
     _looks: int
 
@@ -86,7 +87,8 @@ class Episode:
         return None
 
     def correct(self, estimate: Estimate) -> None:
-        found = estimate.on(Window.over(self.target.scene.box)) > 0
+        scene = self.target.scene
+        found = estimate.on(Grid.over(scene.box, scene.voxel)) > 0
         for _ in range(self._rng.integers(1, 4)):
             self.user.correct(found.reshape(self.user.truth.shape))
         self._begin()
@@ -143,8 +145,8 @@ def _cropped(rng: Generator, example: Example, label: int) -> Example:
     return replace(example, image=example.image[box], labels=example.labels[box].copy())
 
 
-def truth_on(target: Target, truth: Array, window: Window) -> Array:
-    return resampled(truth, Window.over(target.scene.box), window)[None]
+def truth_on(target: Target, truth: Array, window: Grid) -> Array:
+    return resampled(truth, Grid.over(target.scene.box, window.voxel), window)[None]
 
 
 class Episodes:

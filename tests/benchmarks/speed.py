@@ -115,7 +115,6 @@ def _best_time(work):
 
 
 def _ready_made(case):
-    from napari_ccmf.core.boxes import box_shape
     from napari_ccmf.model.classical.energies import GeodesicEnergy
     from napari_ccmf.model.grid import Grid
     from napari_ccmf.model.sampling.seeded import SeededReader
@@ -126,7 +125,7 @@ def _ready_made(case):
     scene = add_prompts(make_scene(case.image, spacing=case.spacing), seeds=case.seeds)
     box = first_boxes(scene, anywhere=False)[2]
     energy = GeodesicEnergy(SeededReader(scene, 2, box, 1.0, 1, lambda: None), 1.0, 1.0)
-    grid = Grid(box, box_shape(box), scene.voxel)
+    grid = Grid.over(box, scene.voxel)
     return box, scene.voxel, *energy.terms(grid, slice(0, grid.shape[0]))[:2]
 
 

@@ -127,7 +127,7 @@ class Prompts:
         """Rows of (z, y, first x, last x)."""
         axes = [0, 1, 2, 2]
         centres = runs[:, :4] + (0.5, 0.5, 0.5, -0.5) - corners(grid.box)[0][axes]
-        return np.ascontiguousarray(centres / grid.voxels_per_cell[axes], np.int64)
+        return np.ascontiguousarray(centres / grid.step[axes], np.int64)
 
 
 NO_PROMPTS = Prompts(np.empty((0, 5), np.int64), 0)

@@ -12,7 +12,6 @@ from ..core.boxes import SLAB_VOXELS, Box, box_shape, box_size, whole
 from ..core.kernels import thread_count
 from ..model.grid import Grid
 from ..model.learned.refinement import look_bytes
-from ..model.learned.window import Window
 from ..model.sampling.reader import THICKEST_SLAB
 from ..model.sampling.seeded import PRIOR_CELLS
 from ..model.scene import Scene
@@ -53,7 +52,7 @@ class Budget:
     def of(cls, limit: float, scene: Scene) -> Self:
         caches = sum(part.cache_bytes for part in chunked_parts(scene).values())
         held = _OVERHEAD + caches + 3 * scene.prompts.runs.nbytes
-        return cls(limit, held, int(scene.image.shape[3]), Grid.of_voxels(scene.box, scene.voxel))
+        return cls(limit, held, int(scene.image.shape[3]), Grid.over(scene.box, scene.voxel))
 
     def holding(self, more: float) -> Self:
         return replace(self, held=self.held + more)
@@ -89,7 +88,7 @@ class Budget:
             raise OverBudget(self.limit, max(self.limit - spare, self._ample(box)))
         return int(min(1 + spare / 2 // self._slab(box), thread_count()))
 
-    def tiles_at_once(self, window: Window) -> int:
+    def tiles_at_once(self, window: Grid) -> int:
         """For a network's look at a window. Refuses if there is no room for one."""
         shared, tile = look_bytes(window.shape, self.channels)
         if (needed := self.held + shared + tile) > self.limit:
@@ -115,7 +114,7 @@ class Budget:
 
     def _ample(self, box: Box) -> float:
         """Enough for the box to grow on every side, and for an object that then fills it."""
-        grid = Grid.of_voxels(box, self.extent.voxel)
+        grid = Grid.over(box, self.extent.voxel)
         larger = grown(grid, whole(grid.shape), self.extent.box)
         return self._least(larger, _band_guess(larger, _FULL_BAND_PER_BOX_FACE))
 

@@ -36,7 +36,7 @@ def first_boxes(scene: Scene, anywhere: bool) -> dict[int, Box]:
         places == 0, grid.spacing, return_distances=False, return_indices=True
     )
     territories = ndimage.find_objects(places[tuple(nearest)], len(prompts.stroke_boxes))
-    boxes, margin = {}, np.maximum(grid.voxels_per_cell, _LEAST_MARGIN)
+    boxes, margin = {}, np.maximum(grid.step, _LEAST_MARGIN)
     for (label, strokes), territory in zip(prompts.stroke_boxes.items(), territories, strict=True):
         low, high = corners(strokes)
         if territory is not None:

@@ -90,7 +90,7 @@ class ObjectSolver:
         release_freed_memory(estimate.logit.size)
 
         progress.begin("Finding the surface")
-        grid = Grid.of_voxels(box, scene.voxel)
+        grid = Grid.over(box, scene.voxel)
         origin = Origin(enclosing(box, search.seen), search.surveyed, search.rungs, search.elected)
         return Resolution(energy, grid, None, budget.caches_terms(box)), origin
 

@@ -75,7 +75,7 @@ def _potential(scene: Scene, refiner: SlabRefiner, plane: Box, progress: Progres
         return Potential(label, (slice(0, 0),) * 3, np.zeros((0, 0, 0), np.uint16))
     box = clipped_box(*corners(plane), refiner.box)
     logit = refiner.logit(box, progress.pause)
-    kinds = scene.prompts.paint(Grid.of_voxels(box, scene.voxel), label)
+    kinds = scene.prompts.paint(Grid.over(box, scene.voxel), label)
     logit[kinds != 0] = np.where(kinds[kinds != 0] == OWN, SURE, -SURE)
     if (usable := scene.usable(box)) is not None:
         logit[~usable] = -SURE

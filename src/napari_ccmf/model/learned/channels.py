@@ -8,11 +8,13 @@ from ...core.arrays import Array
 from ...core.boxes import Box, whole
 from ...core.kernels import kernel_or
 from ..classical.distances import FAR, spread
+from ..grid import Grid
 from ..prompts import RIVAL
+from ..sampling.image import read
 from .estimate import SURE, Estimate
 from .intensities import IntensityScales, likeness
+from .seed_shares import seed_shares
 from .target import Target
-from .window import Window, read, seed_shares
 
 # Both networks see these. The first four reach the logit directly.
 PREVIOUS, WIDE, FINE, LIKE_PREVIOUS, LIKE_STROKES, HUE = range(6)
@@ -31,7 +33,7 @@ _RIM_DISTANCE = 0.7  # the window's rim is probably background, but less surely 
 class Look:
     """The image on one window, with the statistics that all parts of the window share."""
 
-    def __init__(self, target: Target, window: Window, previous: Estimate | None) -> None:
+    def __init__(self, target: Target, window: Grid, previous: Estimate | None) -> None:
         self.target = target
         self._read(window, previous)
         flat = self.values.reshape(len(self.values), -1)
@@ -52,13 +54,13 @@ class Look:
             weights = np.maximum(2 * inside - 1, 0), np.maximum(1 - 2 * inside, 0)
             self._like_previous = likeness(*(scales.density(everywhere, w) for w in weights))
 
-    def moved(self, window: Window, previous: Estimate) -> "Look":
+    def moved(self, window: Grid, previous: Estimate) -> "Look":
         """With the same statistics, which a thin slab could not supply by itself."""
         look = copy(self)
         look._read(window, previous)
         return look
 
-    def _read(self, window: Window, previous: Estimate | None) -> None:
+    def _read(self, window: Grid, previous: Estimate | None) -> None:
         self.window, self._earlier = window, previous
         self.values, self.usable = read(self.target.scene, window, *self.target.units)
         self.previous = None if previous is None else previous.on(window, beyond=0.0)
@@ -74,7 +76,7 @@ class Look:
             out[ELLIPSOID] = target.ellipsoid(target.box, window)
         out[OTHER_BOXES] = target.other_boxes(window)
         out[TILING] = not target.scene.prompts.background
-        cell = window.step * target.voxel
+        cell = window.spacing
         spacing = cell / np.exp(np.log((cell * window.shape)[:: 4 - target.ndim]).mean())
         own = out[OWN_SEEDS] > 0
         rivals = (out[BACKGROUND_SEEDS] + out[OTHER_SEEDS] > 0) | (out[BOX] < -0.5)
@@ -103,7 +105,7 @@ class Look:
         seed_shares(target.scene.prompts, target.label, part, out[OWN_SEEDS:])
         out[OWN_SEEDS : OTHER_SEEDS + 1] *= 2
         out[OUTLINE], out[BOX] = 2 * target.outline(part), target.box_sides(part)
-        cell = np.log(part.step * target.voxel)[list(target.order)]
+        cell = np.log(part.spacing)[list(target.order)]
         for axis in range(target.ndim - 1):
             out[PROPORTIONS + axis] = np.clip(cell[axis] - cell[2], -2, 2)
         out[UPSAMPLING] = np.clip(np.log(part.step[target.order[0]]), -2, 0)

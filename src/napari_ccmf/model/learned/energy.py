@@ -11,7 +11,6 @@ from ..sampling.feature_space import FeatureSpace, choose_feature_space
 from ..sampling.reader import FeatureReader
 from .estimate import SURE, Estimate
 from .target import Target
-from .window import Window
 
 _WEIGHT = 0.25  # of the logit in u
 _FEATURE_EDGE, _BELIEF_EDGE = 1.0, 1.0  # in the exponent of g
@@ -38,7 +37,7 @@ class LearnedEnergy(Energy):
         super().__init__(reader, smoothness, edge_strength)
         if smoothness > 1:  # tension alone would shrink the object long before it rounded it
             blur = _ROUNDING * _radius(target, estimate) * (smoothness - 1)
-            sigma = blur / (estimate.window.step * target.voxel)
+            sigma = blur / estimate.window.spacing
             estimate = Estimate(estimate.window, ndimage.gaussian_filter(estimate.logit, sigma))
         self._target, self._estimate = target, estimate
 
@@ -53,7 +52,7 @@ class LearnedEnergy(Energy):
         return clipped_box(low - margin, high + margin, limit)
 
     def standing(self, grid: Grid, rows: slice) -> tuple[Array, Array]:
-        window, target = Window.over(grid.box, grid.shape).rows(rows), self._target
+        window, target = grid.rows(rows), self._target
         logit, middle = self._logit(window), (target.low + target.high) / 2
         # Where every network is sure that a voxel is not its own, the nearest object takes it.
         squares = (((window.centres(a) - middle[a]) * target.voxel[a]) ** 2 for a in range(3))
@@ -63,12 +62,12 @@ class LearnedEnergy(Energy):
         return lean, logit > CLAIM
 
     def _edges_and_evidence(self, features: Array, grid: Grid, rows: slice) -> tuple[Array, Array]:
-        logit = self._logit(Window.over(grid.box, grid.shape).rows(rows))
+        logit = self._logit(grid.rows(rows))
         belief = np.tanh(logit * np.float32(0.5))[None]
         edges = self._steps(grid, (features, _FEATURE_EDGE), (belief, _BELIEF_EDGE))
         return edges, logit * np.float32(-_WEIGHT)
 
-    def _logit(self, window: Window) -> Array:
+    def _logit(self, window: Grid) -> Array:
         logit = self._estimate.on(window)
         if self._target.box is not None and not self._target.is_boxed:
             logit[np.broadcast_to(self._target.box_sides(window), window.shape) < -0.5] = -SURE
@@ -96,5 +95,5 @@ def feature_space_for(target: Target, estimate: Estimate) -> FeatureSpace:
 
 def _radius(target: Target, estimate: Estimate) -> float:
     """Roughly that of a ball of the estimate's volume."""
-    cell = (estimate.window.step * target.voxel)[target.scene.axes].prod()
+    cell = estimate.window.spacing[target.scene.axes].prod()
     return float(0.6 * (np.count_nonzero(estimate.logit > 0) * cell) ** (1 / target.ndim))

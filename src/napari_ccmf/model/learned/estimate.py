@@ -6,10 +6,10 @@ import numpy as np
 from scipy import ndimage
 
 from ...core.arrays import Array
-from ...core.boxes import Box, bounding_box, clipped_box
+from ...core.boxes import bounding_box, clipped_box
 from ..grid import Grid
+from ..sampling.resample import resampled
 from .target import Target
-from .window import Window, resampled
 
 SURE = 8.0  # no logit is larger
 FINDER_SHAPE = {2: (64, 1, 64), 3: (32, 32, 32)}
@@ -25,7 +25,7 @@ _LARGEST_REFINEMENT = 2.4  # along an axis
 
 @dataclass(frozen=True, eq=False)
 class Estimate:
-    window: Window
+    window: Grid
     logit: Array  # positive in the object
     confidence: float = 1.0  # the Dice that the finder expects of itself
 
@@ -34,7 +34,7 @@ class Estimate:
         """In voxels."""
         return float(np.count_nonzero(self.logit > 0) * self.window.step.prod())
 
-    def on(self, window: Window, beyond: float = -SURE) -> Array:
+    def on(self, window: Grid, beyond: float = -SURE) -> Array:
         logit = resampled(self.logit, self.window, window)
         slack = 1e-3 * window.step
         if any((window.low + slack < self.window.low) | (window.high - slack > self.window.high)):
@@ -70,16 +70,16 @@ class Estimate:
         ])  # fmt: skip
 
 
-def finder_window(target: Target, low: Array, high: Array, room: float = _ROOM) -> Window:
+def finder_window(target: Target, low: Array, high: Array, room: float = _ROOM) -> Grid:
     """Round an extent, and roughly of its proportions."""
     sides = (high - low) * target.voxel * room
     least = max(_SLIMMEST * sides.max(), _SMALLEST * target.voxel[target.scene.axes or 0].min())
     half = np.maximum(np.maximum(sides, least) / target.voxel, high - low + 2) / 2
     box = clipped_box((low + high) / 2 - half, (low + high) / 2 + half, target.scene.box)
-    return Window.over(box, FINDER_SHAPE[target.ndim])
+    return Grid.over(box, target.scene.voxel, FINDER_SHAPE[target.ndim])
 
 
-def first_window(target: Target, side: float = 0.0) -> Window:
+def first_window(target: Target, side: float = 0.0) -> Grid:
     """Round the prompts, for an object that is at least so wide, and as deep."""
     if target.is_boxed:
         return finder_window(target, target.low, target.high, _ROOM_ROUND_A_BOX)
@@ -88,7 +88,7 @@ def first_window(target: Target, side: float = 0.0) -> Window:
     return finder_window(target, middle - half, middle + half)
 
 
-def next_window(target: Target, estimate: Estimate) -> Window:
+def next_window(target: Target, estimate: Estimate) -> Grid:
     """Round what the finder saw, and well beyond any side that cut it off."""
     if target.is_boxed:
         return first_window(target)
@@ -97,30 +97,27 @@ def next_window(target: Target, estimate: Estimate) -> Window:
     return finder_window(target, low - step * below, high + step * above)
 
 
-def finer_window(target: Target, estimate: Estimate, connected: bool = True) -> Window | None:
+def finer_window(target: Target, estimate: Estimate, connected: bool = True) -> Grid | None:
     """The next step towards the finest window, or None if the estimate is as fine as that."""
     return step_towards(finest_window(target, estimate, connected), estimate.window, target)
 
 
-def step_towards(finest: Window, window: Window, target: Target) -> Window | None:
+def step_towards(finest: Grid, window: Grid, target: Target) -> Grid | None:
     gain = np.maximum(window.step / finest.step, 1)
     if gain.max() < (1.01 if finest.step.max() == 1 else 1.3):
         return None
     steps = np.ceil(np.log(gain.prod()) / np.log(_LARGEST_REFINEMENT**target.ndim))
     if steps <= 1:
         return finest
-    return _of_at_most(np.prod(finest.shape) / gain.prod() ** (1 - 1 / steps), finest.box, target)
+    return Grid.of_at_most(finest.size / gain.prod() ** (1 - 1 / steps), finest.box, finest.voxel)
 
 
-def finest_window(target: Target, estimate: Estimate, connected: bool) -> Window:
+def finest_window(target: Target, estimate: Estimate, connected: bool) -> Grid:
     """Round all that may be the object, with a cell for each voxel if that is affordable."""
     low, high = estimate.extent(target, _DOUBTFUL, connected)
     margin = _MARGIN * ((high - low) * target.voxel).max() / target.voxel + 2
     limit = target.scene.box
     if target.is_boxed:
         limit = clipped_box(target.low - 2, target.high + 2, limit)
-    return _of_at_most(FINEST_CELLS, clipped_box(low - margin, high + margin, limit), target)
-
-
-def _of_at_most(cells: float, box: Box, target: Target) -> Window:
-    return Window.over(box, Grid.of_at_most(cells, box, target.scene.voxel).shape)
+    box = clipped_box(low - margin, high + margin, limit)
+    return Grid.of_at_most(FINEST_CELLS, box, target.scene.voxel)

@@ -10,6 +10,7 @@ import numpy as np
 from ...core.arrays import Array
 from ...core.boxes import Box, box_shape, enclosing
 from ...core.kernels import run
+from ..grid import Grid
 from . import scale_search
 from .biases import emboldened, round_inner_boxes
 from .channels import LIKE_STROKES, Look, as_tensor, from_tensor
@@ -18,7 +19,6 @@ from .networks import network
 from .refinement import refine
 from .target import Target
 from .thin_parts import has_paths, with_paths
-from .window import Window
 
 _FARTHEST_BLANK = {2: 2048, 3: 320}  # voxels across, after which nothing is expected to turn up
 _MOST_LOOKS = 8
@@ -40,7 +40,7 @@ class Search:
     target: Target
     connected: bool
     threads_for: Callable[[Box], int]
-    tiles_at_once: Callable[[Window], int]
+    tiles_at_once: Callable[[Grid], int]
     pause: Callable[[], None]
     earlier_rungs: Sequence[Rung] = ()
     """From a search for the same object, under other prompts."""
@@ -50,7 +50,7 @@ class Search:
         # Nothing outside the first box has had a say in `elected`, or outside the second since.
         self.surveyed = self.seen = self.target.extent
 
-    def find(self, hint: Window | None = None) -> tuple[Estimate, bool]:
+    def find(self, hint: Grid | None = None) -> tuple[Estimate, bool]:
         """The finder's coarse answer, and whether the image showed anything to refine it on.
 
         A window that suited the object before saves the search for its size.
@@ -76,7 +76,7 @@ class Search:
                 break
         return estimate
 
-    def _refine(self, window: Window, previous: Estimate) -> Estimate:
+    def _refine(self, window: Grid, previous: Estimate) -> Estimate:
         self.seen, at_once = enclosing(self.seen, window.box), self.tiles_at_once(window)
         refiner = network("refiner", self.target.ndim)
         return refine(Look(self.target, window, previous), refiner, self.pause, at_once)
@@ -100,7 +100,7 @@ class Search:
             side *= scale_search.RUNG
         return scale_search.elected(target, rungs) if rungs else None
 
-    def _rung(self, window: Window) -> Estimate:
+    def _rung(self, window: Grid) -> Estimate:
         prompts = self.target.scene.prompts.bearing_on(self.target.label, window.box)
         same = (r for r in self.earlier_rungs if r.box == window.box and r.prompts == prompts)
         if (rung := next(same, None)) is None:
@@ -120,11 +120,11 @@ class Search:
         moves = np.maximum(abs(wanted.low - window.low), abs(wanted.high - window.high))
         return bool((moves <= _SETTLED * (window.high - window.low) + 1).all())
 
-    def _find(self, window: Window, previous: Estimate | None, mirrored: bool = False) -> Estimate:
+    def _find(self, window: Grid, previous: Estimate | None, mirrored: bool = False) -> Estimate:
         self.seen = enclosing(self.seen, window.box)
         return self._look(window, previous, mirrored)
 
-    def _look(self, window: Window, previous: Estimate | None, mirrored: bool = False) -> Estimate:
+    def _look(self, window: Grid, previous: Estimate | None, mirrored: bool = False) -> Estimate:
         """The mean with the answer on the mirror image is both better and steadier."""
         target, finder = self.target, network("finder", self.target.ndim)
         self.pause()

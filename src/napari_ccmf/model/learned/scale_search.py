@@ -4,9 +4,10 @@ import numpy as np
 
 from ...core.arrays import Array
 from ...core.boxes import box_shape
+from ..grid import Grid
+from ..sampling.image import read
 from .estimate import Estimate
 from .target import Target
-from .window import Window, read
 
 RUNG = 2.0  # one window's side, over that of the one before
 
@@ -59,11 +60,12 @@ def elected(target: Target, rungs: list[Estimate]) -> Estimate:
     return rungs[int(np.argmax(confidence * (likeness @ votes)))]
 
 
-def shows_anything(target: Target, window: Window) -> bool:
+def shows_anything(target: Target, window: Grid) -> bool:
     """False for a constant or for white noise, in which a network would imagine things."""
     box = window.box
     shape = np.clip(np.array(box_shape(box)) // 2, 1, 12 if target.ndim == 3 else 32)
-    values, usable = read(target.scene, Window.over(box, tuple(shape.tolist())), *target.units)
+    coarse = Grid.over(box, window.voxel, tuple(shape.tolist()))
+    values, usable = read(target.scene, coarse, *target.units)
     return usable is not None or any(_has_structure(channel) for channel in values)
 
 

@@ -2,19 +2,18 @@
 
 from collections.abc import Callable
 from functools import cached_property
-from math import prod
 
 import numpy as np
 
 from ...core.arrays import Array
 from ...core.boxes import Box, clipped_box, corners, whole
 from ...core.kernels import thread_count
+from ..grid import Grid
 from .channels import Look
 from .estimate import SURE, Estimate, finest_window, step_towards
 from .networks import network
 from .refinement import refine
 from .target import Target
-from .window import Window
 
 _THICKNESS = 8  # cells: the least that the refiner takes
 _MOST_CELLS = 4e5  # in one slab, so that a huge object is not slower, only coarser
@@ -30,7 +29,7 @@ class SlabRefiner:
         self.box = self._finest.box
         """The object lies within it."""
 
-    def hint_for(self, target: Target) -> Window | None:
+    def hint_for(self, target: Target) -> Grid | None:
         """The finder's window, if it still suits the same object under these new prompts."""
         window = self._found.window
         is_inside = (target.low >= window.low).all() and (target.high <= window.high).all()
@@ -41,11 +40,11 @@ class SlabRefiner:
         target, estimate, window = self.target, self._found, self._found.window
         while self._is_visible and (finer := step_towards(self._finest, window, target)):
             window, slab = finer, _slab(finer, box)
-            if prod(slab.shape) > _MOST_CELLS:
+            if slab.size > _MOST_CELLS:
                 break
             look, refiner = self._look.moved(slab, estimate), network("refiner", target.ndim)
             estimate = refine(look, refiner, pause, thread_count())
-        voxels = Window.over(box)
+        voxels = Grid.over(box, window.voxel)
         logit = estimate.on(voxels)
         logit[np.broadcast_to(target.box_sides(voxels), logit.shape) < -0.5] = -SURE
         return logit
@@ -55,7 +54,7 @@ class SlabRefiner:
         return Look(self.target, self._found.window, self._found)
 
 
-def _slab(window: Window, box: Box) -> Window:
+def _slab(window: Grid, box: Box) -> Grid:
     """The window's cells over a box, and a few more on each side."""
     low, high = ((corner - window.low) / window.step for corner in corners(box))
     first = np.floor(low) - _THICKNESS // 2

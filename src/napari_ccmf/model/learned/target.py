@@ -9,8 +9,9 @@ from ...core.arrays import Array
 from ...core.boxes import Box, box_shape, clipped_box, corners, overlaps
 from ..grid import Grid
 from ..prompts import OWN
+from ..sampling.image import read
+from ..sampling.resample import resampled
 from ..scene import Scene
-from .window import Window, read, resampled
 
 _LEAST_DEPTH = 4.0  # voxels, to each side of a box that has no size to go by
 _TILT_MARGIN, _TILT_CELLS = 8, 8  # voxels round the prompts, and cells along an axis
@@ -71,7 +72,8 @@ class Target:
         and the labels do not depend on how a file stores its axes.
         """
         box = clipped_box(self.low - _TILT_MARGIN, self.high + _TILT_MARGIN, self.scene.box)
-        window = Window.over(box, tuple(min(side, _TILT_CELLS) for side in box_shape(box)))
+        shape = tuple(min(side, _TILT_CELLS) for side in box_shape(box))
+        window = Grid.over(box, self.scene.voxel, shape)
         values = read(self.scene, window, *self.units)[0]
         change = abs(values - values.mean(axis=(1, 2, 3), keepdims=True, dtype=np.float64))
         change = (change / (change.mean(axis=(1, 2, 3), keepdims=True) + 1e-4)).sum(axis=0)
@@ -99,13 +101,13 @@ class Target:
         depth = np.exp(np.log(known).mean()) if len(known) else _LEAST_DEPTH
         return np.where(flat, np.maximum(depth / self.voxel, 0.5), radii)
 
-    def ellipsoid(self, box: Box, window: Window) -> Array:
+    def ellipsoid(self, box: Box, window: Grid) -> Array:
         """1 at a box's centre, 0 on the ellipsoid in it, and negative outside that."""
         middle, radii = np.mean(corners(box), axis=0), self.radii(box)
         terms = (((window.centres(a) - middle[a]) / radii[a]).astype("f4") ** 2 for a in range(3))
         return np.maximum(1 - np.sqrt(sum(terms)), -1)
 
-    def box_sides(self, window: Window) -> Array | float:
+    def box_sides(self, window: Grid) -> Array | float:
         """1 in the object's box, −1 where the box rules the object out, and 0 elsewhere."""
         if self.box is None:
             return 0.0
@@ -117,7 +119,7 @@ class Target:
         )))  # fmt: skip
         return 2 * inside - spoken_of
 
-    def other_boxes(self, window: Window) -> Array | float:
+    def other_boxes(self, window: Grid) -> Array | float:
         marks: Array | float = 0.0
         for label, box in self.scene.prompts.boxes.items():
             if label != self.label and overlaps(box, window.box):
@@ -125,7 +127,7 @@ class Target:
                 marks = np.maximum(marks, inside * (1 + self.ellipsoid(box, window)))
         return marks
 
-    def outline(self, window: Window) -> Array | float:
+    def outline(self, window: Grid) -> Array | float:
         """The signed distance to the outlines on complete slices, interpolated between them."""
         if self._outlines is None:
             return 0.0
@@ -135,18 +137,18 @@ class Target:
         first, last = int(index[0]), min(int(index[-1]) + 2, len(places))
         low, step, shape = window.low.copy(), window.step.copy(), list(window.shape)
         low[axis], step[axis], shape[axis] = first, 1, last - first
-        stack = resampled(distances, plane, Window(low, step, tuple(shape)))
+        stack = resampled(distances, plane, Grid(low, step, tuple(shape), window.voxel))
         below, along = index.astype(int) - first, window.centres(axis).shape
         weight = (index % 1).astype(np.float32).reshape(along)
         mixed = (1 - weight) * stack.take(below, axis)
         mixed += weight * stack.take(below + 1, axis, mode="clip")
         beyond = np.abs(centres - centres.clip(places[0], places[-1])) * self.voxel[axis]
         mixed -= beyond.astype(np.float32).reshape(along)
-        cell = np.delete(window.step * self.voxel, axis).max()
+        cell = np.delete(window.spacing, axis).max()
         return np.tanh(mixed / np.float32(4 * cell))
 
     @cached_property
-    def _outlines(self) -> tuple[int, Array, Window, Array] | None:
+    def _outlines(self) -> tuple[int, Array, Grid, Array] | None:
         """The axis, the complete slices near the object, and their distances as one stack."""
         prompts, axis = self.scene.prompts, self.scene.prompts.complete_axis
         if axis is None or self.painted is None:
@@ -162,9 +164,9 @@ class Target:
             grid = Grid.of_at_most(_OUTLINE_CELLS, tuple(box), self.scene.voxel)
             inside = prompts.paint(grid, self.label) & OWN != 0
             distances.append(_signed_distance(inside, grid.spacing, axis, size))
-        stack, plane = np.concatenate(distances, axis), Window.over(grid.box, grid.shape)
-        plane.low[axis] = 0
-        return axis, places, Window(plane.low, plane.step, stack.shape), stack
+        stack, corner = np.concatenate(distances, axis), grid.low.copy()
+        corner[axis] = 0
+        return axis, places, Grid(corner, grid.step, stack.shape, grid.voxel), stack
 
 
 def _signed_distance(inside: Array, spacing: Array, axis: int, size: float) -> Array:

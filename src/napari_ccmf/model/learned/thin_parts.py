@@ -9,7 +9,6 @@ from ..prompts import BACKGROUND
 from ..sampling.seeded import FEWEST_BACKGROUND, SeededReader
 from .estimate import SURE, Estimate
 from .target import Target
-from .window import Window
 
 _LOGIT_PER_LEAN = 10.0
 _SHARE = 0.4  # the geodesic prior's, in an object that the finder sees well
@@ -35,11 +34,11 @@ def with_paths(
 ) -> Estimate:
     """The finder's estimate mixed with the geodesic lean, on the latter's far finer grid."""
     reader = SeededReader(target.scene, target.label, found.window.box, 1.0, threads, pause)
-    window = Window.over(reader.grid.box, reader.grid.shape)
+    window = reader.grid
     logit = (GeodesicPrior(reader).lean * np.float32(-_LOGIT_PER_LEAN)).clip(-SURE, SURE)
     del reader
-    coarse, cell = found.on(window), (found.window.step * target.voxel).max()
-    radius = radius_of(logit > 0, window.step * target.voxel, target.scene.axes) / cell
+    coarse, cell = found.on(window), found.window.spacing.max()
+    radius = radius_of(logit > 0, window.spacing, target.scene.axes) / cell
     both, total = np.sum((logit > 0) & (coarse > 0)), np.sum(logit > 0) + np.sum(coarse > 0)
     if_thick = np.interp(2 * both / max(total, 1), (_AT_ODDS, _AGREED), (0, _SHARE))
     share = np.float32(np.interp(radius, (_THIN, _THICK), (1, if_thick)))

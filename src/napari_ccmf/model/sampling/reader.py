@@ -13,6 +13,7 @@ from ...core.kernels import run
 from ..grid import Grid
 from ..scene import Scene
 from .feature_space import FeatureSpace
+from .image import read_filtered
 from .resample import Taps, averaging, shrink
 
 _T = TypeVar("_T")
@@ -33,8 +34,8 @@ class FeatureReader:
     def for_slabs(self, grid: Grid, work: Callable[[slice], _T]) -> list[_T]:
         """Work on each slab of a grid. They are thick, so that the blur's halo is a small part."""
         halo = 3 * self.feature_space.sigma / grid.spacing[0] + 1
-        thinnest = int(min(3 * halo, THICKEST_SLAB / grid.voxels_per_cell[0]) + 0.999)
-        parts = slabs(grid.shape, SLAB_VOXELS / grid.voxels_per_cell.prod(), thinnest)
+        thinnest = int(min(3 * halo, THICKEST_SLAB / grid.step[0]) + 0.999)
+        parts = slabs(grid.shape, SLAB_VOXELS / grid.step.prod(), thinnest)
         results = []
         for first in range(0, len(parts), self.threads):
             batch = [(rows, None) for rows in parts[first : first + self.threads]]
@@ -44,21 +45,16 @@ class FeatureReader:
 
     def features_on(self, grid: Grid, rows: slice) -> tuple[Array, Array | None]:
         """The features (channel, z, y, x) on some rows of a grid, and which cells are usable."""
-        space = self.feature_space
+        scene, space = self.scene, self.feature_space
+
+        def amplify(values: Array, channel: int) -> None:
+            values *= values.dtype.type(space.gain[channel])
+
         needed, taps = self._taps(grid, rows, space.sigma)
-        raw, usable = self.scene.image[needed], self.scene.usable(needed)
-        channels = []
-        for c, (centre, gain) in enumerate(zip(space.centre, space.gain, strict=True)):
-            values = _standardised(raw[..., c], centre, gain)
-            if usable is not None:
-                values[~usable] = 0
-            channels.append(shrink(values, *taps))
-        features = np.stack(channels) if len(channels) > 1 else channels[0][None]
-        if usable is not None and usable.all():
+        features, share = read_filtered(scene, needed, taps, space.centre, amplify)
+        usable = None if share is None else self._usable_cells(grid, rows)
+        if usable is None and (scene.mask is not None or scene.has_holes):
             usable = np.ones(features.shape[1:], bool)
-        elif usable is not None:
-            features /= np.maximum(shrink(usable.astype(np.float32), *taps), 1e-6)
-            usable = self._usable_cells(grid, rows)
         if space.axes is not None:
             features = np.einsum("fc,czyx->fzyx", space.axes.astype(np.float32), features)
         return np.ascontiguousarray(features), usable
@@ -80,13 +76,3 @@ class FeatureReader:
         ]
         parts = [t.part(o) for t, o in zip(taps, (rows, slice(None), slice(None)), strict=True)]
         return tuple(part[0] for part in parts), tuple(part[1] for part in parts)
-
-
-def _standardised(raw: Array, centre: float, gain: float) -> Array:
-    """In float32. Wider types are centred first, or a large offset would swallow the contrast."""
-    real = np.float32 if raw.dtype.itemsize <= 2 else np.float64
-    values = np.subtract(raw, centre, dtype=real, order="C")
-    values *= real(gain)
-    if raw.dtype.kind == "f":
-        np.clip(values, -1e6, 1e6, out=values)  # so that no square overflows
-    return values.astype(np.float32, copy=False)

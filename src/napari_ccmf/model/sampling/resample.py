@@ -11,9 +11,12 @@ import numpy as np
 from scipy.special import ndtr
 
 from ...core.arrays import Array
+from ...core.boxes import Box
 from ...core.kernels import kernel_or
+from ..grid import Grid
 
 _TRUNCATE = 3.0  # standard deviations
+_TENT = 0.8  # half the width of the filter that shrinks one grid to another, in cells
 
 
 class Taps(NamedTuple):
@@ -69,6 +72,29 @@ def interpolate(field: Array, shape: tuple[int, ...], rows: slice) -> Array:
     z, y, x = (interpolating(n, m) for n, m in zip(field.shape, shape, strict=True))
     needed, z = z.part(rows)
     return _across(_across(_along(field[needed], x), y, 1), z, 0)
+
+
+def resampled(field: Array, source: Grid, target: Grid) -> Array:
+    """Interpolate or average, as each axis needs. Beyond the source, its rim continues."""
+    needed, taps = taps_between(source, target)
+    return shrink(np.array(field[needed], np.float32, order="C"), *taps)
+
+
+def taps_between(source: Grid, target: Grid) -> tuple[Box, tuple[Taps, ...]]:
+    """The source's cells that the target draws on, and the taps from those along each axis."""
+    needed, taps = zip(*(_tent(source, target, a).part(slice(None)) for a in range(3)), strict=True)
+    return needed, taps
+
+
+def _tent(source: Grid, target: Grid, axis: int) -> Taps:
+    ratio, count = target.step[axis] / source.step[axis], source.shape[axis]
+    first = (target.low[axis] - source.low[axis]) / source.step[axis]
+    position = first + (np.arange(target.shape[axis]) + 0.5) * ratio - 0.5
+    if abs(ratio - 1) < 1e-9 and first % 1 == 0 and 0 <= first <= count - len(position):
+        return Taps(np.rint(position).astype(np.uint32)[None], np.ones((1, len(position)), "f4"))
+    reach = max(_TENT * ratio, 1.0)
+    index = np.ceil(position - reach) + np.arange(int(2 * reach) + 1)[:, None]
+    return _normalised(index, np.maximum(1 - abs(index - position) / reach, 0), count)
 
 
 def shrink(volume: Array, z: Taps, y: Taps, x: Taps) -> Array:

@@ -61,7 +61,7 @@ class SeededReader(FeatureReader):
             self.outside = self._rest_samples(rest_box)
 
     def features_on(self, grid: Grid, rows: slice) -> tuple[Array, Array | None]:
-        if grid == self.grid:
+        if (grid.box, grid.shape) == (self.grid.box, self.grid.shape):
             usable = None if self.usable is None else self.usable[rows]
             return np.ascontiguousarray(self.features[:, rows]), usable
         return super().features_on(grid, rows)
@@ -72,8 +72,7 @@ class SeededReader(FeatureReader):
         return np.concatenate(features, 1), None if usable[0] is None else np.concatenate(usable)
 
     def _features_at(self, points: Array) -> Array:
-        cells = (points + 0.5 - corners(self.grid.box)[0]) / self.grid.voxels_per_cell
-        return self.features[:, *cells.astype(np.intp).T]
+        return self.features.reshape(len(self.features), -1)[:, self.grid.cells_of(points)]
 
     def _rest_samples(self, box: Box) -> Array:
         if box == self.grid.box:
@@ -106,7 +105,7 @@ def examples(scene: Scene, box: Box) -> tuple[Array, Array]:
     """Voxels that look like the object, and others that do not. They stand in for strokes when
     the feature space is chosen, and fix nothing."""
     grid = Grid.of_at_most(_PROBES, box, scene.voxel)
-    centres = (np.indices(grid.shape).reshape(3, -1).T + 0.5) * grid.voxels_per_cell
+    centres = (np.indices(grid.shape).reshape(3, -1).T + 0.5) * grid.step
     points = centres.astype(np.int64) + corners(box)[0]
     values = scene.values(points)
     if scene.probability is not None:

@@ -25,7 +25,7 @@ _MOST_CHASES = 100
 
 def grids(box: Box, voxel: tuple[float, ...], ndim: int) -> list[Grid]:
     """From the coarsest to the voxels themselves."""
-    finest = Grid.of_voxels(box, voxel)
+    finest = Grid.over(box, voxel)
     if finest.size <= SMALL:
         return [finest]
     coarsest = min(_COARSEST_CELLS, finest.size / 2**ndim)

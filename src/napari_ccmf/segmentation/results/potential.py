@@ -36,7 +36,7 @@ class Potential:
     def of_strokes(cls, scene: Scene, label: int) -> "Potential":
         """What is known of an object that was not solved."""
         box = scene.prompts.stroke_boxes.get(label, _ONE_VOXEL)
-        kinds = scene.prompts.paint(Grid.of_voxels(box, scene.voxel), label)
+        kinds = scene.prompts.paint(Grid.over(box, scene.voxel), label)
         return cls(label, box, (kinds == OWN) * np.uint16(NU_SCALE))
 
     @classmethod

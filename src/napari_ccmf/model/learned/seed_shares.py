@@ -1,0 +1,47 @@
+"""The seeds as the networks see them: each kind's share of a cell."""
+
+import numpy as np
+
+from ...core.arrays import Array
+from ...core.kernels import kernel_or
+from ..grid import Grid
+from ..prompts import Prompts
+
+
+def seed_shares(prompts: Prompts, label: int, window: Grid, out: Array) -> None:
+    """Fill out[0:3] with the object's, the background's and others' share of each cell's seeds."""
+    runs = prompts.within(window.box)
+    out[:3] = 0
+    kinds = prompts.kinds(runs, label) // 2  # from the bits 1, 2 and 4
+    _count(runs, kinds, window.low, window.step, out)
+    out[:3] /= np.maximum(out[0] + out[1] + out[2], 1)
+
+
+def _count_in_numpy(runs: Array, kinds: Array, low: Array, step: Array, out: Array) -> None:
+    lengths = runs[:, 3] - runs[:, 2]
+    voxels, kinds = np.repeat(runs[:, :3], lengths, axis=0), np.repeat(kinds, lengths)
+    voxels[:, 2] += np.arange(len(voxels)) - np.repeat(lengths.cumsum() - lengths, lengths)
+    place, half = (voxels + 0.5 - low) / step, np.maximum(0.5 / step, 0.5)
+    first, last = (np.floor(place + way * half + 0.5).clip(0, out.shape[1:]) for way in (-1, 1))
+    for offset in np.ndindex(*(last - first).max(axis=0, initial=0).astype(int)):
+        is_covered = (first + offset < last).all(axis=1)
+        np.add.at(out, (kinds[is_covered], *(first[is_covered] + offset).astype(int).T), 1)
+
+
+@kernel_or(_count_in_numpy)
+def _count(runs: Array, kinds: Array, low: Array, step: Array, out: Array) -> None:
+    """A voxel counts in the cells whose centres it holds, or else in the one that holds its own."""
+    first, last, voxel = np.empty(3, np.int64), np.empty(3, np.int64), np.empty(3, np.int64)
+    for r in range(len(runs)):
+        voxel[0], voxel[1] = runs[r, 0], runs[r, 1]
+        for x in range(runs[r, 2], runs[r, 3]):
+            voxel[2] = x
+            for axis in range(3 if x == runs[r, 2] else 1):
+                a = 2 - axis
+                place, half = (voxel[a] + 0.5 - low[a]) / step[a], max(0.5 / step[a], 0.5)
+                first[a] = max(np.floor(place - half + 0.5), 0)
+                last[a] = min(np.floor(place + half + 0.5), out.shape[1 + a])
+            for k in range(first[0], last[0]):
+                for j in range(first[1], last[1]):
+                    for i in range(first[2], last[2]):
+                        out[kinds[r], k, j, i] += 1
