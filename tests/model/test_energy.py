@@ -10,7 +10,7 @@ from skimage.measure import perimeter
 from skimage.segmentation import find_boundaries
 
 from napari_ccmf import segment
-from napari_ccmf.segmentation import single_object
+from napari_ccmf.model.classical import proposer
 
 
 @pytest.mark.parametrize(
@@ -95,13 +95,13 @@ def test_membranes_are_tiled_without_a_background():
 
 
 def test_cost_follows_the_objects_and_not_the_image(monkeypatch):
-    tile, areas, fit = blob((40, 40), 10), [], single_object.SeededReader
+    tile, areas, fit = blob((40, 40), 10), [], proposer.SeededReader
 
     def record(scene, label, box, *rest):
         areas.append(np.prod([side.stop - side.start for side in box]))
         return fit(scene, label, box, *rest)
 
-    monkeypatch.setattr(single_object, "SeededReader", record)
+    monkeypatch.setattr(proposer, "SeededReader", record)
     seeds = np.block(
         [[tile.seeds + (tile.seeds == 2) * (5 * y + x) for x in range(5)] for y in range(5)]
     )

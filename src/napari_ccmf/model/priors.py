@@ -5,27 +5,23 @@ from typing import NamedTuple
 
 class Prior(NamedTuple):
     title: str
-    stroke_energy: str | None
-    """Its class in `classical/energies.py`. None if networks propose the object."""
     needs_background: bool = True
     takes_boxes: bool = False
     finds_anywhere: bool = False
     """Whether a voxel's value alone, however far from a stroke, can make it part of the object."""
-
-    @property
-    def is_learned(self) -> bool:
-        return self.stroke_energy is None
+    has_sketch: bool = False
+    """Whether it can show one slice ahead of the solve."""
 
 
-LEARNED, GEODESIC = "learned", "geodesic"
+LEARNED, GEODESIC, PLAIN = "learned", "geodesic", "none"
 APPEARANCE = "appearance"
 """The one that takes mean values or a probability map. With either, it needs no prompts."""
 
 PRIORS = {
-    LEARNED: Prior("Learned", None, needs_background=False, takes_boxes=True),
-    GEODESIC: Prior("Distance through the image", "GeodesicEnergy"),
-    APPEARANCE: Prior("Mean values", "AppearanceEnergy", finds_anywhere=True),
-    "none": Prior("None: edges only", "PlainEnergy"),
+    LEARNED: Prior("Learned", needs_background=False, takes_boxes=True, has_sketch=True),
+    GEODESIC: Prior("Distance through the image"),
+    APPEARANCE: Prior("Mean values", finds_anywhere=True),
+    PLAIN: Prior("None: edges only"),
 }
 
 

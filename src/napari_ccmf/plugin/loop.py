@@ -92,7 +92,7 @@ class RunLoop:
             return
         (inputs, done), plane = self._unanswered, viewed_plane(self._image, self._viewer.dims)
         seen = [frame.box for frame in inputs.frames if plane and overlaps(frame.box, plane)]
-        if not (plane and seen and PRIORS[inputs.prior].is_learned):
+        if not (plane and seen and PRIORS[inputs.prior].has_sketch):
             return
         if (plane := clipped_box(*corners(plane), seen[0])) != done:  # a view may cut across frames
             self._unanswered = inputs, plane

@@ -3,17 +3,12 @@
 import numpy as np
 from scipy import ndimage
 
-from ..core.arrays import Array
-from ..core.boxes import Box, bounding_box, box_shape, box_size, clipped_box, corners, enclosing
+from ..core.boxes import Box, box_shape, clipped_box, corners, enclosing
 from ..model.grid import Grid
-from ..model.prompts import OWN
-from ..model.sampling.seeded import SeededReader
 from ..model.scene import Scene
 
 _MARGIN = 0.1  # of the longest side of the seeds' box
 _LEAST_MARGIN = 4  # voxels
-_ZOOM_MARGIN = 0.25  # of the object's longest side
-_WORTH_ZOOMING = 0.4  # of the box's volume
 _SURVEY_CELLS, _SURVEY_CELLS_PER_OBJECT = 60_000, 1_000
 
 
@@ -54,18 +49,6 @@ def grown(grid: Grid, extent: Box | None, image: Box) -> Box:
     sides = np.multiply(box_shape(grid.voxel_box(extent)), grid.voxel)
     step = np.maximum((sides + sides.max()) / 3 / grid.voxel, _LEAST_MARGIN)
     return clipped_box(low - step * (first == 0), high + step * (last == grid.shape), image)
-
-
-def zoomed(reader: SeededReader, lean: Array) -> Box:
-    """A smaller box, if the object is so small in its own that the prior sees it coarsely."""
-    grid = reader.grid
-    if grid.is_full_resolution or not reader.scene.prompts.background:
-        return grid.box
-    extent = bounding_box((lean < 0) | (reader.kinds & OWN != 0))
-    assert extent is not None
-    margin = _ZOOM_MARGIN * (grid.spacing * box_shape(extent)).max() + 2 * grid.spacing
-    box = grid.voxel_box(extent, margin)
-    return box if box_size(box) < _WORTH_ZOOMING * box_size(grid.box) else grid.box
 
 
 def _seeded_region(scene: Scene) -> Box:

@@ -12,7 +12,7 @@ from ..model.grid import Grid
 from ..model.learned.energy import CLAIM
 from ..model.learned.estimate import SURE
 from ..model.learned.networks import network
-from ..model.learned.proposal import Search
+from ..model.learned.search import Search
 from ..model.learned.slab import SlabRefiner
 from ..model.learned.target import Target
 from ..model.prompts import OWN, Prompts
@@ -53,7 +53,7 @@ class Sketcher:
         nearby, refiner = self._found.get(label, (None, None))
         if refiner is None or nearby != scene.prompts.bearing_on(label, refiner.box):
             target = Target(scene, label)
-            search = Search(target, True, lambda _: 1, lambda _: 1, progress.pause)
+            search = Search(target, progress.pause)
             hint = refiner.hint_for(target) if refiner else None
             refiner = SlabRefiner(target, *search.find(hint))
             self._drawn.pop(label, None)

@@ -131,7 +131,7 @@ def _solved(
     )  # fmt: skip
     if result.status is Status.CANCELLED:
         raise Cancelled
-    if PRIORS[inputs.prior].is_learned:
+    if PRIORS[inputs.prior].has_sketch:
         kernels_ready.set()  # those that a sketch needs
     solved = FrameResult(frame, Cut(result, inputs.settings.level), inspection)
     if inspection.interiors:

@@ -11,6 +11,7 @@ from ...core.arrays import Array
 from ...core.boxes import Box, box_shape, enclosing
 from ...core.kernels import run
 from ..grid import Grid
+from ..proposer import Resources
 from . import scale_search
 from .biases import emboldened, round_inner_boxes
 from .channels import LIKE_STROKES, Look, as_tensor, from_tensor
@@ -35,12 +36,9 @@ class Rung(NamedTuple):
 
 @dataclass
 class Search:
-    """One object's looks. `pause` is called between them. Both callables may raise."""
+    """One object's looks. `pause` is called between them. It may raise."""
 
     target: Target
-    connected: bool
-    threads_for: Callable[[Box], int]
-    tiles_at_once: Callable[[Grid], int]
     pause: Callable[[], None]
     earlier_rungs: Sequence[Rung] = ()
     """From a search for the same object, under other prompts."""
@@ -62,22 +60,22 @@ class Search:
             estimate = self._settle(estimate)
         return round_inner_boxes(target, estimate) if target.is_boxed else estimate, True
 
-    def run(self) -> Estimate:
+    def run(self, resources: Resources, connected: bool) -> Estimate:
         target, (estimate, is_visible) = self.target, self.find()
         if not is_visible:
             return estimate
         if has_paths(target, estimate):
-            threads = self.threads_for(estimate.window.box)
+            threads = resources.threads_for_prior(estimate.window.box)
             estimate = with_paths(target, estimate, threads, self.pause)
-            return self._refine(finest_window(target, estimate, self.connected), estimate)
-        while (window := finer_window(target, estimate, self.connected)) is not None:
-            estimate = self._refine(window, estimate)
+            return self._refine(finest_window(target, estimate, connected), estimate, resources)
+        while (window := finer_window(target, estimate, connected)) is not None:
+            estimate = self._refine(window, estimate, resources)
             if window.step.max() == 1 or estimate.logit.size > FINEST_CELLS / 2:
                 break
         return estimate
 
-    def _refine(self, window: Grid, previous: Estimate) -> Estimate:
-        self.seen, at_once = enclosing(self.seen, window.box), self.tiles_at_once(window)
+    def _refine(self, window: Grid, previous: Estimate, resources: Resources) -> Estimate:
+        self.seen, at_once = enclosing(self.seen, window.box), resources.tiles_at_once(window)
         refiner = network("refiner", self.target.ndim)
         return refine(Look(self.target, window, previous), refiner, self.pause, at_once)
 

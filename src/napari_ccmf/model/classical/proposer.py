@@ -1,0 +1,61 @@
+"""Propose an object from the image under its strokes."""
+
+from collections.abc import Callable
+
+from ...core.arrays import Array
+from ...core.boxes import Box, bounding_box, box_shape, box_size, enclosing
+from ...core.memory import release_freed_memory
+from ..prompts import BACKGROUND, OWN
+from ..proposer import Proposal, Request
+from ..sampling.seeded import FEWEST_BACKGROUND, SeededReader
+from .energies import StrokeEnergy
+
+_ZOOM_MARGIN = 0.25  # of the object's longest side
+_WORTH_ZOOMING = 0.4  # of the box's volume
+
+
+def propose(
+    make_energy: Callable[[SeededReader, float, float], StrokeEnergy], request: Request
+) -> Proposal:
+    scene, resources, box = request.scene, request.resources, request.box or request.first_box
+    while True:
+        resources.require(box)
+        threads = resources.threads(box)
+        reader = SeededReader(scene, request.label, box, request.smoothness, threads, request.pause)
+        energy = make_energy(reader, request.smoothness, request.edge_strength)
+        guess = energy.first_guess()  # now, before several threads ask for the prior
+        wanted = box if guess is None or request.box else _zoomed(reader, guess)
+        release_freed_memory(reader.grid.size)
+        if wanted == box:
+            return Proposal(box, energy, StrokeDependencies(request, box), has_surface=False)
+        box = wanted
+        del reader, energy, guess
+
+
+class StrokeDependencies:
+    """The prompts in the box. With too little background there, the prior looks anywhere."""
+
+    def __init__(self, request: Request, box: Box) -> None:
+        self._box = box
+        self._key = self._key_of(request)
+
+    def hold_for(self, request: Request) -> bool:
+        return self._key == self._key_of(request)
+
+    def _key_of(self, request: Request) -> object:
+        prompts, label = request.scene.prompts, request.label
+        is_local = len(prompts.points(self._box, label, BACKGROUND)) >= FEWEST_BACKGROUND
+        box = enclosing(request.first_box, self._box) if is_local else request.scene.box
+        return prompts.bearing_on(label, box), request.first_box
+
+
+def _zoomed(reader: SeededReader, guess: Array) -> Box:
+    """A smaller box, if the object is so small in its own that the prior sees it coarsely."""
+    grid = reader.grid
+    if grid.is_full_resolution or not reader.scene.prompts.background:
+        return grid.box
+    extent = bounding_box((guess < 0) | (reader.kinds & OWN != 0))
+    assert extent is not None
+    margin = _ZOOM_MARGIN * (grid.spacing * box_shape(extent)).max() + 2 * grid.spacing
+    box = grid.voxel_box(extent, margin)
+    return box if box_size(box) < _WORTH_ZOOMING * box_size(grid.box) else grid.box

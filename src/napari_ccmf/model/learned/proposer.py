@@ -1,0 +1,62 @@
+"""Propose an object with the networks."""
+
+from ...core.boxes import Box, enclosing
+from ...core.memory import release_freed_memory
+from ..proposer import Proposal, Request
+from ..sampling.reader import FeatureReader
+from .energy import LearnedEnergy, feature_space_for
+from .search import Rung, Search
+from .target import Target
+
+
+def propose(request: Request) -> Proposal:
+    scene, earlier = request.scene, request.earlier
+    search = _search(request, earlier.rungs if isinstance(earlier, SearchDependencies) else [])
+    target, estimate = search.target, search.run(request.resources, request.connected)
+    space = feature_space_for(target, estimate)
+    reader = FeatureReader(scene, request.label, space, 1, request.pause)
+    energy = LearnedEnergy(reader, target, estimate, request.smoothness, request.edge_strength)
+    box = energy.box(request.connected)
+    if not scene.prompts.background:  # every voxel must lie in some object's box
+        box = enclosing(box, request.first_box)
+    request.resources.require(box)
+    reader.threads = request.resources.threads(box)
+    release_freed_memory(estimate.logit.size)
+    return Proposal(box, energy, SearchDependencies(request, search, box), has_surface=True)
+
+
+class SearchDependencies:
+    """The search for an object's size looks far and wide. If the prompts have changed only out
+    there, those trials are repeated, and the proposal holds unless another of them is the best."""
+
+    def __init__(self, request: Request, search: Search, box: Box) -> None:
+        self._solve_box, self._best = enclosing(box, search.seen), search.elected
+        self._solve_key = self._solve_key_of(request)
+        self._scale_box, self.rungs = search.surveyed, search.rungs
+        self._scale_key = self._scale_key_of(request)
+
+    def hold_for(self, request: Request) -> bool:
+        if self._solve_key != self._solve_key_of(request):
+            return False
+        if self._scale_key == self._scale_key_of(request):
+            return True
+        if not self.rungs:
+            return False
+        again = _search(request, self.rungs)
+        is_same, self.rungs = again.elected is self._best, again.rungs
+        if is_same:
+            self._scale_box = again.surveyed
+            self._scale_key = self._scale_key_of(request)
+        return is_same
+
+    def _solve_key_of(self, request: Request) -> object:
+        prompts = request.scene.prompts
+        tile = None if prompts.background else request.first_box
+        return prompts.bearing_on(request.label, self._solve_box), tile
+
+    def _scale_key_of(self, request: Request) -> object:
+        return request.scene.prompts.bearing_on(request.label, self._scale_box)
+
+
+def _search(request: Request, earlier: list[Rung]) -> Search:
+    return Search(Target(request.scene, request.label), request.pause, earlier)

@@ -1,0 +1,57 @@
+"""The seam between whatever proposes an object and the solver that has the last word.
+
+A proposer takes a scene and a label. It returns a box, the energy in that box, and what they
+depend on. `proposers.py` lists one for each prior.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple, Protocol
+
+from ..core.boxes import Box
+from .energy import Energy
+from .grid import Grid
+from .scene import Scene
+
+
+class Resources(Protocol):
+    """How much may be in work at once. Each method refuses what does not fit in memory."""
+
+    def require(self, box: Box) -> None: ...
+    def threads(self, box: Box) -> int: ...
+    def threads_for_prior(self, box: Box) -> int: ...
+    def tiles_at_once(self, window: Grid) -> int: ...
+
+
+@dataclass(frozen=True)
+class Request:
+    scene: Scene
+    label: int
+    first_box: Box
+    """A guess at where the object lies, from the prompts alone."""
+    smoothness: float
+    edge_strength: float
+    connected: bool
+    resources: Resources
+    pause: Callable[[], None]
+    """Called often. It raises to cancel."""
+    box: Box | None = None
+    """Where to propose, if the object has outgrown an earlier proposal's box."""
+    earlier: "Dependencies | None" = None
+    """Of a proposal for the same object under other prompts. Some of its work may serve again."""
+
+
+class Dependencies(Protocol):
+    def hold_for(self, request: Request) -> bool:
+        """Whether this request would get the same proposal, given the same image and settings."""
+
+
+class Proposal(NamedTuple):
+    box: Box
+    energy: Energy
+    dependencies: Dependencies
+    has_surface: bool
+    """Whether u changes sign close to the best surface. If not, the solver searches for it."""
+
+
+Proposer = Callable[[Request], Proposal]
