@@ -18,7 +18,7 @@ from napari_ccmf.core.arrays import Array
 from napari_ccmf.core.boxes import Box, clipped_box, corners, whole
 from napari_ccmf.model.axis_order import AxisOrder
 from napari_ccmf.model.grid import Grid
-from napari_ccmf.model.learned.channels import Look, as_tensor, from_tensor
+from napari_ccmf.model.learned.channels import NetworkInput, as_tensor, from_tensor
 from napari_ccmf.model.learned.estimate import (
     Estimate,
     finder_window,
@@ -71,7 +71,7 @@ class Episode:
         self._begin()
 
     def sample(self) -> TrainingSample:
-        look, window = Look(self.target, self.window, self._previous), self.window
+        look, window = NetworkInput(self.target, self.window, self._previous), self.window
         truth = truth_on(self.target, self.truth, window)
         missed = (self._volume - np.count_nonzero(self.truth[window.box])) / window.step.prod()
         tensors = (as_tensor(self.target, a) for a in (look.for_finder(), truth, truth * 0 + 1))
@@ -111,7 +111,7 @@ class Episode:
         else:
             side = ((high - low) * target.voxel).max()
             least = max(8, 0.6 * ((target.high - target.low) * target.voxel).max())
-            if rng.random() < 0.5:  # any rung of the ladder, so that confidence can compare them
+            if rng.random() < 0.5:  # any trial size, so that confidence can compare them
                 self._looks = 1 if rng.random() < 0.5 else self._looks
                 side = log_uniform(rng, min(least, side), 3 * side)
             else:
@@ -189,11 +189,11 @@ class Episodes:
             target, truth, estimate, is_tree = self._finished.pop()
             if (window := finer_window(target, estimate)) is None:
                 continue
-            look = Look(target, window, estimate)
+            look = NetworkInput(target, window, estimate)
             if (window.step > 1).any() and self._rng.random() < 0.6:
                 estimate = refine(look, refiner, lambda: None)
                 if (window := finer_window(target, estimate)) is not None:
-                    look = Look(target, window, estimate)
+                    look = NetworkInput(target, window, estimate)
             wanted = truth_on(target, truth, look.window)
             assert look.previous is not None
             wrong = np.flatnonzero(abs(wanted[0] - expit(look.previous)) > 0.1)
@@ -202,7 +202,7 @@ class Episodes:
                 samples.append(self._crop(look, wanted, wrong))
         return samples
 
-    def _crop(self, look: Look, wanted: Array, wrong: Array) -> TrainingSample:
+    def _crop(self, look: NetworkInput, wanted: Array, wrong: Array) -> TrainingSample:
         rng, target, shape = self._rng, look.target, np.array(look.window.shape)
         size = np.array(_CROP[self._ndim])[np.argsort(target.order)]
         cell = (

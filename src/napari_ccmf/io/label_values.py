@@ -28,9 +28,9 @@ def as_labels(volume: Volume, role: str, path: Path, notes: list[str]) -> Volume
         volume = _from_colours(volume, role, path, notes)
     elif volume.data.dtype.kind == "f":
         volume = replace(volume, data=_rounded(volume.data), coarser=())
-    behind = [label for label, segment in volume.segments.items() if segment.is_background]
-    if role == "mask" and behind:
-        volume = replace(volume, data=volume.data[...] * ~np.isin(volume.data, behind))
+    backgrounds = [label for label, segment in volume.segments.items() if segment.is_background]
+    if role == "mask" and backgrounds:
+        volume = replace(volume, data=volume.data[...] * ~np.isin(volume.data, backgrounds))
     return replace(volume, is_labels=True)
 
 

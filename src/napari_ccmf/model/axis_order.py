@@ -16,8 +16,8 @@ class AxisOrder:
     shape: tuple[int, ...]
 
     @property
-    def behind(self) -> list[int]:
-        """The user's axis behind each inner one. A 2D image is given a third."""
+    def user_axes(self) -> list[int]:
+        """The user's axis for each inner one. A 2D image is given a third."""
         lengths = (*self.shape, 1)[:3]
         long = [axis for axis in range(3) if lengths[axis] > 1]
         short = [axis for axis in range(3) if lengths[axis] == 1]
@@ -25,24 +25,24 @@ class AxisOrder:
 
     @property
     def inner_shape(self) -> tuple[int, ...]:
-        return tuple((*self.shape, 1)[axis] for axis in self.behind)
+        return tuple((*self.shape, 1)[axis] for axis in self.user_axes)
 
-    def axes_behind(self, space: Sequence[int]) -> list[int | None]:
-        """`behind`, for an array with these axes of space. None is a 2D image's third."""
-        return [(*space, None)[axis] for axis in self.behind]
+    def array_axes(self, space: Sequence[int]) -> list[int | None]:
+        """`user_axes`, for an array with these axes of space. None is a 2D image's third."""
+        return [(*space, None)[axis] for axis in self.user_axes]
 
     def inward(self, array: Array) -> Array:
-        return arranged(array, self.axes_behind(range(array.ndim)))
+        return arranged(array, self.array_axes(range(array.ndim)))
 
     def outward_box(self, box: Box) -> Box:
-        return tuple(box[self.behind.index(axis)] for axis in range(len(self.shape)))
+        return tuple(box[self.user_axes.index(axis)] for axis in range(len(self.shape)))
 
     def outward_rows(self, rows: Array) -> Array:
         """Indices or vectors, one to a row."""
-        return rows[..., np.argsort(self.behind)[: len(self.shape)]]
+        return rows[..., np.argsort(self.user_axes)[: len(self.shape)]]
 
     def outward(self, volume: Array) -> Array:
-        array = volume.transpose(np.argsort(self.behind))
+        array = volume.transpose(np.argsort(self.user_axes))
         return array if len(self.shape) == 3 else array[:, :, 0]
 
 

@@ -49,9 +49,9 @@ class Energy(ABC):
         """The least capacity. A very wide range of g stalls both solvers."""
 
     @abstractmethod
-    def standing(self, grid: Grid, rows: slice) -> tuple[Array, Array]:
-        """Against other objects: a lean, of which the lowest wins a voxel, and which voxels the
-        object would take from the background."""
+    def overlap_scores(self, grid: Grid, rows: slice) -> tuple[Array, Array]:
+        """For voxels that several objects want: a background score, of which the lowest wins, and
+        which voxels the object would take from the background."""
 
     @abstractmethod
     def _edges_and_evidence(self, features: Array, grid: Grid, rows: slice) -> tuple[Array, Array]:

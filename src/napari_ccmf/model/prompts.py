@@ -76,7 +76,7 @@ class Prompts:
     def has_background_strokes(self) -> bool:
         return self.background in self.stroke_boxes
 
-    def bearing_on(self, label: int, box: Box) -> object:
+    def fingerprint(self, label: int, box: Box) -> object:
         """Compares equal as long as nothing changes that an object can see from inside a box."""
         boxes = {k: other for k, other in self.boxes.items() if k == label or overlaps(other, box)}
         slices = None if self.complete_axis is None else self.complete_slices.tolist()

@@ -216,8 +216,8 @@ class RunLoop:
         if not (start := next((r for r in self._results if r.frame == here), None)):
             raise ValueError("This frame has no result. Segment it, or go to one that has.")
         check_editable(seeds, max(*start.objects, settings.background))
-        if (behind := sources.background_seeds) is not None:
-            check_editable(behind)
+        if (background_layer := sources.background_seeds) is not None:
+            check_editable(background_layer)
         done: list[Carried] = []
 
         def work(callback: Callback) -> list[FrameResult]:
@@ -233,11 +233,17 @@ class RunLoop:
         found, edits = list[tuple[int, Array]](), []
         for frame, added in done[0].seeds:
             found += yield from aside(list, voxels_by_label(frame, added))
-        if behind is not None:  # the rings belong there, under any label
+        if background_layer is not None:  # the rings belong there, under any label
             objects = objects_in([start, *done[0].results])
             rings = [(1, voxels) for label, voxels in found if label not in objects]
             found = [(label, voxels) for label, voxels in found if label in objects]
-            edits.append((behind, rings if is_on_grid(self._image, behind) else [], False))
+            edits.append(
+                (
+                    background_layer,
+                    rings if is_on_grid(self._image, background_layer) else [],
+                    False,
+                )
+            )
         yield from paint_together([*edits, (seeds, found, False)])
         return done[0]
 

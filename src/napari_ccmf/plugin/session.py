@@ -180,8 +180,12 @@ class Session(RunLoop):
         found = self._outputs.labels_of(self._image)
         is_in_it = found is not None and self._value_at(found, position) == label
         if corrects and is_in_it:
-            behind = self.sources.background_seeds
-            target, mark = (seeds, self.settings.background) if behind is None else (behind, 1)
+            background_layer = self.sources.background_seeds
+            target, mark = (
+                (seeds, self.settings.background)
+                if background_layer is None
+                else (background_layer, 1)
+            )
             dab(target, position, mark, self._viewer.dims)
         else:
             dab(seeds, position, label, self._viewer.dims)
@@ -196,9 +200,9 @@ class Session(RunLoop):
 
     def refine(self, segmentation: Labels, margin: int = 3) -> Labels:
         """Add seeds that leave free only `margin` voxels on each side of the given boundaries."""
-        return self.adopt_seeds(*at_once(self.eroding(segmentation, margin)))
+        return self.adopt_seeds(*at_once(self.seeds_from_labels(segmentation, margin)))
 
-    def eroding(self, segmentation: Labels, margin: int) -> Steps[tuple[Labels, int]]:
+    def seeds_from_labels(self, segmentation: Labels, margin: int) -> Steps[tuple[Labels, int]]:
         count = len(axes_of_space(self._image, self.settings))
         return seeds_from(segmentation, tuple(range(segmentation.ndim))[-count:], margin)
 

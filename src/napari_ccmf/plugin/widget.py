@@ -209,7 +209,7 @@ class SegmentWidget(widgets.Container):
         if (rough := self._controls.to_refine.value) is None:
             raise ValueError("Choose the segmentation to refine, just above the button.")
         self._binding.read_typed()
-        seeds = yield from self._session.eroding(rough, self._controls.margin.value)
+        seeds = yield from self._session.seeds_from_labels(rough, self._controls.margin.value)
         yield
         return self._change_session(partial(self._session.adopt_seeds, *seeds))
 

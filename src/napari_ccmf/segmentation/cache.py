@@ -35,7 +35,7 @@ class ObjectCache:
     def recall_roughly(self, prompts: Prompts, label: int) -> Solved | None:
         """The answer, unless the prompts have changed on the object or right beside it."""
         entry = self._entries.get(label)
-        is_same = entry and entry.nearby == prompts.bearing_on(label, entry.answer[0].box)
+        is_same = entry and entry.nearby == prompts.fingerprint(label, entry.answer[0].box)
         return entry.answer if entry and is_same else None
 
     def latest(self, label: int) -> Potential | None:
@@ -48,7 +48,7 @@ class ObjectCache:
     def keep(
         self, request: Request, settings: Settings, dependencies: Dependencies, answer: Solved
     ) -> None:
-        nearby = request.scene.prompts.bearing_on(request.label, answer[0].box)
+        nearby = request.scene.prompts.fingerprint(request.label, answer[0].box)
         self._entries[request.label] = _Entry(answer, settings, dependencies, nearby)
 
     def keep_only(self, labels: Iterable[int]) -> None:

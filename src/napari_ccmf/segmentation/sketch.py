@@ -37,7 +37,7 @@ class Sketcher:
     def labels(self, scene: Scene, plane: Box, level: float, progress: Progress) -> Array:
         """On a box of the user's axes that is one slice thick."""
         order, prompts = scene.axis_order, scene.prompts
-        box = tuple((*plane, slice(0, 1))[axis] for axis in order.behind)
+        box = tuple((*plane, slice(0, 1))[axis] for axis in order.user_axes)
         self._found = {k: self._found[k] for k in prompts.objects if k in self._found}
         self._drawn = {k: self._drawn[k] for k in self._found if k in self._drawn}
         known = {label: self._solved.recall_roughly(prompts, label) for label in prompts.objects}
@@ -51,13 +51,13 @@ class Sketcher:
 
     def _draw(self, scene: Scene, label: int, plane: Box, progress: Progress) -> Potential:
         nearby, refiner = self._found.get(label, (None, None))
-        if refiner is None or nearby != scene.prompts.bearing_on(label, refiner.box):
+        if refiner is None or nearby != scene.prompts.fingerprint(label, refiner.box):
             target = Target(scene, label)
             search = Search(target, progress.pause)
             hint = refiner.hint_for(target) if refiner else None
             refiner = SlabRefiner(target, *search.find(hint))
             self._drawn.pop(label, None)
-            self._found[label] = scene.prompts.bearing_on(label, refiner.box), refiner
+            self._found[label] = scene.prompts.fingerprint(label, refiner.box), refiner
         if label not in self._drawn or self._drawn[label][0] != plane:
             self._drawn[label] = plane, _potential(scene, refiner, plane, progress)
         return self._drawn[label][1]

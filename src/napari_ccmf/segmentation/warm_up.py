@@ -72,6 +72,6 @@ def wait_for_compiler(progress: Progress) -> None:
 
 def _stamp() -> Path | None:
     """A file beside the cached kernels that says they are there. None if nothing is cached."""
-    folder = cast(Any, cells.take_sides).stats.cache_path
+    folder = cast(Any, cells.init_sides).stats.cache_path
     facts = f"{source_digest()} {sys.version} {platform.node()}".encode()
     return Path(folder) / f"warm-{hashlib.sha256(facts).hexdigest()[:16]}" if folder else None

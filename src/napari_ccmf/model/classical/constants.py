@@ -10,7 +10,7 @@ BANDWIDTH = 0.04  # × doubt
 COLOUR_BANDWIDTH = 0.014  # × doubt, as a share of each axis's range
 ODDS, DAB_ODDS = 1.55, 3.8  # for the object: with no doubt, and in the limit of total doubt
 RELEARN = 0.13  # the weight of samples from the first estimate, against the strokes'
-SURE = 0.36  # how far the first estimate must lean for a cell to count as background
+SURE = 0.36  # the background score from which a cell counts as background
 
 # A geodesic step, where a change of 1 in the features costs 1
 POSTERIOR_COST = 20.0  # for a change of 1 in the posterior

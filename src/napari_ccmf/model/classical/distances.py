@@ -1,7 +1,7 @@
 """Geodesic distances by raster scans over an 18-neighbourhood (8 in 2D).
 
-A step costs √(‖Δfeatures‖² + (toll × length)²). Scans vectorise, and run some twenty times faster
-here than a priority queue such as `skimage.graph.MCP`.
+A step costs √(‖Δfeatures‖² + (length_cost × length)²). Scans vectorise, and run some twenty
+times faster here than a priority queue such as `skimage.graph.MCP`.
 """
 
 from collections.abc import Callable
@@ -27,7 +27,7 @@ _DIRECTIONS = [(1, 1), (-1, -1), (1, -1), (-1, 1)]
 
 def spread(
     fields: list[Array],
-    toll: Array,
+    length_cost: Array,
     features: Array,
     spacing: Array,
     between_scans: Callable[[], None],
@@ -38,7 +38,7 @@ def spread(
 
     def scan(k: int, _: int, number: int) -> bool:
         return _scan(
-            fields[k], toll, features, spacing, *_DIRECTIONS[number % 4], number, changed[k]
+            fields[k], length_cost, features, spacing, *_DIRECTIONS[number % 4], number, changed[k]
         )
 
     affordable = int(np.clip(_SCAN_WORK / features[0].size, _FEWEST_SCANS, _MOST_SCANS))
@@ -50,18 +50,18 @@ def spread(
 
 
 def _scan_in_numpy(
-    distance: Array, toll: Array, features: Array, spacing: Array, way: int, *_: Any
+    distance: Array, length_cost: Array, features: Array, spacing: Array, way: int, *_: Any
 ) -> bool:
     """Plane by plane along each axis in turn, which converges to the same distances."""
     for axis in (axis for axis in range(3) if distance.shape[axis] > 1):
         order = axis, *(other for other in range(3) if other != axis)
-        near, tolls = (array.transpose(order)[::way] for array in (distance, toll))
+        near, length_costs = (array.transpose(order)[::way] for array in (distance, length_cost))
         values, steps = features.transpose(0, *np.add(order, 1))[:, ::way], []
         for offset in ((0, 0), (0, 1), (0, -1), (1, 0), (-1, 0)):
             here, there = ([_SHIFTED[side * d] for d in offset] for side in (1, -1))
             length = np.float32(np.linalg.norm(spacing[list(order)] * (1, *offset)))
             change = ((values[:, 1:, *here] - values[:, :-1, *there]) ** 2).sum(axis=0)
-            walk = (tolls[1:, *here] + tolls[:-1, *there]) * (length / 2)
+            walk = (length_costs[1:, *here] + length_costs[:-1, *there]) * (length / 2)
             steps.append((near[1:, *here], near[:-1, *there], np.sqrt(change + walk**2)))
         for k in range(len(near) - 1):
             for to, source, cost in steps:
@@ -71,7 +71,7 @@ def _scan_in_numpy(
 
 @kernel_or(_scan_in_numpy)
 def _scan(
-    distance: Array, toll: Array, features: Array, spacing: Array,
+    distance: Array, length_cost: Array, features: Array, spacing: Array,
     z_way: int, y_way: int, number: int, changed: Array,
 ) -> bool:  # fmt: skip
     """`changed` holds the number of the last scan that moved each row."""
@@ -90,7 +90,7 @@ def _scan(
                     (dz * spacing[0]) ** 2 + (dy * spacing[1]) ** 2 + (dx * spacing[2]) ** 2
                 )
                 x1, x2, count = max(-dx, 0), max(dx, 0), width - abs(dx)
-                _step_costs(features, toll, z, y, x1, z2, y2, x2, count, length, cost)
+                _step_costs(features, length_cost, z, y, x1, z2, y2, x2, count, length, cost)
                 here, there = row[x1:], distance[z2, y2, x2:]
                 for x in range(count):
                     here[x] = min(here[x], there[x] + cost[x])
@@ -98,7 +98,7 @@ def _scan(
             for x in range(width):
                 lowered += row[x] < _SETTLED * before[x]
             if stale or lowered:
-                _step_costs(features, toll, z, y, 0, z, y, 1, width - 1, spacing[2], cost)
+                _step_costs(features, length_cost, z, y, 0, z, y, 1, width - 1, spacing[2], cost)
                 _slide(row, cost)
                 changed[z, y], moved = number, True
     return moved
@@ -106,10 +106,10 @@ def _scan(
 
 @inline
 def _step_costs(
-    features: Array, toll: Array, z: int, y: int, x1: int, z2: int, y2: int, x2: int,
+    features: Array, length_cost: Array, z: int, y: int, x1: int, z2: int, y2: int, x2: int,
     count: int, length: float, cost: Array,
 ) -> None:  # fmt: skip
-    here, there, half = toll[z, y, x1:], toll[z2, y2, x2:], np.float32(0.5 * length)
+    here, there, half = length_cost[z, y, x1:], length_cost[z2, y2, x2:], np.float32(0.5 * length)
     for x in range(count):
         cost[x] = (half * (here[x] + there[x])) ** 2
     for channel in range(len(features)):

@@ -26,29 +26,29 @@ class StrokeEnergy(Energy):
         """Negative where the object seems to be, on the reader's grid, if the prior can tell."""
         return None
 
-    def standing(self, grid: Grid, rows: slice) -> tuple[Array, Array]:
-        lean = interpolate(self.prior.lean, grid.shape, rows)
-        return lean, interpolate(self.prior.claim, grid.shape, rows) > 0.5
+    def overlap_scores(self, grid: Grid, rows: slice) -> tuple[Array, Array]:
+        background_score = interpolate(self.prior.background_score, grid.shape, rows)
+        return background_score, interpolate(self.prior.claim, grid.shape, rows) > 0.5
 
 
 class GeodesicEnergy(StrokeEnergy):
     """The paper's plain model collapses onto sparse strokes, and this does not."""
 
     def first_guess(self) -> Array:
-        return self.prior.lean
+        return self.prior.background_score
 
     @property
     def floor(self) -> float:
         """In a clean image every edge is real, and even a thin branch is worth its surface."""
-        murk = max(self.reader.feature_space.noise, self.prior.histograms.confusion)
-        return constants.FLOOR * min(max((murk / constants.CLEAN) ** 2, 0.1), 1.0)
+        ambiguity = max(self.reader.feature_space.noise, self.prior.histograms.confusion)
+        return constants.FLOOR * min(max((ambiguity / constants.CLEAN) ** 2, 0.1), 1.0)
 
     def _edges_and_evidence(self, features: Array, grid: Grid, rows: slice) -> tuple[Array, Array]:
         p = self.prior.histograms.posterior(features)
         # The unary must balance the surface's tension, which is its curvature.
         curvature = max(len(self.reader.scene.axes) - 1, 1) / (2 * float(self.prior.radius))
-        lean = interpolate(self.prior.lean, grid.shape, rows)
-        evidence = lean * (constants.DISTANCE_WEIGHT * curvature)
+        background_score = interpolate(self.prior.background_score, grid.shape, rows)
+        evidence = background_score * (constants.DISTANCE_WEIGHT * curvature)
         evidence += (0.5 - p) * (2 * constants.APPEARANCE_WEIGHT * curvature)
         edges = self._steps(
             grid, (p[None], constants.POSTERIOR_EDGE), (features, constants.FEATURE_EDGE)

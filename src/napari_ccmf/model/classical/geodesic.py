@@ -10,7 +10,7 @@ from . import constants
 from .distances import FAR, spread
 from .histograms import Histograms
 
-_IMPASSABLE = np.float32(1e6)  # the toll on a masked cell
+_IMPASSABLE = np.float32(1e6)  # the length_cost on a masked cell
 _LOOSEST_STROKES = 5  # radii; other strokes that lie farther off say nothing of the object's size
 _MOST_SAMPLES = 200_000
 
@@ -20,7 +20,7 @@ class GeodesicPrior:
 
     Attributes
     ----------
-    lean
+    background_score
         (d_in − d_out) / (d_in + d_out): −1 on the object's strokes and 1 on the others.
     claim
         Cells that the object would take from the background if it had no neighbours.
@@ -32,10 +32,10 @@ class GeodesicPrior:
         self._reader = reader
         self.histograms = Histograms(reader.inside, reader.outside, reader.painted)
         self._compete()
-        radius = radius_of(self.lean < 0, reader.grid.spacing, reader.scene.axes) or reader.reach
-        self.radius = min(reader.reach, _LOOSEST_STROKES * radius)
-        inside = self.lean < -constants.SURE / 2
-        outside = (self.lean > constants.SURE) & ~self._contested
+        radius = radius_of(self.background_score < 0, reader.grid.spacing, reader.scene.axes)
+        self.radius = min(reader.reach, _LOOSEST_STROKES * (radius or reader.reach))
+        inside = self.background_score < -constants.SURE / 2
+        outside = (self.background_score > constants.SURE) & ~self._contested
         self.histograms.relearn(self._sample(inside), self._sample(outside))
         self._compete()
 
@@ -49,12 +49,12 @@ class GeodesicPrior:
         p = self.histograms.posterior(reader.features)
         features = np.concatenate([reader.features, constants.POSTERIOR_COST * p[None]])
         # The less the intensities tell the strokes apart, the more plain distance must.
-        length_cost = constants.LENGTH_COST + constants.CONFUSION_COST * self.histograms.confusion
-        toll = np.full(p.shape, length_cost / reader.rest_reach, np.float32)
+        weight = constants.LENGTH_COST + constants.CONFUSION_COST * self.histograms.confusion
+        length_cost = np.full(p.shape, weight / reader.rest_reach, np.float32)
         if reader.rest == OTHER:
-            toll += constants.WALL_COST * self.walls(reader.features) ** 2
+            length_cost += constants.WALL_COST * self.walls(reader.features) ** 2
         if reader.usable is not None:
-            toll[~reader.usable & (kinds == 0)] = _IMPASSABLE
+            length_cost[~reader.usable & (kinds == 0)] = _IMPASSABLE
 
         own, others, background = (
             np.where(kinds & kind, np.float32(0), FAR) for kind in (OWN, OTHER, BACKGROUND)
@@ -66,10 +66,10 @@ class GeodesicPrior:
             fields.append(background)
         if not others.all():
             fields.append(others)
-        spread(fields, toll, features, reader.grid.spacing, reader.pause)
+        spread(fields, length_cost, features, reader.grid.spacing, reader.pause)
 
         nearest = np.minimum(background, others)
-        self.lean = (own - nearest) / (own + nearest + np.float32(1e-12))
+        self.background_score = (own - nearest) / (own + nearest + np.float32(1e-12))
         self._contested = (others < background) & (reader.rest == BACKGROUND)
         self.claim = ((own < background) & (p > 0.5)).astype(np.float32)
 

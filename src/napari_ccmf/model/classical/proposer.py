@@ -46,7 +46,7 @@ class StrokeDependencies:
         prompts, label = request.scene.prompts, request.label
         is_local = len(prompts.points(self._box, label, BACKGROUND)) >= FEWEST_BACKGROUND
         box = enclosing(request.first_box, self._box) if is_local else request.scene.box
-        return prompts.bearing_on(label, box), request.first_box
+        return prompts.fingerprint(label, box), request.first_box
 
 
 def _zoomed(reader: SeededReader, guess: Array) -> Box:

@@ -21,7 +21,7 @@ PREVIOUS, WIDE, FINE, LIKE_PREVIOUS, LIKE_STROKES, HUE = range(6)
 OWN_SEEDS, BACKGROUND_SEEDS, OTHER_SEEDS, OUTLINE, BOX, PROPORTIONS = range(7, 13)
 UPSAMPLING, PREVIOUS_CELL = 14, 15
 # The finder alone sees these, which need the whole window at once.
-ELLIPSOID, OTHER_BOXES, TILING, PATH_FROM_OWN, PATH_FROM_RIVALS, PATH_LEAN = range(16, 22)
+ELLIPSOID, OTHER_BOXES, TILING, PATH_FROM_OWN, PATH_FROM_RIVALS, PATH_SCORE = range(16, 22)
 NEAR_OWN, NEAR_RIVALS = 22, 23
 GATED, REFINER_CHANNELS, FINDER_CHANNELS = 4, 16, 24
 
@@ -30,7 +30,7 @@ _NOWHERE = np.float32(1e6)
 _RIM_DISTANCE = 0.7  # the window's rim is probably background, but less surely than a stroke
 
 
-class Look:
+class NetworkInput:
     """The image on one window, with the statistics that all parts of the window share."""
 
     def __init__(self, target: Target, window: Grid, previous: Estimate | None) -> None:
@@ -54,7 +54,7 @@ class Look:
             weights = np.maximum(2 * inside - 1, 0), np.maximum(1 - 2 * inside, 0)
             self._like_previous = likeness(*(scales.density(everywhere, w) for w in weights))
 
-    def moved(self, window: Grid, previous: Estimate) -> "Look":
+    def moved(self, window: Grid, previous: Estimate) -> "NetworkInput":
         """With the same statistics, which a thin slab could not supply by itself."""
         look = copy(self)
         look._read(window, previous)
@@ -121,15 +121,15 @@ class Look:
                     face = from_rivals[(slice(None),) * axis + (end,)]
                     np.minimum(face, _RIM_DISTANCE, out=face)
         chosen = [WIDE, LIKE_STROKES, *range(HUE, HUE + min(len(self.values), 3) - 1)]
-        features, toll = 0.7 * out[chosen], np.ones(window.shape, np.float32)
-        spread([from_own, from_rivals], toll, features, spacing, lambda: None, scans=4)
+        features, length_cost = 0.7 * out[chosen], np.ones(window.shape, np.float32)
+        spread([from_own, from_rivals], length_cost, features, spacing, lambda: None, scans=4)
         near, far = np.minimum(from_own, 20), np.minimum(from_rivals, 20)
         out[PATH_FROM_OWN], out[PATH_FROM_RIVALS] = 2 / (1 + near), 2 / (1 + far)
         if own.any():
-            out[PATH_LEAN] = 2 * (far - near) / (far + near + 1e-3)
+            out[PATH_SCORE] = 2 * (far - near) / (far + near + 1e-3)
 
     def _sample(self) -> Array:
-        """Cells all over the window, by a step that falls in with none of its rows."""
+        """Cells all over the window. A golden-ratio step avoids aliasing."""
         size = self.values[0].size
         cells = (np.arange(min(size, _SAMPLES)) * 0.6180339887498949 % 1 * size).astype(np.intp)
         if self.usable is None or not self.usable.ravel()[cells].any():
@@ -210,4 +210,4 @@ def from_tensor(target: Target, logit: Array) -> Array:
 
 
 def _mirrors(target: Target) -> Box:
-    return tuple(slice(None, None, -1 if tilt < 0 else 1) for tilt in target.tilt)
+    return tuple(slice(None, None, -1 if asymmetry < 0 else 1) for asymmetry in target.asymmetry)

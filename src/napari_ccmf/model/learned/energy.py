@@ -51,15 +51,15 @@ class LearnedEnergy(Energy):
             limit = target.extent
         return clipped_box(low - margin, high + margin, limit)
 
-    def standing(self, grid: Grid, rows: slice) -> tuple[Array, Array]:
+    def overlap_scores(self, grid: Grid, rows: slice) -> tuple[Array, Array]:
         window, target = grid.rows(rows), self._target
         logit, middle = self._logit(window), (target.low + target.high) / 2
         # Where every network is sure that a voxel is not its own, the nearest object takes it.
         squares = (((window.centres(a) - middle[a]) * target.voxel[a]) ** 2 for a in range(3))
-        lean = 0.02 * np.log1p(sum(squares)) - logit / SURE
+        background_score = 0.02 * np.log1p(sum(squares)) - logit / SURE
         if target.box is not None:  # a box inside another marks a part that is cut out of it
-            lean += _NESTING * len(target.boxes_within)
-        return lean, logit > CLAIM
+            background_score += _NESTING * len(target.boxes_within)
+        return background_score, logit > CLAIM
 
     def _edges_and_evidence(self, features: Array, grid: Grid, rows: slice) -> tuple[Array, Array]:
         logit = self._logit(grid.rows(rows))

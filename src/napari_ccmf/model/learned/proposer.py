@@ -5,13 +5,13 @@ from ...core.memory import release_freed_memory
 from ..proposer import Proposal, Request
 from ..sampling.reader import FeatureReader
 from .energy import LearnedEnergy, feature_space_for
-from .search import Rung, Search
+from .search import ScaleTrial, Search
 from .target import Target
 
 
 def propose(request: Request) -> Proposal:
     scene, earlier = request.scene, request.earlier
-    search = _search(request, earlier.rungs if isinstance(earlier, SearchDependencies) else [])
+    search = _search(request, earlier.trials if isinstance(earlier, SearchDependencies) else [])
     target, estimate = search.target, search.run(request.resources, request.connected)
     space = feature_space_for(target, estimate)
     reader = FeatureReader(scene, request.label, space, 1, request.pause)
@@ -30,9 +30,9 @@ class SearchDependencies:
     there, those trials are repeated, and the proposal holds unless another of them is the best."""
 
     def __init__(self, request: Request, search: Search, box: Box) -> None:
-        self._solve_box, self._best = enclosing(box, search.seen), search.elected
+        self._solve_box, self._best = enclosing(box, search.solve_box), search.best_scale
         self._solve_key = self._solve_key_of(request)
-        self._scale_box, self.rungs = search.surveyed, search.rungs
+        self._scale_box, self.trials = search.scale_box, search.trials
         self._scale_key = self._scale_key_of(request)
 
     def hold_for(self, request: Request) -> bool:
@@ -40,23 +40,23 @@ class SearchDependencies:
             return False
         if self._scale_key == self._scale_key_of(request):
             return True
-        if not self.rungs:
+        if not self.trials:
             return False
-        again = _search(request, self.rungs)
-        is_same, self.rungs = again.elected is self._best, again.rungs
+        again = _search(request, self.trials)
+        is_same, self.trials = again.best_scale is self._best, again.trials
         if is_same:
-            self._scale_box = again.surveyed
+            self._scale_box = again.scale_box
             self._scale_key = self._scale_key_of(request)
         return is_same
 
     def _solve_key_of(self, request: Request) -> object:
         prompts = request.scene.prompts
         tile = None if prompts.background else request.first_box
-        return prompts.bearing_on(request.label, self._solve_box), tile
+        return prompts.fingerprint(request.label, self._solve_box), tile
 
     def _scale_key_of(self, request: Request) -> object:
-        return request.scene.prompts.bearing_on(request.label, self._scale_box)
+        return request.scene.prompts.fingerprint(request.label, self._scale_box)
 
 
-def _search(request: Request, earlier: list[Rung]) -> Search:
+def _search(request: Request, earlier: list[ScaleTrial]) -> Search:
     return Search(Target(request.scene, request.label), request.pause, earlier)

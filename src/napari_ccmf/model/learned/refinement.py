@@ -7,7 +7,7 @@ import numpy as np
 from ...core.arrays import Array
 from ...core.boxes import Box, clipped_box, corners, relative, tiles, whole
 from ...core.kernels import run
-from .channels import Look, as_tensor, from_tensor
+from .channels import NetworkInput, as_tensor, from_tensor
 from .estimate import SURE, Estimate
 
 Network = Callable[[Array], list[Array]]
@@ -18,7 +18,9 @@ _TILE_CELL = 200  # bytes: the channels, their copy, and the network's layers
 _MULTIPLE = 8  # of which the network needs each side to be
 
 
-def refine(look: Look, refiner: Network, pause: Callable[[], None], at_once: int = 1) -> Estimate:
+def refine(
+    look: NetworkInput, refiner: Network, pause: Callable[[], None], at_once: int = 1
+) -> Estimate:
     """`pause` is called between batches of so many tiles, and may raise."""
     assert look.previous is not None
     shape, ndim, logit = np.array(look.window.shape), look.target.ndim, look.previous.copy()
@@ -45,7 +47,7 @@ def look_bytes(shape: tuple[int, ...], channels: int) -> tuple[float, float]:
     return float((20 + 4 * channels) * np.prod(shape)), float(_TILE_CELL * tile)
 
 
-def _answer(look: Look, cells: Box, refiner: Network) -> Array:
+def _answer(look: NetworkInput, cells: Box, refiner: Network) -> Array:
     channels = as_tensor(look.target, look.for_refiner(cells))
     padding = [(0, 0), *((0, -n % _MULTIPLE) for n in channels.shape[1:])]
     logit = refiner(np.pad(channels, padding))[0]

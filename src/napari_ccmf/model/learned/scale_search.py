@@ -9,14 +9,14 @@ from ..sampling.image import read
 from .estimate import Estimate
 from .target import Target
 
-RUNG = 2.0  # one window's side, over that of the one before
+GROWTH = 2.0  # one window's side, over that of the one before
 
 _FIRST_SIDE = 22  # voxels
-_SURE, _ALIKE = 0.8, 0.7  # confidence, and ratio of volumes, at which two rungs end the climb
-_SPECK, _WORSE = 0.01, 0.08  # so does an answer that fills this share, and is this much less sure
+_SURE, _ALIKE = 0.8, 0.7  # confidence, and ratio of volumes, at which two trials end the search
+_TINY, _WORSE = 0.01, 0.08  # so does an answer that fills this share, and is this much less sure
 _SLENDER, _FAIR = 0.15, 0.4  # and a cut-off one that fills less than this, and is surer than that
-_CROWD = 12  # other objects in a window that holds the whole answer, which end the climb too
-_CUT_OFF = 0.5  # the share of its vote that a rung keeps if the object runs out of its window
+_CROWD = 12  # other objects in a window that holds the whole answer, which end the search too
+_CUT_OFF = 0.5  # the share of its vote that a trial keeps if the object runs out of its window
 
 
 def first_side(target: Target) -> float:
@@ -24,13 +24,13 @@ def first_side(target: Target) -> float:
     return float(max(least, 0.8 * ((target.high - target.low) * target.voxel).max()))
 
 
-def is_high_enough(target: Target, rungs: list[Estimate]) -> bool:
-    """Whether the last two rungs agree on a whole object, or the last has lost sight of it."""
-    if len(rungs) < 2:
+def is_finished(target: Target, trials: list[Estimate]) -> bool:
+    """Whether the last two trials agree on a whole object, or the last has lost sight of it."""
+    if len(trials) < 2:
         return False
-    before, last = rungs[-2:]
-    surest = max(rung.confidence for rung in rungs)
-    if np.mean(last.logit > 0) < _SPECK and last.confidence < surest - _WORSE:
+    before, last = trials[-2:]
+    surest = max(trial.confidence for trial in trials)
+    if np.mean(last.logit > 0) < _TINY and last.confidence < surest - _WORSE:
         return True
     if last.open_sides(target).any():  # a long object is better followed than surrounded
         seen, again = before.logit > 0, last.on(before.window) > 0
@@ -44,23 +44,23 @@ def is_high_enough(target: Target, rungs: list[Estimate]) -> bool:
     )
 
 
-def elected(target: Target, rungs: list[Estimate]) -> Estimate:
-    """Each rung votes for those whose answers are about as large as its own.
+def best_scale(target: Target, trials: list[Estimate]) -> Estimate:
+    """Each trial votes for those whose answers are about as large as its own.
 
     Wide windows know more, so they have more votes. But a window that the image's border kept from
     growing only repeats the one before.
     """
-    confidence = np.array([rung.confidence for rung in rungs])
-    volume = np.array([rung.volume + 1 for rung in rungs])
-    side = np.array([np.prod(box_shape(rung.window.box)) for rung in rungs]) ** (1 / target.ndim)
-    news = np.diff(np.log2(side), prepend=-np.inf).clip(0.05, 1)
-    votes = confidence**2 * side * news
-    votes[[rung.open_sides(target).any() for rung in rungs]] *= _CUT_OFF
+    confidence = np.array([trial.confidence for trial in trials])
+    volume = np.array([trial.volume + 1 for trial in trials])
+    side = np.array([np.prod(box_shape(trial.window.box)) for trial in trials]) ** (1 / target.ndim)
+    growth = np.diff(np.log2(side), prepend=-np.inf).clip(0.05, 1)
+    votes = confidence**2 * side * growth
+    votes[[trial.open_sides(target).any() for trial in trials]] *= _CUT_OFF
     likeness = 2 * np.minimum.outer(volume, volume) / np.add.outer(volume, volume)
-    return rungs[int(np.argmax(confidence * (likeness @ votes)))]
+    return trials[int(np.argmax(confidence * (likeness @ votes)))]
 
 
-def shows_anything(target: Target, window: Grid) -> bool:
+def has_signal(target: Target, window: Grid) -> bool:
     """False for a constant or for white noise, in which a network would imagine things."""
     box = window.box
     shape = np.clip(np.array(box_shape(box)) // 2, 1, 12 if target.ndim == 3 else 32)

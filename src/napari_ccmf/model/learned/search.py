@@ -13,8 +13,8 @@ from ...core.kernels import run
 from ..grid import Grid
 from ..proposer import Resources
 from . import scale_search
-from .biases import emboldened, round_inner_boxes
-from .channels import LIKE_STROKES, Look, as_tensor, from_tensor
+from .biases import add_bias, round_inner_boxes
+from .channels import LIKE_STROKES, NetworkInput, as_tensor, from_tensor
 from .estimate import FINEST_CELLS, Estimate, finer_window, finest_window, first_window, next_window
 from .networks import network
 from .refinement import refine
@@ -26,7 +26,7 @@ _MOST_LOOKS = 8
 _SETTLED = 0.15  # how far a window's side may still move, over its length
 
 
-class Rung(NamedTuple):
+class ScaleTrial(NamedTuple):
     """One look of the search for the object's size, and all that it depended on."""
 
     box: Box
@@ -40,13 +40,14 @@ class Search:
 
     target: Target
     pause: Callable[[], None]
-    earlier_rungs: Sequence[Rung] = ()
+    earlier_trials: Sequence[ScaleTrial] = ()
     """From a search for the same object, under other prompts."""
 
     def __post_init__(self) -> None:
-        self.rungs: list[Rung] = []
-        # Nothing outside the first box has had a say in `elected`, or outside the second since.
-        self.surveyed = self.seen = self.target.extent
+        self.trials: list[ScaleTrial] = []
+        # `best_scale` depends on nothing outside the first box, and the later looks on nothing
+        # outside the second.
+        self.scale_box = self.solve_box = self.target.extent
 
     def find(self, hint: Grid | None = None) -> tuple[Estimate, bool]:
         """The finder's coarse answer, and whether the image showed anything to refine it on.
@@ -54,7 +55,7 @@ class Search:
         A window that suited the object before saves the search for its size.
         """
         target = self.target
-        if (estimate := self._find(hint, None) if hint else self.elected) is None:
+        if (estimate := self._find(hint, None) if hint else self.best_scale) is None:
             return self._find(first_window(target), None), False  # the prompts must say it all
         if not (hint and self._is_settled(estimate)):
             estimate = self._settle(estimate)
@@ -75,36 +76,37 @@ class Search:
         return estimate
 
     def _refine(self, window: Grid, previous: Estimate, resources: Resources) -> Estimate:
-        self.seen, at_once = enclosing(self.seen, window.box), resources.tiles_at_once(window)
+        self.solve_box = enclosing(self.solve_box, window.box)
+        at_once = resources.tiles_at_once(window)
         refiner = network("refiner", self.target.ndim)
-        return refine(Look(self.target, window, previous), refiner, self.pause, at_once)
+        return refine(NetworkInput(self.target, window, previous), refiner, self.pause, at_once)
 
     @cached_property
-    def elected(self) -> Estimate | None:
-        """The best answer on the ladder of sizes, or None if the image is blank on all of it."""
+    def best_scale(self) -> Estimate | None:
+        """The best of the trials, or None if the image is blank at every size."""
         target, side = self.target, scale_search.first_side(self.target)
         if target.box is not None:
             return self._find(first_window(target), None)
-        rungs: list[Estimate] = []
-        while not scale_search.is_high_enough(target, rungs):
+        trials: list[Estimate] = []
+        while not scale_search.is_finished(target, trials):
             window = first_window(target, side)
-            self.surveyed = enclosing(self.surveyed, window.box)
-            if rungs or scale_search.shows_anything(target, window):
-                rungs.append(self._rung(window))
+            self.scale_box = enclosing(self.scale_box, window.box)
+            if trials or scale_search.has_signal(target, window):
+                trials.append(self._trial(window))
             elif max(box_shape(window.box)) > _FARTHEST_BLANK[target.ndim]:
                 break
             if window.box == target.scene.box:
                 break
-            side *= scale_search.RUNG
-        return scale_search.elected(target, rungs) if rungs else None
+            side *= scale_search.GROWTH
+        return scale_search.best_scale(target, trials) if trials else None
 
-    def _rung(self, window: Grid) -> Estimate:
-        prompts = self.target.scene.prompts.bearing_on(self.target.label, window.box)
-        same = (r for r in self.earlier_rungs if r.box == window.box and r.prompts == prompts)
-        if (rung := next(same, None)) is None:
-            rung = Rung(window.box, prompts, self._look(window, None))
-        self.rungs.append(rung)
-        return rung.estimate
+    def _trial(self, window: Grid) -> Estimate:
+        prompts = self.target.scene.prompts.fingerprint(self.target.label, window.box)
+        same = (r for r in self.earlier_trials if r.box == window.box and r.prompts == prompts)
+        if (trial := next(same, None)) is None:
+            trial = ScaleTrial(window.box, prompts, self._look(window, None))
+        self.trials.append(trial)
+        return trial.estimate
 
     def _settle(self, estimate: Estimate) -> Estimate:
         for _ in range(_MOST_LOOKS):
@@ -119,14 +121,14 @@ class Search:
         return bool((moves <= _SETTLED * (window.high - window.low) + 1).all())
 
     def _find(self, window: Grid, previous: Estimate | None, mirrored: bool = False) -> Estimate:
-        self.seen = enclosing(self.seen, window.box)
+        self.solve_box = enclosing(self.solve_box, window.box)
         return self._look(window, previous, mirrored)
 
     def _look(self, window: Grid, previous: Estimate | None, mirrored: bool = False) -> Estimate:
         """The mean with the answer on the mirror image is both better and steadier."""
         target, finder = self.target, network("finder", self.target.ndim)
         self.pause()
-        look = Look(target, window, previous)
+        look = NetworkInput(target, window, previous)
         channels = as_tensor(target, look.for_finder())
         ways = [(), tuple(range(-target.ndim, 0))][: 1 + mirrored]
 
@@ -136,5 +138,5 @@ class Search:
 
         answers = run(answer, [(axes, None) for axes in ways])
         logit, confidence = (np.mean(each, axis=0) for each in zip(*answers, strict=True))
-        logit = from_tensor(target, emboldened(target, logit, channels[LIKE_STROKES]))
+        logit = from_tensor(target, add_bias(target, logit, channels[LIKE_STROKES]))
         return Estimate(window, logit, 1 / (1 + np.exp(-float(confidence))))

@@ -9,7 +9,7 @@ from ...core.arrays import Array
 from ...core.boxes import Box, clipped_box, corners, whole
 from ...core.kernels import thread_count
 from ..grid import Grid
-from .channels import Look
+from .channels import NetworkInput
 from .estimate import SURE, Estimate, finest_window, step_towards
 from .networks import network
 from .refinement import refine
@@ -50,8 +50,8 @@ class SlabRefiner:
         return logit
 
     @cached_property
-    def _look(self) -> Look:
-        return Look(self.target, self._found.window, self._found)
+    def _look(self) -> NetworkInput:
+        return NetworkInput(self.target, self._found.window, self._found)
 
 
 def _slab(window: Grid, box: Box) -> Grid:

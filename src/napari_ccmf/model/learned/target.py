@@ -14,7 +14,7 @@ from ..sampling.resample import resampled
 from ..scene import Scene
 
 _LEAST_DEPTH = 4.0  # voxels, to each side of a box that has no size to go by
-_TILT_MARGIN, _TILT_CELLS = 8, 8  # voxels round the prompts, and cells along an axis
+_ASYMMETRY_MARGIN, _ASYMMETRY_CELLS = 8, 8  # voxels round the prompts, and cells along an axis
 _OUTLINE_CELLS = 200**2  # on each complete slice
 _OUTLINE_MARGIN = 0.3  # of the painted extent
 
@@ -54,32 +54,34 @@ class Target:
     @cached_property
     def order(self) -> tuple[int, ...]:
         """The axes as the networks take them: first the one across the slices that were used."""
-        by_tilt = sorted(range(3), key=lambda axis: -abs(self.tilt[axis]))
+        by_asymmetry = sorted(range(3), key=lambda axis: -abs(self.asymmetry[axis]))
         if self.ndim == 2:
-            return (0, 1, 2) if by_tilt.index(0) < by_tilt.index(2) else (2, 1, 0)
+            return (0, 1, 2) if by_asymmetry.index(0) < by_asymmetry.index(2) else (2, 1, 0)
         across = self.scene.prompts.complete_axis
         if across is None:
             crowding = [np.square(np.unique(p, return_counts=True)[1]).sum() for p in self.points.T]
             flat = self.flat_axes(self.box or self.scene.box)
-            across = max(by_tilt, key=lambda a: (flat[a], crowding[a], self.voxel[a]))
-        return across, *(axis for axis in by_tilt if axis != across)
+            across = max(by_asymmetry, key=lambda a: (flat[a], crowding[a], self.voxel[a]))
+        return across, *(axis for axis in by_asymmetry if axis != across)
 
     @cached_property
-    def tilt(self) -> Array:
+    def asymmetry(self) -> Array:
         """Along each axis, the side of the prompts on which the image varies more.
 
         A network answers a mirror image a little differently. So every look is turned by this,
         and the labels do not depend on how a file stores its axes.
         """
-        box = clipped_box(self.low - _TILT_MARGIN, self.high + _TILT_MARGIN, self.scene.box)
-        shape = tuple(min(side, _TILT_CELLS) for side in box_shape(box))
+        box = clipped_box(
+            self.low - _ASYMMETRY_MARGIN, self.high + _ASYMMETRY_MARGIN, self.scene.box
+        )
+        shape = tuple(min(side, _ASYMMETRY_CELLS) for side in box_shape(box))
         window = Grid.over(box, self.scene.voxel, shape)
         values = read(self.scene, window, *self.units)[0]
         change = abs(values - values.mean(axis=(1, 2, 3), keepdims=True, dtype=np.float64))
         change = (change / (change.mean(axis=(1, 2, 3), keepdims=True) + 1e-4)).sum(axis=0)
         ramps = (np.linspace(-1, 1, n) * (n > 1) for n in window.shape)
         moments = [np.mean(change * place) for place in np.meshgrid(*ramps, indexing="ij")]
-        return np.round(moments, 4)  # or the last bits would choose
+        return np.round(moments, 4)  # Round, so that float noise cannot flip an axis.
 
     @cached_property
     def boxes_within(self) -> Array:
@@ -114,10 +116,10 @@ class Target:
         (low, high), flat = corners(self.box), self.flat_axes(self.box)
         pad = np.where(flat, np.maximum(window.step - 1, 0) / 2, 0)
         inside = window.share_in(low - pad, high + pad)
-        spoken_of = window.share_in(*(np.where(flat, end, far) for end, far in (
+        covered = window.share_in(*(np.where(flat, end, far) for end, far in (
             (low - pad, -np.inf), (high + pad, np.inf)
         )))  # fmt: skip
-        return 2 * inside - spoken_of
+        return 2 * inside - covered
 
     def other_boxes(self, window: Grid) -> Array | float:
         marks: Array | float = 0.0

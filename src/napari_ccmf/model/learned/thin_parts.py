@@ -10,10 +10,10 @@ from ..sampling.seeded import FEWEST_BACKGROUND, SeededReader
 from .estimate import SURE, Estimate
 from .target import Target
 
-_LOGIT_PER_LEAN = 10.0
+_LOGIT_PER_SCORE = 10.0
 _SHARE = 0.4  # the geodesic prior's, in an object that the finder sees well
 _THIN, _THICK = 1.5, 3.0  # radii in the finder's cells: it has all the say, and only that share
-_AT_ODDS, _AGREED = 0.55, 0.8  # Dice of the two: it has flooded or collapsed, and it has not
+_DISAGREED, _AGREED = 0.55, 0.8  # Dice of the two: it has flooded or collapsed, and it has not
 _WELL_PAINTED = 0.4  # the strokes' length, over the object's
 _WELL_PAINTED_IN_COLOUR = 0.2  # which tells paths more than grey does
 
@@ -32,14 +32,16 @@ def has_paths(target: Target, found: Estimate) -> bool:
 def with_paths(
     target: Target, found: Estimate, threads: int, pause: Callable[[], None]
 ) -> Estimate:
-    """The finder's estimate mixed with the geodesic lean, on the latter's far finer grid."""
+    """The finder's estimate mixed with the geodesic prior's, on its far finer grid."""
     reader = SeededReader(target.scene, target.label, found.window.box, 1.0, threads, pause)
     window = reader.grid
-    logit = (GeodesicPrior(reader).lean * np.float32(-_LOGIT_PER_LEAN)).clip(-SURE, SURE)
+    logit = (GeodesicPrior(reader).background_score * np.float32(-_LOGIT_PER_SCORE)).clip(
+        -SURE, SURE
+    )
     del reader
     coarse, cell = found.on(window), found.window.spacing.max()
     radius = radius_of(logit > 0, window.spacing, target.scene.axes) / cell
     both, total = np.sum((logit > 0) & (coarse > 0)), np.sum(logit > 0) + np.sum(coarse > 0)
-    if_thick = np.interp(2 * both / max(total, 1), (_AT_ODDS, _AGREED), (0, _SHARE))
+    if_thick = np.interp(2 * both / max(total, 1), (_DISAGREED, _AGREED), (0, _SHARE))
     share = np.float32(np.interp(radius, (_THIN, _THICK), (1, if_thick)))
     return Estimate(window, share * logit + (1 - share) * coarse)

@@ -109,13 +109,16 @@ def examples(scene: Scene, box: Box) -> tuple[Array, Array]:
     points = centres.astype(np.int64) + corners(box)[0]
     values = scene.values(points)
     if scene.probability is not None:
-        lean = 0.5 - scene.probability[tuple(points.T)] / scene.certainty
+        background_score = 0.5 - scene.probability[tuple(points.T)] / scene.certainty
     else:
         assert scene.means is not None
-        lean = np.subtract(*(np.linalg.norm(values - mean, axis=1) for mean in scene.means))
+        background_score = np.subtract(
+            *(np.linalg.norm(values - mean, axis=1) for mean in scene.means)
+        )
     usable = np.flatnonzero(~np.isnan(values[:, 0]))
     if not len(usable):
         raise ValueError("mask leaves next to no finite voxel. Widen it, or crop the image to it.")
-    ranked, liked = usable[np.argsort(lean[usable], kind="stable")], (lean[usable] < 0).sum()
+    ranked = usable[np.argsort(background_score[usable], kind="stable")]
+    liked = np.count_nonzero(background_score[usable] < 0)
     own, rest = ranked[: max(liked, _FEWEST)], ranked[max(min(liked, len(ranked) - _FEWEST), 0) :]
     return points[np.sort(own)], points[np.sort(rest)]

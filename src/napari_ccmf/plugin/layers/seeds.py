@@ -49,20 +49,22 @@ def seeds_from(source: Labels, axes: tuple[int, ...], margin: int) -> Steps[tupl
     """The eroded inside and outside of a segmentation, and the label of that outside."""
     data, scale = full_resolution(source), np.abs(source.scale)
     names = names_in(source.features, source.metadata)
-    behind = [label for label, name in names.items() if Segment(name).is_background]
-    seeds, background = yield from aside(_eroded, data, source.name, behind, scale, axes, margin)
+    backgrounds = [label for label, name in names.items() if Segment(name).is_background]
+    seeds, background = yield from aside(
+        _eroded, data, source.name, backgrounds, scale, axes, margin
+    )
     colours = {k: rgba for k, rgba in own_colours(source).items() if k != background}
     style = style_like(source) | colour_style(colours)
     layer = Labels(seeds, name=f"{source.name} seeds", opacity=FAINT, **style)
-    layer.metadata[NAMES] = {k: n for k, n in names.items() if k not in (background, *behind)}
+    layer.metadata[NAMES] = {k: n for k, n in names.items() if k not in (background, *backgrounds)}
     return layer, background
 
 
 def _eroded(
-    data: Any, name: str, behind: list[int], scale: Array, axes: tuple[int, ...], margin: int
+    data: Any, name: str, backgrounds: list[int], scale: Array, axes: tuple[int, ...], margin: int
 ) -> tuple[Array, int]:
     labels = np.array(data)
-    for label in behind:
+    for label in backgrounds:
         labels[labels == label] = 0
     if not labels.any():
         raise ValueError(f"'{name}' is empty. Choose a layer with objects to refine.")

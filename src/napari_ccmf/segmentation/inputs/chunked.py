@@ -32,7 +32,7 @@ class ChunkedArray:
     """
 
     def __init__(self, name: str, array: Any, axes: list[int | None], limit: float) -> None:
-        """`axes` has the array's axis behind each inner one, or None for a new one of length 1."""
+        """`axes` has the array's axis for each inner one, or None for a new one of length 1."""
         self._array, self._axes, self.dtype = array, axes, np.dtype(array.dtype)
         self.shape, chunks = (
             tuple(1 if axis is None else int(lengths[axis]) for axis in axes)

@@ -32,7 +32,7 @@ def make_scene(
     limit, array = memory_limit(max_memory), _real("image", image)
     space, channel = _axes_of(array.shape, channel_axis)
     order = AxisOrder(tuple(array.shape[axis] for axis in space))
-    axes = [*order.axes_behind(space), channel]
+    axes = [*order.array_axes(space), channel]
     pixels, mask = _inward("image", array, axes, limit), on_grid("mask", mask, order, limit)
     if isinstance(image, np.ma.MaskedArray):
         shown = ~arranged(np.ma.getmaskarray(image), axes).any(axis=-1)
@@ -57,7 +57,7 @@ def on_grid(name: str, values: Any, order: AxisOrder, limit: float) -> Any:
             "last axis holds colours, pass channel_axis=-1."
         )
     check_shape(name, array.shape, "image", order.shape)
-    return _inward(name, array, order.axes_behind(range(len(array.shape))), limit)
+    return _inward(name, array, order.array_axes(range(len(array.shape))), limit)
 
 
 def _checked_means(means: ArrayLike, channels: int) -> Array:
@@ -122,7 +122,8 @@ def _unitless(spacing: tuple[float, ...], order: AxisOrder) -> tuple[float, ...]
     long = [axis for axis, length in enumerate(order.shape) if length > 1]
     unit = np.exp(np.log([spacing[axis] for axis in long]).mean()) if long else 1.0
     # Rounded, so that millimetres and metres give the same numbers to the last bit.
-    return tuple(float(np.float32(spacing[a] / unit)) if a in long else 1.0 for a in order.behind)
+    axes = order.user_axes
+    return tuple(float(np.float32(spacing[a] / unit)) if a in long else 1.0 for a in axes)
 
 
 def _may_have_holes(pixels: Any) -> bool:

@@ -91,7 +91,7 @@ def _axis(complete_slices: int, order: AxisOrder) -> int:
             f"complete_slices is {complete_slices!r}. Give the axis along which the painted slices "
             "follow each other: 0, 1 or 2."
         )
-    return order.behind.index(int(complete_slices) % 3)
+    return order.user_axes.index(int(complete_slices) % 3)
 
 
 def _completed(prompts: Prompts, strokes: Any, axis: int, scene: Scene) -> Prompts:
@@ -200,4 +200,4 @@ def _box(label: int, given: Any, order: AxisOrder) -> Box:
             f"{last.tolist()}; both corners count as inside."
         )
     sides = [slice(int(low), int(high) + 1) for low, high in corners.T]
-    return tuple((*sides, slice(0, 1))[axis] for axis in order.behind)
+    return tuple((*sides, slice(0, 1))[axis] for axis in order.user_axes)

@@ -87,11 +87,11 @@ class Band:
     def on_surface(self) -> Array:
         return _ends_of_cut_edges(self.problem.tail, self.problem.head, self.point.nu)
 
-    def pressed(self) -> Array:
+    def rim_contacts(self) -> Array:
         """The cells of the rim that the surface has come up against."""
         return self.cells[self.on_surface() & self.rim]
 
-    def leave(self) -> WarmStart:
+    def release(self) -> WarmStart:
         """Give up the graph, so that two are never held at once. Only `cells` and ν stay valid."""
         flow = self._lattice.flow_by_node(self.point.flow, np.zeros((3, len(self.cells)), "f4"))
         self.point = self.point._replace(flow=flow)

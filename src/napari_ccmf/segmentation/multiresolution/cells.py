@@ -21,7 +21,7 @@ def _is_seed(flags: int) -> bool:
 
 
 @kernel
-def take_sides(flags: Array, guess: Array) -> None:
+def init_sides(flags: Array, guess: Array) -> None:
     """Set INSIDE from a guess, except on seeds and unusable cells."""
     for i in range(len(flags)):
         inside = flags[i] & OWN != 0 if _is_seed(flags[i]) else guess[i]

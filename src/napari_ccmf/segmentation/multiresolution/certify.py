@@ -32,25 +32,25 @@ def certify(
     band: Band, earlier: Outcome, settings: Settings, budget: Budget, progress: Progress
 ) -> tuple[Band, Outcome]:
     resolution, tol, step = band.resolution, settings.tol, float(_FIRST_STEP)
-    newcomers, gap, status = resolution.disputed(), 1.0, Status.ITERATION_LIMIT
+    added, gap, status = resolution.disputed(), 1.0, Status.ITERATION_LIMIT
     for _ in range(_MOST_ROUNDS):
-        core = np.concatenate([band.cells[~band.rim], newcomers])
+        core = np.concatenate([band.cells[~band.rim], added])
         try:
-            band = Band(resolution, core, 0, band.leave(), budget)
+            band = Band(resolution, core, 0, band.release(), budget)
         except OverBudget:
             if budget.is_share:  # it gets another try with the whole budget
                 raise
             return band, Outcome(Status.MEMORY_LIMIT, gap).after(earlier)
         in_band = band.sweep_to(_BAND_SHARE * tol, _SWEEPS_PER_ROUND, lambda *_: progress.pause())
-        gap, overdrawn = _gap_in_box(band, progress)
+        gap, overloaded = _gap_in_box(band, progress)
         if gap > tol and gap - in_band.gap <= (1 - _BAND_SHARE) * tol:
             in_band = close_gap(band, _BAND_SHARE * tol, settings, budget, progress)
             earlier = in_band.after(earlier)
-            gap, overdrawn = _gap_in_box(band, progress)
-        if gap <= tol or not len(overdrawn):
+            gap, overloaded = _gap_in_box(band, progress)
+        if gap <= tol or not len(overloaded):
             status = Status.OPTIMAL if gap <= tol else in_band.status
             break
-        newcomers = cells.around(resolution.flags, overdrawn, int(step) - 1)[0]
+        added = cells.around(resolution.flags, overloaded, int(step) - 1)[0]
         step *= _STEP_GROWTH
     return band, Outcome(status, gap).after(earlier)
 

@@ -10,12 +10,12 @@ from ..progress import Progress
 from ..results.outcome import Outcome
 from ..settings import Settings
 from .band import Band
-from .pyramid import SMALL, chase
+from .pyramid import SMALL, follow_surface
 from .resolution import Resolution
 
 _WIDTH = 1  # free voxels on each side of those where ν changes
 _MOST_WIDENINGS = 8
-_PRESSING = 0.1  # × tol: the share of the surface that may touch the rim
+_CONTACT_SHARE = 0.1  # × tol: the share of the surface that may touch the rim
 _WARMING_GAP, _WARMING_SWEEPS = 0.015, 160  # where Newton takes over
 
 
@@ -28,22 +28,22 @@ def solve_finest(
 
     surface = resolution.surface()
     band = Band(resolution, np.concatenate([surface, resolution.undecided()]), _WIDTH, None, budget)
-    most_pressed, outcome = _PRESSING * settings.tol * len(surface), None
+    most_contacts, outcome = _CONTACT_SHARE * settings.tol * len(surface), None
     for widenings in range(_MOST_WIDENINGS, -1, -1):
         if outcome is None:  # no Newton step is spent on a band that the surface is leaving
             band.sweep_to(_WARMING_GAP, _WARMING_SWEEPS, progress.bounds)
-            if len(band.pressed()) <= most_pressed or not widenings:
+            if len(band.rim_contacts()) <= most_contacts or not widenings:
                 outcome = _from_warm(band, settings.tol, settings, budget, progress)
         else:  # away from the change the point is still optimal, and a few sweeps usually do
             widened = band.sweep_to(settings.tol, _WARMING_SWEEPS, progress.bounds)
             if widened.status is not Status.OPTIMAL:
                 widened = close_gap(band, settings.tol, settings, budget, progress)
             outcome = widened.after(outcome)
-        if len(pressed := band.pressed()) <= most_pressed or not widenings:
+        if len(contacts := band.rim_contacts()) <= most_contacts or not widenings:
             break
-        chase(resolution, pressed, progress)
-        core = np.concatenate([resolution.surface(), band.undecided(), pressed])
-        band = Band(resolution, core, _WIDTH, band.leave(), budget)
+        follow_surface(resolution, contacts, progress)
+        core = np.concatenate([resolution.surface(), band.undecided(), contacts])
+        band = Band(resolution, core, _WIDTH, band.release(), budget)
     assert outcome is not None
     if outcome.status is Status.OPTIMAL:
         outcome = outcome._replace(status=Status.OPTIMAL_IN_BAND)

@@ -18,9 +18,9 @@ _COARSEST_CELLS = 30_000
 _LARGEST_REFINEMENT = 3.0  # along one axis, from a resolution to the next
 _COARSEST_GAP, _COARSEST_SWEEPS = 0.03, 1000
 _SEARCH_SWEEPS = 40
-_SEARCH_WIDTH, _CHASE_WIDTH = 2, 4
+_SEARCH_WIDTH, _FOLLOW_WIDTH = 2, 4
 _NODES_PER_CORE_CELL = 5
-_MOST_CHASES = 100
+_MOST_ROUNDS = 100
 
 
 def grids(box: Box, voxel: tuple[float, ...], ndim: int) -> list[Grid]:
@@ -41,22 +41,22 @@ def sweep_everywhere(resolution: Resolution, progress: Progress) -> None:
 def sweep_near_surface(resolution: Resolution, progress: Progress) -> None:
     # Coarse grids lose thin structures, so the band also takes in what the evidence disputes.
     core = np.concatenate([resolution.surface(), resolution.disputed()])
-    chase(resolution, _search(resolution, core, _SEARCH_WIDTH, progress), progress)
+    follow_surface(resolution, _search(resolution, core, _SEARCH_WIDTH, progress), progress)
 
 
-def chase(resolution: Resolution, pressed: Array, progress: Progress) -> None:
+def follow_surface(resolution: Resolution, contacts: Array, progress: Progress) -> None:
     """Follow the surface into cells that no band has freed yet, in small bands of their own."""
-    for _ in range(_MOST_CHASES):
-        pressed = pressed[resolution.flags.ravel()[pressed] & cells.VISITED == 0]
-        if not len(pressed):
+    for _ in range(_MOST_ROUNDS):
+        contacts = contacts[resolution.flags.ravel()[contacts] & cells.VISITED == 0]
+        if not len(contacts):
             return
-        pressed = _search(resolution, pressed, _CHASE_WIDTH, progress)
+        contacts = _search(resolution, contacts, _FOLLOW_WIDTH, progress)
 
 
 def _search(resolution: Resolution, core: Array, width: int, progress: Progress) -> Array:
-    """Sweep round the core, in pieces that fit the processor's cache. Returns the pressed cells."""
+    """Sweep round the core, in pieces that fit the processor's cache. Returns the rim contacts."""
     core.sort()
-    pressed = []
+    contacts = []
     for piece in np.array_split(core, 1 + _NODES_PER_CORE_CELL * len(core) // SEARCH_NODES):
         band = Band(resolution, piece, width)
         sweeps = Sweeps(band.problem, band.point)
@@ -64,5 +64,5 @@ def _search(resolution: Resolution, core: Array, width: int, progress: Progress)
             sweeps.advance()
             progress.pause()
         band.accept(sweeps.point)
-        pressed.append(band.pressed())
-    return np.concatenate(pressed)
+        contacts.append(band.rim_contacts())
+    return np.concatenate(contacts)

@@ -37,7 +37,7 @@ class Resolution:
             if terms.usable is not None:
                 flags[~terms.usable] |= cells.UNUSABLE
             inside = terms.unary < 0 if nu is None else interpolate(nu, grid.shape, rows) > 0.5
-            cells.take_sides(flags.ravel(), inside.ravel())
+            cells.init_sides(flags.ravel(), inside.ravel())
 
         energy.reader.for_slabs(grid, start)
 
@@ -70,15 +70,15 @@ class Resolution:
 
     def keep_seeded_parts(self, where: Array, nu: Array) -> Array:
         """Drop what is not connected to the seeds. Returns the ν of some cells, without those parts
-        and without their skirts, which would show in the matte."""
+        and without their soft edges, which would show in the matte."""
         cells.drop_unseeded_parts(self.flags)
         dropped = (nu > 0.5) & ~self.sides(where)
         if not dropped.any():
             return nu
-        skirted = self.flags.copy()
-        skirted.ravel()[where[(nu > _UNDECIDED) & ~dropped]] |= cells.INSIDE
-        cells.drop_unseeded_parts(skirted)
-        return nu * ((skirted.ravel()[where] & cells.INSIDE != 0) | (nu <= _UNDECIDED))
+        with_edges = self.flags.copy()
+        with_edges.ravel()[where[(nu > _UNDECIDED) & ~dropped]] |= cells.INSIDE
+        cells.drop_unseeded_parts(with_edges)
+        return nu * ((with_edges.ravel()[where] & cells.INSIDE != 0) | (nu <= _UNDECIDED))
 
     def sides(self, where: Array) -> Array:
         return self.flags.ravel()[where] & cells.INSIDE != 0

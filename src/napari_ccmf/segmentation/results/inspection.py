@@ -94,5 +94,5 @@ def interior(band: Band) -> Interior:
     energy, grid = band.resolution.energy, band.resolution.grid
     capacity = energy.reader.for_slabs(grid, lambda rows: energy.terms(grid, rows).capacity)
     voxels = np.array(np.unravel_index(band.cells, grid.shape)).T + corners(grid.box)[0]
-    point = band.leave()
+    point = band.release()
     return Interior(grid.box, np.concatenate(capacity), voxels, point.lam, point.flow.T)

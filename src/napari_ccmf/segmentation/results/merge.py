@@ -61,13 +61,14 @@ def _settle_disputes(scene: Scene, parts: Parts, box: Box, threshold: int, label
     best, winner = np.full(shape, -np.inf, np.float32), np.zeros(shape, labels.dtype)
     claims = np.zeros(shape, np.uint8)
     for potential, part in parts:
-        if potential.lean is None or potential.claim is None:
+        if potential.background_score is None or potential.claim is None:
             continue
         own, here = relative(part, potential.box), relative(part, box)
         inside = potential.nu[own] > threshold
         claimed = potential.claim[own] & _near(potential, own, threshold) if background else True
         wanted = inside | claimed
-        score = inside + potential.nu[own] / np.float32(NU_SCALE) - _TIE_BREAK * potential.lean[own]
+        score = inside + potential.nu[own] / np.float32(NU_SCALE)
+        score -= _TIE_BREAK * potential.background_score[own]
         better = wanted & (score > best[here])
         best[here][better], winner[here][better] = score[better], potential.label
         claims[here] += wanted & (claims[here] < 2)

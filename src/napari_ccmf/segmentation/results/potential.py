@@ -14,7 +14,7 @@ from ..multiresolution.resolution import Resolution, is_undecided
 from .inspection import Interior
 
 NU_SCALE = 65535  # odd, so that no stored ν is exactly ½
-_HALO = 3  # voxels kept round the object, for the skirt of its ν
+_HALO = 3  # voxels kept round the object, where its ν fades out
 _ONE_VOXEL = (slice(0, 1),) * 3  # the box of an object that is nowhere
 
 
@@ -23,14 +23,16 @@ class Potential:
     label: int
     box: Box
     nu: Array  # uint16, in units of 1 / NU_SCALE
-    lean: Array | None = None  # the prior's, where several objects may want one voxel
+    background_score: Array | None = None  # the prior's, where several objects may want one voxel
     claim: Array | None = None
     doubts: tuple[Array, Array] | None = None
     interior: Interior | None = None
 
     @property
     def nbytes(self) -> int:
-        return sum(part.nbytes for part in (self.nu, self.lean, self.claim) if part is not None)
+        return sum(
+            part.nbytes for part in (self.nu, self.background_score, self.claim) if part is not None
+        )
 
     @classmethod
     def of_strokes(cls, scene: Scene, label: int) -> "Potential":
@@ -52,7 +54,7 @@ class Potential:
 
         nu, plane = np.empty(shape, np.uint16), resolution.flags[0].size
         alone = len(scene.prompts.objects) == 1
-        lean, claim = (None, None) if alone else (np.empty(shape, "f2"), np.empty(shape, bool))
+        score, claim = (None, None) if alone else (np.empty(shape, "f2"), np.empty(shape, bool))
         for rows in slabs((shape[0], plane)):
             source = slice(rows.start + crop[0].start, rows.stop + crop[0].start)
             across = (slice(None), *crop[1:])
@@ -60,6 +62,6 @@ class Potential:
             part = slice(*np.searchsorted(where, [source.start * plane, source.stop * plane]))
             slab.ravel()[where[part] - source.start * plane] = band_nu[part]
             nu[rows] = slab[across]
-            if lean is not None and claim is not None:
-                lean[rows], claim[rows] = (a[across] for a in energy.standing(grid, source))
-        return cls(energy.reader.label, box, nu, lean, claim)
+            if score is not None and claim is not None:
+                score[rows], claim[rows] = (a[across] for a in energy.overlap_scores(grid, source))
+        return cls(energy.reader.label, box, nu, score, claim)

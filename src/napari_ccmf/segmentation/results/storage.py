@@ -23,7 +23,7 @@ class InArray:
         self._order, self._array, self.is_blank = order, array, is_blank
         self._leading = (0,) * (len(array.shape) - len(order.shape))
         chunks = getattr(array, "shards", None) or chunks_of(array) or (1,) * len(array.shape)
-        inner = tuple((*chunks[len(self._leading) :], 1)[axis] for axis in order.behind)
+        inner = tuple((*chunks[len(self._leading) :], 1)[axis] for axis in order.user_axes)
         self.tile = tile_shape(order.inner_shape, inner)
 
     def write(self, box: Box, values: Array) -> None:
