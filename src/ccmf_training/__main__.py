@@ -12,9 +12,10 @@ from napari_ccmf.model.learned.networks import WEIGHTS, file_name
 
 from .export import export, load_exported
 from .scenes.real import Library
-from .train import ROUND, Training
+from .train import ROUND, EditorTraining, Training
 
 STEPS = {2: 10_000, 3: 11_500}
+EDITOR_STEPS = {2: 6000, 3: 10_000}
 
 
 def main(arguments: list[str] | None = None) -> None:
@@ -27,18 +28,24 @@ def main(arguments: list[str] | None = None) -> None:
     parser.add_argument("--checkpoints", type=Path, default=Path("build/checkpoints"))
     parser.add_argument("--out", type=Path, default=WEIGHTS, help="the folder for the weights")
     parser.add_argument("--start", type=Path, help="a folder of weights to go on from")
+    parser.add_argument("--editor", action="store_true", help="train the editor, from the finder")
     options = parser.parse_args(arguments)
     torch.set_flush_denormal(True)
-    for folder in (options.checkpoints, options.out):
-        folder.mkdir(parents=True, exist_ok=True)
+    (folder := options.checkpoints).mkdir(parents=True, exist_ok=True)
+    options.out.mkdir(parents=True, exist_ok=True)
     for ndim in options.dimensions:
         library = Library(options.data, ndim) if options.data else None
-        training = Training(ndim, options.seed, options.checkpoints / f"{ndim}d.pt")
-        if options.start and not training.step:
-            for role, learner in training.learners.items():
-                for network in (learner.network, learner.mean):
-                    load_exported(network, options.start / file_name(role, ndim))
-        while training.step < (steps := options.steps or STEPS[ndim]):
+        if options.editor:
+            training: Training = EditorTraining(ndim, options.seed, folder / f"editor-{ndim}d.pt")
+        else:
+            training = Training(ndim, options.seed, folder / f"{ndim}d.pt")
+        for role, learner in training.learners.items():
+            start = options.start and options.start / file_name(role, ndim)
+            start = start or (options.editor and WEIGHTS / file_name("finder", ndim))
+            for network in (learner.network, learner.mean) if start and not training.step else ():
+                load_exported(network, start)
+        steps = options.steps or (EDITOR_STEPS if options.editor else STEPS)[ndim]
+        while training.step < steps:
             print(training.run_round(library, steps, options.round), flush=True)
         for role, learner in training.learners.items():
             export(learner.mean, options.out / file_name(role, ndim))

@@ -5,7 +5,6 @@ the last one goes to the refiner. Then the user may correct it, and the looks be
 """
 
 from collections import deque
-from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -18,7 +17,6 @@ from napari_ccmf.core.arrays import Array
 from napari_ccmf.core.boxes import Box, clipped_box, corners, whole
 from napari_ccmf.model.axis_order import AxisOrder
 from napari_ccmf.model.grid import Grid
-from napari_ccmf.model.learned.channels import NetworkInput, as_tensor, from_tensor
 from napari_ccmf.model.learned.estimate import (
     Estimate,
     finder_window,
@@ -26,22 +24,23 @@ from napari_ccmf.model.learned.estimate import (
     first_window,
     next_window,
 )
+from napari_ccmf.model.learned.inputs.channels import NetworkInput, as_tensor, from_tensor
 from napari_ccmf.model.learned.refinement import Network, refine
 from napari_ccmf.model.learned.target import Target
 from napari_ccmf.model.prompts import Prompts
 from napari_ccmf.model.sampling.resample import resampled
 from napari_ccmf.model.scene import Scene
 
-from .prompts import BACKGROUND, User
-from .scenes import generated
+from .prompts import BACKGROUND, SimulatedPrompts, User
 from .scenes.canvas import Example, log_uniform
 from .scenes.real import Library
+from .scenes.supply import Scenes
 
 _CROP = {2: (64, 1, 64), 3: (24, 32, 32)}  # of a refiner's sample, in the networks' axes
 _EPISODES_PER_SCENE = {2: 3, 3: 4}
 _WORTH_REFINING = 0.55  # Dice; a refiner that must mend worse learns to distrust the finder
 _CROPPED = 0.05  # the share of images that are cut down to the object, as pictures of one cell are
-_SCENES, _EPISODES = 24, 64  # at hand, so that a batch mixes them
+_EPISODES = 64  # at hand, so that a batch mixes them
 
 
 class TrainingSample(NamedTuple):
@@ -58,15 +57,11 @@ class Episode:
 
     def __init__(self, rng: Generator, example: Example) -> None:
         self._rng, self.kind = rng, example.kind
-        # People ask for whole organs more often than for slivers.
-        odds = np.bincount(example.labels.ravel())[example.targets] ** (
-            0.4 * (self.kind != "parts")
-        )
-        self._label = int(rng.choice(example.targets, p=odds / odds.sum()))
+        self._label = choose_target(rng, example)
         if rng.random() < _CROPPED:
             example = _cropped(rng, example, self._label)
         self._example, self.user = example, User(rng, example, self._label)
-        self.truth = self._inward(self.user.truth == self._label)
+        self.truth = inward(example, self.user.truth == self._label)
         self._volume = np.count_nonzero(self.truth)
         self._begin()
 
@@ -94,7 +89,8 @@ class Episode:
         self._begin()
 
     def _begin(self) -> None:
-        rng, self.target = self._rng, Target(self._scene(), self._label + 1)
+        scene = scene_of(self._example, self.user.prompts)
+        rng, self.target = self._rng, Target(scene, self._label + 1)
         target, self._previous = self.target, None
         self._looks = int(rng.choice([1, 2, 3], p=[0.3, 0.55, 0.15]))
         filled = [np.flatnonzero(self.truth.any(axis=a)) for a in ((1, 2), (0, 2), (0, 1))]
@@ -118,24 +114,30 @@ class Episode:
                 side *= log_uniform(rng, 0.5, 1.6)
             self.window = first_window(target, side)
 
-    def _scene(self) -> Scene:
-        example, prompts = self._example, self.user.prompts
-        is_flat = example.labels.ndim == 2
-        voxel = np.insert(example.spacing, 1, 1) if is_flat else example.spacing
-        checked = Prompts(
-            Prompts.runs_of(self._inward(prompts.seeds), np.zeros(3, int)),
-            0 if example.kind == "tiling" else BACKGROUND,
-            boxes={
-                k: (b[0], slice(0, 1), b[1]) if is_flat else b for k, b in prompts.boxes.items()
-            },
-            complete_axis=prompts.complete_axis,
-        )
-        voxel = voxel / voxel.prod() ** (1 / example.labels.ndim)
-        image, order = self._inward(example.image), AxisOrder(example.labels.shape)
-        return Scene(image, order, checked, None, tuple(voxel), has_holes=False)
 
-    def _inward(self, array: Array) -> Array:
-        return array[:, None] if self._example.labels.ndim == 2 else array
+def choose_target(rng: Generator, example: Example) -> int:
+    """People ask for whole organs more often than for slivers."""
+    sizes = np.bincount(example.labels.ravel())[example.targets]
+    odds = sizes ** (0.4 * (example.kind != "parts"))
+    return int(rng.choice(example.targets, p=odds / odds.sum()))
+
+
+def scene_of(example: Example, prompts: SimulatedPrompts) -> Scene:
+    is_flat = example.labels.ndim == 2
+    voxel = np.insert(example.spacing, 1, 1) if is_flat else example.spacing
+    checked = Prompts(
+        Prompts.runs_of(inward(example, prompts.seeds), np.zeros(3, int)),
+        0 if example.kind == "tiling" else BACKGROUND,
+        boxes={k: (b[0], slice(0, 1), b[1]) if is_flat else b for k, b in prompts.boxes.items()},
+        complete_axis=prompts.complete_axis,
+    )
+    voxel = voxel / voxel.prod() ** (1 / example.labels.ndim)
+    image, order = inward(example, example.image), AxisOrder(example.labels.shape)
+    return Scene(image, order, checked, None, tuple(voxel), has_holes=False)
+
+
+def inward(example: Example, array: Array) -> Array:
+    return array[:, None] if example.labels.ndim == 2 else array
 
 
 def _cropped(rng: Generator, example: Example, label: int) -> Example:
@@ -154,22 +156,14 @@ class Episodes:
 
     def __init__(self, rng: Generator, ndim: int, library: Library | None, size: int = _EPISODES):
         self._rng, self._ndim, self._size = rng, ndim, size
-        self._makers: dict[Callable[[Generator, int], Example], float] = {
-            generated.organs: 2.8,
-            generated.parts: 1.5,
-            generated.nuclei: 1.2,
-            generated.walled_cells: 0.35,
-            generated.vessels: 0.6,
-        }
-        if library is not None:
-            self._makers[library.scene] = 4.5 if ndim == 3 else 6.5
-        self._tickets: list[Example] = []
+        real_share = 0.41 if ndim == 3 else 0.5
+        self._scenes = Scenes(rng, ndim, library, size, _EPISODES_PER_SCENE[ndim], real_share)
         self._waiting: list[Episode] = []
         self._finished: deque[tuple[Target, Array, Estimate, bool]] = deque(maxlen=32)
 
     def take(self, count: int) -> list[Episode]:
         while len(self._waiting) < max(self._size, count):
-            self._waiting.append(Episode(self._rng, self._next_scene()))
+            self._waiting.append(Episode(self._rng, self._scenes.draw()))
         return [self._waiting.pop(self._rng.integers(len(self._waiting))) for _ in range(count)]
 
     def give_back(self, episode: Episode, logit: Array, dice: float) -> None:
@@ -216,17 +210,3 @@ class Episodes:
         arrays = look.for_refiner(cells), truth, np.ones_like(truth)
         channels, truth, counted = (as_tensor(target, np.pad(a, padding)) for a in arrays)
         return TrainingSample(channels, truth[0], counted[0])
-
-    def _next_scene(self) -> Example:
-        uses, odds = _EPISODES_PER_SCENE[self._ndim], np.array([*self._makers.values()])
-        while len(self._tickets) < min(_SCENES * uses / 2, self._size):
-            maker = list(self._makers)[self._rng.choice(len(odds), p=odds / odds.sum())]
-            if (example := maker(self._rng, self._ndim)).targets:
-                self._tickets += [example] * uses
-        example = self._tickets.pop(self._rng.integers(len(self._tickets)))
-        flips = tuple(np.flatnonzero(self._rng.random(self._ndim) < 0.5).tolist())
-        return replace(
-            example,
-            image=np.flip(example.image, flips),
-            labels=np.flip(example.labels, flips).copy(),
-        )

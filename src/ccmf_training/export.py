@@ -35,8 +35,11 @@ def export(network: UNet, path: Path) -> None:
 def load_exported(network: UNet, path: Path) -> None:
     """The way back, so that training can go on from shipped weights."""
     stored = {w.name: numpy_helper.to_array(w) for w in onnx.load(path).graph.initializer}
-    names = network.state_dict()
-    network.load_state_dict({name: torch.tensor(stored[f"{name}.half"]) for name in names})
+    weights = {name: torch.tensor(stored[f"{name}.half"]) for name in network.state_dict()}
+    # An editor may start from a finder, which has fewer channels.
+    stem = torch.zeros_like(network.state_dict()["stem.weight"])
+    stem[:, : weights["stem.weight"].shape[1]] = weights["stem.weight"]
+    network.load_state_dict(weights | {"stem.weight": stem})
 
 
 def _store_as_half(graph: onnx.GraphProto) -> None:

@@ -8,14 +8,18 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
-from napari_ccmf.model.learned.channels import FINDER_CHANNELS, GATED, REFINER_CHANNELS
+from napari_ccmf.model.learned.inputs.channels import FINDER_CHANNELS, GATED, REFINER_CHANNELS
+from napari_ccmf.model.learned.inputs.edit_channels import DIRECTION, EDITOR_CHANNELS
 
 _WIDTHS = {
     ("finder", 2): (32, 64, 96, 128),
     ("finder", 3): (24, 48, 96),
+    ("editor", 2): (32, 64, 96, 128),
+    ("editor", 3): (24, 48, 96),
     ("refiner", 2): (24, 32, 48),
     ("refiner", 3): (16, 32),
 }
+_CHANNELS = {"finder": FINDER_CHANNELS, "editor": EDITOR_CHANNELS, "refiner": REFINER_CHANNELS}
 _LOGIT_SCALE = 4.0  # so that the head's weights can stay as small as the others
 
 Kernel = tuple[int, ...]
@@ -52,8 +56,8 @@ class UNet(nn.Module):
 
     def __init__(self, role: str, ndim: int) -> None:
         super().__init__()
-        widths, self.ndim, self.sees_all = _WIDTHS[role, ndim], ndim, role == "finder"
-        self.channels = FINDER_CHANNELS if self.sees_all else REFINER_CHANNELS
+        widths, self.ndim, self.sees_all = _WIDTHS[role, ndim], ndim, role != "refiner"
+        self.channels = _CHANNELS[role]
         point, block, cube = ((n,) * ndim for n in (1, 2, 3))
         if ndim == 2:
             first = last = middle = bottom = [cube, cube]
@@ -90,7 +94,10 @@ class UNet(nn.Module):
             judged = [self.judge(functional.relu(x).mean(space))[:, 0]]
         for decoder, up in zip(list(self.decoders)[::-1], list(self.ups)[::-1], strict=True):
             x = decoder(skips.pop() + functional.interpolate(up(x), scale_factor=2.0))
-        return self._logit(self.head(x), look), *judged
+        logit = self._logit(self.head(x), look)
+        if self.channels == EDITOR_CHANNELS:  # from "is in the object" to "turns with the mark"
+            logit = logit * look[:, DIRECTION]
+        return logit, *judged
 
     def _logit(self, head: Tensor, look: Tensor) -> Tensor:
         # With the channels last throughout, or the gradient would come back in a slower layout.

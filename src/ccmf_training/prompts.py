@@ -39,7 +39,9 @@ class SimulatedPrompts:
 class User:
     """Prompts for one object of a scene, and for some of those round it."""
 
-    def __init__(self, rng: Generator, example: Example, target: int) -> None:
+    def __init__(
+        self, rng: Generator, example: Example, target: int, habit: str | None = None
+    ) -> None:
         self._rng, self._example, self._target = rng, example, target
         self._ndim, self._spacing = example.labels.ndim, example.spacing
         self._boxes = ndimage.find_objects(example.labels)
@@ -51,7 +53,7 @@ class User:
         self._axis = 0 if self._chance(0.93) else int(rng.integers(self._ndim))
         self._brush = int(rng.choice([0, 1, 2], p=[0.2, 0.65, 0.15]))
         odds = np.array(_ODDS[example.kind][self._ndim - 2])
-        self.habit = str(rng.choice(_HABITS, p=odds / odds.sum()))
+        self.habit = habit or str(rng.choice(_HABITS, p=odds / odds.sum()))
         getattr(self, "_" + self.habit.replace(" ", "_"))()
         if target + 1 not in self.prompts.boxes and not (self.prompts.seeds == target + 1).any():
             self._mark(target, self._plane(target), "line")
@@ -69,14 +71,14 @@ class User:
             )
         if not wrong[plane].any():
             return
-        depth = _depth(wrong[plane], self._steps(plane))
+        depth = depth_in(wrong[plane], self.steps(plane))
         worst = np.unravel_index(depth.argmax(), depth.shape)
         label = self.truth[plane][worst]
         patches = ndimage.label(wrong[plane] & (self.truth[plane] == label))[0]
         patch = patches == patches[worst]
         style = "line" if self._chance(0.7) else "dab"
         if label or self._example.kind != "tiling":
-            self.prompts.seeds[plane][self._stroke(patch, self._steps(plane), style)] = label + 1
+            self.prompts.seeds[plane][self.stroke(patch, self.steps(plane), style)] = label + 1
         found[plane][patch] = wanted[plane][patch]
 
     def _click(self) -> None:
@@ -154,14 +156,14 @@ class User:
     def _mark(self, label: int, plane: Plane, style: str) -> None:
         region = self.truth[plane] == label
         if region.any():
-            stroke = self._stroke(region, self._steps(plane), style)
+            stroke = self.stroke(region, self.steps(plane), style)
             if self._chance(0.04):  # a slip of the hand
                 stroke |= np.roll(stroke, self._rng.integers(-2, 3, 2), (0, 1))
             self.prompts.seeds[plane][stroke] = label + 1
 
-    def _stroke(self, region: Array, steps: Array, style: str) -> Array:
+    def stroke(self, region: Array, steps: Array, style: str) -> Array:
         rng, (box,) = self._rng, ndimage.find_objects(region.view(np.uint8))
-        depth = _depth(region[box], steps)
+        depth = depth_in(region[box], steps)
         least = rng.uniform(0.2, 0.5) if style != "dab" else self._pick_number(0.8, 0.8, 0.6, 0.25)
         core, brush = depth >= least * depth.max(), self._brush
         marked, spots = np.zeros(core.shape, bool), np.argwhere(core)
@@ -189,7 +191,7 @@ class User:
 
     def _surround(self, plane: Plane, style: str) -> None:
         """Background: a loose ring, a part of one, or dabs near or far."""
-        rng, region, steps = self._rng, self.truth[plane] > 0, self._steps(plane)
+        rng, region, steps = self._rng, self.truth[plane] > 0, self.steps(plane)
         if style == "none" or self._example.kind == "tiling" or not region.any():
             return
         radius = np.sqrt(region.sum() * steps.prod() / np.pi)
@@ -266,7 +268,7 @@ class User:
         slack = np.rint((high - low) * self._rng.uniform(least, most, (2, self._ndim)))
         return clipped_box(low - slack[0], high + slack[1], whole(self.truth.shape))
 
-    def _steps(self, plane: Plane) -> Array:
+    def steps(self, plane: Plane) -> Array:
         return np.delete(self._spacing, len(plane) - 1) if plane else self._spacing
 
     def _chance(self, probability: float) -> bool:
@@ -279,5 +281,5 @@ class User:
         return numbers[self._rng.integers(len(numbers))]
 
 
-def _depth(region: Array, steps: Array) -> Array:
+def depth_in(region: Array, steps: Array) -> Array:
     return ndimage.distance_transform_edt(np.pad(region, 1), steps)[1:-1, 1:-1]

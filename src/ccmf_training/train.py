@@ -1,8 +1,9 @@
-"""Train the finder and the refiner of one dimension together."""
+"""Train the networks of one dimension: the finder and the refiner together, or the editor."""
 
 import os
 import time
 from collections import defaultdict
+from collections.abc import Iterator
 from copy import deepcopy
 from pathlib import Path
 
@@ -13,6 +14,7 @@ from torch.nn import functional
 
 from napari_ccmf.core.arrays import Array
 
+from .edits import EditEpisodes
 from .episodes import Episodes, TrainingSample
 from .network import UNet, channels_last
 from .optimiser import Muon
@@ -21,6 +23,7 @@ from .scenes.real import Library
 ROUND = 500  # steps between checkpoints
 
 _NEW_SAMPLES = {2: (8, 4), 3: (4, 2)}  # in a step, for the finder and the refiner
+_NEW_EDITS = {2: 8, 3: 5}
 _ECHO_DELAY = 60  # steps
 _MUON_RATE, _ADAM_RATE = 0.005, 0.0007
 _WARM_UP = 60  # steps
@@ -57,10 +60,10 @@ class Learner:
             flat, truth, counted, reduction="none"
         )
         # Over the object's size and not the window's, or small objects would count for nothing.
-        size = truth.sum(1) + 0.05 * counted.sum(1)
-        loss = 0.4 * entropy.sum(1) / size + 1 - _dice(flat.sigmoid() * counted, truth)
+        size = (truth * counted).sum(1) + 0.05 * counted.sum(1)
+        loss = 0.4 * entropy.sum(1) / size + 1 - _dice(flat.sigmoid(), truth, counted)
         missed = torch.tensor([s.missed for s in samples], dtype=torch.float32)
-        dice = _dice((flat > 0) * counted, (truth > 0.5).float(), missed)
+        dice = _dice((flat > 0).float(), (truth > 0.5).float(), counted, missed)
         for guess in judged:
             loss = loss + 0.3 * functional.binary_cross_entropy_with_logits(guess, dice)
         self.network.zero_grad()
@@ -81,8 +84,9 @@ class Learner:
         return batch
 
 
-def _dice(found: Tensor, truth: Tensor, missed: Tensor | float = 0.0) -> Tensor:
-    return (2 * (found * truth).sum(1) + 1) / (found.sum(1) + truth.sum(1) + missed + 1)
+def _dice(found: Tensor, truth: Tensor, counted: Tensor, missed: Tensor | float = 0.0) -> Tensor:
+    both, total = ((values * counted).sum(1) for values in (found * truth, found + truth))
+    return (2 * both + 1) / (total + missed + 1)
 
 
 class Echo:
@@ -107,10 +111,12 @@ class Echo:
 class Training:
     """Each round has a random seed of its own, so a resumed run equals an unbroken one."""
 
+    roles: tuple[str, ...] = "finder", "refiner"
+
     def __init__(self, ndim: int, seed: int, checkpoint: Path) -> None:
         torch.manual_seed(seed)
         self.ndim, self._seed, self._checkpoint, self.step = ndim, seed, checkpoint, 0
-        self.learners = {role: Learner(role, ndim) for role in ("finder", "refiner")}
+        self.learners = {role: Learner(role, ndim) for role in self.roles}
         self._parts = [part for learner in self.learners.values() for part in learner.parts]
         if checkpoint.exists():
             self.step, states = torch.load(checkpoint)
@@ -120,31 +126,58 @@ class Training:
     def run_round(self, library: Library | None, steps: int, length: int = ROUND) -> str:
         """Take up to `length` of the run's `steps`, save, and say how it went."""
         start, last = time.perf_counter(), min(self.step + length, steps)
-        finds, refinements = _NEW_SAMPLES[self.ndim]
         rng = np.random.default_rng([self._seed, self.ndim, self.step])
-        episodes = Episodes(rng, self.ndim, library, min(40, finds * (last - self.step) // 2))
-        finder, refiner = self.learners.values()
-        scores, looks, pieces = defaultdict(list), Echo(rng), Echo(rng)
-        crops: list[TrainingSample] = []
-        for step in range(self.step, last):
-            pace = min((step + 1) / _WARM_UP, 1, (steps - step) / (_COOLING * steps))
-            batch = episodes.take(finds)
-            logits, dices = finder.learn(looks.doubled([each.sample() for each in batch]), pace)
-            for episode, logit, dice in zip(batch, logits, dices, strict=False):
-                scores[episode.user.habit].append(dice)
-                episodes.give_back(episode, logit, dice)
-            crops += episodes.crops(refinements - len(crops), refiner.answer)
-            if len(crops) >= refinements:
-                scores["refiner"].extend(
-                    refiner.learn(pieces.doubled(crops[:refinements]), pace)[1]
-                )
-                del crops[:refinements]
+        paces = [
+            min((step + 1) / _WARM_UP, 1, (steps - step) / (_COOLING * steps))
+            for step in range(self.step, last)
+        ]
+        scores = defaultdict(list)
+        for name, dice in self._learn(rng, library, paces):
+            scores[name].append(dice)
         self.step = last
         self._save()
         means = ", ".join(f"{name} {np.mean(scores[name]):.3f}" for name in sorted(scores))
         return f"{self.ndim}D step {last} of {steps}, {time.perf_counter() - start:.0f} s: {means}"
 
+    def _learn(
+        self, rng: np.random.Generator, library: Library | None, paces: list[float]
+    ) -> Iterator[tuple[str, float]]:
+        """A step at each pace. Yields each new sample's kind and Dice."""
+        finds, refinements = _NEW_SAMPLES[self.ndim]
+        episodes = Episodes(rng, self.ndim, library, min(40, finds * len(paces) // 2))
+        finder, refiner = self.learners.values()
+        looks, pieces, crops = Echo(rng), Echo(rng), list[TrainingSample]()
+        for pace in paces:
+            batch = episodes.take(finds)
+            logits, dices = finder.learn(looks.doubled([each.sample() for each in batch]), pace)
+            for episode, logit, dice in zip(batch, logits, dices, strict=False):
+                yield episode.user.habit, dice
+                episodes.give_back(episode, logit, dice)
+            crops += episodes.crops(refinements - len(crops), refiner.answer)
+            if len(crops) >= refinements:
+                dices = refiner.learn(pieces.doubled(crops[:refinements]), pace)[1]
+                yield from (("refiner", dice) for dice in dices)
+                del crops[:refinements]
+
     def _save(self) -> None:
         draft = self._checkpoint.with_suffix(".part")
         torch.save((self.step, [part.state_dict() for part in self._parts]), draft)
         os.replace(draft, self._checkpoint)
+
+
+class EditorTraining(Training):
+    """The wrong labels that it learns to mend come partly from the installed finder."""
+
+    roles = ("editor",)
+
+    def _learn(
+        self, rng: np.random.Generator, library: Library | None, paces: list[float]
+    ) -> Iterator[tuple[str, float]]:
+        count, editor, echo = _NEW_EDITS[self.ndim], self.learners["editor"], Echo(rng)
+        episodes = EditEpisodes(rng, self.ndim, library, min(30, count * len(paces) // 2))
+        for pace in paces:
+            batch = episodes.take(count)
+            logits, dices = editor.learn(echo.doubled([each.sample() for each in batch]), pace)
+            for episode, logit, dice in zip(batch, logits, dices, strict=False):
+                yield episode.habit, dice
+                episodes.give_back(episode, logit)

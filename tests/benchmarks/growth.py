@@ -43,13 +43,13 @@ def many_cells(side):
     seeds[16::32, 16::32] = 2 + np.arange(side**2).reshape(side, side)
     scene, cache, seconds, before = make_scene(image), ObjectCache(), [], {}
     for _ in range(2):
-        before = dict(cache._kept)
+        before = dict(cache._entries)
         with measured() as cost:
             segment_scene(add_prompts(scene, seeds=seeds), Settings(), None, cache=cache)
         seconds.append(cost.seconds)
         middle = 16 + 32 * (side // 2)
         seeds[middle, middle : middle + 5] = seeds[middle, middle]
-    again = sum(kept.answer is not before[label].answer for label, kept in cache._kept.items())
+    again = sum(kept.answer is not before[label].answer for label, kept in cache._entries.items())
     return f"| {side**2} | {1e3 * seconds[0] / side**2:.0f} | {again} | {seconds[1]:.2f} |"
 
 

@@ -66,6 +66,17 @@ def test_a_box_holds_its_object_and_both_corners_are_inside():
     assert segment(bar[18:42], boxes={2: ((0, 0), (23, 199))}).labels[bar[18:42]].mean() > 1.9
 
 
+@pytest.mark.parametrize("shape", [(60, 200), (14, 30, 100)])
+def test_only_what_is_painted_outside_a_box_joins_its_object(shape):
+    bar, seeds = np.zeros(shape), np.zeros(shape, np.uint8)
+    middle = tuple(n // 2 for n in shape[:-1])
+    bar[tuple(slice(n // 3, -n // 3) for n in shape[:-1])] = 1
+    seeds[(*middle, -8)], last = 2, (*np.subtract(shape[:-1], 3), 40)
+    labels = segment(noisy(bar, 0.05), seeds, boxes={2: ((2,) * len(shape), last)}).labels
+    assert np.array_equal(labels[..., 41:], seeds[..., 41:])
+    assert labels[(*middle, slice(10, 35))].all()
+
+
 def test_a_sloppy_box_finds_the_object_in_it():
     case = blob((120, 130), 18)
     assert case.dice(segment(case.image, boxes={2: box_round(case.truth, 14)}).labels) > 0.95

@@ -97,3 +97,19 @@ def test_any_table_gives_cases_or_a_clear_error(scratch, columns, rows, separato
         for row in read_case_table(scratch / "cases.csv", {}):
             assert row.folder_in(scratch).parent == scratch
             assert not isinstance(row.case, str) or re.match(r"Line \d+: .*\.$", row.case, re.S)
+
+
+@pytest.mark.parametrize("text", ["2026-03-01", "1/3/2026", "10 a.m.", "3.5"])
+def test_a_column_start_that_names_no_file_is_the_users_own(tmp_path, text):
+    (path := tmp_path / "cases.csv").write_text(f"image,seeds,Start\na.nii,b.nii,{text}\n")
+    (row,) = read_case_table(path, {})
+    assert (row.case.start, row.extra) == (None, {"Start": text})
+
+
+@pytest.mark.parametrize("text", ["masks/A.NII.gz", "slices"])
+def test_a_start_needs_no_seeds_and_names_its_case(tmp_path, text):
+    (tmp_path / "slices").mkdir()
+    (path := tmp_path / "cases.csv").write_text(f"image,start\na.nii,{text}\n")
+    (row,) = read_case_table(path, {})
+    assert (row.case.start, row.extra) == (tmp_path / text, {})
+    assert row.name in ("masks_A", "slices")

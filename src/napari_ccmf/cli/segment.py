@@ -24,7 +24,9 @@ def run(given: Namespace, terminal: Terminal) -> bool:
     outputs.check_hold(image, case)
     spacing = " x ".join(f"{step:g}" for step in image.spacing)
     unit = f"{image.unit}{' (assumed)' * image.unit_is_assumed}" if image.unit else "(no unit)"
-    terminal.say(f"Segmenting {image.shape} voxels of {spacing} {unit}")
+    terminal.say(
+        f"{'Editing' if case.start else 'Segmenting'} {image.shape} voxels of {spacing} {unit}"
+    )
     with ExitStack() as stack:
         client = None
         if given.scheduler:

@@ -22,7 +22,11 @@ def as_labels(volume: Volume, role: str, path: Path, notes: list[str]) -> Volume
     """Values that are truly fractions stay, for a mask may have them."""
     if volume.is_lossy:
         return _thresholded(volume, role, path, notes)
-    if role == "seeds" and not (volume.channel_axis or volume.segments) and is_grainy(volume):
+    if (
+        role in ("seeds", "start")
+        and not (volume.channel_axis or volume.segments)
+        and is_grainy(volume)
+    ):
         notes.append(f"{path} looks like an image, and each of its values is taken as an object.")
     if volume.is_rgb:
         volume = _from_colours(volume, role, path, notes)
@@ -46,10 +50,11 @@ def is_grainy(volume: Volume) -> bool:
 
 
 def _thresholded(volume: Volume, role: str, path: Path, notes: list[str]) -> Volume:
-    if role == "seeds":
+    if role in ("seeds", "start"):
+        edges, name = ("strokes", "seeds") if role == "seeds" else ("objects", "labels")
         raise ValueError(
-            f"{path} is compressed as JPEG, which is lossy and turns the edges of strokes into "
-            "other labels. Save the seeds as PNG or as a plain TIFF."
+            f"{path} is compressed as JPEG, which is lossy and turns the edges of {edges} into "
+            f"other labels. Save the {name} as PNG or as a plain TIFF."
         )
     notes.append(f"{path} is a lossy JPEG, so only what is over half as bright as its most counts.")
     grey = np.asarray(volume.data)[..., :3].max(-1) if volume.is_rgb else np.asarray(volume.data)
@@ -90,7 +95,7 @@ def _from_colours(volume: Volume, role: str, path: Path, notes: list[str]) -> Vo
         inside = codes > _BLACK if used.max() > _BLACK else codes != paper
         return replace(volume, data=inside.view(np.uint8), is_rgb=False, coarser=())
     inks = _inks(used[used != paper], counts[used != paper], paper, path)
-    labels, segments = _numbered(codes, inks)
+    labels, segments = _numbered(codes, inks, has_background=role != "start" and len(inks) > 1)
     told = ", ".join(f"#{bytes(s.colour or ()).hex()} is {k}" for k, s in segments.items())
     guess = " The most widely spread is taken as the background, 1." * (1 in segments)
     notes.append(f"{path} has colours, and each is a label: {told}.{guess}")
@@ -119,13 +124,13 @@ def _lies_between(colour: Array, one: Array, other: Array) -> bool:
     return bool(np.abs(one + share * line - colour).max() < 4)
 
 
-def _numbered(codes: Array, inks: list[int]) -> tuple[Array, Segments]:
+def _numbered(codes: Array, inks: list[int], has_background: bool) -> tuple[Array, Segments]:
     inks = sorted(inks)
-    if len(inks) > 1:
+    if has_background:
         spreads = [np.linalg.norm(np.ptp(np.argwhere(codes == ink), axis=0)) for ink in inks]
         inks.insert(0, inks.pop(int(np.argmax(spreads))))
     labels, segments = np.zeros(codes.shape, np.uint8), {}
-    for label, ink in enumerate(inks, start=1 if len(inks) > 1 else 2):
+    for label, ink in enumerate(inks, start=1 if has_background else 2):
         labels[codes == ink] = label
         segments[label] = Segment(colour=tuple(_rgb(ink).tolist()))
     return labels, segments

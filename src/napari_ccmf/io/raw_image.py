@@ -27,7 +27,7 @@ class Purpose:
     """What a file is read for."""
 
     role: str = "image"
-    """Or seeds, mask, labels or probability."""
+    """Or seeds, start, mask, labels or probability."""
     images: tuple[Volume, ...] = ()
     """Those that it may belong to, the likeliest first. Outlines are filled on one's grid."""
     segment: str | None = None
@@ -35,7 +35,7 @@ class Purpose:
 
     @property
     def wants_labels(self) -> bool:
-        return self.role in ("seeds", "mask", "labels")
+        return self.role in ("seeds", "start", "mask", "labels")
 
 
 @dataclass(frozen=True, eq=False)

@@ -77,6 +77,26 @@ def background_among(segments: Segments, path: object, notes: list[str]) -> int:
     return max(segments) + 1
 
 
+def numbers_like(
+    own: Segments, other: Segments, background: int | None, highest: int
+) -> dict[int, int]:
+    """The new labels that make one file's segments agree with another's.
+
+    A segment takes the label of its namesake. One that has none gives way, to a label above
+    `highest`, if the other file has another name for its label or a namesake needs that.
+    """
+    by_name = {s.name.casefold(): label for label, s in other.items() if not s.is_nameless}
+    objects = {
+        k: s.name.casefold() for k, s in own.items() if k != background and not s.is_nameless
+    }
+    numbers = {label: by_name[name] for label, name in objects.items() if name in by_name}
+    unused, needed = count(max(highest, *own, *other) + 1), set(numbers.values())
+    for label in sorted({*own, background or 0} - {0, *numbers}):
+        if label in needed or (label in objects and label in by_name.values()):
+            numbers[label] = next(unused)
+    return {old: new for old, new in numbers.items() if old != new}
+
+
 def merged(
     parts: list[Part], shape: tuple[int, ...], only: str | None, path: Path, notes: list[str]
 ) -> tuple[Array, Segments]:

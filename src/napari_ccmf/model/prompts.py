@@ -9,48 +9,27 @@ from ..core.arrays import Array
 from ..core.boxes import Box, corners, enclosing, overlaps
 from ..core.kernels import kernel, kernel_or
 from .grid import Grid
+from .runs import NO_RUNS, LabelRuns
 
 # Whose seeds a cell holds, as bits; a coarse cell may have several.
 OWN, BACKGROUND, OTHER = 1, 2, 4
 RIVAL = BACKGROUND | OTHER
-
-_MOST_POINTS = 8000
+# Labels that no object has. In an edit, the user's label for the background may be an object's too.
+BACKGROUND_SEED, NEIGHBOUR_SEED = -1, -2
 
 
 @dataclass(frozen=True)
-class Prompts:
-    """Checked, and in the inner axes. `segmentation/inputs/prompts.py` makes it.
+class Prompts(LabelRuns):
+    """Checked, and in the inner axes. The runs are the strokes."""
 
-    Strokes are stored as runs along the last axis, which is small for lines and regions alike.
-    """
-
-    runs: Array  # rows of (z, y, first x, last x + 1, label), in the image's order
     background: int  # 0 if there is none
     unpainted_object: int = 0  # the label of what the prior finds, if no object is painted
     boxes: dict[int, Box] = field(default_factory=dict)  # round objects, by label
     complete_axis: int | None = None  # across it, a slice that holds seeds holds nothing else
 
-    @staticmethod
-    def runs_of(slab: Array, corner: Array) -> Array:
-        """The runs in a piece of a label image that starts at `corner`."""
-        where = np.flatnonzero(slab != 0)
-        label, width = slab.ravel()[where].astype(np.int64), slab.shape[2]
-        is_first = np.ones(len(where), bool)
-        is_first[1:] = (np.diff(where) > 1) | (np.diff(label) != 0) | (where[1:] % width == 0)
-        first = np.flatnonzero(is_first)
-        z, y, x = np.unravel_index(where[first], slab.shape) + corner[:, None]
-        return np.c_[z, y, x, x + np.diff(first, append=len(where)), label[first]]
-
-    @cached_property
+    @property
     def stroke_boxes(self) -> dict[int, Box]:
-        """The bounding box of each label's strokes, in the order of the labels."""
-        runs = self.runs[np.argsort(self.runs[:, 4], kind="stable")]
-        labels, first = np.unique(runs[:, 4], return_index=True)
-        if not len(runs):
-            return {}
-        low = np.minimum.reduceat(runs[:, :3], first).tolist()
-        high = np.maximum.reduceat(runs[:, [0, 1, 3]] + (1, 1, 0), first).tolist()
-        return {int(k): tuple(map(slice, a, b)) for k, a, b in zip(labels, low, high, strict=True)}
+        return self.label_boxes
 
     @cached_property
     def objects(self) -> tuple[int, ...]:
@@ -83,23 +62,10 @@ class Prompts:
         roles = self.background, len(self.objects) > 1, self.stroke_boxes.get(label)
         return self.within(box).tobytes(), boxes, self.complete_axis, slices, roles
 
-    def within(self, box: Box) -> Array:
-        """The runs inside a box, cut to fit it."""
-        z, y, x = box
-        runs = self.runs[slice(*np.searchsorted(self._depths, [z.start, z.stop]))]
-        runs = runs[(runs[:, 1] >= y.start) & (runs[:, 1] < y.stop)]
-        runs[:, 2:4] = runs[:, 2:4].clip(x.start, x.stop)
-        return runs[runs[:, 2] < runs[:, 3]]
-
     def points(self, box: Box, label: int, kinds: int) -> Array:
         """The voxel indices of seeds of some kinds, thinned evenly if they are very many."""
         runs = self.within(box)
-        runs = runs[self.kinds(runs, label) & kinds != 0]
-        ends = np.cumsum(runs[:, 3] - runs[:, 2])
-        total = int(ends[-1]) if len(ends) else 0
-        picks = np.linspace(0, total - 1, min(total, _MOST_POINTS)).round().astype(np.int64)
-        run = np.searchsorted(ends, picks, side="right")
-        return np.c_[runs[run, :2], runs[run, 3] - (ends[run] - picks)]
+        return LabelRuns(runs[self.kinds(runs, label) & kinds != 0]).sample()
 
     def paint(self, grid: Grid, label: int) -> Array:
         """OWN, BACKGROUND and OTHER for each cell, as the object with this label sees them."""
@@ -114,10 +80,6 @@ class Prompts:
         _label(self._in_cells(runs, grid), places, cells)
         return cells
 
-    @cached_property
-    def _depths(self) -> Array:
-        return self.runs[:, 0].copy()
-
     def kinds(self, runs: Array, label: int) -> Array:
         rival = np.where(runs[:, 4] == self.background, BACKGROUND, OTHER)
         return np.where(runs[:, 4] == label, OWN, rival).astype(np.uint8)
@@ -130,7 +92,7 @@ class Prompts:
         return np.ascontiguousarray(centres / grid.step[axes], np.int64)
 
 
-NO_PROMPTS = Prompts(np.empty((0, 5), np.int64), 0)
+NO_PROMPTS = Prompts(NO_RUNS, 0)
 
 
 def _paint_in_numpy(runs: Array, kinds: Array, cells: Array) -> None:

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
 from ..core.boxes import Box
+from .correction import Correction
 from .energy import Energy
 from .grid import Grid
 from .scene import Scene
@@ -39,6 +40,8 @@ class Request:
     """Where to propose, if the object has outgrown an earlier proposal's box."""
     earlier: "Dependencies | None" = None
     """Of a proposal for the same object under other prompts. Some of its work may serve again."""
+    correction: Correction | None = None
+    """The mark to follow, if the object exists already."""
 
 
 class Dependencies(Protocol):
@@ -49,7 +52,9 @@ class Dependencies(Protocol):
 class Proposal(NamedTuple):
     box: Box
     energy: Energy
-    dependencies: Dependencies
+    """The seeds of its reader's scene are the hard constraints."""
+    dependencies: Dependencies | None
+    """None for a correction, which is never asked for twice."""
     has_surface: bool
     """Whether u changes sign close to the best surface. If not, the solver searches for it."""
 

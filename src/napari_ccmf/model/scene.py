@@ -1,14 +1,15 @@
 """The user's image and prompts, checked and in the inner axes. They are never changed."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from ..core.arrays import Array, is_marked
-from ..core.boxes import Box, whole
+from ..core.boxes import Box, corners, whole
 from .axis_order import AxisOrder
-from .prompts import Prompts
+from .prompts import NEIGHBOUR_SEED, Prompts
+from .runs import LabelRuns
 
 
 @dataclass(frozen=True)
@@ -24,6 +25,7 @@ class Scene:
     means: Array | None = None  # (object or background, channel)
     probability: Any = None  # of the object, by another tool
     certainty: float = 1.0  # the value in `probability` that means 1
+    start: LabelRuns | None = None  # the labels to edit, of which a new object takes nothing
 
     @property
     def has_evidence(self) -> bool:
@@ -39,6 +41,19 @@ class Scene:
         """The axes that have a length."""
         return [axis for axis in range(3) if self.image.shape[axis] > 1]
 
+    def with_barrier(self, barrier: LabelRuns, label: int) -> "Scene":
+        """With seeds of a label on all those voxels of the barrier that have no seed."""
+        added = self.usable_part(barrier.without(self.prompts)).runs
+        added[:, 4] = label
+        runs = LabelRuns.in_order([self.prompts.runs, added])
+        return replace(self, prompts=replace(self.prompts, runs=runs))
+
+    def among_neighbours(self, box: Box) -> "Scene":
+        """With what `start` has in a box as the seeds of another object."""
+        if self.start is None:
+            return self
+        return self.with_barrier(LabelRuns(self.start.within(box)), NEIGHBOUR_SEED)
+
     def usable(self, where: tuple[slice | Array, ...]) -> Array | None:
         """Which of these voxels are finite and unmasked; None if every voxel of the image is."""
         usable = None if self.mask is None else is_marked(self.mask[where])
@@ -46,6 +61,11 @@ class Scene:
             finite = np.asarray(np.isfinite(self.image[where]).all(axis=-1))
             return finite if usable is None else finite & usable
         return usable
+
+    def usable_part(self, voxels: LabelRuns) -> LabelRuns:
+        if not len(voxels.runs) or (usable := self.usable(voxels.box)) is None:
+            return voxels
+        return voxels.without(LabelRuns(LabelRuns.runs_of(~usable, corners(voxels.box)[0])))
 
     def values(self, points: Array) -> Array:
         """One row of channels for each point; NaN where it is unusable or off the image."""

@@ -1,4 +1,4 @@
-"""Solve all the objects of a scene, one after the other or on a cluster."""
+"""From a checked scene to its result: a fresh solve of all its objects, or an edit."""
 
 from typing import Any
 
@@ -6,22 +6,21 @@ from ..core.memory import memory_limit
 from ..model.priors import PRIORS
 from ..model.scene import Scene
 from ..solver.solution import Status
-from .budget import Budget
 from .cache import ObjectCache
-from .cluster import solve_on_cluster
+from .edits.edit import Edit
+from .edits.edited import EditedObjects
 from .inputs.chunked import ChunkedArray
 from .inputs.image import warn_of_holes
 from .inputs.prompts import check_suits
 from .progress import Callback, Cancelled, Progress
-from .region import first_boxes
 from .results.inspection import Inspection
+from .results.merge import MergedObjects
 from .results.outcome import Outcome
 from .results.potential import Potential
-from .results.result import Result
+from .results.result import Objects, Result
 from .results.storage import Stores
+from .run import SolverRun
 from .settings import Settings
-from .single_object import ObjectSolver
-from .threads import solve_side_by_side
 
 
 def segment_scene(
@@ -35,29 +34,41 @@ def segment_scene(
     stores: Stores = (None, None),
 ) -> tuple[Result, Inspection]:
     """What `segment`, the widget and studies all call, once the inputs are checked."""
-    limit, report, prior = memory_limit(max_memory), Progress(progress), PRIORS[settings.prior]
-    check_suits(prior, scene)
-    boxes = first_boxes(scene, anywhere=prior.finds_anywhere and not settings.connected)
-    if cache:
-        cache.keep_only(boxes)
-    if client is None:
-        solver = ObjectSolver(scene, settings, Budget.of(limit, scene), report, cache)
-        solving = solve_side_by_side(solver, boxes)
-    else:
-        solving = solve_on_cluster(client, scene, boxes, settings, max_memory, report)
-
-    solved, outcomes = {}, []
-    try:
-        for potential, outcome in solving:
-            solved[potential.label] = potential
-            outcomes.append(outcome)
-    except Cancelled:
+    limit = memory_limit(max_memory)
+    run = SolverRun(settings, Progress(progress), limit, max_memory, cache, client)
+    objects, is_cancelled = (_solve_afresh if scene.start is None else _edit)(scene, run)
+    outcomes = [outcome for _, outcome in run.solved] or [Outcome(Status.OPTIMAL, gap=0.0)]
+    if is_cancelled:
         outcomes.append(Outcome(Status.CANCELLED, gap=1.0))
         stores = None, None  # half a result must not replace what the caller has
     if isinstance(scene.image, ChunkedArray):
         warn_of_holes(sum(scene.image.holes.values()), stacklevel=4)
-    potentials = [solved.get(label) or Potential.of_strokes(scene, label) for label in boxes]
+    potentials = sorted((own for own, _ in run.solved), key=lambda own: own.label)
     doubts = [own.doubts for own in potentials if own.doubts]
     interiors = [own.interior for own in potentials if own.interior]
-    result = Result(scene, potentials, Outcome.worst(outcomes), limit, stores)
+    result = Result(scene, objects, Outcome.worst(outcomes), limit, stores)
     return result, Inspection(scene.axis_order, doubts, interiors)
+
+
+def _solve_afresh(scene: Scene, run: SolverRun) -> tuple[Objects, bool]:
+    check_suits(PRIORS[run.settings.prior], scene)
+    labels, is_cancelled = scene.prompts.objects, False
+    if run.cache:
+        run.cache.keep_only(labels)
+    try:
+        run.solve_objects(scene, labels)
+    except Cancelled:
+        is_cancelled = True
+    solved = {own.label: own for own, _ in run.solved}
+    potentials = [solved.get(label) or Potential.of_strokes(scene, label) for label in labels]
+    return MergedObjects(scene, potentials), is_cancelled
+
+
+def _edit(scene: Scene, run: SolverRun) -> tuple[Objects, bool]:
+    edit, is_cancelled = Edit(scene, run), False
+    try:
+        edit.solve()
+    except Cancelled:
+        edit.paint_the_rest()
+        is_cancelled = True
+    return EditedObjects(scene, edit.labels, edit.patches), is_cancelled

@@ -19,6 +19,7 @@ def segment(
     image: ArrayLike,
     seeds: ArrayLike | None = None,
     *,
+    start: ArrayLike | None = None,
     boxes: Mapping[int, ArrayLike] | None = None,
     complete_slices: int | None = None,
     spacing: ArrayLike | None = None,
@@ -49,6 +50,9 @@ def segment(
     seeds
         Whole labels on the image's grid; 0 is unlabelled. The learned prior needs no background
         strokes. With `means` or a probability map it may be None, and the object is then label 1.
+    start
+        Labels to edit, from any tool; 0 is background. Only what is joined to a prompt that
+        disagrees with them changes, and with no such prompt they come back as they are.
     boxes
         For some labels, a box round the object: (low, high) voxel indices, both inclusive. Where
         the corners agree on an axis, the box was drawn on one slice and says nothing of depth.
@@ -101,9 +105,11 @@ def segment(
     )  # fmt: skip
     scene = add_prompts(
         scene, max_memory, seeds=seeds, boxes=boxes, complete_slices=complete_slices,
-        background=background,
+        background=background, start=start,
     )  # fmt: skip
-    inputs, order = (image, seeds, mask, probability, spacing, means), scene.axis_order
-    labels = in_callers("labels_out", labels_out, order, max(scene.prompts.objects), inputs)
+    inputs, order = (image, seeds, start, mask, probability, spacing, means), scene.axis_order
+    in_start = 0 if scene.start is None else int(scene.start.runs[:, 4].max(initial=0))
+    largest = max([in_start, *scene.prompts.objects])
+    labels = in_callers("labels_out", labels_out, order, largest, inputs)
     stores = labels, in_callers("nu_out", nu_out, order, 0.5, (*inputs, labels_out))
     return segment_scene(scene, settings, progress, max_memory, client=client, stores=stores)[0]

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, replace
 
 from ..core.boxes import Box
+from ..model.correction import Correction
 from ..model.energy import Energy
 from ..model.grid import Grid
 from ..model.proposer import Dependencies, Request
@@ -35,31 +36,45 @@ class ObjectSolver:
     cache: ObjectCache | None = None
 
     def solve(self, label: int, first_box: Box) -> Solved:
-        scene, settings, cache = self.scene, self.settings, self.cache
-        if label not in scene.prompts.stroke_boxes or label in scene.prompts.boxes:
+        prompts, settings, cache = self.scene.prompts, self.settings, self.cache
+        if label not in prompts.stroke_boxes or label in prompts.boxes:
             settings = replace(settings, connected=False)  # no strokes, or a box that says more
-        request = Request(
-            scene, label, first_box, settings.smoothness, settings.edge_strength,
-            settings.connected, self.budget, self.progress.pause,
-            earlier=cache.dependencies(label) if cache else None,
-        )  # fmt: skip
+        request = self._request(label, first_box, settings.connected)
+        request = replace(request, earlier=cache.dependencies(label) if cache else None)
         if cache and (known := cache.recall(request, settings)):
             return known
         resolution, dependencies = self._locate(request)
+        solved = self._finish(resolution, settings.connected)
+        if cache and dependencies:
+            cache.keep(request, settings, dependencies, solved)
+        return solved
+
+    def correct(self, correction: Correction) -> tuple[Box, Solved]:
+        """The box round the mark that was solved, and the object in it."""
+        request = self._request(correction.label, correction.mark.box, connected=False)
+        resolution, _ = self._locate(replace(request, correction=correction))
+        return resolution.grid.box, self._finish(resolution, connected=False)
+
+    def _request(self, label: int, first_box: Box, connected: bool) -> Request:
+        settings = self.settings
+        return Request(
+            self.scene, label, first_box, settings.smoothness, settings.edge_strength, connected,
+            self.budget, self.progress.pause,
+        )  # fmt: skip
+
+    def _finish(self, resolution: Resolution, connected: bool) -> Solved:
         band, outcome = self._close_gap(resolution)
-        unsure = doubts(band) if settings.find_doubts else None
-        variables = interior(band) if settings.keep_interior else None
+        unsure = doubts(band) if self.settings.find_doubts else None
+        variables = interior(band) if self.settings.keep_interior else None
         where, nu = band.cells, band.point.nu
         del band
         resolution.forget_terms()
-        if settings.connected:
+        if connected:
             nu = resolution.keep_seeded_parts(where, nu)
-        potential = replace(Potential.of(resolution, where, nu), doubts=unsure, interior=variables)
-        if cache:
-            cache.keep(request, settings, dependencies, (potential, outcome))
-        return potential, outcome
+        potential = Potential.of(resolution, where, nu)
+        return replace(potential, doubts=unsure, interior=variables), outcome
 
-    def _locate(self, request: Request) -> tuple[Resolution, Dependencies]:
+    def _locate(self, request: Request) -> tuple[Resolution, Dependencies | None]:
         """A rough surface at full resolution, starting again whenever the box proves too small."""
         scene, propose = self.scene, PROPOSERS[self.settings.prior]
         while True:
@@ -70,7 +85,9 @@ class ObjectSolver:
             resolution, wanted = None, box
             for grid in grids(box, scene.voxel, len(scene.axes)):
                 resolution = self._find_surface(energy, grid, resolution)
-                if (wanted := grown(grid, resolution.extent(request.connected), scene.box)) != box:
+                if request.correction is None:  # which ends at the faces of its box
+                    wanted = grown(grid, resolution.extent(request.connected), scene.box)
+                if wanted != box:
                     break
             if resolution is not None and wanted == box:
                 return resolution, dependencies

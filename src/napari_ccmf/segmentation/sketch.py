@@ -84,5 +84,5 @@ def _potential(scene: Scene, refiner: SlabRefiner, plane: Box, progress: Progres
 
 
 def load_networks() -> None:
-    for role, ndim in product(("finder", "refiner"), (3, 2)):
+    for role, ndim in product(("finder", "refiner", "editor"), (3, 2)):
         network(role, ndim)

@@ -13,7 +13,7 @@ from ..io.files import read_raw, read_volume, series_in
 from ..io.label_values import as_labels
 from ..io.matching import on_grid_of
 from ..io.raw_image import Purpose, ReadOptions
-from ..io.segments import Segment, Segments, background_among
+from ..io.segments import Segment, Segments, background_among, numbers_like
 from ..io.volume import Volume
 from ..model.priors import APPEARANCE
 from ..model.scene import Scene
@@ -22,7 +22,7 @@ from ..segmentation.inputs.prompts import add_prompts
 from ..segmentation.settings import BACKGROUND_LABEL, LEVEL, Settings
 from .options import OPTIONS, Boxes
 
-FILES = "image", "seeds", "mask", "probability"
+FILES = "image", "seeds", "start", "mask", "probability"
 _MOST_LIKELY_CHANNELS = 7
 
 
@@ -32,6 +32,7 @@ class Case:
     options: ReadOptions
     settings: Settings
     seeds: Path | None = None
+    start: Path | None = None
     mask: Path | None = None
     probability: Path | None = None
     frame: int | None = None
@@ -53,9 +54,10 @@ class Case:
             is_mixed = given.setdefault("prior", APPEARANCE) != APPEARANCE
             if is_mixed or {"means", "probability"} <= set(given):
                 raise ValueError("means, probability and prior each choose the prior. Give one.")
-        elif given.get("seeds") is None and "box" not in given:
+        elif given.get("seeds") is None and not {"box", "start"} & set(given):
             raise ValueError(
-                "There are no seeds. Name a file of them, or give a box, means or probability."
+                "There are no seeds. Name a file of them, or give a box, means, probability "
+                "or labels to start from."
             )
         given |= {"names_prior": "prior" in given, "names_background": "background" in given}
         options, settings = (
@@ -86,11 +88,14 @@ class OpenCase:
         self._others = {r: self._read_other(r, p) for r, p in case.files.items() if r != "image"}
         seeds = self._others.get("seeds")
         self.segments: Segments = dict(seeds.segments) if seeds else {}
-        for label, name in case.names or ():
-            self.segments[label] = self.segments.get(label, Segment())._replace(name=name)
-        self.background = case.background
-        if seeds and seeds.segments and not case.names_background:
+        self.background, is_named = case.background, bool(seeds and seeds.segments)
+        if "start" not in self._others:
+            self._take_names()
+        if is_named and not case.names_background:
             self.background = background_among(self.segments, case.seeds, self.notes)
+        if (start := self._others.get("start")) is not None:
+            self._number_like(start)
+            self._take_names()
 
     def frame_of_image(self, index: int | None) -> Volume:
         case, frames = self.case, self.image.frame_count
@@ -108,13 +113,13 @@ class OpenCase:
         for role, other in self._others.items():
             path, as_seeds = case.files[role], role == "seeds"
             arrays[role] = on_grid_of(image, other.frame(index or 0), path, self.notes, as_seeds)
-        seeds = arrays.pop("seeds", None)
+        seeds, start = arrays.pop("seeds", None), arrays.pop("start", None)
         scene = make_scene(
             image.data, max_memory, spacing=image.spacing, channel_axis=image.channel_axis,
             means=case.means, **arrays,
         )  # fmt: skip
         return add_prompts(
-            scene, max_memory, seeds=seeds, boxes=self._boxes(seeds),
+            scene, max_memory, seeds=seeds, start=start, boxes=self._boxes(seeds, start),
             complete_slices=case.complete_slices, background=self.background,
         )  # fmt: skip
 
@@ -126,9 +131,30 @@ class OpenCase:
     @cached_property
     def _painted_frames(self) -> Any:
         seeds, case = self._others.get("seeds"), self.case
-        if seeds is None or not seeds.is_series or case.means or case.probability or case.box:
+        has_more = case.means or case.probability or case.box or case.start
+        if seeds is None or not seeds.is_series or has_more:
             return None
         return np.asarray(seeds.data.any(axis=tuple(range(1, seeds.data.ndim))))
+
+    def _take_names(self) -> None:
+        for label, name in self.case.names or ():
+            self.segments[label] = self.segments.get(label, Segment())._replace(name=name)
+
+    def _number_like(self, start: Volume) -> None:
+        """Seeds speak of the start's objects by name, where both files have names."""
+        own, seeds, numbers = self.segments, self._others.get("seeds"), dict[Any, int]()
+        if seeds and own and start.segments:
+            highest = max(int(np.max(volume.data)) for volume in (seeds, start))
+            if numbers := numbers_like(own, start.segments, self.background, highest):
+                old = np.asarray(seeds.data)
+                data = old.astype(np.min_scalar_type(max(highest, *numbers.values())))
+                for label, new in numbers.items():
+                    data[old == label] = new
+                boxes = tuple((numbers.get(k, k), low, high) for k, low, high in seeds.boxes)
+                self._others["seeds"] = replace(seeds, data=data, boxes=boxes, coarser=())
+        self.segments = {numbers.get(k, k): s for k, s in own.items() if k != self.background}
+        self.segments |= start.segments
+        self.background = self.background and numbers.get(self.background, self.background)
 
     def _check_channels(self) -> None:
         """tifffile marks the slices of a plain stack as channels, when it writes for ImageJ."""
@@ -140,14 +166,14 @@ class OpenCase:
                 "slices, say so with --axes ZYX."
             )
 
-    def _boxes(self, seeds: Any) -> dict[int, Any]:
+    def _boxes(self, *label_images: Any) -> dict[int, Any]:
         drawn = self._others["seeds"].boxes if "seeds" in self._others else ()
         given = (*drawn, *(self.case.box or ()))
         labels = [label for label, *_ in given if label is not None]
         if len(set(labels)) < len(labels):
             raise ValueError(f"Two boxes have one label, among {labels}. Give each its own.")
-        has_new = len(labels) < len(given) and seeds is not None
-        painted = int(np.max(seeds)) if has_new else 0
+        counted = label_images if len(labels) < len(given) else ()
+        painted = max((int(np.max(own)) for own in counted if own is not None), default=0)
         unused = count(max(painted, self.background or 0, *labels) + 1)
         return {next(unused) if label is None else label: corners for label, *corners in given}
 

@@ -8,13 +8,15 @@ import re
 import sys
 import unicodedata
 import warnings
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
 from itertools import count, zip_longest
 from pathlib import Path, PurePath
 from typing import Any
 
-from ..io.formats import stem_of
+from ..io.formats import FORMATS, stem_of
 from .case import FILES, Case
 from .options import NAMED, OPTIONS
 
@@ -49,9 +51,11 @@ def read_case_table(path: Path, defaults: dict[str, Any]) -> list[CaseRow]:
     """A row's own cells override the `defaults`. A bad row spoils no other."""
     header, rows = _table(path)
     keys, cases, folders = [_key(title) for title in header], [], set[str]()
-    for column in (k for k, key in enumerate(keys) if key in _LOOKS):
+    looks: dict[str, Callable[[str], Any]] = {key: look.match for key, look in _LOOKS.items()}
+    looks["start"] = partial(_names_a_file, folder=path.absolute().parent)
+    for column in (k for k, key in enumerate(keys) if key in looks):
         texts = [row[column] for _, row in rows if column < len(row)]
-        if any(texts) and not any(map(_LOOKS[keys[column]].match, texts)):
+        if any(texts) and not any(map(looks[keys[column]], texts)):
             keys[column] = ""  # the user's own column, such as where a slide is kept
     if repeated := {key for key in keys if key in _KNOWN and keys.count(key) > 1}:
         raise ValueError(f"{path} has two columns for {repeated.pop()}. Rename or remove one.")
@@ -120,6 +124,12 @@ def _case(given: dict[str, str], defaults: dict[str, Any], folder: Path) -> Case
     return Case.of(defaults | values)
 
 
+def _names_a_file(text: str, folder: Path) -> bool:
+    """And not a date or a time, as a column called "start" may well hold."""
+    has_suffix = any(text.lower().endswith(kind.read) for kind in FORMATS)
+    return has_suffix or bool(text and os.path.exists(_located(text, folder)))
+
+
 def _located(text: str, folder: Path) -> Path:
     """A table from Windows or macOS may have other slashes, letter case and accents."""
     with suppress(OSError):  # such as a name that is too long; reading it then says so
@@ -145,7 +155,8 @@ def _folded(name: str) -> str:
 
 def _usual_name(given: dict[str, str]) -> str:
     """The seeds tell two cases on one image apart."""
-    path = PurePath(given.get("seeds", given.get("image", "")).replace("\\", "/"))
+    file = given.get("seeds") or given.get("start") or given.get("image", "")
+    path = PurePath(file.replace("\\", "/"))
     return "_".join([*(p for p in path.parts[-3:-1] if p.strip("./")), stem_of(Path(path))])
 
 

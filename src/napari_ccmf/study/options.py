@@ -88,6 +88,9 @@ _FILE, _NUMBER, _WHOLE = (Path, "a file"), (number_in, "a number"), (_whole, "a 
 _NUMBERS, _WORD, _FLAG = (numbers_in, "numbers"), (str.lower, "a word"), (yes_or_no, "yes or no")
 
 OPTIONS = {
+    "start": Option(
+        *_FILE, "labels to correct, from any tool; with no seeds they stay as they are"
+    ),
     "mask": Option(*_FILE, "objects lie only where this file is not 0"),
     "probability": Option(*_FILE, "a map of the object's probability, to serve as the prior"),
     "series": Option(str, "a name", "which image of the file: its number from 0, or its name"),

@@ -43,7 +43,7 @@ def read(path: Path, index: int, purpose: Purpose) -> RawImage:
     shape = (image.frame_count,) * is_timed + image.shape
     parts, boxes = [], []
     for label, segment, own in _objects(rois):
-        is_box = purpose.role != "mask" and not (segment.is_background or is_timed)
+        is_box = purpose.role not in ("mask", "start") and not (segment.is_background or is_timed)
         rectangles = [r for r in own if is_box and r.roitype == ROI_TYPE.RECT and not r.composite]
         if rectangles and (purpose.segment or segment.name).casefold() == segment.name.casefold():
             boxes.append((label, *_box(rectangles, image, path)))

@@ -2,34 +2,52 @@
 
 from collections.abc import Callable
 
+import numpy as np
+from scipy import ndimage
+
 from ...core.arrays import Array
 from ...core.boxes import Box, bounding_box, box_shape, box_size, enclosing
 from ...core.memory import release_freed_memory
+from ..correction import Correction
 from ..prompts import BACKGROUND, OWN
 from ..proposer import Proposal, Request
 from ..sampling.seeded import FEWEST_BACKGROUND, SeededReader
+from ..scene import Scene
 from .energies import StrokeEnergy
 
 _ZOOM_MARGIN = 0.25  # of the object's longest side
 _WORTH_ZOOMING = 0.4  # of the box's volume
+_REACH = 4.0  # of a correction, in radii of its mark
+_RIM = 3  # voxels beyond that, which show the prior both sides
+_HELD = 0.7  # of the greatest distance from the mark; see `_within_reach`
 
 
 def propose(
     make_energy: Callable[[SeededReader, float, float], StrokeEnergy], request: Request
 ) -> Proposal:
-    scene, resources, box = request.scene, request.resources, request.box or request.first_box
-    while True:
-        resources.require(box)
-        threads = resources.threads(box)
+    def learn(scene: Scene, box: Box) -> tuple[StrokeEnergy, Array | None]:
+        threads = request.resources.threads(box)
         reader = SeededReader(scene, request.label, box, request.smoothness, threads, request.pause)
         energy = make_energy(reader, request.smoothness, request.edge_strength)
         guess = energy.first_guess()  # now, before several threads ask for the prior
-        wanted = box if guess is None or request.box else _zoomed(reader, guess)
         release_freed_memory(reader.grid.size)
+        return energy, guess
+
+    if (correction := request.correction) is not None:
+        reach = _REACH * correction.radius
+        box = correction.round_mark(reach + _RIM * max(correction.scene.voxel))
+        request.resources.require(box)
+        scene = correction.constrained(box, _within_reach(correction, box, reach))
+        return Proposal(box, learn(scene, box)[0], None, has_surface=False)
+    box = request.box or request.first_box
+    while True:
+        request.resources.require(box)
+        energy, guess = learn(request.scene.among_neighbours(box), box)
+        wanted = box if guess is None or request.box else _zoomed(energy.reader, guess)
         if wanted == box:
             return Proposal(box, energy, StrokeDependencies(request, box), has_surface=False)
         box = wanted
-        del reader, energy, guess
+        del energy, guess
 
 
 class StrokeDependencies:
@@ -47,6 +65,18 @@ class StrokeDependencies:
         is_local = len(prompts.points(self._box, label, BACKGROUND)) >= FEWEST_BACKGROUND
         box = enclosing(request.first_box, self._box) if is_local else request.scene.box
         return prompts.fingerprint(label, box), request.first_box
+
+
+def _within_reach(correction: Correction, box: Box, reach: float) -> Array:
+    """The free voxels near the mark. All others serve as strokes, so both sides must have some."""
+    free, is_marked = correction.free_in(box), correction.mark.read(box)
+    distance = ndimage.distance_transform_edt(~is_marked, correction.scene.voxel)
+    other_side = (correction.inside.read(box) != correction.adds) & ~is_marked
+    if (usable := correction.scene.usable(box)) is not None:
+        other_side &= usable
+    if not (other_side & ~(free & (distance <= reach))).any():
+        reach = _HELD * distance.max(where=other_side, initial=0)
+    return np.asarray(free & (distance <= reach))
 
 
 def _zoomed(reader: SeededReader, guess: Array) -> Box:

@@ -42,7 +42,7 @@ class LearnedEnergy(Energy):
         self._target, self._estimate = target, estimate
 
     def box(self, connected: bool) -> Box:
-        """Where the object may lie. The user's box is a constraint, but gives way to strokes."""
+        """Where the object may lie. The user's box is a constraint."""
         target = self._target
         low, high = self._estimate.extent(target, CLAIM, connected)
         margin = np.maximum(self._estimate.window.step, _MARGIN / target.voxel) + 1
@@ -69,8 +69,9 @@ class LearnedEnergy(Energy):
 
     def _logit(self, window: Grid) -> Array:
         logit = self._estimate.on(window)
-        if self._target.box is not None and not self._target.is_boxed:
-            logit[np.broadcast_to(self._target.box_sides(window), window.shape) < -0.5] = -SURE
+        target = self._target
+        if target.box is not None and not target.is_boxed:
+            logit[np.broadcast_to(target.box_sides(window), window.shape) < -0.5] = -SURE
         return logit
 
 

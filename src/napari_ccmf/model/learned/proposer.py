@@ -1,15 +1,23 @@
 """Propose an object with the networks."""
 
+from dataclasses import replace
+
 from ...core.boxes import Box, enclosing
 from ...core.memory import release_freed_memory
+from ..correction import Correction
 from ..proposer import Proposal, Request
+from ..runs import LabelRuns
 from ..sampling.reader import FeatureReader
+from .editor import corrected
 from .energy import LearnedEnergy, feature_space_for
+from .inputs.edit_channels import EditTarget
 from .search import ScaleTrial, Search
 from .target import Target
 
 
 def propose(request: Request) -> Proposal:
+    if request.correction is not None:
+        return _correct(request, request.correction)
     scene, earlier = request.scene, request.earlier
     search = _search(request, earlier.trials if isinstance(earlier, SearchDependencies) else [])
     target, estimate = search.target, search.run(request.resources, request.connected)
@@ -17,12 +25,33 @@ def propose(request: Request) -> Proposal:
     reader = FeatureReader(scene, request.label, space, 1, request.pause)
     energy = LearnedEnergy(reader, target, estimate, request.smoothness, request.edge_strength)
     box = energy.box(request.connected)
+    if target.is_boxed:  # with any strokes outside
+        box = enclosing(box, scene.prompts.stroke_boxes.get(request.label, box))
     if not scene.prompts.background:  # every voxel must lie in some object's box
         box = enclosing(box, request.first_box)
     request.resources.require(box)
+    reader.scene = scene.among_neighbours(box)
+    if target.extent != scene.prompts.extent(request.label) and target.is_boxed:
+        outside = LabelRuns.of_box(box).without(LabelRuns.of_box(target.extent))
+        reader.scene = reader.scene.with_barrier(outside, scene.prompts.background)
     reader.threads = request.resources.threads(box)
     release_freed_memory(estimate.logit.size)
     return Proposal(box, energy, SearchDependencies(request, search, box), has_surface=True)
+
+
+def _correct(request: Request, correction: Correction) -> Proposal:
+    target = EditTarget(correction)
+    box, estimate = corrected(target, request.resources, request.pause)
+    request.resources.require(box)
+    scene, space = (
+        correction.constrained(box, correction.free_in(box)),
+        feature_space_for(target, estimate),
+    )
+    reader = FeatureReader(
+        scene, request.label, space, request.resources.threads(box), request.pause
+    )
+    energy = LearnedEnergy(reader, target, estimate, request.smoothness, request.edge_strength)
+    return Proposal(box, energy, None, has_surface=True)
 
 
 class SearchDependencies:
@@ -59,4 +88,10 @@ class SearchDependencies:
 
 
 def _search(request: Request, earlier: list[ScaleTrial]) -> Search:
-    return Search(Target(request.scene, request.label), request.pause, earlier)
+    """Paint outside an object's box joins the object, but says nothing of the rest of it."""
+    scene, target = request.scene, Target(request.scene, request.label)
+    if target.box is not None and target.is_boxed and target.extent != target.box:
+        stray = scene.prompts.only(request.label).without(LabelRuns.of_box(target.box))
+        prompts = replace(scene.prompts, runs=scene.prompts.without(stray).runs)
+        target = Target(replace(scene, prompts=prompts), request.label)
+    return Search(target, request.pause, earlier)

@@ -7,8 +7,8 @@ import numpy as np
 from ...core.arrays import Array
 from ...core.boxes import Box, clipped_box, corners, relative, tiles, whole
 from ...core.kernels import run
-from .channels import NetworkInput, as_tensor, from_tensor
 from .estimate import SURE, Estimate
+from .inputs.channels import NetworkInput, as_tensor, from_tensor
 
 Network = Callable[[Array], list[Array]]
 

@@ -14,10 +14,10 @@ from ..grid import Grid
 from ..proposer import Resources
 from . import scale_search
 from .biases import add_bias, round_inner_boxes
-from .channels import LIKE_STROKES, NetworkInput, as_tensor, from_tensor
 from .estimate import FINEST_CELLS, Estimate, finer_window, finest_window, first_window, next_window
+from .inputs.channels import LIKE_STROKES, NetworkInput, as_tensor, from_tensor
 from .networks import network
-from .refinement import refine
+from .refinement import Network, refine
 from .target import Target
 from .thin_parts import has_paths, with_paths
 
@@ -104,7 +104,7 @@ class Search:
         prompts = self.target.scene.prompts.fingerprint(self.target.label, window.box)
         same = (r for r in self.earlier_trials if r.box == window.box and r.prompts == prompts)
         if (trial := next(same, None)) is None:
-            trial = ScaleTrial(window.box, prompts, self._look(window, None))
+            trial = ScaleTrial(window.box, prompts, self.look(window, None))
         self.trials.append(trial)
         return trial.estimate
 
@@ -122,21 +122,25 @@ class Search:
 
     def _find(self, window: Grid, previous: Estimate | None, mirrored: bool = False) -> Estimate:
         self.solve_box = enclosing(self.solve_box, window.box)
-        return self._look(window, previous, mirrored)
+        return self.look(window, previous, mirrored)
 
-    def _look(self, window: Grid, previous: Estimate | None, mirrored: bool = False) -> Estimate:
-        """The mean with the answer on the mirror image is both better and steadier."""
+    def look(self, window: Grid, previous: Estimate | None, mirrored: bool = False) -> Estimate:
         target, finder = self.target, network("finder", self.target.ndim)
         self.pause()
         look = NetworkInput(target, window, previous)
         channels = as_tensor(target, look.for_finder())
-        ways = [(), tuple(range(-target.ndim, 0))][: 1 + mirrored]
-
-        def answer(axes: tuple[int, ...], _: None) -> tuple[Array, Array]:
-            logit, confidence = finder(np.flip(channels, axes))
-            return np.flip(logit, axes), confidence
-
-        answers = run(answer, [(axes, None) for axes in ways])
-        logit, confidence = (np.mean(each, axis=0) for each in zip(*answers, strict=True))
+        logit, confidence = ask(finder, channels, mirrored)
         logit = from_tensor(target, add_bias(target, logit, channels[LIKE_STROKES]))
         return Estimate(window, logit, 1 / (1 + np.exp(-float(confidence))))
+
+
+def ask(net: Network, channels: Array, mirrored: bool) -> tuple[Array, Array]:
+    """A logit and a confidence. The mean with those of the mirror image is better and steadier."""
+    ways = [(), tuple(range(1 - channels.ndim, 0))][: 1 + mirrored]
+
+    def answer(axes: tuple[int, ...], _: None) -> tuple[Array, Array]:
+        logit, confidence = net(np.flip(channels, axes))
+        return np.flip(logit, axes), confidence
+
+    logits, confidences = zip(*run(answer, [(axes, None) for axes in ways]), strict=True)
+    return np.mean(logits, axis=0), np.mean(confidences, axis=0)

@@ -9,8 +9,8 @@ from ...core.arrays import Array
 from ...core.boxes import Box, clipped_box, corners, whole
 from ...core.kernels import thread_count
 from ..grid import Grid
-from .channels import NetworkInput
 from .estimate import SURE, Estimate, finest_window, step_towards
+from .inputs.channels import NetworkInput
 from .networks import network
 from .refinement import refine
 from .target import Target

@@ -63,9 +63,9 @@ def read(scene: Scene, grid: Grid, origin: Array, unit: Array) -> tuple[Array, A
     samples_per_cell = np.maximum(grid.step / stride, 1).prod()
     for rows in slabs(grid.shape, 2**20 / samples_per_cell):
         part = grid.rows(rows)
-        samples, first = _samples_for(part, stride, scene.box)
+        samples, sampled = samples_for(part, stride, scene.box)
         needed, taps = taps_between(samples, part)
-        low, high = corners(needed)
+        (low, high), first = corners(needed), corners(sampled)[0]
         box = tuple(map(slice, first + low * stride, first + (high - 1) * stride + 1))
         values[:, rows], share = read_filtered(scene, box, taps, origin, divide, stride)
         if share is not None:
@@ -73,13 +73,14 @@ def read(scene: Scene, grid: Grid, origin: Array, unit: Array) -> tuple[Array, A
     return values, None if usable.all() else usable
 
 
-def _samples_for(grid: Grid, stride: Array, image: Box) -> tuple[Grid, Array]:
-    """Every stride-th voxel of the image that the grid's cells draw on, and the first of them."""
+def samples_for(grid: Grid, stride: Array, image: Box) -> tuple[Grid, Box]:
+    """Every stride-th voxel of the image that the grid's cells draw on, and the box of them."""
     reach, last = np.maximum(grid.step, 1) / 2, corners(image)[1]
     low = np.maximum((grid.low - reach) // stride * stride, 0).astype(int)
     high = np.minimum(np.ceil(grid.high + reach), last).astype(int)
     shape = tuple((-((low - high) // stride)).tolist())
-    return replace(grid, low=low + 0.5 - stride / 2, step=stride.astype(float), shape=shape), low
+    samples = replace(grid, low=low + 0.5 - stride / 2, step=stride.astype(float), shape=shape)
+    return samples, tuple(map(slice, low.tolist(), high.tolist()))
 
 
 def _strided(array: Any, box: Box, stride: Array) -> Array:

@@ -1,5 +1,6 @@
 """Check the user's seeds, boxes and complete slices, and say what to add if they are too few."""
 
+import warnings
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
@@ -12,6 +13,7 @@ from ...core.memory import memory_limit
 from ...model.axis_order import AxisOrder
 from ...model.priors import LEARNED, Prior
 from ...model.prompts import NO_PROMPTS, Prompts
+from ...model.runs import NO_RUNS, LabelRuns
 from ...model.scene import Scene
 from ..settings import BACKGROUND_LABEL
 from .chunked import pieces
@@ -34,26 +36,51 @@ def add_prompts(
     boxes: Any = None,
     complete_slices: int | None = None,
     background: int | None = BACKGROUND_LABEL.default,
+    start: Any = None,
 ) -> Scene:
     """The keywords are those of `segment`, in the user's axes."""
-    strokes = on_grid("seeds", seeds, scene.axis_order, memory_limit(max_memory))
-    prompts = _marked(strokes, _boxes(boxes, background, scene.axis_order), background, scene)
+    order, limit = scene.axis_order, memory_limit(max_memory)
+    strokes, boxes = on_grid("seeds", seeds, order, limit), _boxes(boxes, background, order)
+    if start is not None:
+        labels = start if isinstance(start, LabelRuns) else on_grid("start", start, order, limit)
+        return _for_an_edit(scene, labels, strokes, boxes, complete_slices, background)
+    prompts = _marked(strokes, boxes, background, scene)
     if complete_slices is not None:
-        prompts = _completed(prompts, strokes, _axis(complete_slices, scene.axis_order), scene)
+        prompts = _completed(prompts, strokes, _axis(complete_slices, order, background), scene)
     return replace(scene, prompts=prompts)
+
+
+def _for_an_edit(
+    scene: Scene, start: Any, strokes: Any, boxes: dict[int, Box], complete_slices: int | None,
+    background: int | None,
+) -> Scene:  # fmt: skip
+    """There may be no prompts at all. What a complete slice implies is left to the edit."""
+    _check_background(background)
+    labels = start if isinstance(start, LabelRuns) else LabelRuns(_runs("start", start)[0])
+    runs, ignored = (NO_RUNS, 0) if strokes is None else _runs("seeds", strokes, scene)
+    if ignored:
+        message = f"{ignored} seed voxels lie outside the mask or on NaN, and are ignored."
+        warnings.warn(message, stacklevel=4)
+    axis = None if complete_slices is None else _axis(complete_slices, scene.axis_order, background)
+    prompts = Prompts(runs, int(background or 0), 0, boxes, axis if len(runs) else None)
+    return replace(scene, prompts=prompts, start=labels)
 
 
 def check_suits(prior: Prior, scene: Scene) -> None:
     """Whether the prompts are what this prior needs, and can take."""
     prompts = scene.prompts
-    if prompts.boxes and not prior.takes_boxes:
-        raise ValueError(f'Only the prior "{LEARNED}" takes boxes. Choose it, or paint strokes.')
+    check_takes_boxes(prior, scene)
     lacks_background = prompts.background and not prompts.has_background_strokes
     if prior.needs_background and lacks_background and not scene.has_evidence:
         raise MissingPrompts(
             f"There are no background seeds{_where(scene)}. Paint a stroke on the background with "
             f'label {prompts.background}, or choose the prior "{LEARNED}".'
         )
+
+
+def check_takes_boxes(prior: Prior, scene: Scene) -> None:
+    if scene.prompts.boxes and not prior.takes_boxes:
+        raise ValueError(f'Only the prior "{LEARNED}" takes boxes. Choose it, or paint strokes.')
 
 
 def _marked(strokes: Any, boxes: dict[int, Box], background: int | None, scene: Scene) -> Prompts:
@@ -66,12 +93,8 @@ def _marked(strokes: Any, boxes: dict[int, Box], background: int | None, scene: 
         return replace(NO_PROMPTS, background=2, unpainted_object=1)
     if background is None and scene.has_evidence:
         raise ValueError("background is None, but the prior speaks of one. Give its label.")
-    if background is not None and not _is_label(background):
-        raise ValueError(
-            f"background is {background!r}. Give the label of the background strokes, 1 or more "
-            "(0 means unlabelled), or None if every label is an object."
-        )
-    runs = NO_PROMPTS.runs if strokes is None else _runs(strokes, scene)
+    _check_background(background)
+    runs = NO_RUNS if strokes is None else _runs("seeds", strokes, scene)[0]
     prompts = Prompts(runs, int(background or 0), boxes=boxes)
     if scene.has_evidence:
         return replace(prompts, unpainted_object=1 + (background == 1))
@@ -79,11 +102,19 @@ def _marked(strokes: Any, boxes: dict[int, Box], background: int | None, scene: 
     return prompts
 
 
+def _check_background(background: int | None) -> None:
+    if background is not None and not _is_label(background):
+        raise ValueError(
+            f"background is {background!r}. Give the label of the background strokes, 1 or more "
+            "(0 means unlabelled), or None if every label is an object."
+        )
+
+
 def _is_label(value: Any) -> bool:
     return BACKGROUND_LABEL.allows(value) and value % 1 == 0
 
 
-def _axis(complete_slices: int, order: AxisOrder) -> int:
+def _axis(complete_slices: int, order: AxisOrder, background: int | None) -> int:
     if len(order.shape) != 3:
         raise ValueError("complete_slices is for a volume, and image is 2D. Leave it out.")
     if isinstance(complete_slices, bool) or complete_slices not in range(-3, 3):
@@ -91,16 +122,16 @@ def _axis(complete_slices: int, order: AxisOrder) -> int:
             f"complete_slices is {complete_slices!r}. Give the axis along which the painted slices "
             "follow each other: 0, 1 or 2."
         )
+    if background is None:
+        raise ValueError(
+            "complete_slices makes background of what is unpainted, but background is None. Give "
+            "it a label."
+        )
     return order.user_axes.index(int(complete_slices) % 3)
 
 
 def _completed(prompts: Prompts, strokes: Any, axis: int, scene: Scene) -> Prompts:
     """With background on all that is unpainted of each slice that holds paint."""
-    if not prompts.background:
-        raise ValueError(
-            "complete_slices makes background of what is unpainted, but background is None. Give "
-            "it a label."
-        )
     if not len(prompts.runs):
         return prompts
     found = [prompts.runs]
@@ -110,36 +141,34 @@ def _completed(prompts: Prompts, strokes: Any, axis: int, scene: Scene) -> Promp
         runs = Prompts.runs_of(free if usable is None else free & usable, corners(plane)[0])
         found.append(runs * (1, 1, 1, 1, prompts.background))
     is_volume = len(scene.axes) == 3
-    return replace(prompts, runs=_in_order(found), complete_axis=axis if is_volume else None)
+    return replace(prompts, runs=Prompts.in_order(found), complete_axis=axis if is_volume else None)
 
 
-def _runs(strokes: Any, scene: Scene) -> Array:
-    found = [NO_PROMPTS.runs]
-    for box, piece in pieces(strokes):
+def _runs(name: str, labels: Any, scene: Scene | None = None) -> tuple[Array, int]:
+    """Those on the scene's usable voxels, or else all; and how many voxels are left out."""
+    found, ignored = [], 0
+    for box, piece in pieces(labels):
         if (painted := bounding_box(piece)) is None:
             continue
         piece, (low, high) = piece[painted], corners(painted) + corners(box)[0]
-        _check_labels(piece)
-        usable = scene.usable(clipped_box(low, high, box))
-        found.append(Prompts.runs_of(piece if usable is None else piece * usable, low))
-    return _in_order(found)
+        _check_labels(name, piece)
+        if scene and (usable := scene.usable(clipped_box(low, high, box))) is not None:
+            ignored += int(np.count_nonzero(piece[~usable]))
+            piece = piece * usable
+        found.append(LabelRuns.runs_of(piece, low))
+    return LabelRuns.in_order(found), ignored
 
 
-def _in_order(found: list[Array]) -> Array:
-    runs = np.vstack(found)
-    return runs[np.lexsort(runs.T[2::-1])]
-
-
-def _check_labels(labels: Array) -> None:
+def _check_labels(name: str, labels: Array) -> None:
     if labels.dtype.kind == "f" and not (np.isfinite(labels).all() and (labels % 1 == 0).all()):
         raise ValueError(
-            "seeds has fractional or non-finite values. Pass whole labels, and resample a "
+            f"{name} has fractional or non-finite values. Pass whole labels, and resample a "
             "label image with nearest-neighbour interpolation."
         )
     if labels.min() < 0:
-        raise ValueError("seeds has negative values. Use 0 for unlabelled and 1 up for labels.")
+        raise ValueError(f"{name} has negative values. Use 0 for unlabelled and 1 up for labels.")
     if int(labels.max()) >= 2**63:
-        raise ValueError("seeds has labels of 2**63 or more. Renumber them.")
+        raise ValueError(f"{name} has labels of 2**63 or more. Renumber them.")
 
 
 def _check_something_to_segment(prompts: Prompts, scene: Scene) -> None:

@@ -1,15 +1,14 @@
 """Merge the objects' own ν into one label image, with no overlap and no seam between neighbours."""
 
-from typing import Any
+from collections.abc import Iterator
 
 import numpy as np
 from scipy import ndimage
 
 from ...core.arrays import Array
-from ...core.boxes import Box, box_shape, clipped_box, corners, relative, tiles
+from ...core.boxes import Box, box_shape, clipped_box, corners, relative
 from ...model.scene import Scene
 from .potential import NU_SCALE, Potential
-from .storage import Storage
 
 # Two objects can both have ν = 1 to within the solver's tolerance. The prior breaks that tie.
 _TIE_BREAK = 0.25
@@ -21,17 +20,34 @@ Parts = list[tuple[Potential, Box]]
 class MergedObjects:
     """The labels and the largest ν, on any box of the image."""
 
+    has_nu = True
+
     def __init__(self, scene: Scene, potentials: list[Potential]) -> None:
         self._scene, self._potentials = scene, potentials
+        self._by_label = {potential.label: potential for potential in potentials}
         self._low, self._high = np.swapaxes([corners(own.box) for own in potentials], 0, 1)
-        self.label_type = np.min_scalar_type(max(potential.label for potential in potentials))
+        self.label_type = np.min_scalar_type(max(self._by_label))
+        self.nbytes = sum(potential.nbytes for potential in potentials)
 
-    def store(self, storage: Storage, level: float | None) -> Any:
-        """Write the labels at a level, or else ν, a tile at a time."""
-        for tile in tiles(self._scene.box, storage.tile):
-            if not storage.is_blank or self._parts(tile):
-                storage.write(tile, self.nu(tile) if level is None else self.labels(tile, level))
-        return storage.array()
+    @property
+    def ids(self) -> tuple[int, ...]:
+        return tuple(self._by_label)
+
+    def box(self, label: int) -> Box:
+        return self._by_label[label].box
+
+    def label_tiles(self, tiles: Iterator[Box], level: float) -> Iterator[tuple[Box, Array | None]]:
+        return ((tile, self.labels(tile, level) if self._parts(tile) else None) for tile in tiles)
+
+    def nu_tiles(self, tiles: Iterator[Box]) -> Iterator[tuple[Box, Array | None]]:
+        return ((tile, self.nu(tile) if self._parts(tile) else None) for tile in tiles)
+
+    def level_set(self, label: int, level: float) -> tuple[Array, Array, float]:
+        potential = self._by_label[label]
+        labels, nu = self.labels(potential.box, level), potential.nu / np.float32(NU_SCALE)
+        if (lost := (labels != label) & (labels != 0)).any():  # neighbours then share one wall
+            nu[lost] = np.minimum(nu[lost], 1 - self.nu(potential.box)[lost])
+        return nu, labels == label, level
 
     def nu(self, box: Box) -> Array:
         nu = np.zeros(box_shape(box), np.float32)

@@ -1,20 +1,41 @@
 """What `segment` returns."""
 
-from functools import partial
+from collections.abc import Iterator
+from functools import cached_property, partial
+from typing import Any, Protocol
 
 import numpy as np
 
 from ...core.arrays import Array
-from ...core.boxes import Box, box_size, corners
+from ...core.boxes import Box, box_shape, box_size, corners, tiles
 from ...model.scene import Scene
 from ..settings import LEVEL
-from .merge import MergedObjects
 from .outcome import Outcome
-from .potential import NU_SCALE, Potential
-from .storage import OnDisk, Stores, in_memory
+from .storage import OnDisk, Storage, Stores, in_memory
 from .surface import isosurface
 
 _RESULTS_SHARE = 0.6  # of the budget; the allocator may still hold some of what the solve freed
+
+
+class Objects(Protocol):
+    """What a result is read from, in the inner axes. A tile with no object in it comes as None."""
+
+    label_type: np.dtype
+    nbytes: int
+    has_nu: bool
+    """Whether every object's ν is at hand."""
+
+    @property
+    def ids(self) -> tuple[int, ...]: ...
+    def box(self, label: int) -> Box: ...
+    def nu_tiles(self, tiles: Iterator[Box]) -> Iterator[tuple[Box, Array | None]]: ...
+
+    def label_tiles(
+        self, tiles: Iterator[Box], level: float
+    ) -> Iterator[tuple[Box, Array | None]]: ...
+
+    def level_set(self, label: int, level: float) -> tuple[Array, Array, float]:
+        """In the object's box: a field, which voxels are inside, and the value between them."""
 
 
 class Result:
@@ -35,32 +56,35 @@ class Result:
     """
 
     def __init__(
-        self,
-        scene: Scene,
-        potentials: list[Potential],
-        outcome: Outcome,
-        limit: float,
-        stores: Stores,
+        self, scene: Scene, objects: Objects, outcome: Outcome, limit: float, stores: Stores
     ) -> None:
-        self._order, self._merged = scene.axis_order, MergedObjects(scene, potentials)
-        self._potentials = {potential.label: potential for potential in potentials}
-        self.objects = tuple(self._potentials)
+        self._order, self._box, self._objects = scene.axis_order, scene.box, objects
         self.status, self.gap, self.newton_steps, self.cg_iterations = outcome
-        label_type, (labels, nu) = self._merged.label_type, stores
-        needed = box_size(scene.box) * (label_type.itemsize + 4)
-        fits = needed + sum(potential.nbytes for potential in potentials) <= _RESULTS_SHARE * limit
-        self._storage = partial(in_memory if fits else OnDisk, self._order)
-        self.labels = self._merged.store(labels or self._storage(label_type), LEVEL.default)
-        self.nu = self._merged.store(nu or self._storage(np.dtype(np.float32)), None)
+        needed = box_size(scene.box) * (objects.label_type.itemsize + 4) + objects.nbytes
+        self._storage = partial(
+            in_memory if needed <= _RESULTS_SHARE * limit else OnDisk, self._order
+        )
+        self.labels = self._labels_in(stores[0], LEVEL.default)
+        if objects.has_nu or stores[1] is not None:
+            self.nu = self._nu_in(stores[1])
+
+    @cached_property
+    def nu(self) -> Array:
+        """After an edit it is made on first use, since it costs far more than the edit."""
+        return self._nu_in(None)
+
+    @cached_property
+    def objects(self) -> tuple[int, ...]:
+        return self._objects.ids
 
     def labels_at(self, level: float) -> Array:
         """The labels with ν cut at another level than ½. A lower one gives larger objects."""
         LEVEL.check(level)
-        return self._merged.store(self._storage(self._merged.label_type), level)
+        return self._labels_in(None, level)
 
     def box(self, label: int) -> Box:
         """Slices of the image that hold one object, with a margin."""
-        return self._order.outward_box(self._potential(label).box)
+        return self._order.outward_box(self._objects.box(self._checked(label)))
 
     def surface(
         self, label: int, level: float = LEVEL.default
@@ -71,17 +95,33 @@ class Result:
         a list of closed contours, each of shape (k, 2).
         """
         LEVEL.check(level)
-        potential, order = self._potential(label), self._order
-        labels, nu = self._merged.labels(potential.box, level), potential.nu / np.float32(NU_SCALE)
-        if (lost := (labels != label) & (labels != 0)).any():  # neighbours then share one wall
-            nu[lost] = np.minimum(nu[lost], 1 - self._merged.nu(potential.box)[lost])
-        origin = order.outward_rows(corners(potential.box)[0])
-        return isosurface(order.outward(nu), order.outward(labels == label), origin, level)
+        order, (nu, inside, cut) = self._order, self._objects.level_set(self._checked(label), level)
+        origin = order.outward_rows(corners(self._objects.box(label))[0])
+        return isosurface(order.outward(nu), order.outward(inside), origin, cut)
 
-    def _potential(self, label: int) -> Potential:
-        if label not in self._potentials:
+    def _checked(self, label: int) -> int:
+        if label not in self.objects:
             raise ValueError(f"label is {label}, which is no object. Choose from {self.objects}.")
-        return self._potentials[label]
+        return label
+
+    def _labels_in(self, storage: Storage | None, level: float) -> Array:
+        dtype = self._objects.label_type
+        storage = storage or self._storage(dtype)
+        return _filled(
+            storage, self._objects.label_tiles(tiles(self._box, storage.tile), level), dtype
+        )
+
+    def _nu_in(self, storage: Storage | None) -> Array:
+        dtype = np.dtype(np.float32)
+        storage = storage or self._storage(dtype)
+        return _filled(storage, self._objects.nu_tiles(tiles(self._box, storage.tile)), dtype)
 
     def __repr__(self) -> str:
         return f"<Result: {len(self.objects)} object(s), {self.status}, gap {self.gap:.1e}>"
+
+
+def _filled(storage: Storage, parts: Iterator[tuple[Box, Array | None]], dtype: np.dtype) -> Any:
+    for tile, values in parts:
+        if values is not None or not storage.is_blank:
+            storage.write(tile, np.zeros(box_shape(tile), dtype) if values is None else values)
+    return storage.array()

@@ -2,18 +2,15 @@
 
 import numpy as np
 
-from ...core.arrays import Array
-from ...core.kernels import kernel_or
-from ..grid import Grid
-from ..prompts import Prompts
+from ....core.arrays import Array
+from ....core.kernels import kernel_or
+from ...grid import Grid
 
 
-def seed_shares(prompts: Prompts, label: int, window: Grid, out: Array) -> None:
-    """Fill out[0:3] with the object's, the background's and others' share of each cell's seeds."""
-    runs = prompts.within(window.box)
+def seed_shares(runs: Array, kinds: Array | int, window: Grid, out: Array) -> None:
+    """Fill out[0:3] with each kind's share of the seeds in a cell. Kinds are 0, 1 and 2."""
     out[:3] = 0
-    kinds = prompts.kinds(runs, label) // 2  # from the bits 1, 2 and 4
-    _count(runs, kinds, window.low, window.step, out)
+    _count(runs, np.full(len(runs), kinds, np.uint8), window.low, window.step, out)
     out[:3] /= np.maximum(out[0] + out[1] + out[2], 1)
 
 

@@ -1,20 +1,20 @@
-"""What the networks see. Training and use share this file, so any change needs new weights."""
+"""The channels of the finder and the refiner."""
 
 from copy import copy
 
 import numpy as np
 
-from ...core.arrays import Array
-from ...core.boxes import Box, whole
-from ...core.kernels import kernel_or
-from ..classical.distances import FAR, spread
-from ..grid import Grid
-from ..prompts import RIVAL
-from ..sampling.image import read
-from .estimate import SURE, Estimate
+from ....core.arrays import Array
+from ....core.boxes import Box, whole
+from ....core.kernels import kernel_or
+from ...classical.distances import FAR, spread
+from ...grid import Grid
+from ...prompts import RIVAL
+from ...sampling.image import read
+from ..estimate import SURE, Estimate
+from ..target import Target
 from .intensities import IntensityScales, likeness
 from .seed_shares import seed_shares
-from .target import Target
 
 # Both networks see these. The first four reach the logit directly.
 PREVIOUS, WIDE, FINE, LIKE_PREVIOUS, LIKE_STROKES, HUE = range(6)
@@ -69,9 +69,9 @@ class NetworkInput:
         """(channel, z, y, x) on some of the window's cells."""
         return self._shared(cells, REFINER_CHANNELS)
 
-    def for_finder(self) -> Array:
+    def for_finder(self, channels: int = FINDER_CHANNELS) -> Array:
         target, window = self.target, self.window
-        out = self._shared(whole(window.shape), FINDER_CHANNELS)
+        out = self._shared(whole(window.shape), channels)
         if target.box is not None:
             out[ELLIPSOID] = target.ellipsoid(target.box, window)
         out[OTHER_BOXES] = target.other_boxes(window)
@@ -82,7 +82,7 @@ class NetworkInput:
         rivals = (out[BACKGROUND_SEEDS] + out[OTHER_SEEDS] > 0) | (out[BOX] < -0.5)
         for channel, marked in ((NEAR_OWN, own), (NEAR_RIVALS, rivals)):
             if marked.any():
-                out[channel] = 1 / (0.5 + 4 * np.sqrt(_square_distance(marked, spacing)))
+                out[channel] = 1 / (0.5 + 4 * np.sqrt(square_distance(marked, spacing)))
         self._add_paths(out, own, rivals, spacing)
         return out
 
@@ -102,7 +102,9 @@ class NetworkInput:
             self._like_previous.take(bins, out=out[LIKE_PREVIOUS], mode="clip")
             ratio = np.log(self._earlier.window.step / part.step).sum() / target.ndim
             out[PREVIOUS_CELL] = 1 + np.clip(ratio, -0.7, 1)
-        seed_shares(target.scene.prompts, target.label, part, out[OWN_SEEDS:])
+        runs = target.scene.prompts.within(part.box)
+        kinds = target.scene.prompts.kinds(runs, target.label) // 2  # from the bits 1, 2 and 4
+        seed_shares(runs, kinds, part, out[OWN_SEEDS:])
         out[OWN_SEEDS : OTHER_SEEDS + 1] *= 2
         out[OUTLINE], out[BOX] = 2 * target.outline(part), target.box_sides(part)
         cell = np.log(part.spacing)[list(target.order)]
@@ -169,7 +171,7 @@ class NetworkInput:
         return np.median(np.hstack(changes), axis=1)
 
 
-def _square_distance(marked: Array, spacing: Array) -> Array:
+def square_distance(marked: Array, spacing: Array) -> Array:
     """Exact. On so small a window, trying every offset is ten times faster than SciPy's way."""
     square = np.where(marked, np.float32(0), _NOWHERE)
     for axis in range(3):

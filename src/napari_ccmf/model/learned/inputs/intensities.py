@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import ndimage
 
-from ...core.arrays import Array
+from ....core.arrays import Array
 
 _COLOURS = 3
 _CHROMA = 3.0  # the most that a lesser principal axis is stretched

@@ -1,0 +1,150 @@
+"""Label images as runs along the last axis, which is small for lines and regions alike."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ..core.arrays import Array
+from ..core.boxes import Box, box_shape, corners
+from ..core.kernels import kernel
+
+_MOST_POINTS = 8000
+
+
+@dataclass(frozen=True)
+class LabelRuns:
+    """Every method costs in proportion to the runs or to a box, and never to the image."""
+
+    runs: Array  # rows of (z, y, first x, last x + 1, label), in the image's order
+
+    @staticmethod
+    def runs_of(slab: Array, corner: Array) -> Array:
+        """The runs in a piece of a label image that starts at `corner`."""
+        flat, width = slab.ravel(), slab.shape[2]
+        is_first = np.ones(len(flat), bool)
+        np.not_equal(flat[1:], flat[:-1], out=is_first[1:])
+        is_first[::width] = True
+        first = np.flatnonzero(is_first)
+        length, is_labelled = np.diff(first, append=len(flat)), flat[first] != 0
+        first, length = first[is_labelled], length[is_labelled]
+        z, y, x = np.unravel_index(first, slab.shape) + corner[:, None]
+        return np.c_[z, y, x, x + length, flat[first].astype(np.int64)]
+
+    @staticmethod
+    def of_box(box: Box, label: int = 1) -> "LabelRuns":
+        z, y = np.mgrid[box[:2]].reshape(2, -1)
+        return LabelRuns(np.c_[z, y, np.tile((box[2].start, box[2].stop, label), (len(z), 1))])
+
+    @staticmethod
+    def in_order(parts: Iterable[Array]) -> Array:
+        runs = np.vstack([NO_RUNS, *parts])
+        return runs[np.lexsort(runs.T[2::-1])]
+
+    @cached_property
+    def label_boxes(self) -> dict[int, Box]:
+        """The bounding box of each label, in the order of the labels."""
+        runs = self.runs[np.argsort(self.runs[:, 4], kind="stable")]
+        labels, first = np.unique(runs[:, 4], return_index=True)
+        if not len(runs):
+            return {}
+        low = np.minimum.reduceat(runs[:, :3], first).tolist()
+        high = np.maximum.reduceat(runs[:, [0, 1, 3]] + (1, 1, 0), first).tolist()
+        return {int(k): tuple(map(slice, a, b)) for k, a, b in zip(labels, low, high, strict=True)}
+
+    @cached_property
+    def box(self) -> Box:
+        """The bounding box of all the runs, of which there must be one."""
+        low, high = self.runs[:, :3].min(axis=0), self.runs[:, [0, 1, 3]].max(axis=0) + (1, 1, 0)
+        return tuple(map(slice, low.tolist(), high.tolist()))
+
+    @property
+    def volume(self) -> int:
+        return int((self.runs[:, 3] - self.runs[:, 2]).sum())
+
+    def only(self, label: int) -> "LabelRuns":
+        return LabelRuns(self.runs[self.runs[:, 4] == label])
+
+    def within(self, box: Box) -> Array:
+        """The runs inside a box, cut to fit it."""
+        z, y, x = box
+        runs = self.runs[slice(*np.searchsorted(self._depths, [z.start, z.stop]))]
+        runs = runs[(runs[:, 1] >= y.start) & (runs[:, 1] < y.stop)]
+        runs[:, 2:4] = runs[:, 2:4].clip(x.start, x.stop)
+        return runs[runs[:, 2] < runs[:, 3]]
+
+    def sample(self, most: int = _MOST_POINTS) -> Array:
+        """The indices of the voxels, thinned evenly if they are very many."""
+        runs = self.runs
+        ends = np.cumsum(runs[:, 3] - runs[:, 2])
+        total = int(ends[-1]) if len(ends) else 0
+        picks = np.linspace(0, total - 1, min(total, most)).round().astype(np.int64)
+        run = np.searchsorted(ends, picks, side="right")
+        return np.c_[runs[run, :2], runs[run, 3] - (ends[run] - picks)]
+
+    def read(self, box: Box, dtype: np.dtype | type = bool, stride: Array | None = None) -> Array:
+        """Every `stride`-th voxel of a box. By default, whether it has any label."""
+        stride = np.ones(3, np.int64) if stride is None else stride.astype(np.int64)
+        runs = self.within(box)
+        out = np.zeros(-(-np.array(box_shape(box)) // stride), dtype)
+        labels = runs[:, 4].astype(dtype)
+        runs[:, :4] -= corners(box)[0][[0, 1, 2, 2]]
+        # As bytes, so that one kernel serves every type.
+        voxels = out.view(np.uint8).reshape(*out.shape, out.itemsize)
+        _fill(runs, labels.view(np.uint8).reshape(-1, out.itemsize), stride, voxels)
+        return out
+
+    def split_by(self, other: "LabelRuns") -> tuple[Array, Array]:
+        """These runs, cut wherever the other's label changes, and that label for each piece."""
+        if not (len(self.runs) and len(other.runs)):
+            return self.runs.copy(), np.zeros(len(self.runs), np.int64)
+        height, width = np.maximum(self.runs.max(axis=0), other.runs.max(axis=0))[[1, 3]] + 1
+        ours, theirs = (
+            (runs[:, :1] * height + runs[:, 1:2]) * width + runs[:, 2:4]
+            for runs in (self.runs, other.runs)
+        )
+        # Counting from 0, the other's run k lies between its edges 2k and 2k + 1.
+        edges = np.r_[theirs.ravel(), np.iinfo(np.int64).max]
+        first = np.searchsorted(edges, ours[:, 0], side="right")
+        count = np.searchsorted(edges, ours[:, 1]) - first + 1
+        run = np.repeat(np.arange(len(ours)), count)
+        edge = np.arange(len(run)) - np.repeat(count.cumsum() - count - first, count)
+        starts = np.maximum(np.where(edge > 0, edges[edge - 1], 0), ours[run, 0])
+        pieces = self.runs[run]
+        pieces[:, 2:4] = np.c_[starts, np.minimum(edges[edge], ours[run, 1])] % width
+        under = np.where(edge % 2, other.runs[(edge - 1) // 2, 4], 0)
+        is_real = pieces[:, 2] < pieces[:, 3]
+        return pieces[is_real], under[is_real]
+
+    def without(self, other: "LabelRuns") -> "LabelRuns":
+        pieces, under = self.split_by(other)
+        return LabelRuns(pieces[under == 0])
+
+    def painted(self, where: "LabelRuns", label: int) -> "LabelRuns":
+        """With a label, or 0, on some voxels."""
+        if not len(where.runs):
+            return LabelRuns(self.runs)
+        first, last = np.searchsorted(self._depths, [where.runs[0, 0], where.runs[-1, 0] + 1])
+        parts = [LabelRuns(self.runs[first:last]).without(where).runs]
+        parts += [np.c_[where.runs[:, :4], np.full(len(where.runs), label)]] if label else []
+        return LabelRuns(np.vstack([self.runs[:first], self.in_order(parts), self.runs[last:]]))
+
+    @cached_property
+    def _depths(self) -> Array:
+        return self.runs[:, 0].copy()
+
+
+NO_RUNS = np.empty((0, 5), np.int64)
+NO_LABELS = LabelRuns(NO_RUNS)
+
+
+@kernel
+def _fill(runs: Array, labels: Array, stride: Array, out: Array) -> None:
+    for r in range(len(runs)):
+        z, y = runs[r, 0], runs[r, 1]
+        if z % stride[0] == 0 and y % stride[1] == 0:
+            row = out[z // stride[0], y // stride[1]]
+            first, last = -(-runs[r, 2] // stride[2]), -(-runs[r, 3] // stride[2])
+            for byte in range(labels.shape[1]):
+                row[first:last, byte] = labels[r, byte]

@@ -1,0 +1,51 @@
+"""Solve one correction, and turn its ν into a patch."""
+
+import numpy as np
+from scipy import ndimage
+
+from ...core.arrays import Array
+from ...core.boxes import Box, box_shape, relative
+from ...model.correction import Correction
+from ...model.grid import Grid
+from ...model.runs import LabelRuns
+from ..results.potential import NU_SCALE, Potential
+from .patch import Patch, joined
+
+_SURVEY_CELLS = 30_000
+_SCRAP = 0.25  # of the volume that turns; a smaller piece that is cut off turns with it
+
+
+def patch_of(correction: Correction, to: int, box: Box, potential: Potential) -> Patch:
+    """`potential` is the object's ν after the edit, which was solved in `box`."""
+    nu = np.zeros(box_shape(box), np.uint16)
+    nu[relative(potential.box, box)] = potential.nu
+    free, is_marked = correction.free_in(box), correction.mark.read(box)
+    nu = (nu if correction.adds else NU_SCALE - nu) * free
+    nu[is_marked] = NU_SCALE
+    if not correction.adds:
+        turned = joined(nu > NU_SCALE // 2, is_marked)
+        nu[_scraps(correction.inside.read(box) & ~turned, turned, free)] = NU_SCALE
+    return Patch(to, box, nu, correction.mark)
+
+
+def far_core(correction: Correction) -> LabelRuns:
+    """A voxel deep in the object and far from the mark, where a second click would go."""
+    grid = Grid.of_at_most(_SURVEY_CELLS, correction.inside.box, correction.scene.voxel)
+    inside = np.pad(correction.share(correction.inside, grid) > 0.5, [(int(n > 1),) for n in grid.shape])
+    inner = tuple(slice(int(n > 1), n + int(n > 1)) for n in grid.shape)
+    depth = ndimage.distance_transform_edt(inside, grid.spacing)[inner]
+    points = correction.inside.without(correction.mark).sample()
+    away = np.linalg.norm((points - correction.points.mean(axis=0)) * grid.voxel, axis=1)
+    z, y, x = points[np.argmax(depth.ravel()[grid.cells_of(points)] * away)]
+    return LabelRuns(np.array([[z, y, x, x + 1, correction.label]]))
+
+
+def _scraps(left: Array, turned: Array, free: Array) -> Array:
+    """The small pieces of an object that a removal has cut off, and that nothing holds."""
+    parts, count = ndimage.label(left)
+    sizes = np.bincount(parts.ravel(), minlength=count + 1)
+    is_scrap = sizes < _SCRAP * np.count_nonzero(turned)
+    is_scrap[0] = is_scrap[parts[left & ~free]] = False
+    if not (left & ~free).any() and count:  # the largest piece is the object itself
+        is_scrap[1 + sizes[1:].argmax()] = False
+    return is_scrap[parts]

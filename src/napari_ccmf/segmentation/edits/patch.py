@@ -1,0 +1,53 @@
+"""What one mark did to the labels."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import ndimage
+
+from ...core.arrays import Array
+from ...core.boxes import Box, corners
+from ...model.runs import NO_LABELS, LabelRuns
+from ..results.potential import NU_SCALE
+from ..settings import LEVEL
+
+
+@dataclass(frozen=True, eq=False)
+class Patch:
+    label: int
+    """What the voxels turn to; 0 for the background."""
+    box: Box
+    nu: Array
+    """Of the turn, as uint16 in units of 1 / NU_SCALE. It is 0 on all that may not change."""
+    mark: LabelRuns | None
+    """Only what is joined to it turns. None for an object that a box made."""
+
+    @classmethod
+    def of_mark(cls, label: int, mark: LabelRuns) -> "Patch":
+        """One that turns the marked voxels and no others."""
+        return cls(label, mark.box, mark.read(mark.box) * np.uint16(NU_SCALE), mark)
+
+    def voxels(self, level: float = LEVEL.default, changed: LabelRuns = NO_LABELS) -> LabelRuns:
+        """Those that turn, of the ones that no earlier patch has changed."""
+        threshold = int((level if self.label else 1 - level) * NU_SCALE)
+        turned = (self.nu > threshold) & ~changed.read(self.box)
+        if self.mark is not None:
+            turned = joined(turned, self.mark.read(self.box))
+        return LabelRuns(LabelRuns.runs_of(turned, corners(self.box)[0]))
+
+
+def patched(start: LabelRuns, patches: Iterable[Patch], level: float) -> LabelRuns:
+    labels, changed = start, NO_LABELS
+    for patch in patches:
+        voxels = patch.voxels(level, changed)
+        labels, changed = labels.painted(voxels, patch.label), changed.painted(voxels, 1)
+    return labels
+
+
+def joined(region: Array, seeds: Array) -> Array:
+    """The connected parts of a region that hold a seed."""
+    parts, count = ndimage.label(region)
+    is_kept = np.zeros(count + 1, bool)
+    is_kept[parts[seeds & region]] = True
+    return is_kept[parts]
