@@ -71,8 +71,10 @@ def test_only_what_is_painted_outside_a_box_joins_its_object(shape):
     bar, seeds = np.zeros(shape), np.zeros(shape, np.uint8)
     middle = tuple(n // 2 for n in shape[:-1])
     bar[tuple(slice(n // 3, -n // 3) for n in shape[:-1])] = 1
-    seeds[(*middle, -8)], last = 2, (*np.subtract(shape[:-1], 3), 40)
-    labels = segment(noisy(bar, 0.05), seeds, boxes={2: ((2,) * len(shape), last)}).labels
+    seeds[(*middle, -8)], last = 2, (*(n - n // 3 + 1 for n in shape[:-1]), 40)
+    labels = segment(
+        noisy(bar, 0.05), seeds, boxes={2: ((*(n // 3 - 2 for n in shape[:-1]), 2), last)}
+    ).labels
     assert np.array_equal(labels[..., 41:], seeds[..., 41:])
     assert labels[(*middle, slice(10, 35))].all()
 

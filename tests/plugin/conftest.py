@@ -5,7 +5,7 @@ import pytest
 from napari.components import ViewerModel
 
 from napari_ccmf import Session
-from napari_ccmf.segmentation.objects import segment_scene
+from napari_ccmf.segmentation.objects import solve_scene
 
 PATIENCE_MS = 120_000  # the first solve compiles the kernels
 
@@ -45,23 +45,23 @@ def wait_until(qtbot):
 
 
 @pytest.fixture
-def press_segment(widget, wait_until):
+def press_segment(widget, settle):
     """Click Segment and wait for the run to end."""
 
     def press():
         widget.run.native.click()
-        wait_until(lambda: widget.run.enabled)
+        settle()
 
     return press
 
 
 @pytest.fixture
-def click(widget, wait_until):
+def click(widget, settle):
     """Click a button, and wait for what it sets off."""
 
     def click(name):
         widget._controls.buttons[name].native.click()
-        wait_until(lambda: widget._chore is None)
+        settle()
 
     return click
 
@@ -100,19 +100,19 @@ class Gate:
         self.open, self.shut = self._open.set, self._open.clear
         self.open()
 
-    def segment(self, scene, settings, progress, **options):
+    def segment(self, scene, settings, progress, *more):
         voxel = scene.axis_order.outward_rows(np.array(scene.voxel))
         self.calls.append(vars(settings) | {"voxel": voxel})
         while not self._open.wait(0.01) and progress("Held", 3.0, 4.0):
             pass
-        result, inspection = segment_scene(scene, settings, progress, **options)
-        self.statuses.append(result.status)
-        return result, inspection
+        solution = solve_scene(scene, settings, progress, *more)
+        self.statuses.append(solution.outcome.status)
+        return solution
 
 
 @pytest.fixture
 def gate(monkeypatch):
     gate = Gate()
-    monkeypatch.setattr("napari_ccmf.plugin.runs.work.segment_scene", gate.segment)
+    monkeypatch.setattr("napari_ccmf.document.solving.solve_scene", gate.segment)
     yield gate
     gate.open()

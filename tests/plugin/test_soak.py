@@ -8,8 +8,8 @@ import numpy as np
 import psutil
 from scenes import touching_pair
 
+from napari_ccmf.document.document import Document
 from napari_ccmf.plugin.runs.inputs import RunInputs
-from napari_ccmf.segmentation.results.result import Result
 
 CASE = touching_pair((150, 200), 40)
 
@@ -23,13 +23,16 @@ class RandomUser:
         if self.widget.image.value is None:
             self.viewer.add_image(CASE.image.copy())
         if self.widget.seeds.value is None:
-            self.viewer.add_labels(CASE.seeds.copy())
+            self.viewer.add_labels(CASE.seeds.copy(), name="seeds")
 
     def paint(self):
         self.widget.seeds.value.paint(self.rng.integers(CASE.seeds.shape), self.rng.integers(5))
 
     def undo(self):
         self.widget.seeds.value.undo()
+
+    def take_back(self):
+        self.widget._controls.buttons["undo"].native.click()
 
     def run(self):
         self.widget.run.native.click()
@@ -55,7 +58,7 @@ class RandomUser:
 
 def resident_and_held():
     gc.collect()
-    held = sum(type(thing) in (RunInputs, Result) for thing in gc.get_objects())
+    held = sum(type(thing) in (RunInputs, Document) for thing in gc.get_objects())
     return psutil.Process().memory_info().rss, held
 
 
@@ -72,7 +75,7 @@ def test_random_use_leaves_no_error_no_stuck_thread_and_no_growth(
     viewer.show()
     user, marks, threads = RandomUser(viewer, widget), [resident_and_held()], []
     actions = [user.paint, user.paint, user.undo, user.run, user.run, user.cancel, user.rename]
-    actions += [user.delete, user.toggle_live, user.move_level]
+    actions += [user.delete, user.toggle_live, user.move_level, user.take_back]
     press_segment()  # every random run may be cut short, and then the kernels load as late growth
     for _ in range(4):
         for _ in range(50):
@@ -83,7 +86,7 @@ def test_random_use_leaves_no_error_no_stuck_thread_and_no_growth(
         widget.live.value = False
         viewer.layers.clear()
         wait_until(lambda: not widget.cancel.enabled)
-        assert widget._session._scheduler._worker.submit(int).result(timeout=60) == 0
+        assert widget._session.runner._solver.submit(int).result(timeout=60) == 0
         marks.append(resident_and_held())
         threads.append(our_threads())
         user.restore()

@@ -10,10 +10,9 @@ import os
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
-from contextvars import ContextVar, copy_context
+from contextvars import copy_context
 from functools import cache
 from itertools import pairwise
-from threading import Event
 from typing import Any, TypeVar, cast
 
 import numba
@@ -30,8 +29,6 @@ _MOST_SPANS = 32
 # Of the fast-math licences, only fused multiply-add: capacities may be infinite, and reordered sums
 # would tempt the compiler to vectorise loops over six neighbours, which slows them.
 _OPTIONS: dict[str, Any] = {"nogil": True, "fastmath": {"contract"}, "error_model": "numpy"}
-kernels_ready = Event()  # set once the learned prior has run
-_may_compile = ContextVar("may_compile", default=True)
 _occupied: list[None] = []  # as a counter, since append and pop need no lock
 
 
@@ -41,30 +38,6 @@ def kernel(function: _Function) -> _Function:
     with suppress(RuntimeError):  # neither folder is writable
         compiled._cache = KernelCache(function)
     return cast(_Function, compiled)
-
-
-def kernel_or(stand_in: Callable[..., Any]) -> Callable[[_Function], _Function]:
-    """A kernel with a rough twin in NumPy, which `without_compiling` takes until it is ready."""
-
-    def decorate(function: _Function) -> _Function:
-        compiled: Any = kernel(function)
-
-        def either(*arguments: Any) -> Any:
-            is_ready = _may_compile.get() or kernels_ready.is_set()
-            return (compiled if is_ready else stand_in)(*arguments)
-
-        return cast(_Function, either)
-
-    return decorate
-
-
-@contextmanager
-def without_compiling() -> Iterator[None]:
-    token = _may_compile.set(False)
-    try:
-        yield
-    finally:
-        _may_compile.reset(token)
 
 
 def inline(function: _Function) -> _Function:

@@ -37,6 +37,8 @@ class Correction:
     """Voxels that may not change, beside the scene's seeds."""
     limit: Box | None = None
     """Nothing outside it may change."""
+    splits_for: int = 0
+    """The label that gets what the object loses, if it is not the background's."""
 
     def free_in(self, box: Box) -> Array:
         """The voxels that may turn with the mark. Those on a cut face of the box may not, so that

@@ -9,8 +9,6 @@ class Prior(NamedTuple):
     takes_boxes: bool = False
     finds_anywhere: bool = False
     """Whether a voxel's value alone, however far from a stroke, can make it part of the object."""
-    has_sketch: bool = False
-    """Whether it can show one slice ahead of the solve."""
 
 
 LEARNED, GEODESIC, PLAIN = "learned", "geodesic", "none"
@@ -18,7 +16,7 @@ APPEARANCE = "appearance"
 """The one that takes mean values or a probability map. With either, it needs no prompts."""
 
 PRIORS = {
-    LEARNED: Prior("Learned", needs_background=False, takes_boxes=True, has_sketch=True),
+    LEARNED: Prior("Learned", needs_background=False, takes_boxes=True),
     GEODESIC: Prior("Distance through the image"),
     APPEARANCE: Prior("Mean values", finds_anywhere=True),
     PLAIN: Prior("None: edges only"),

@@ -6,8 +6,8 @@ from functools import cached_property
 import numpy as np
 
 from ..core.arrays import Array
-from ..core.boxes import Box, corners, enclosing, overlaps
-from ..core.kernels import kernel, kernel_or
+from ..core.boxes import Box, corners, enclosing
+from ..core.kernels import kernel
 from .grid import Grid
 from .runs import NO_RUNS, LabelRuns
 
@@ -18,7 +18,7 @@ RIVAL = BACKGROUND | OTHER
 BACKGROUND_SEED, NEIGHBOUR_SEED = -1, -2
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Prompts(LabelRuns):
     """Checked, and in the inner axes. The runs are the strokes."""
 
@@ -26,6 +26,7 @@ class Prompts(LabelRuns):
     unpainted_object: int = 0  # the label of what the prior finds, if no object is painted
     boxes: dict[int, Box] = field(default_factory=dict)  # round objects, by label
     complete_axis: int | None = None  # across it, a slice that holds seeds holds nothing else
+    outlines: tuple[tuple[int, int, int], ...] = ()  # in an edit: a label, an axis and its slice
 
     @property
     def stroke_boxes(self) -> dict[int, Box]:
@@ -54,13 +55,6 @@ class Prompts(LabelRuns):
     @property
     def has_background_strokes(self) -> bool:
         return self.background in self.stroke_boxes
-
-    def fingerprint(self, label: int, box: Box) -> object:
-        """Compares equal as long as nothing changes that an object can see from inside a box."""
-        boxes = {k: other for k, other in self.boxes.items() if k == label or overlaps(other, box)}
-        slices = None if self.complete_axis is None else self.complete_slices.tolist()
-        roles = self.background, len(self.objects) > 1, self.stroke_boxes.get(label)
-        return self.within(box).tobytes(), boxes, self.complete_axis, slices, roles
 
     def points(self, box: Box, label: int, kinds: int) -> Array:
         """The voxel indices of seeds of some kinds, thinned evenly if they are very many."""
@@ -95,12 +89,7 @@ class Prompts(LabelRuns):
 NO_PROMPTS = Prompts(NO_RUNS, 0)
 
 
-def _paint_in_numpy(runs: Array, kinds: Array, cells: Array) -> None:
-    for (z, y, first, last), kind in zip(runs.tolist(), kinds, strict=True):
-        cells[z, y, first : last + 1] |= kind
-
-
-@kernel_or(_paint_in_numpy)
+@kernel
 def _paint(runs: Array, kinds: Array, cells: Array) -> None:
     for r in range(len(runs)):
         for x in range(runs[r, 2], runs[r, 3] + 1):

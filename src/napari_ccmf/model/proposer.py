@@ -1,7 +1,7 @@
 """The seam between whatever proposes an object and the solver that has the last word.
 
-A proposer takes a scene and a label. It returns a box, the energy in that box, and what they
-depend on. `proposers.py` lists one for each prior.
+A proposer takes a scene and a label. It returns a box, and the energy in that box. New objects
+and corrections both go through it. `proposers.py` lists one for each prior.
 """
 
 from collections.abc import Callable
@@ -38,23 +38,16 @@ class Request:
     """Called often. It raises to cancel."""
     box: Box | None = None
     """Where to propose, if the object has outgrown an earlier proposal's box."""
-    earlier: "Dependencies | None" = None
-    """Of a proposal for the same object under other prompts. Some of its work may serve again."""
     correction: Correction | None = None
     """The mark to follow, if the object exists already."""
-
-
-class Dependencies(Protocol):
-    def hold_for(self, request: Request) -> bool:
-        """Whether this request would get the same proposal, given the same image and settings."""
+    size: float = 0.0
+    """Asks for another reading of a click: more voxels than +size, or fewer than −size."""
 
 
 class Proposal(NamedTuple):
     box: Box
     energy: Energy
     """The seeds of its reader's scene are the hard constraints."""
-    dependencies: Dependencies | None
-    """None for a correction, which is never asked for twice."""
     has_surface: bool
     """Whether u changes sign close to the best surface. If not, the solver searches for it."""
 

@@ -13,7 +13,7 @@ from ..core.kernels import kernel
 _MOST_POINTS = 8000
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class LabelRuns:
     """Every method costs in proportion to the runs or to a box, and never to the image."""
 
@@ -39,8 +39,15 @@ class LabelRuns:
 
     @staticmethod
     def in_order(parts: Iterable[Array]) -> Array:
+        """Sorted, and with neighbours of one label joined, so that equal images have equal runs."""
         runs = np.vstack([NO_RUNS, *parts])
-        return runs[np.lexsort(runs.T[2::-1])]
+        runs = runs[np.lexsort(runs.T[2::-1])]
+        goes_on = (runs[1:, [0, 1, 2, 4]] == runs[:-1, [0, 1, 3, 4]]).all(axis=1)
+        if not goes_on.any():
+            return runs
+        joined = runs[np.r_[True, ~goes_on]]
+        joined[:, 3] = runs[np.r_[~goes_on, True], 3]
+        return joined
 
     @cached_property
     def label_boxes(self) -> dict[int, Box]:
@@ -63,8 +70,12 @@ class LabelRuns:
     def volume(self) -> int:
         return int((self.runs[:, 3] - self.runs[:, 2]).sum())
 
-    def only(self, label: int) -> "LabelRuns":
-        return LabelRuns(self.runs[self.runs[:, 4] == label])
+    @property
+    def ids(self) -> set[int]:
+        return set(np.unique(self.runs[:, 4]).tolist())
+
+    def only(self, *labels: int) -> "LabelRuns":
+        return LabelRuns(self.runs[np.isin(self.runs[:, 4], labels)])
 
     def within(self, box: Box) -> Array:
         """The runs inside a box, cut to fit it."""
@@ -123,12 +134,27 @@ class LabelRuns:
 
     def painted(self, where: "LabelRuns", label: int) -> "LabelRuns":
         """With a label, or 0, on some voxels."""
-        if not len(where.runs):
+        return self.overlaid(np.c_[where.runs[:, :4], np.full(len(where.runs), label)])
+
+    def overlaid(self, runs: Array) -> "LabelRuns":
+        """With other runs on top, of which those with the label 0 erase."""
+        if not len(runs):
             return LabelRuns(self.runs)
-        first, last = np.searchsorted(self._depths, [where.runs[0, 0], where.runs[-1, 0] + 1])
-        parts = [LabelRuns(self.runs[first:last]).without(where).runs]
-        parts += [np.c_[where.runs[:, :4], np.full(len(where.runs), label)]] if label else []
-        return LabelRuns(np.vstack([self.runs[:first], self.in_order(parts), self.runs[last:]]))
+        first, last = np.searchsorted(self._depths, [runs[0, 0], runs[-1, 0] + 1])
+        rest = LabelRuns(self.runs[first:last]).without(
+            LabelRuns(np.c_[runs[:, :4], runs[:, :1] * 0 + 1])
+        )
+        middle = self.in_order([rest.runs, runs[runs[:, 4] != 0]])
+        return LabelRuns(np.vstack([self.runs[:first], middle, self.runs[last:]]))
+
+    def changes_to(self, other: "LabelRuns") -> Array:
+        """Rows of (z, y, first x, last x + 1, new label, old label), where the two differ."""
+        if self.runs is other.runs:
+            return np.empty((0, 6), np.int64)
+        (old, now), (new, before) = self.split_by(other), other.split_by(self)
+        lost = np.c_[old[:, :4], now, old[:, 4]][now != old[:, 4]]
+        rows = np.vstack([lost, np.c_[new, before][before == 0]])
+        return rows[np.lexsort(rows.T[2::-1])]
 
     @cached_property
     def _depths(self) -> Array:

@@ -6,10 +6,12 @@ from typing import Any
 import numpy as np
 
 from ..core.arrays import Array, is_marked
-from ..core.boxes import Box, corners, whole
+from ..core.boxes import Box, corners, tiles, whole
 from .axis_order import AxisOrder
 from .prompts import NEIGHBOUR_SEED, Prompts
 from .runs import LabelRuns
+
+_TILE = (128, 256, 512)
 
 
 @dataclass(frozen=True)
@@ -63,9 +65,14 @@ class Scene:
         return usable
 
     def usable_part(self, voxels: LabelRuns) -> LabelRuns:
-        if not len(voxels.runs) or (usable := self.usable(voxels.box)) is None:
+        if self.mask is None and not self.has_holes or not len(voxels.runs):
             return voxels
-        return voxels.without(LabelRuns(LabelRuns.runs_of(~usable, corners(voxels.box)[0])))
+        unusable = []
+        for tile in tiles(voxels.box, _TILE):  # so that far voxels do not read all between them
+            if len(here := voxels.within(tile)):
+                usable = self.usable(box := LabelRuns(here).box)
+                unusable.append(LabelRuns.runs_of(~np.asarray(usable), corners(box)[0]))
+        return voxels.without(LabelRuns(LabelRuns.in_order(unusable)))
 
     def values(self, points: Array) -> Array:
         """One row of channels for each point; NaN where it is unusable or off the image."""

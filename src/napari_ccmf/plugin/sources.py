@@ -25,9 +25,7 @@ class SourceLayers:
     """Held by identity, so renaming a layer changes nothing."""
 
     image: Image | None = _role(Image, "Image", "The image to segment.", is_optional=False)
-    seeds: Labels | None = _role(
-        Labels, "Seeds", "Clicks or strokes in objects, and in the background.", is_optional=False
-    )
+    seeds: Labels | None = _role(Labels, "Seeds", "Clicks or strokes. The tools make this layer.")
     channels: tuple[Image, ...] = _role(
         Image, "More channels", "Layers of the same scene. Ctrl-click one.", (), is_optional=False
     )
@@ -50,6 +48,11 @@ class SourceLayers:
         return [*(layer for layer in single if layer is not None), *self.channels]
 
     @property
+    def prompt_layers(self) -> list[Any]:
+        layers = self.seeds, self.background_seeds, self.points, self.boxes
+        return [layer for layer in layers if layer is not None]
+
+    @property
     def all_channels(self) -> list[Image]:
         """The image first, and only once."""
         others = [layer for layer in self.channels if layer != self.image]
@@ -63,3 +66,4 @@ class SourceLayers:
 
 
 ROLES: dict[str, Role] = {own.name: own.metadata["role"] for own in fields(SourceLayers)}
+START = Role(Labels, "Edit", "Labels from another tool, to correct them here.")

@@ -31,7 +31,7 @@ _FULL_BAND_PER_BOX_FACE = 3.6
 
 class OverBudget(ValueError):  # noqa: N818
     def __init__(self, limit: float, needed: float) -> None:
-        enough = ceil(needed / 1e6)
+        self.allowed, self.enough = round(limit / 1e6), (enough := ceil(needed / 1e6))  # MB
         super().__init__(
             f"max_memory allows {limit / 1e6:.0f} MB, but this can need {enough} MB. Pass "
             f"max_memory={enough * 10**6:_} or more, or crop or downsample the image."

@@ -10,11 +10,10 @@ from ..core.boxes import Box
 from ..core.memory import memory_limit
 from ..model.scene import Scene
 from .budget import Budget
-from .cache import Solved
 from .inputs.chunked import ChunkedArray, keeping_within
 from .progress import Progress
 from .settings import Settings
-from .single_object import ObjectSolver
+from .single_object import ObjectSolver, Solved
 
 _POLL_SECONDS = 0.05
 

@@ -1,12 +1,11 @@
 """From a checked scene to its result: a fresh solve of all its objects, or an edit."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 from ..core.memory import memory_limit
 from ..model.priors import PRIORS
 from ..model.scene import Scene
 from ..solver.solution import Status
-from .cache import ObjectCache
 from .edits.edit import Edit
 from .edits.edited import EditedObjects
 from .inputs.chunked import ChunkedArray
@@ -23,38 +22,54 @@ from .run import SolverRun
 from .settings import Settings
 
 
+class SceneSolution(NamedTuple):
+    objects: Objects
+    outcome: Outcome
+    inspection: Inspection
+
+
 def segment_scene(
     scene: Scene,
     settings: Settings,
     progress: Callback | None,
     max_memory: float | None = None,
     *,
-    cache: ObjectCache | None = None,
     client: Any = None,
     stores: Stores = (None, None),
-) -> tuple[Result, Inspection]:
-    """What `segment`, the widget and studies all call, once the inputs are checked."""
+) -> Result:
+    """What `segment` and studies call, once the inputs are checked."""
     limit = memory_limit(max_memory)
-    run = SolverRun(settings, Progress(progress), limit, max_memory, cache, client)
+    objects, outcome, _ = solve_scene(scene, settings, progress, max_memory, client)
+    if outcome.status is Status.CANCELLED:
+        stores = None, None  # half a result must not replace what the caller has
+    return Result(scene, objects, outcome, limit, stores)
+
+
+def solve_scene(
+    scene: Scene,
+    settings: Settings,
+    progress: Callback | None,
+    max_memory: float | None = None,
+    client: Any = None,
+) -> SceneSolution:
+    """The same, without any array of the image's size."""
+    run = SolverRun(settings, Progress(progress), memory_limit(max_memory), max_memory, client)
     objects, is_cancelled = (_solve_afresh if scene.start is None else _edit)(scene, run)
     outcomes = [outcome for _, outcome in run.solved] or [Outcome(Status.OPTIMAL, gap=0.0)]
     if is_cancelled:
         outcomes.append(Outcome(Status.CANCELLED, gap=1.0))
-        stores = None, None  # half a result must not replace what the caller has
     if isinstance(scene.image, ChunkedArray):
-        warn_of_holes(sum(scene.image.holes.values()), stacklevel=4)
+        warn_of_holes(sum(scene.image.holes.values()), stacklevel=5)
     potentials = sorted((own for own, _ in run.solved), key=lambda own: own.label)
     doubts = [own.doubts for own in potentials if own.doubts]
     interiors = [own.interior for own in potentials if own.interior]
-    result = Result(scene, objects, Outcome.worst(outcomes), limit, stores)
-    return result, Inspection(scene.axis_order, doubts, interiors)
+    inspection = Inspection(scene.axis_order, doubts, interiors)
+    return SceneSolution(objects, Outcome.worst(outcomes), inspection)
 
 
 def _solve_afresh(scene: Scene, run: SolverRun) -> tuple[Objects, bool]:
     check_suits(PRIORS[run.settings.prior], scene)
     labels, is_cancelled = scene.prompts.objects, False
-    if run.cache:
-        run.cache.keep_only(labels)
     try:
         run.solve_objects(scene, labels)
     except Cancelled:

@@ -1,7 +1,7 @@
 """One call's solves, on this machine or on a cluster, and what they have given so far."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any
 
 from ..core.boxes import Box
@@ -9,13 +9,12 @@ from ..model.correction import Correction
 from ..model.priors import PRIORS
 from ..model.scene import Scene
 from .budget import Budget
-from .cache import ObjectCache, Solved
 from .cluster import solve_on_cluster
 from .progress import Progress
 from .region import first_boxes
 from .results.potential import Potential
 from .settings import Settings
-from .single_object import ObjectSolver
+from .single_object import ObjectSolver, Solved
 from .threads import solve_side_by_side
 
 
@@ -27,7 +26,6 @@ class SolverRun:
     """Bytes, on this machine."""
     max_memory: float | None = None
     """As the user gave it, for a cluster."""
-    cache: ObjectCache | None = None
     client: Any = None
     solved: list[Solved] = field(default_factory=list)
     """It keeps what was finished when a solve is cancelled."""
@@ -49,11 +47,10 @@ class SolverRun:
 
     def solve_correction(self, correction: Correction) -> tuple[Box, Potential]:
         """The box that was solved, and the object's ν in it."""
-        solver = replace(self._solver(correction.scene), cache=None)
-        box, solved = solver.correct(correction)
+        box, solved = self._solver(correction.scene).correct(correction)
         self.solved.append(solved)
         return box, solved[0]
 
     def _solver(self, scene: Scene) -> ObjectSolver:
         budget = Budget.of(self.limit, scene)
-        return ObjectSolver(scene, self.settings, budget, self.progress, self.cache)
+        return ObjectSolver(scene, self.settings, budget, self.progress)

@@ -112,4 +112,4 @@ def segment(
     largest = max([in_start, *scene.prompts.objects])
     labels = in_callers("labels_out", labels_out, order, largest, inputs)
     stores = labels, in_callers("nu_out", nu_out, order, 0.5, (*inputs, labels_out))
-    return segment_scene(scene, settings, progress, max_memory, client=client, stores=stores)[0]
+    return segment_scene(scene, settings, progress, max_memory, client=client, stores=stores)

@@ -25,7 +25,7 @@ LEVEL = Setting(
 
 @dataclass(frozen=True)
 class Settings:
-    """Those that steer a solve. Only the widget sets the last two."""
+    """Those that steer a solve. Only the widget sets the last three."""
 
     prior: str = PRIOR.default
     smoothness: float = SMOOTHNESS.default
@@ -36,6 +36,8 @@ class Settings:
     certify: bool = CERTIFY.default
     find_doubts: bool = False
     keep_interior: bool = False
+    size: float = 0.0
+    """Asks for another reading of a click; see `Request.size`."""
 
     def __post_init__(self) -> None:
         for setting in (PRIOR, METHOD, TOL, SMOOTHNESS, EDGE_STRENGTH):

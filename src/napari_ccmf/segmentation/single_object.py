@@ -6,12 +6,11 @@ from ..core.boxes import Box
 from ..model.correction import Correction
 from ..model.energy import Energy
 from ..model.grid import Grid
-from ..model.proposer import Dependencies, Request
+from ..model.proposer import Request
 from ..model.proposers import PROPOSERS
 from ..model.scene import Scene
 from ..solver.solution import Status
 from .budget import Budget
-from .cache import ObjectCache, Solved
 from .multiresolution.band import Band
 from .multiresolution.certify import certify
 from .multiresolution.finest import solve_finest
@@ -24,6 +23,8 @@ from .results.outcome import Outcome
 from .results.potential import Potential
 from .settings import Settings
 
+Solved = tuple[Potential, Outcome]
+
 
 @dataclass(frozen=True)
 class ObjectSolver:
@@ -33,33 +34,24 @@ class ObjectSolver:
     settings: Settings
     budget: Budget
     progress: Progress
-    cache: ObjectCache | None = None
 
     def solve(self, label: int, first_box: Box) -> Solved:
-        prompts, settings, cache = self.scene.prompts, self.settings, self.cache
-        if label not in prompts.stroke_boxes or label in prompts.boxes:
-            settings = replace(settings, connected=False)  # no strokes, or a box that says more
-        request = self._request(label, first_box, settings.connected)
-        request = replace(request, earlier=cache.dependencies(label) if cache else None)
-        if cache and (known := cache.recall(request, settings)):
-            return known
-        resolution, dependencies = self._locate(request)
-        solved = self._finish(resolution, settings.connected)
-        if cache and dependencies:
-            cache.keep(request, settings, dependencies, solved)
-        return solved
+        prompts = self.scene.prompts
+        has_only_strokes = label in prompts.stroke_boxes and label not in prompts.boxes
+        connected = self.settings.connected and has_only_strokes  # a box says more than they do
+        return self._finish(self._locate(self._request(label, first_box, connected)), connected)
 
     def correct(self, correction: Correction) -> tuple[Box, Solved]:
         """The box round the mark that was solved, and the object in it."""
         request = self._request(correction.label, correction.mark.box, connected=False)
-        resolution, _ = self._locate(replace(request, correction=correction))
+        resolution = self._locate(replace(request, correction=correction))
         return resolution.grid.box, self._finish(resolution, connected=False)
 
     def _request(self, label: int, first_box: Box, connected: bool) -> Request:
         settings = self.settings
         return Request(
             self.scene, label, first_box, settings.smoothness, settings.edge_strength, connected,
-            self.budget, self.progress.pause,
+            self.budget, self.progress.pause, size=settings.size,
         )  # fmt: skip
 
     def _finish(self, resolution: Resolution, connected: bool) -> Solved:
@@ -74,14 +66,14 @@ class ObjectSolver:
         potential = Potential.of(resolution, where, nu)
         return replace(potential, doubts=unsure, interior=variables), outcome
 
-    def _locate(self, request: Request) -> tuple[Resolution, Dependencies | None]:
+    def _locate(self, request: Request) -> Resolution:
         """A rough surface at full resolution, starting again whenever the box proves too small."""
         scene, propose = self.scene, PROPOSERS[self.settings.prior]
         while True:
             self.progress.begin("Learning the object")
-            box, energy, dependencies, has_surface = propose(request)
+            box, energy, has_surface = propose(request)
             if has_surface:
-                return self._resolution(energy, Grid.over(box, scene.voxel), None), dependencies
+                return self._resolution(energy, Grid.over(box, scene.voxel), None)
             resolution, wanted = None, box
             for grid in grids(box, scene.voxel, len(scene.axes)):
                 resolution = self._find_surface(energy, grid, resolution)
@@ -90,7 +82,7 @@ class ObjectSolver:
                 if wanted != box:
                     break
             if resolution is not None and wanted == box:
-                return resolution, dependencies
+                return resolution
             request = replace(request, box=wanted)
             del energy, resolution
 

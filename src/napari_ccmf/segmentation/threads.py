@@ -9,9 +9,8 @@ from threading import Event
 from ..core.boxes import Box
 from ..core.kernels import occupying_a_core, shared_pool, thread_count
 from .budget import OverBudget
-from .cache import Solved
 from .progress import Progress
-from .single_object import ObjectSolver
+from .single_object import ObjectSolver, Solved
 
 _POLL_SECONDS = 0.02
 

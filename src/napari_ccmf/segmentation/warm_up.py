@@ -15,7 +15,6 @@ import numpy as np
 import psutil
 
 from ..core.kernel_cache import source_digest
-from ..core.kernels import kernels_ready
 from ..model.priors import GEODESIC, LEARNED
 from ..solver.solution import Status
 from .multiresolution import cells
@@ -27,7 +26,7 @@ _compilers: list[subprocess.Popen[bytes]] = []  # none, or the one process that 
 
 
 def warm_up(progress: Callback | None) -> None:
-    """Segment a noisy ball that is just large enough to take every stage."""
+    """Segment a noisy ball that is just large enough to take every stage, and correct it."""
     if _DONE.is_set():
         return
     distance = np.linalg.norm(np.indices((44, 44, 44)) - 22, axis=0)
@@ -37,7 +36,9 @@ def warm_up(progress: Callback | None) -> None:
         result = segment(image, seeds, prior=prior, progress=progress, certify=True)
         if result.status is Status.CANCELLED:
             return
-        kernels_ready.set()
+    start, seeds = result.labels * (np.arange(44) < 26), 2 * (np.roll(distance, 9, 2) < 2)
+    if segment(image, seeds, start=start, progress=progress).status is Status.CANCELLED:
+        return
     _DONE.set()
     if stamp := _stamp():
         with suppress(OSError):
@@ -46,7 +47,7 @@ def warm_up(progress: Callback | None) -> None:
 
 def compile_elsewhere() -> None:
     """After installing, fill the cache in another process. In a thread, the compiler would hold
-    Python's lock for most of half a minute, and the window and the sketches would crawl."""
+    Python's lock for most of half a minute, and the window would crawl."""
     stamp = _stamp()
     if _compilers or stamp is None or stamp.exists() or getattr(sys, "frozen", False):
         return

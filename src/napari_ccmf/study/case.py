@@ -150,7 +150,7 @@ class OpenCase:
                 data = old.astype(np.min_scalar_type(max(highest, *numbers.values())))
                 for label, new in numbers.items():
                     data[old == label] = new
-                boxes = tuple((numbers.get(k, k), low, high) for k, low, high in seeds.boxes)
+                boxes = tuple((k and numbers.get(k, k), low, high) for k, low, high in seeds.boxes)
                 self._others["seeds"] = replace(seeds, data=data, boxes=boxes, coarser=())
         self.segments = {numbers.get(k, k): s for k, s in own.items() if k != self.background}
         self.segments |= start.segments

@@ -79,7 +79,7 @@ def solve_and_write(
     lost = [lost_in(path, image) for path in (outputs.labels, outputs.nu) if path]
     lost.append(lost_in(outputs.rtstruct, image, RTSTRUCT) if outputs.rtstruct else None)
     scene = opened.scene(frame, max_memory)
-    result = segment_scene(scene, case.settings, progress, max_memory, client=client)[0]
+    result = segment_scene(scene, case.settings, progress, max_memory, client=client)
     if result.status is Status.CANCELLED:
         raise KeyboardInterrupt
 

@@ -4,6 +4,7 @@ import shutil
 import numpy as np
 import pytest
 
+from napari_ccmf import Session
 from napari_ccmf.plugin.files import autosave, session_file
 
 
@@ -66,3 +67,12 @@ def test_a_full_disk_gives_a_message_and_keeps_the_old_copy(widget, saved, wait_
     assert [file.read_bytes() for file in autosave.folder().iterdir()] == [before]
     seeds.paint((5, 5), 5)
     wait_until(lambda: not widget._controls.notice.value)
+
+
+def test_closing_keeps_labels_that_were_not_saved(viewer, widget, saved, press_segment):
+    press_segment()
+    labels = viewer.layers["ball labels"].data.copy()
+    viewer.window.remove_dock_widget(widget.native)
+    (path,) = autosave.folder().iterdir()
+    (session := Session(viewer)).load(path)
+    assert np.array_equal(session.update().data, labels)

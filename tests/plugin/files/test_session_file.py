@@ -153,6 +153,16 @@ def test_a_file_of_version_4_opens():
     assert_is_named(reopened(Path(__file__).with_name("version-4.ccmf")))
 
 
+def test_a_file_of_version_5_opens():
+    session = reopened(Path(__file__).with_name("version-5.ccmf"))
+    assert [(row.name, row.is_locked) for row in session.listing()] == [("left", True), ("", False)]
+    labels = session.update().data.copy()
+    assert PAIR.dice(labels) > 0.9
+    assert labels[24, 62] == 0
+    session.sources.seeds.fill((24, 62), 0)
+    assert session.update().data[24, 62] == 3
+
+
 def test_the_script_runs_with_any_number(model, session_on):
     session = session_on(PAIR.image, PAIR.seeds)
     session.configure(intensity_range=(-np.inf, np.inf), smoothness=np.float64(2))
@@ -168,7 +178,7 @@ def places_in(value):
 
 @pytest.mark.filterwarnings("ignore")
 @given(
-    st.sampled_from("1234"), st.randoms(), json_values(), st.sampled_from(["header"] * 9 + ["npy"])
+    st.sampled_from("12345"), st.randoms(), json_values(), st.sampled_from(["header"] * 9 + ["npy"])
 )
 def test_any_session_file_opens_whole_or_changes_nothing(scratch, version, random, value, where):
     with zipfile.ZipFile(Path(__file__).with_name(f"version-{version}.ccmf")) as archive:

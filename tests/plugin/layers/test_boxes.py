@@ -72,8 +72,9 @@ def test_the_boxes_button_numbers_what_is_drawn_and_the_brush_corrects_it(
 
 def test_accepted_objects_do_not_become_the_seeds(viewer, widget, click, press_segment):
     viewer.add_image(PAIR.image, name="pair")
-    click("boxes")
+    widget._controls.target.value = viewer.add_labels(0 * PAIR.seeds, name="pair accepted")
     for low, high in (((7, 6), (40, 36)), ((7, 35), (40, 65))):
+        click("boxes")
         viewer.layers["pair boxes"].add_rectangles([rectangle(low, high)])
         press_segment()
         click("accept")

@@ -71,11 +71,12 @@ def test_a_lazy_image_is_read_only_where_the_object_is(model, session_on):
     )
     session = session_on(lazy, seeds)
     read.clear()
-    session.start()
-    (part,) = session.run.future.result()
+    session.runner.submit(session.segmenting())
+    while not session.runner.job:
+        session.runner.poll()
+    session.runner.job.future.result()  # before napari reads the image, to place a new layer
     assert 0 < len(read) < lazy.npartitions / 2
-    assert overlap(session.segment().data == 2, truth) > 0.97
-    assert part.frame.box[1].stop > 290
+    assert overlap(session.update().data == 2, truth) > 0.97
 
 
 def test_a_zarr_layer_gives_the_labels_of_an_array(session_on):

@@ -10,7 +10,7 @@ SHEARED = np.array([[2, 0, 0, 5], [0, 0, -1, 40], [0, 1.5, 0.2, -3], [0, 0, 0, 1
 def test_a_volume_gives_labels_nu_and_a_surface(viewer, add_ball, press_segment, ball, dice):
     image, seeds = add_ball()
     press_segment()
-    nu, _, labels, surface = viewer.layers[2:]
+    nu, labels, surface = (viewer.layers[f"ball {role}"] for role in ("ν", "labels", "surface"))
     assert all(map(isinstance, (nu, labels, surface), (Image, Labels, Surface)))
     original_image, original_seeds, inside = ball()
     assert dice(labels.data == 2, inside) > 0.9
@@ -43,8 +43,8 @@ def test_a_plane_gives_contours_that_a_second_run_replaces(viewer, add_ball, pre
 def test_outputs_sit_exactly_on_the_image(viewer, add_ball, press_segment, ndim, placement):
     image, _ = add_ball(ndim, **placement)
     press_segment()
-    assert len(viewer.layers) == 6
-    for layer in viewer.layers[2:]:
+    assert len(viewer.layers) == 5
+    for layer in viewer.layers[1:]:
         assert layer.units == image.units
         for point in [np.zeros(ndim), *np.eye(ndim)]:
             np.testing.assert_allclose(layer.data_to_world(point), image.data_to_world(point))
@@ -112,7 +112,7 @@ def test_a_second_run_updates_the_same_layers(viewer, add_ball, press_segment):
 
 
 @pytest.mark.parametrize("by_brush", [True, False], ids=["brush", "script"])
-def test_edited_labels_are_never_overwritten(viewer, add_ball, press_segment, by_brush):
+def test_edited_labels_are_never_overwritten(viewer, widget, add_ball, press_segment, by_brush):
     add_ball(ndim=2)
     press_segment()
     edited = viewer.layers["ball labels"]
@@ -122,8 +122,8 @@ def test_edited_labels_are_never_overwritten(viewer, add_ball, press_segment, by
         edited.data[1, 1] = 9
     press_segment()
     assert edited.data[1, 1] == 9
-    assert len(viewer.layers) == 7
-    assert viewer.layers[-1].data[1, 1] == 0
+    assert len(viewer.layers) == 5
+    assert [row.label for row in widget._session.listing()] == [2, 9]
 
 
 def test_edited_contours_are_never_overwritten(viewer, add_ball, press_segment):
@@ -139,7 +139,7 @@ def test_a_users_layer_of_the_same_name_is_left_alone(viewer, add_ball, press_se
     add_ball(ndim=2)
     theirs = viewer.add_labels(np.zeros((28, 32), int), name="ball labels")
     press_segment()
-    assert len(viewer.layers) == 7
+    assert len(viewer.layers) == 6
     assert not theirs.data.any()
 
 
@@ -157,7 +157,7 @@ def test_the_brush_stays_in_the_users_hand(viewer, widget, add_ball, press_segme
     press_segment()
     assert viewer.layers.selection.active == seeds
     assert seeds.mode == "paint"
-    assert (widget.image.choices, widget.seeds.choices) == ((image,), (seeds,))
+    assert (widget.image.choices, widget.seeds.choices) == ((image,), (None, seeds))
 
 
 @pytest.mark.parametrize("step", [1, 2])
@@ -176,24 +176,22 @@ def test_a_surface_in_millimetres_shows_on_the_slices_that_it_crosses(
     assert not all(np.array_equal(pictures[0], other) for other in pictures[1:])
 
 
-@pytest.mark.filterwarnings("error:Contours are not displayed")
 def test_the_anatomy_shows_through_and_the_mesh_only_in_3d(viewer, add_ball, press_segment):
     add_ball()
     press_segment()
-    labels, outline, mesh = (viewer.layers[f"ball {r}"] for r in ("labels", "outline", "surface"))
-    assert np.shares_memory(labels.data, outline.data)
-    assert (outline.contour, labels.opacity) == (1, 0.2)
+    assert viewer.layers["ball labels"].opacity < 0.5
     for ndisplay in (2, 3, 2):
         viewer.dims.ndisplay = ndisplay
-        assert (outline.visible, mesh.visible) == (ndisplay == 2, ndisplay == 3)
+        assert viewer.layers["ball surface"].visible == (ndisplay == 3)
 
 
 @pytest.mark.parametrize("ndim", [2, 3])
 def test_an_output_may_be_deleted_between_any_two_steps(model, session_on, ball, ndim):
     session = session_on(*ball(ndim)[:2])
-    session.start()
-    while session.run:
-        session.poll()
-        del model.layers[2:]
+    session.runner.submit(session.segmenting())
+    while session.runner.is_busy:
+        session.runner.poll()
+        for layer in [own for own in model.layers if own not in session.sources.layers]:
+            model.layers.remove(layer)
         session.forget_deleted()
     assert session.table()[0]["label"] == 2

@@ -23,19 +23,21 @@ def test_a_size_has_a_sensible_unit(size, unit, ndim, text):
     assert size_text(size, unit, ndim) == text
 
 
-def test_the_message_has_the_size_the_time_and_the_gap(widget, add_ball, press_segment):
+def test_the_panel_has_the_size_the_time_and_the_gap(widget, add_ball, press_segment):
     add_ball(scale=(2,) * 3, units=("mm",) * 3)
     press_segment()
-    pattern = r"1 object, (.*) mL, in \d+\.\d\ss\. Gap 0\.\d+%, .* solver and not the anatomy\."
-    volume = float(re.fullmatch(pattern, widget._controls.message.value)[1])
+    assert re.fullmatch(
+        r"\d+\.\d\ss, gap 0\.\d+%\. .* not the anatomy\.", widget._controls.gap.value
+    )
+    volume = float(widget._session.listing()[0].size.removesuffix(" mL"))
     assert volume == pytest.approx(4 / 3 * np.pi * 1.3**3, rel=0.1)
     assert widget._controls.spacing.label == "Spacing (mm)"
 
 
-@pytest.mark.parametrize(
-    ("is_flooded", "advice"), [(False, "Object 2 runs to the border"), (True, "found no boundary")]
-)
-def test_a_doubtful_object_gets_advice(viewer, widget, press_segment, is_flooded, advice):
+@pytest.mark.parametrize("is_flooded", [False, True])
+def test_a_flood_gets_advice_and_an_object_that_the_border_cuts_none(
+    viewer, widget, press_segment, is_flooded
+):
     disc = blob((48, 90))
     image, seeds = disc.image[18:], disc.seeds[18:] * (disc.seeds[18:] == 2)
     if is_flooded:
@@ -43,4 +45,4 @@ def test_a_doubtful_object_gets_advice(viewer, widget, press_segment, is_flooded
     viewer.add_image(image)
     viewer.add_labels(seeds)
     press_segment()
-    assert re.search(f"{advice}.*paint Background", widget._controls.message.value)
+    assert ("found no boundary" in widget._controls.message.value) == is_flooded

@@ -21,19 +21,18 @@ def held_run(widget, add_ball, gate, wait_until):
     layers = add_ball(ndim=2)
     gate.shut()
     widget.run.native.click()
-    wait_until(lambda: "Held" in message(widget))
+    wait_until(lambda: "Held" in widget._controls.stage.value)
     return layers
 
 
 def test_a_run_shows_its_stage_and_gap_and_then_how_it_ended(widget, held_run, gate, wait_until):
-    assert message(widget) == "Held, gap 25.00%"
+    assert widget._controls.stage.value == "Held, gap 25.00%"
     assert (widget.run.enabled, widget.cancel.enabled) == (False, True)
-    assert not widget._controls.progress.native.isHidden()
     gate.open()
     wait_until(lambda: widget.run.enabled)
-    assert message(widget).startswith("1 object, ")
+    assert "gap 0." in widget._controls.gap.value
     assert not widget.cancel.enabled
-    assert widget._controls.progress.native.isHidden()
+    assert not widget._controls.stage.value
 
 
 @pytest.mark.parametrize(("owner", "step"), [(Sweeps, "advance"), (Multigrid, "cycle")])
@@ -105,7 +104,7 @@ def test_missing_layers_get_instructions(viewer, widget, press_segment):
     assert "Open an image" in message(widget)
     viewer.add_image(np.zeros((8, 8)))
     press_segment()
-    assert "New seeds" in message(widget)
+    assert "nothing to segment" in message(widget)
 
 
 @pytest.mark.parametrize("erased", [(1,), (2,), (1, 2)], ids=["background", "object", "both"])
@@ -138,7 +137,7 @@ def test_an_unexpected_error_is_reported(widget, add_ball, press_segment, monkey
     def fail(*arguments, **options):
         raise RuntimeError("broken")
 
-    monkeypatch.setattr("napari_ccmf.plugin.runs.work.segment_scene", fail)
+    monkeypatch.setattr("napari_ccmf.document.solving.solve_scene", fail)
     add_ball(ndim=2)
     with qtbot.captureExceptions() as raised:
         press_segment()
@@ -152,7 +151,7 @@ def test_opening_the_widget_warms_the_kernels_off_the_main_thread(viewer, monkey
     def warm_up(progress):
         threads.append(threading.current_thread())
 
-    monkeypatch.setattr("napari_ccmf.plugin.runs.scheduler.warm_up", warm_up)
+    monkeypatch.setattr("napari_ccmf.plugin.runs.runner.warm_up", warm_up)
     viewer.window.add_plugin_dock_widget("napari-ccmf", "Segment from seeds")
     wait_until(lambda: bool(threads))
     assert threads != [threading.main_thread()]

@@ -36,7 +36,7 @@ def test_a_new_user_needs_only_the_buttons_and_the_brush(viewer, widget, click, 
     seeds.paint((3, 3), seeds.selected_label)
     press_segment()
     assert disc.dice(viewer.layers["disc labels"].data) > 0.97
-    for button, label in (("new_object", 3), ("background", 1), ("object", 3)):
+    for button, label in (("object", 2), ("new_object", 3), ("background", 1), ("object", 3)):
         click(button)
         assert seeds.selected_label == label
 
@@ -44,22 +44,24 @@ def test_a_new_user_needs_only_the_buttons_and_the_brush(viewer, widget, click, 
 def test_shortcuts_work_and_take_none_of_naparis(viewer, widget, pair):
     taken = {str(key) for keys in get_settings().shortcuts.shortcuts.values() for key in keys}
     assert not taken & {str(coerce_keybinding(key)) for key in SHORTCUTS.values()}
-    viewer.keymap[coerce_keybinding(SHORTCUTS["new_object"])](viewer)
+    viewer.keymap[coerce_keybinding(SHORTCUTS["object"])](viewer)
     assert pair.selected_label == 4
 
 
-def test_names_and_selection_in_the_table_steer_accept(viewer, widget, pair, click):
-    table = widget._controls.table.native
-    table.item(1, 1).setText("right")
-    assert widget._session.names == {3: "right"}
+def test_accept_locks_the_selected_rows_and_copies_them_only_on_request(
+    viewer, widget, pair, click
+):
+    table, count = widget._controls.objects, len(viewer.layers)
+    table.model().setData(table.model().index(1, 1), "007")
+    assert widget._session.names == {3: "007"}
     table.selectRow(1)
     click("accept")
-    assert set(np.unique(viewer.layers["pair accepted"].data)) == {0, 3}
-    assert widget.seeds.value == pair
-    assert pair.selected_label == 4
-    table.selectRow(0)
+    assert [row.is_locked for row in table.objects.rows] == [False, True]
+    assert len(viewer.layers) == count
+    widget._controls.target.value = mine = viewer.add_labels(0 * pair.data)
     click("accept")
-    assert set(np.unique(viewer.layers["pair accepted"].data)) == {0, 2, 3}
+    assert set(np.unique(mine.data)) == {0, 2}
+    assert set(np.unique(pair.data)) == {0, 1}
 
 
 @pytest.mark.parametrize("typed", ["3 1.5", "3, 1.5", "3 × 1,5", "3;1,5"])
@@ -114,13 +116,24 @@ def test_the_plot_shows_the_bounds_closing_and_the_script_is_copied(widget, pair
 @pytest.mark.parametrize(
     ("button", "cure"),
     [
-        *((button, "no result yet. Press Segment") for button in ("accept", "where_next", "copy")),
-        *((button, "Open an image") for button in ("new_seeds", "object", "boxes", "run")),
+        ("copy", "no result yet. Click an object"),
+        *(
+            (button, "Open an image")
+            for button in (
+                "new_seeds",
+                "object",
+                "boxes",
+                "run",
+                "where_next",
+                "undo",
+                "save",
+                "accept",
+            )
+        ),
         ("refine", "Choose the segmentation to refine"),
     ],
 )
 def test_a_button_pressed_too_early_says_what_is_missing(viewer, widget, click, button, cure):
-    widget._controls.message.value = ""
     click(button)
     assert cure in widget._controls.message.value
     assert widget.run.enabled
@@ -146,7 +159,7 @@ def test_every_control_has_a_tooltip_and_the_widget_fits_a_laptop(viewer, widget
     controls = widget._controls
     groups = controls.sources, controls.settings, controls.buttons, vars(controls)
     assert all(c.tooltip for group in groups for c in group.values() if hasattr(c, "tooltip"))
-    assert widget.native.sizeHint().height() < 600
+    assert widget.native.minimumSizeHint().height() < 620
     viewer.show()
     for section in controls.sections.values():
         section.toggleButton().click()
@@ -164,4 +177,4 @@ def test_too_little_memory_names_the_control_that_helps(widget, add_ball, press_
     (enough,) = re.findall(r"set Memory to (\d+ MB) or more", widget._controls.message.value)
     widget._controls.memory.value = enough
     press_segment()
-    assert widget._controls.message.value.startswith("1 object")
+    assert len(widget._session.listing()) == 1

@@ -15,7 +15,7 @@ def test_mean_values_segment_with_no_seeds_layer(viewer, widget, press_segment):
 
 
 def test_the_slider_moves_labels_and_outline_without_a_solve(
-    viewer, widget, press_segment, wait_until, gate
+    viewer, widget, press_segment, settle, gate
 ):
     case = blob(noise=0.3)
     viewer.add_image(case.image, name="scan")
@@ -24,7 +24,7 @@ def test_the_slider_moves_labels_and_outline_without_a_solve(
     outline = viewer.layers["scan contours"].data[0].copy()
     for level in (0.3, 0.2, 0.1):  # the later ones arrive while the first is being drawn
         widget._controls.settings["level"].value = level
-    wait_until(lambda: widget.run.enabled)
+    settle()
     assert np.array_equal(viewer.layers["scan labels"].data > 0, viewer.layers["scan ν"].data > 0.1)
     assert not np.array_equal(viewer.layers["scan contours"].data[0], outline)
     assert len(gate.calls) == 1

@@ -42,8 +42,9 @@ def test_objects_keep_their_labels_through_the_frames(viewer, film, click, press
     viewer.dims.set_current_step(0, 3)
     press_segment()
     assert np.array_equal(viewer.layers["film labels"].data, labels)
-    seeds.undo()
+    click("undo"), click("undo")
     assert np.array_equal(seeds.data, clicks)
+    assert not viewer.layers["film labels"].data[1:].any()
 
 
 def test_a_lost_object_is_dropped_and_the_users_own_marks_count(viewer, widget, film, click):
@@ -64,7 +65,7 @@ def test_it_shows_progress_and_cancel_changes_nothing(viewer, widget, film, gate
     clicks, labels = seeds.data.copy(), viewer.layers["film labels"].data.copy()
     gate.shut()
     widget._controls.buttons["carry"].native.click()
-    wait_until(lambda: widget._controls.message.value.startswith("Frame 1 of 3: Held"))
+    wait_until(lambda: widget._controls.stage.value.startswith("Frame 1 of 3: Held"))
     widget.cancel.native.click()
     wait_until(lambda: widget.run.enabled and gate.statuses[-1] == Status.CANCELLED)
     assert np.array_equal(seeds.data, clicks)

@@ -213,7 +213,8 @@ def test_a_deleted_object_is_gone_and_blank_labels_are_a_result():
     start = np.uint8(2) * ball((30, 30), 15, 15, 2)
     result = segment(noisy(start, 0.1), start // 2, start=start)
     assert result.objects == ()
-    assert not (result.labels.any() or result.nu.any())
+    assert not result.labels.any()
+    assert not result.nu.any()
 
 
 def test_cancel_leaves_the_marks_painted_and_nothing_else_changed():

@@ -5,12 +5,11 @@ times faster here than a priority queue such as `skimage.graph.MCP`.
 """
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 
 from ...core.arrays import Array
-from ...core.kernels import inline, kernel_or, run
+from ...core.kernels import inline, kernel, run
 
 FAR = np.float32(1e18)
 
@@ -21,7 +20,6 @@ _SETTLED = np.float32(0.99)  # a row has settled when no distance falls below th
 _STEPS = np.array(
     [(1, 0, 0), (1, 0, 1), (1, 0, -1), (0, 1, 0), (0, 1, 1), (0, 1, -1), (1, 1, 0), (1, -1, 0)]
 )
-_SHIFTED = {0: slice(None), 1: slice(1, None), -1: slice(None, -1)}
 _DIRECTIONS = [(1, 1), (-1, -1), (1, -1), (-1, 1)]
 
 
@@ -49,27 +47,7 @@ def spread(
             break
 
 
-def _scan_in_numpy(
-    distance: Array, length_cost: Array, features: Array, spacing: Array, way: int, *_: Any
-) -> bool:
-    """Plane by plane along each axis in turn, which converges to the same distances."""
-    for axis in (axis for axis in range(3) if distance.shape[axis] > 1):
-        order = axis, *(other for other in range(3) if other != axis)
-        near, length_costs = (array.transpose(order)[::way] for array in (distance, length_cost))
-        values, steps = features.transpose(0, *np.add(order, 1))[:, ::way], []
-        for offset in ((0, 0), (0, 1), (0, -1), (1, 0), (-1, 0)):
-            here, there = ([_SHIFTED[side * d] for d in offset] for side in (1, -1))
-            length = np.float32(np.linalg.norm(spacing[list(order)] * (1, *offset)))
-            change = ((values[:, 1:, *here] - values[:, :-1, *there]) ** 2).sum(axis=0)
-            walk = (length_costs[1:, *here] + length_costs[:-1, *there]) * (length / 2)
-            steps.append((near[1:, *here], near[:-1, *there], np.sqrt(change + walk**2)))
-        for k in range(len(near) - 1):
-            for to, source, cost in steps:
-                np.minimum(to[k], source[k] + cost[k], out=to[k])
-    return True
-
-
-@kernel_or(_scan_in_numpy)
+@kernel
 def _scan(
     distance: Array, length_cost: Array, features: Array, spacing: Array,
     z_way: int, y_way: int, number: int, changed: Array,

@@ -6,12 +6,12 @@ import numpy as np
 from scipy import ndimage
 
 from ...core.arrays import Array
-from ...core.boxes import Box, bounding_box, box_shape, box_size, enclosing
+from ...core.boxes import Box, bounding_box, box_shape, box_size
 from ...core.memory import release_freed_memory
 from ..correction import Correction
-from ..prompts import BACKGROUND, OWN
+from ..prompts import OWN
 from ..proposer import Proposal, Request
-from ..sampling.seeded import FEWEST_BACKGROUND, SeededReader
+from ..sampling.seeded import SeededReader
 from ..scene import Scene
 from .energies import StrokeEnergy
 
@@ -38,33 +38,16 @@ def propose(
         box = correction.round_mark(reach + _RIM * max(correction.scene.voxel))
         request.resources.require(box)
         scene = correction.constrained(box, _within_reach(correction, box, reach))
-        return Proposal(box, learn(scene, box)[0], None, has_surface=False)
+        return Proposal(box, learn(scene, box)[0], has_surface=False)
     box = request.box or request.first_box
     while True:
         request.resources.require(box)
         energy, guess = learn(request.scene.among_neighbours(box), box)
         wanted = box if guess is None or request.box else _zoomed(energy.reader, guess)
         if wanted == box:
-            return Proposal(box, energy, StrokeDependencies(request, box), has_surface=False)
+            return Proposal(box, energy, has_surface=False)
         box = wanted
         del energy, guess
-
-
-class StrokeDependencies:
-    """The prompts in the box. With too little background there, the prior looks anywhere."""
-
-    def __init__(self, request: Request, box: Box) -> None:
-        self._box = box
-        self._key = self._key_of(request)
-
-    def hold_for(self, request: Request) -> bool:
-        return self._key == self._key_of(request)
-
-    def _key_of(self, request: Request) -> object:
-        prompts, label = request.scene.prompts, request.label
-        is_local = len(prompts.points(self._box, label, BACKGROUND)) >= FEWEST_BACKGROUND
-        box = enclosing(request.first_box, self._box) if is_local else request.scene.box
-        return prompts.fingerprint(label, box), request.first_box
 
 
 def _within_reach(correction: Correction, box: Box, reach: float) -> Array:

@@ -4,7 +4,7 @@ Smoothing, shrinking and enlarging are all a few weighted taps along each axis. 
 step, on a slab, spares the full-size intermediate arrays that `scipy.ndimage` would need.
 """
 
-from functools import lru_cache, partial
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +12,7 @@ from scipy.special import ndtr
 
 from ...core.arrays import Array
 from ...core.boxes import Box
-from ...core.kernels import kernel_or
+from ...core.kernels import kernel
 from ..grid import Grid
 
 _TRUNCATE = 3.0  # standard deviations
@@ -118,12 +118,7 @@ def _along(volume: Array, taps: Taps) -> Array:
     return _mix_within_rows(volume, *taps)
 
 
-def _mix_in_numpy(axis: int, volume: Array, index: Array, weight: Array) -> Array:
-    weights = weight[..., None] if axis == 1 else weight
-    return np.asarray(sum(volume.take(i, axis) * w for i, w in zip(index, weights, strict=True)))
-
-
-@kernel_or(partial(_mix_in_numpy, 1))
+@kernel
 def _mix_rows(volume: Array, index: Array, weight: Array) -> Array:
     out = np.zeros((volume.shape[0], index.shape[1], volume.shape[2]), np.float32)
     for plane in range(volume.shape[0]):
@@ -136,7 +131,7 @@ def _mix_rows(volume: Array, index: Array, weight: Array) -> Array:
     return out
 
 
-@kernel_or(partial(_mix_in_numpy, 2))
+@kernel
 def _mix_within_rows(volume: Array, index: Array, weight: Array) -> Array:
     out = np.zeros((volume.shape[0], volume.shape[1], index.shape[1]), np.float32)
     for z in range(volume.shape[0]):

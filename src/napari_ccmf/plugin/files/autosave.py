@@ -1,4 +1,4 @@
-"""Where the prompts are kept against a crash: session files in a folder that is ours alone."""
+"""Where unsaved work is kept: session files in a folder that is ours alone."""
 
 import hashlib
 import re
@@ -24,7 +24,7 @@ def folder() -> Path:
 
 
 class Autosave:
-    """A file for each image that was worked on. One that outlives its process tells of a crash."""
+    """A file for each image that was worked on. One that outlives its process is offered back."""
 
     def __init__(self) -> None:
         process = psutil.Process()
@@ -33,17 +33,21 @@ class Autosave:
 
     def path_for(self, image: Image) -> Path:
         folder().mkdir(parents=True, exist_ok=True, mode=0o700)
-        self._written.add(path := folder() / f"{_key(image)}-{self._owner}.ccmf")
+        self._written.add(path := folder() / f"{image_key(image)}-{self._owner}.ccmf")
         return path
+
+    def keep(self, image: Image) -> None:
+        """Its file holds work that is saved nowhere else, so `discard` must leave it."""
+        self._written -= {path for path in self._written if path.name.startswith(image_key(image))}
 
     def discard(self) -> None:
         while self._written:
             remove(self._written.pop())
 
 
-def left_by_a_crash(image: Image) -> Path | None:
+def left_behind(image: Image) -> Path | None:
     """The newest file for this image. Those that nobody has wanted for a month are removed."""
-    found, key = [], _key(image)
+    found, key = [], image_key(image)
     for path in folder().glob("*.ccmf"):
         with suppress(OSError):
             if (name := _NAME.fullmatch(path.name)) and not _is_alive(int(name[2]), int(name[3])):
@@ -66,7 +70,7 @@ def _is_alive(pid: int, started: int) -> bool:
         return False
 
 
-def _key(image: Image) -> str:
+def image_key(image: Image) -> str:
     """By a sample of the pixels, since many scans share a name and a shape."""
     data, facts = full_resolution(image), image.name.encode()
     if isinstance(data, np.ndarray):  # sampling a lazy one would read all over it

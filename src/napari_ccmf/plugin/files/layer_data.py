@@ -16,6 +16,7 @@ from ...io.formats import stem_of
 from ...io.label_values import as_labels, is_grainy
 from ...io.raw_image import WHOLE, Purpose, ReadOptions
 from ...io.volume import Volume
+from ..ct import CT_WINDOWS, USUAL_WINDOW, is_ct
 from ..layers.boxes import boxes_style
 from ..layers.geometry import SOURCE
 from ..layers.names import style_for
@@ -161,7 +162,8 @@ def _layers(volume: Volume, name: str) -> Iterator[LayerData]:
             own = {"name": f"{name} channel {channel}", "colormap": colour, "blending": "additive"}
             yield image([array[..., channel] for array in pyramid], rgb=False, **own)
     else:
-        yield image(pyramid, rgb=volume.is_rgb)
+        window = {"contrast_limits": CT_WINDOWS[USUAL_WINDOW]} if is_ct(pyramid[-1]) else {}
+        yield image(pyramid, rgb=volume.is_rgb, **window)
 
 
 def _rectangles(volume: Volume, order: list[int]) -> Iterator[tuple[int | None, np.ndarray]]:

@@ -1,4 +1,4 @@
-"""Seeds, names and settings in one file. docs/widget.md describes the format."""
+"""Labels, prompts, names and settings in one file. docs/widget.md describes the format."""
 
 import json
 import zipfile
@@ -11,19 +11,25 @@ import numpy as np
 from napari.layers import Image, Labels, Points, Shapes
 
 from ...core.arrays import Array
+from ...document.flat import FlatGrid
+from ...document.storage import checked_runs
 from ...io.atomic import atomic_write
 from ...io.read_errors import UnreadableFile
 from ...io.volume import same_grid
 from ...model.priors import GEODESIC
+from ...model.runs import LabelRuns
 from ..layers.boxes import boxes_style
 from ..layers.geometry import affine_of, full_resolution, shape_of, source_of, steps_of, style_like
 from ..layers.layer_array import image_to_layer
 from ..layers.names import colour_style, given_labels, own_colours
+from ..layers.seeds import DISTINCT, brush_for, marker_colours
 from ..settings import SessionSettings
 from ..sources import ROLES, SourceLayers
 from ..steps import Steps, aside
+from .autosave import image_key
+from .work import SavedWork
 
-FORMAT, VERSION = "napari-ccmf session", 4
+FORMAT, VERSION = "napari-ccmf session", 5
 _LARGEST_HEADER = 2**27  # bytes
 
 
@@ -37,6 +43,9 @@ class SavedSession:
     """Of the sliders, in the image's indices."""
     slice_axes: tuple[int, ...]
     """The displayed axes, counted from the end."""
+    image_key: str | None
+    work: SavedWork | None
+    """Versions 1 to 4 have neither."""
 
 
 def write(path: Path, saved: SavedSession, *, overwrite: bool) -> Steps[None]:
@@ -56,11 +65,17 @@ def write(path: Path, saved: SavedSession, *, overwrite: bool) -> Steps[None]:
                 entry["label"] = given_labels(layer)
         else:
             entry["colours"] = own_colours(layer)
-            arrays[role] = np.array(full_resolution(layer))  # the user goes on painting
+            entry |= {
+                "shape": shape_of(layer),
+                "dtype": np.dtype(full_resolution(layer).dtype).name,
+            }
+            entry |= {"brush": float(layer.brush_size), "opacity": layer.opacity}
+            entry["is_marked"] = len(getattr(layer.colormap, "colors", ())) > DISTINCT
+            arrays[role] = FlatGrid(shape_of(layer)).scan(full_resolution(layer)).runs
     header = {
         "format": FORMAT,
         "version": VERSION,
-        "image": {"name": image.name, "shape": shape_of(image)},
+        "image": {"name": image.name, "shape": shape_of(image), "key": saved.image_key},
         "channels": [layer.name for layer in saved.sources.channels],
         "probability": getattr(saved.sources.probability, "name", None),
         "layers": layers,
@@ -69,15 +84,23 @@ def write(path: Path, saved: SavedSession, *, overwrite: bool) -> Steps[None]:
         "position": saved.position,
         "slice_axes": saved.slice_axes,
     }
-    yield from aside(_pack, path, json.dumps(header, indent=1), arrays, overwrite)
+    yield from aside(_pack, path, header, saved.work, arrays, overwrite)
 
 
-def _pack(path: Path, header: str, arrays: dict[str, Array], overwrite: bool) -> None:
+def _pack(
+    path: Path,
+    header: dict[str, Any],
+    work: SavedWork | None,
+    arrays: dict[str, Array],
+    overwrite: bool,
+) -> None:
+    if work is not None:
+        header["work"], arrays["work"] = work.packed()
     with (
         atomic_write(path, overwrite=overwrite) as draft,
         zipfile.ZipFile(draft, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive,
     ):
-        archive.writestr("session.json", header)
+        archive.writestr("session.json", json.dumps(header))
         for role, array in arrays.items():
             with archive.open(f"{role}.npy", "w", force_zip64=True) as member:
                 np.save(member, array, allow_pickle=False)
@@ -117,7 +140,21 @@ def _unpacked(archive: zipfile.ZipFile, path: Path, images: list[Image]) -> Save
         raise ValueError("its view or its settings are no numbers")
     names = {int(label): str(name) for label, name in header["names"].items()}
     sources = SourceLayers(image=image, channels=tuple(channels), **layers)
-    return SavedSession(sources, settings, names, position, axes)
+    work = None
+    if header["version"] > 4:
+        work = SavedWork.unpacked(
+            header["work"], _array("work", archive), FlatGrid(shape_of(image))
+        )
+    usual = colour_style(work.colours if work else {}).get("colormap")
+    for role, entry in header["layers"].items():
+        if entry.get("is_marked"):
+            layers[role].colormap = marker_colours(usual, settings.background)
+    return SavedSession(sources, settings, names, position, axes, header["image"].get("key"), work)
+
+
+def _array(name: str, archive: zipfile.ZipFile) -> Array:
+    with archive.open(f"{name}.npy") as member:
+        return np.asarray(np.load(member, allow_pickle=False))
 
 
 def _find_image(wanted: dict[str, Any], images: list[Image]) -> Image:
@@ -127,7 +164,7 @@ def _find_image(wanted: dict[str, Any], images: list[Image]) -> Image:
             f"The session belongs to {str(wanted['name'])!r}, of shape {tuple(wanted['shape'])}. "
             "Open that image first."
         )
-    return min(fitting, key=lambda image: image.name != wanted["name"])
+    return min(fitting, key=lambda i: (image_key(i) != wanted.get("key"), i.name != wanted["name"]))
 
 
 def _find_by_name(name: str, images: list[Image]) -> Image:
@@ -155,9 +192,15 @@ def _layer(role: str, entry: dict[str, Any], archive: zipfile.ZipFile, image: Im
         if ROLES[role].has_labels:
             style |= boxes_style(entry["label"], shape_of(image)[-1])
         return Shapes(shapes, ndim=ndim, shape_type=kinds, **{"face_color": "transparent"} | style)
-    with archive.open(f"{role}.npy") as member:
-        data = np.load(member, allow_pickle=False)
+    data = _array(role, archive)
     if ROLES[role].kind is Points:
         return Points(data, size=entry["size"] or 10, features={"label": entry["label"]}, **style)
     colours = {int(label): rgba for label, rgba in entry.get("colours", {}).items()}
-    return Labels(data, **style, **colour_style(colours))
+    if "shape" in entry:  # from version 5 on, as runs
+        grid, dtype = FlatGrid(tuple(map(index, entry["shape"]))), np.dtype(entry["dtype"])
+        if dtype.kind not in "biu" or len(grid.shape) != ndim:
+            raise ValueError("a layer holds no labels")
+        data = grid.read(LabelRuns(checked_runs(data, grid, -(2**63))), grid.box, dtype)
+    layer = Labels(data, opacity=float(entry.get("opacity", 0.7)), **style, **colour_style(colours))
+    layer.brush_size = float(entry.get("brush", brush_for(data.shape)))
+    return layer

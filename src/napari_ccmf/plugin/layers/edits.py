@@ -1,4 +1,4 @@
-"""Edit a Labels layer whole or not at all, as one step that undo reverses."""
+"""Write into Labels layers, whole or not at all."""
 
 from collections.abc import Iterable
 from typing import Any
@@ -7,18 +7,24 @@ import numpy as np
 from napari.layers import Labels
 
 from ...core.arrays import Array
-from ...core.boxes import slabs
+from ...document.flat import FlatGrid
+from ...model.runs import LabelRuns
 from ..steps import Steps
-from .geometry import full_resolution
 
 _VOXELS_PER_STEP = 150_000
+_LARGE_PLANE = 2**21  # pixels; to redraw a larger one whole takes longer than to edit it
+
+
+def can_edit(layer: Labels) -> bool:
+    data = layer.data
+    is_locked = getattr(data, "read_only", False) or hasattr(data, "dask")
+    return not (layer.multiscale or is_locked) and getattr(_flags(data), "writeable", True)
 
 
 def check_editable(layer: Labels, label: int = 0) -> None:
     """Raise unless napari could paint this label there, and undo it."""
     data = layer.data
-    is_locked = getattr(data, "read_only", False) or hasattr(data, "dask")
-    if layer.multiscale or is_locked or not getattr(_flags(data), "writeable", True):
+    if not can_edit(layer):
         raise ValueError(
             f"'{layer.name}' cannot be edited, since its data are read-only, multiscale or "
             "computed on demand. Use a copy in memory: viewer.add_labels(np.array(data))."
@@ -58,12 +64,42 @@ def painting(layer: Labels, found: Iterable[tuple[int, Array]], *, over: bool) -
     return has_changed
 
 
-def highest_label(layer: Labels | None) -> int:
-    """A lazy array is read a slab at a time."""
-    if layer is None:
-        return 0
-    data = full_resolution(layer)
-    return max(int(np.asarray(data[slab]).max()) for slab in slabs(data.shape))
+def paint_together(edits: list[tuple[Labels, list[tuple[int, Array]], bool]]) -> Steps[None]:
+    """Each layer, its labels with their voxels, and whether they go over other paint."""
+    changed = []
+    try:
+        for layer, found, over in edits:
+            if (yield from painting(layer, found, over=over)):
+                changed.append(layer)
+    except BaseException:
+        for layer in changed:
+            layer.undo()
+        raise
+
+
+def by_label(grid: FlatGrid, labels: LabelRuns) -> list[tuple[int, Array]]:
+    """For `painting`."""
+    return [(label, grid.voxels(labels.only(label).runs)[0]) for label in sorted(labels.ids)]
+
+
+def write_changes(layer: Labels, grid: FlatGrid, runs: Array) -> None:
+    """Put runs into a layer at once, at a cost that follows their size. The label 0 erases."""
+    if not len(runs):
+        return
+    data, runs = layer.data, runs[:, :5]
+    is_large = grid.shape[-2] * grid.shape[-1] > _LARGE_PLANE and layer.visible
+    if not isinstance(data, np.ndarray) or (is_large and LabelRuns(runs).volume < _VOXELS_PER_STEP):
+        voxels, labels = grid.voxels(runs)
+        if not layer.visible:
+            layer.set_view_slice()
+        with layer.block_history():
+            for label in np.unique(labels).tolist():
+                layer.data_setitem(tuple(voxels[labels == label].T), label)
+        return
+    box = grid.box_of(runs)
+    where = grid.read(LabelRuns(runs | (0, 0, 0, 0, 1)), box, bool)
+    np.copyto(data[box], grid.read(LabelRuns(runs), box, data.dtype), where=where)
+    layer.refresh(thumbnail=False, extent=False)
 
 
 def _flags(data: Any) -> Any:

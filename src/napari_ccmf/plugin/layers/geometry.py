@@ -125,6 +125,12 @@ def position_of(layer: Layer, voxel: Any, dims: Dims) -> np.ndarray:
     return np.multiply(layer.data_to_world(voxel), _to_viewer(layer, dims))
 
 
+def go_to(image: Image, voxel: Any, dims: Dims) -> None:
+    dims.set_point(
+        range(dims.ndim - len(voxel), dims.ndim), position_of(image, voxel, dims).tolist()
+    )
+
+
 def _to_viewer(layer: Layer, dims: Dims) -> list[float]:
     """Where the layers' units cannot be compared, the viewer has none, and converts nothing."""
     shared = (*layer.units, *(dims.units or ()))[-layer.ndim :]

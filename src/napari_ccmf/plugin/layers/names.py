@@ -27,6 +27,13 @@ def colour_of(colormap: Any, label: int) -> Colour | None:
     return colour_from(colour) if opacity else None
 
 
+def colours_of(colormap: Any, labels: list[int]) -> list[Colour | None]:
+    if not labels or max(labels) >= 2**16:  # for wider types, napari would compile a loop first
+        return [colour_of(colormap, label) for label in labels]
+    rgba = colormap.map(np.array(labels, np.uint16))
+    return [colour_from(own[:3]) if own[3] else None for own in rgba.tolist()]
+
+
 def copy_of(colormap: Any) -> Any:
     """For another layer, which must not show only the label that is selected in this one."""
     if isinstance(colormap, DirectLabelColormap):

@@ -5,16 +5,23 @@ from typing import Any
 import numpy as np
 from napari.components import Dims
 from napari.layers import Image, Labels
+from napari.utils.colormaps import CyclicLabelColormap, label_colormap
 from scipy import ndimage
 
 from ...core.arrays import Array
+from ...document.flat import FlatGrid
 from ...io.segments import Segment
+from ...model.runs import LabelRuns
 from ..steps import Steps, aside, at_once
 from .edits import check_editable, painting
 from .geometry import full_resolution, shape_of, style_like, voxel_at
 from .names import NAMES, colour_style, names_in, own_colours
 
 FAINT = 0.3  # the opacity of labels that cover whole objects
+DISTINCT = 4096  # labels, after which the colours of seeds repeat
+_USUAL_COLOURS = 49  # napari's
+_BRUSH_SHARE, _WIDEST_BRUSH = 1 / 80, 10  # of the image's width, and in voxels
+_CORE, _SOLID = 3, 0.25  # pixels from the outline, and the share of a solid object beyond that
 
 
 def blank_labels(
@@ -25,6 +32,42 @@ def blank_labels(
     layer = Labels(data, name=name, **style_like(image), **style)
     layer.metadata[NAMES] = names
     return layer
+
+
+def brush_for(shape: tuple[int, ...]) -> int:
+    return min(max(round(_BRUSH_SHARE * shape[-1]), 2), _WIDEST_BRUSH)
+
+
+def marker_colours(objects: Any, background: int) -> CyclicLabelColormap:
+    """Each label in its object's colour, and the background's in white, which no object has."""
+    objects = label_colormap(_USUAL_COLOURS, seed=0.5) if objects is None else objects
+    colours = objects.map(np.arange(DISTINCT + 1, dtype=np.uint16))
+    colours[(background - 1) % DISTINCT + 1] = 1
+    return CyclicLabelColormap(colors=colours)
+
+
+def looks_finished(layer: Labels) -> bool:
+    """Whether it holds whole objects, as another tool leaves them, and not strokes."""
+    if "seed" in layer.name.lower() or not isinstance(data := layer.data, np.ndarray):
+        return False
+    grid = FlatGrid(data.shape)
+    runs = grid.scan(data).runs
+    if (runs[:, 4] == 1).any() and not _is_solid(grid, LabelRuns(runs[runs[:, 4] == 1])):
+        return False  # strokes of background
+    return len(runs) > 0 and _is_solid(grid, LabelRuns(runs))
+
+
+def _is_solid(grid: FlatGrid, labels: LabelRuns) -> bool:
+    """Whether much of it lies well inside along every axis of space."""
+    core = labels
+    steps = [(0, _CORE, 0, 0, 0), (0, 0, _CORE, _CORE, 0), (1, 0, 0, 0, 0)]
+    for step in np.array(steps[: 2 + (len(grid.shape) > 2 and grid.shape[-3] > 2)]):
+        for way in (0, 2):  # never to below 0
+            pieces, under = LabelRuns(core.runs + step).split_by(
+                LabelRuns(labels.runs + way * step)
+            )
+            core = LabelRuns(pieces[under == pieces[:, 4]] - step)
+    return core.volume > _SOLID * labels.volume
 
 
 def take_brush(seeds: Labels, label: int) -> None:

@@ -1,1 +1,1 @@
-"""Keep the latest results, and show them as layers."""
+"""Show a document as layers, and in words."""

@@ -1,1 +1,1 @@
-"""Freeze the layers, and segment them in a worker thread."""
+"""Freeze the image and the settings, and run the work on them in other threads."""

@@ -1,94 +1,57 @@
-"""All that one run needs, frozen, so that a worker can solve it without touching a layer."""
+"""The image and the settings, frozen, so that a worker can solve without touching a layer."""
 
-import re
-from collections.abc import Mapping
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, field
 from typing import Any, Self
 
 import numpy as np
-from napari.components import Dims
 
 from ...core.boxes import whole
+from ...document.solving import SolveInputs
 from ...model.priors import prior_in_use, takes_means
 from ...model.scene import Scene
 from ...segmentation.inputs.frame import Frame
 from ...segmentation.inputs.image import make_scene
 from ...segmentation.settings import Settings
+from ..choices import Choices
 from ..layers.geometry import frames_to_solve, shape_of, steps_of
 from ..settings import SessionSettings
-from ..sources import ROLES, SourceLayers
-from .snapshot import ImageSnapshot, PromptSnapshot
-
-
-class ConsoleScript:
-    """Repeats a run in napari's console, with the layers' names and the view of its start."""
-
-    def __init__(self, sources: SourceLayers, dims: Dims) -> None:
-        self._layers = []
-        for role in ROLES:
-            chosen = getattr(sources, role)
-            if role == "channels" and chosen:
-                layers = ", ".join(f"viewer.layers[{layer.name!r}]" for layer in chosen)
-                self._layers.append(f"    channels=[{layers}],")
-            elif role != "channels" and chosen is not None:
-                self._layers.append(f"    {role}=viewer.layers[{chosen.name!r}],")
-        self._order, self._point = tuple(map(int, dims.order)), tuple(map(float, dims.point))
-
-    def text(self, settings: SessionSettings) -> str:
-        lines = ["from napari_ccmf import Session", "", "session = Session(viewer)"]
-        lines += ["session.use(", *self._layers, ")", "session.configure("]
-        lines += [f"    {name}={_literal(value)}," for name, value in asdict(settings).items()]
-        lines += [")", f"viewer.dims.order = {self._order}", f"viewer.dims.point = {self._point}"]
-        return "\n".join([*lines, "labels = session.segment()", ""])
-
-
-def _literal(value: object) -> str:
-    """Python has no literal for infinity."""
-    return re.sub(r"-?\b(inf|nan)\b", r'float("\g<0>")', repr(value))
+from .snapshot import ImageSnapshot
 
 
 @dataclass(frozen=True, eq=False)
 class RunInputs:
     image: ImageSnapshot
-    prompts: PromptSnapshot
     frames: list[Frame]
     steps: np.ndarray
     """A column for each of the image's axes: one step along it, in the world."""
     settings: SessionSettings
-    is_live: bool
-    """Whether a change set it off, and not the Segment button."""
-    script: ConsoleScript
+    axes: tuple[int, ...]
+    has_background_layer: bool
+    _scenes: list[tuple[Frame, Scene]] = field(default_factory=list)
+    """The latest, since making one may read the whole frame."""
 
     @classmethod
-    def take(
-        cls,
-        sources: SourceLayers,
-        by_name: Mapping[str, int],
-        settings: SessionSettings,
-        dims: Dims,
-        is_live: bool,
-    ) -> Self:
-        assert sources.image is not None
-        frames = frames_to_solve(sources.image, dims, settings)
-        needed = frames[0].box if len(frames) == 1 else whole(shape_of(sources.image))
-        prompts = PromptSnapshot.take(sources, by_name, frames[0], needed)
-        image, script = ImageSnapshot.take(sources, settings, needed), ConsoleScript(sources, dims)
-        steps = steps_of(sources.image, settings.spacing)
-        return cls(image, prompts, frames, steps, settings, is_live, script)
+    def take(cls, choices: Choices, earlier: "RunInputs | None" = None) -> Self:
+        """What an earlier run has worked out of the same image serves again."""
+        image, sources, settings = choices.image, choices.sources, choices.settings
+        frames = frames_to_solve(image, choices.viewer.dims, settings)
+        inputs = cls(
+            ImageSnapshot.take(sources, settings, whole(shape_of(image))), frames,
+            steps_of(image, settings.spacing), settings, choices.axes,
+            sources.background_seeds is not None,
+        )  # fmt: skip
+        if (
+            earlier
+            and inputs._has_image_of(earlier)
+            and earlier.settings.max_memory == settings.max_memory
+        ):
+            inputs._scenes.extend(earlier._scenes)
+        return inputs
 
-    def has_image_of(self, other: "RunInputs") -> bool:
-        """Whether what a run has worked out for one can serve the other."""
-        same = self.frames == other.frames and self._means == other._means
-        return same and np.array_equal(self.steps, other.steps) and self.image == other.image
-
-    def has_problem_of(self, other: "RunInputs") -> bool:
-        """Whether both pose the same problem."""
-        same = self.settings == replace(other.settings, level=self.settings.level)
-        return same and self.has_image_of(other) and self.prompts == other.prompts
-
-    @property
-    def prior(self) -> str:
-        return prior_in_use(self.settings.prior, self.image.probability is not None)
+    def poses_problem_of(self, other: "RunInputs") -> bool:
+        """Whether the same prompts would give the same objects."""
+        ours, theirs = ((o.solver_settings, o.settings.complete_slices) for o in (self, other))
+        return ours == theirs and self._has_image_of(other)
 
     @property
     def needs_prompts(self) -> bool:
@@ -97,20 +60,39 @@ class RunInputs:
     @property
     def solver_settings(self) -> Settings:
         chosen = self.settings
-        settings = Settings(self.prior, chosen.smoothness, chosen.edge_strength, find_doubts=True)
-        return replace(settings, keep_interior=chosen.show_interior)
+        prior = prior_in_use(chosen.prior, self.image.probability is not None)
+        return Settings(
+            prior, chosen.smoothness, chosen.edge_strength, find_doubts=True,
+            keep_interior=chosen.show_interior,
+        )  # fmt: skip
 
-    def in_region(self, frame: Frame) -> Frame:
-        if min((frame := frame.within(self.image.region)).shape) < 1:
-            raise ValueError("The box lies outside the image. Draw it on top of the image.")
-        return frame
+    @property
+    def for_solver(self) -> SolveInputs:
+        chosen = self.settings
+        return SolveInputs(
+            self._scene_of, self._region_of, self.axes, self.solver_settings, chosen.level,
+            None if self.has_background_layer else chosen.background, chosen.complete_slices,
+            self.needs_prompts, chosen.max_memory,
+        )  # fmt: skip
 
     def spacing_on(self, frame: Frame) -> np.ndarray:
         return np.linalg.norm(self.steps[:, frame.axes], axis=0)
 
-    def bare_scene(self, frame: Frame) -> Scene:
-        more: Any = {"spacing": self.spacing_on(frame), "means": self._means}
-        return make_scene(**self.image.on(frame), max_memory=self.settings.max_memory, **more)
+    def _has_image_of(self, other: "RunInputs") -> bool:
+        same = self._means == other._means and np.array_equal(self.steps, other.steps)
+        return same and self.image == other.image
+
+    def _region_of(self, frame: Frame) -> Frame:
+        if min((frame := frame.within(self.image.region)).shape) < 1:
+            raise ValueError("The box lies outside the image. Draw it on top of the image.")
+        return frame
+
+    def _scene_of(self, frame: Frame) -> Scene:
+        if not (self._scenes and self._scenes[0][0] == frame):
+            more: Any = {"spacing": self.spacing_on(frame), "means": self._means}
+            scene = make_scene(**self.image.on(frame), max_memory=self.settings.max_memory, **more)
+            self._scenes[:] = [(frame, scene)]
+        return self._scenes[0][1]
 
     @property
     def _means(self) -> tuple[float, ...] | None:

@@ -1,4 +1,4 @@
-"""Save the prompts soon after each change, and offer back what a crash has left."""
+"""Save the work soon after each change, and offer back what was left unsaved."""
 
 from qtpy.QtCore import QObject, QTimer
 
@@ -24,15 +24,14 @@ class Autosaver:
             self._timer.start(_DELAY_MS)
 
     def stop(self) -> None:
-        """Wait for a file that is being written, or it would appear after the tidying up."""
-        self._is_due = False
-        while self._steps:
+        """Write what is due now, or it would be lost, or appear after the tidying up."""
+        while self._steps or self._is_due:
             self._step()
         self._timer.stop()
 
     def offer_recovery(self) -> None:
         is_there = self._session.unsaved_work() is not None
-        self._controls.notify("A crash left prompts for this image." * is_there, is_there)
+        self._controls.notify("This image has work that was not saved." * is_there, is_there)
 
     def _step(self) -> None:
         if self._steps is None:

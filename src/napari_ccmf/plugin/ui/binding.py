@@ -1,34 +1,28 @@
 """Keep the controls and the session saying the same."""
 
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator
 from contextlib import contextmanager
 from functools import partial
 from typing import Any
-
-from qtpy.QtCore import Qt
-from qtpy.QtGui import QColor
-from qtpy.QtWidgets import QTableWidgetItem
 
 from ...core.parsing import bytes_in, numbers_in
 from ..session import Session
 from .controls import Controls
 
-_NAME_COLUMN = 1
-
 
 class Binding:
     def __init__(self, controls: Controls, session: Session) -> None:
         self._controls, self._session = controls, session
-        self._labels: list[int] = []  # of the table's rows
-        self._shown: tuple[Any, Any] = [], []
         self._spacing_text = ""
+        self._written: tuple[Any, ...] = (None,)
+        self._seen: set[Hashable] = set()
         self.is_writing = False
-        controls.table.native.itemChanged.connect(self._on_cell_edited)
         for name, control in controls.settings.items():
             control.changed.connect(partial(self._on_setting, name))
         self._grey_out_unused()
 
     def read_layers(self) -> None:
+        self._offer_seeds()
         self._session.use(**{role: box.value for role, box in self._controls.sources.items()})
         self._grey_out_unused()
 
@@ -50,25 +44,34 @@ class Binding:
             session.configure(spacing=spacing)
             self.write_spacing()
 
-    def write(self) -> None:
+    def write_if_changed(self) -> None:
+        """An action may have chosen other layers, or have loaded other settings."""
         controls, session = self._controls, self._session
+        editor = None if session.sources.image is None else session.editor
+        sources, start = session.sources, editor and editor.labels.source
+        if self._written == (state := (editor, sources, start, session.settings.background)):
+            return
+        is_other_work, self._written = self._written[0] is not editor, state
         with self.writing():
+            controls.reset_choices()
+            self._seen |= {layer.unique_id for layer in session.layers}
             for role, box in controls.sources.items():
-                chosen = getattr(session.sources, role)
+                chosen = getattr(sources, role)
                 if role == "channels" or chosen in box.choices:
                     box.value = list(chosen) if role == "channels" else chosen
+            controls.start.value = start if start in controls.start.choices else None
             for name, control in controls.settings.items():
                 value = getattr(session.settings, name)
                 # A control that cannot show a value shows the nearest; the session keeps its own.
                 is_ranged = hasattr(control, "min")
                 control.value = min(max(value, control.min), control.max) if is_ranged else value
+        if is_other_work:
             controls.intensity_range.value = _text(session.settings.intensity_range or ())
             controls.means.value = _text(session.settings.means or ())
             limit = session.settings.max_memory
             controls.memory.value = "" if limit is None else f"{limit / 1e6:.12g}MB"
+            self.write_spacing()
         self._grey_out_unused()
-        self.write_spacing()
-        self.write_table()
 
     def write_spacing(self) -> None:
         image = self._session.sources.image
@@ -77,32 +80,14 @@ class Binding:
         unit = self._session.unit
         self._controls.spacing.label = f"Spacing ({unit})" if unit else "Spacing"
 
-    def write_table(self) -> None:
-        rows, table = self._session.table(), self._controls.table
-        colours = [self._session.colour_of(row["label"]) for row in rows]
-        if (rows, colours) == self._shown:  # so that the user's selection stays
-            return
-        self._shown, columns = (
-            (rows, colours),
-            list(dict.fromkeys(key for row in rows for key in row)),
-        )
-        self._labels = [row["label"] for row in rows]
-        cells = [[_cell(row.get(column, "")) for column in columns] for row in rows]
-        with self.writing():
-            table.value = {"data": cells, "columns": columns, "index": range(len(rows))}
-            for row, colour in enumerate(colours):
-                swatch = colour and QColor(*colour)
-                table.native.item(row, 0).setData(Qt.ItemDataRole.DecorationRole, swatch)
-                # As it is: magicgui would turn a name such as 007 into a number.
-                table.native.item(row, _NAME_COLUMN).setText(rows[row]["name"])
-                for column in set(range(len(columns))) - {_NAME_COLUMN}:
-                    item = table.native.item(row, column)
-                    item.setFlags(item.flags() & ~Qt.ItemFlag.ItemIsEditable)
-            table.native.resizeColumnsToContents()
-
-    def selected_labels(self) -> list[int] | None:
-        rows = self._controls.table.native.selectionModel().selectedRows()
-        return sorted({self._labels[index.row()] for index in rows}) or None
+    def _offer_seeds(self) -> None:
+        """While there are none, a new Labels layer is taken as the seeds if it holds strokes."""
+        chooser = self._controls.sources["seeds"]
+        new = [own for own in chooser.choices[1:] if own.unique_id not in self._seen]
+        self._seen = {own.unique_id for own in chooser.choices[1:]}
+        if chooser.value is None and (strokes := self._session.strokes_among(new)):
+            with self.writing():
+                chooser.value = strokes[0]
 
     def _on_setting(self, name: str, value: Any) -> None:
         if not self.is_writing:
@@ -112,10 +97,6 @@ class Binding:
     def _grey_out_unused(self) -> None:
         self._controls.settings["prior"].enabled = self._session.sources.probability is None
         self._controls.means.enabled = self._session.takes_means
-
-    def _on_cell_edited(self, item: QTableWidgetItem) -> None:
-        if not self.is_writing and item.column() == _NAME_COLUMN:
-            self._session.names[self._labels[item.row()]] = item.text()
 
     @contextmanager
     def writing(self) -> Iterator[None]:
@@ -138,7 +119,3 @@ def _numbers(text: str, count: int, name: str, example: str) -> tuple[float, ...
 
 def _text(numbers: tuple[float, ...]) -> str:
     return "  ".join(f"{number:g}" for number in numbers)
-
-
-def _cell(value: object) -> str:
-    return f"{value:.6g}" if isinstance(value, float) else str(value)

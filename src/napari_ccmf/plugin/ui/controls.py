@@ -9,25 +9,38 @@ from magicgui import widgets
 from napari.layers import Labels, Layer
 from qtpy.QtCore import Qt
 from qtpy.QtGui import QColor, QPalette
-from qtpy.QtWidgets import QAbstractItemView, QSizePolicy, QStyledItemDelegate
+from qtpy.QtWidgets import QSizePolicy
 from superqt import QCollapsible
 
 from ...core.settings import Setting
 from ...model.priors import PRIORS
 from ...segmentation.settings import BACKGROUND_LABEL, EDGE_STRENGTH, LEVEL, PRIOR, SMOOTHNESS
+from ..ct import CT_WINDOWS
 from ..settings import SCOPE, SCOPES
-from ..sources import ROLES, Role
+from ..sources import ROLES, START, Role
+from .object_list import ObjectList
 from .plot import BoundsPlot
 
+TOOLS = "click", "object", "background", "lasso", "boxes", "split"
 SHORTCUTS = {
+    "click": "Shift-C",
     "object": "Shift-O",
     "background": "Shift-B",
+    "lasso": "Shift-D",
+    "split": "Shift-X",
     "new_object": "Shift-N",
+    "smaller": ",",
+    "larger": ".",
+    "keep_slice": "Shift-K",
     "where_next": "Shift-W",
+    "merge": "Shift-M",
+    "delete": "Shift-Delete",
     "accept": "K",
+    "undo": "Control-Z",
+    "redo": "Control-Shift-Z",
 }
 _AXES = [("None", None), *((f"Along axis {axis}", axis) for axis in range(5))]
-_TABLE_HEIGHT, _NARROWEST = 130, 240
+_NARROWEST = 240
 _FOLLOW_SECONDS = 0.5
 _FINEST, _LARGEST = 0.01, {float: 9999.0, int: 2**31 - 1}
 
@@ -45,9 +58,14 @@ class Controls:
 
         self.sources = {name: chooser(role) for name, role in ROLES.items() if name != "channels"}
         self.sources["channels"] = chooser(ROLES["channels"], kind=widgets.Select)
-        self.sources["channels"].max_height = 60
+        self.sources["channels"].max_height = 54
+        self.sources["channels"].native.setTextElideMode(Qt.TextElideMode.ElideLeft)  # ends differ
+        self.sources["channels"].native.setHorizontalScrollBarPolicy(
+            Qt.ScrollBarPolicy.ScrollBarAlwaysOff
+        )
         self.to_refine = chooser(Role(Labels, "Refine", "A segmentation to improve."))
-        self.target = chooser(Role(Labels, "Accept into", "For finished objects."), "A new layer")
+        self.target = chooser(Role(Labels, "Accept into", "A layer to copy accepted objects to."))
+        self.start = chooser(START, "New labels")
         self.settings: dict[str, Any] = {
             "smoothness": _ranged(widgets.FloatSpinBox, "Smoothness", SMOOTHNESS, 0.1),
             "edge_strength": _ranged(widgets.FloatSpinBox, "Edge strength", EDGE_STRENGTH, 0.1),
@@ -60,7 +78,7 @@ class Controls:
             "show_interior": widgets.CheckBox(**_described("Show λ, g and the flow")),
         }
         self.live = widgets.CheckBox(value=True, **_described("Live"))
-        self.click_mode = widgets.CheckBox(**_described("Click mode"))
+        self.window = widgets.ComboBox(choices=list(CT_WINDOWS), **_described("CT window"))
         self.frames = widgets.SpinBox(value=10, min=1, max=10**6, **_described("Frames"))
         self.margin = widgets.SpinBox(value=3, min=1, max=100, **_described("Margin"))
         self.spacing = widgets.LineEdit(**_described("Spacing"))
@@ -73,65 +91,86 @@ class Controls:
         self.buttons = {name: widgets.PushButton(text=t, tooltip=tip) for name, t, tip in _BUTTONS}
         for name, key in SHORTCUTS.items():
             self.buttons[name].tooltip = f"{self.buttons[name].tooltip} ({key})"
-        self.progress = widgets.ProgressBar(max=100, tooltip="Roughly how far the run has got.")
-        self._followed_at = 0.0
-        self.plot, self.message, self.table = BoundsPlot(), _message(), _table()
+        for name in TOOLS:
+            self.buttons[name].native.setCheckable(True)
+        self._followed_at, self.plot = 0.0, BoundsPlot()
+        self.message, self.stage, self.gap = _message(), _message(), _message()
+        self.message.native.setStyleSheet("font-weight: bold")
+        self.gap.native.setStyleSheet("font-size: 8pt")
+        self.stage.native.setWordWrap(False)
+        self.busy = _row(self.stage, self.buttons["cancel"])
+        self.busy.tooltip = "What the solver is doing."
+        self.busy.native.layout().setStretch(0, 1)
+        self.objects = ObjectList()
+        self.listing = _tight(widgets.Container(labels=False, tooltip=self.objects.toolTip()))
+        self.listing.native.layout().addWidget(self.objects)
         self.notice = _message()  # for what must outlast the next message
         self.recovery = _row(self.buttons["restore"], self.buttons["discard"])
-        self.recovery.tooltip = "napari did not close properly while this image was open."
+        self.recovery.tooltip = "This image had unsaved work when napari last closed."
         self.sections: dict[str, QCollapsible] = {}
         self._bodies: list[widgets.Container] = []  # Qt holds only their native halves
 
     def lay_out(self, root: widgets.Container) -> None:
         s, o, b = self.sources, self.settings, self.buttons
-        add = _row(b["new_seeds"], b["new_object"], b["boxes"])
-        root.extend([_form(s["image"], s["seeds"], self.spacing), add])
-        root.append(_row(b["object"], b["background"], self.click_mode))
-        root.extend([_form(o["smoothness"], o["edge_strength"]), _row(self.live, b["where_next"])])
-        root.extend([_row(b["run"], b["cancel"], b["accept"]), self.progress, self.message])
-        root.extend([self.notice, self.recovery])
-        more = s["boxes"], o["complete_slices"], o["background"], s["background_seeds"]
-        region = o["scope"], s["mask"], s["box"], self.intensity_range, s["channels"]
+
+        def rows(*names: str) -> list[widgets.Container]:
+            return [_row(*(b[name] for name in row.split())) for row in names]
+
+        root.extend([_form(s["image"], self.start, self.window), self.notice, self.recovery])
+        root.extend(rows("click object background", "lasso boxes split"))
+        root.extend(
+            [self.message, self.busy, *rows("smaller larger undo", "where_next keep_slice redo")]
+        )
+        root.append(self.listing)
+        root.extend(rows("new_object merge delete accept", "save_labels save_table save"))
+        root.append(self.gap)
+        more = s["seeds"], s["boxes"], s["points"], s["background_seeds"], o["background"]
+        shape = o["smoothness"], o["edge_strength"], o["level"], o["prior"], self.means
+        region = self.spacing, s["channels"], o["scope"], s["mask"], s["box"], self.intensity_range
         layout = root.native.layout()
-        for title, *parts in (
-            ("Objects", self.table, _form(self.target), b["save_table"]),
-            ("More seeds", _form(*more, s["points"], self.to_refine, self.margin), b["refine"]),
-            ("Region and channels", _form(*region, self.memory)),
+        sections: Any = (
+            ("Solver", _row(self.live, b["run"]), _form(*shape, s["probability"])),
+            ("Image and region", _form(*region, self.memory)),
+            (
+                "Prompts",
+                _form(*more, o["complete_slices"], self.to_refine, self.margin),
+                *rows("new_seeds refine"),
+            ),
             ("Series", o["first_axis_is_time"], _form(self.frames), b["carry"]),
-            ("Prior and level", _form(o["prior"], self.means, s["probability"], o["level"])),
-            ("Save and inspect", _row(b["save"], b["load"]), b["copy"], o["show_interior"]),
-        ):
+            ("Session and inspection", *rows("load copy"), _form(self.target), o["show_interior"]),
+        )
+        for title, *parts in sections:
             body = _tight(widgets.Container(widgets=parts, labels=False))
             self.sections[title] = section = _section(title, body)
             section.toggled.connect(partial(self._on_toggled, section))
             self._bodies.append(body)
             layout.addWidget(section)
+        self._bodies[-1].native.layout().addWidget(self.plot)
         layout.setSpacing(3)
-        layout.addStretch()
-        layout.insertWidget(layout.indexOf(self.message.native) + 1, self.plot)
+        layout.setStretch(layout.indexOf(self.listing.native), 1)
 
     def say(self, text: str) -> None:
-        """In a short window, Qt would rather cut the text off than make room for it."""
+        """With room for two lines at least, so that the buttons below it stay where they are."""
         label, self.message.value = self.message.native, text
         label.setMinimumHeight(0)
-        label.setMinimumHeight(label.heightForWidth(max(label.width(), _NARROWEST)))
+        needed = label.heightForWidth(max(label.width(), _NARROWEST))
+        label.setMinimumHeight(max(needed, 2 * label.fontMetrics().lineSpacing() + 4))
 
-    def follow(self, stage: str, share: float, bounds: list[Any], is_done: bool) -> None:
+    def show_tool(self, tool: str | None) -> None:
+        for name in TOOLS:
+            self.buttons[name].native.setChecked(name == tool)
+
+    def follow(self, stage: str) -> None:
         """Seldom, since without a GPU each change redraws the window on the solver's cores."""
-        if is_done or time.monotonic() > self._followed_at + _FOLLOW_SECONDS:
-            self._followed_at = time.monotonic()
-            if bounds and bounds != self.plot.bounds:
-                self.plot.show_bounds(bounds)
-            if not is_done:
-                self.progress.value = round(100 * share)
-                self.say(stage)
+        if time.monotonic() > self._followed_at + _FOLLOW_SECONDS:
+            self._followed_at, self.stage.value = time.monotonic(), stage
 
     def notify(self, text: str, offers_recovery: bool = False) -> None:
         self.notice.value, self.notice.visible = text, bool(text)
         self.recovery.visible = offers_recovery
 
     def reset_choices(self) -> None:
-        for chooser in (*self.sources.values(), self.to_refine, self.target):
+        for chooser in (*self.sources.values(), self.to_refine, self.target, self.start):
             chooser.reset_choices()
 
     def _on_toggled(self, section: QCollapsible, is_open: bool) -> None:
@@ -143,30 +182,41 @@ class Controls:
 
 
 _BUTTONS = [
+    ("click", "Click", "Mark a new object, or select one. Shift-click corrects the selected one."),
+    ("object", "Add", "Paint where the selected object is missing, or in a new one."),
+    ("background", "Remove", "Paint background where an object has run too far."),
+    ("lasso", "Lasso", "Draw round the selected object on this slice. The other slices follow."),
+    ("boxes", "Box", "Draw a box round a new object. A second on another slice gives depth."),
+    ("split", "Split", "Click the part of an object that should be an object of its own."),
+    ("smaller", "Smaller", "The next smaller reading of the click, such as the cell's nucleus."),
+    ("larger", "Larger", "The next larger reading of the click, such as the whole cell."),
+    ("undo", "Undo", "Take back the last action: its prompts and its labels."),
+    ("redo", "Redo", "Repeat the action that was taken back."),
+    ("where_next", "Where next?", "Go to the slice or the place that most needs a look."),
+    ("keep_slice", "Keep slice", "The selected object is right on this slice. Pin it there."),
+    ("new_object", "New", "Select nothing, so that Add and Lasso begin a new object."),
+    ("merge", "Merge", "Join the selected objects. Ctrl-click to select several."),
+    ("delete", "Delete", "Delete the selected objects, with their prompts."),
+    ("accept", "Accept", "Lock the selected objects, or all, and clear their prompts."),
+    ("save_labels", "Save labels…", "Save the labels, with the image's geometry and their names."),
+    ("save_table", "Save table…", "Save each object's measures as CSV."),
+    ("save", "Save session…", "Save all the work, to go on with it another day."),
+    ("run", "Segment", "Solve afresh the unlocked objects that prompts made."),
+    ("cancel", "Cancel", "Stop, and keep the labels as they are."),
     ("new_seeds", "New seeds", "Add an empty seeds layer on the image, and take the brush."),
-    ("new_object", "New object", "Paint with a label that no object has yet."),
-    ("boxes", "Boxes", "Draw a box round each object. A second on another slice gives depth."),
-    ("object", "Object", "Paint the current object."),
-    ("background", "Background", "Paint the background."),
-    ("where_next", "Where next?", "Go to where the result is least sure."),
-    ("run", "Segment", "Solve at full accuracy."),
-    ("cancel", "Cancel", "Stop, and keep the last result."),
-    ("accept", "Accept", "Copy the selected objects, or all, to your layer. Clear their seeds."),
-    ("carry", "Carry on", "Follow this frame's objects through the next frames."),
-    ("restore", "Restore", "Bring back the prompts that a crash left behind."),
-    ("discard", "Discard", "Delete the prompts that a crash left behind."),
-    ("save_table", "Save CSV…", "Save the table of measurements."),
     ("refine", "Make seeds from it", "Its eroded inside and outside become a new seeds layer."),
-    ("save", "Save session…", "Save the seeds, names and settings to one file."),
-    ("load", "Open session…", "Carry on from a saved file. Open its image first."),
-    ("copy", "Copy as Python", "Copy a script for napari's console that repeats the last run."),
+    ("carry", "Carry on", "Follow this frame's objects through the next frames."),
+    ("restore", "Restore", "Bring back the work that was left unsaved."),
+    ("discard", "Discard", "Delete the work that was left unsaved."),
+    ("load", "Open session…", "Go on from a saved file. Open its image first."),
+    ("copy", "Copy as Python", "Copy a script for napari's console that gives the same labels."),
 ]
 _TOOLTIPS = {
     "Complete slices": "Along this axis, all that is unpainted on a painted slice is background.",
     "First axis is time": "Treat a layer of three axes as a series of 2D frames.",
     "Show λ, g and the flow": "At the next Segment, add layers for the cut, metric and flow.",
-    "Live": "Sketch the slice after each change, and give the result when you pause.",
-    "Click mode": "Each click is a new object. Shift-click adds to the last one, or takes from it.",
+    "Live": "Apply each prompt at once, as an edit of the labels.",
+    "CT window": "The range of Hounsfield units that is shown. It changes no result.",
     "Frames": "How many of the next frames to carry the objects to.",
     "Margin": "How many voxels a refined boundary may move.",
     "Spacing": "A voxel's size on each axis. Type over it, or clear it to use the layer's.",
@@ -201,15 +251,6 @@ def _message() -> widgets.Label:
     return message
 
 
-def _table() -> widgets.Table:
-    table = widgets.Table(tooltip="Double-click a name to edit it. Select rows to accept.")
-    table.native.setSelectionBehavior(QAbstractItemView.SelectionBehavior.SelectRows)
-    table.native.verticalHeader().hide()
-    table.native.setItemDelegate(QStyledItemDelegate(table.native))  # magicgui's pads with zeros
-    table.native.setFixedHeight(_TABLE_HEIGHT)
-    return table
-
-
 def _tight(container: widgets.Container) -> widgets.Container:
     container.margins = (0, 0, 0, 0)
     container.native.layout().setSpacing(3)
@@ -232,6 +273,7 @@ def _section(title: str, body: widgets.Container) -> QCollapsible:
     section.setDuration(0)  # without a GPU, each frame of an animation redraws the canvas
     section.addWidget(body.native)
     section.content().hide()
+    section.toggleButton().setStyleSheet("text-align: left; border: none; padding: 1px")
     for part in (section, section.content()):
         part.layout().setContentsMargins(0, 0, 0, 0)
     return section

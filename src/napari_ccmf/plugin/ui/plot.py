@@ -14,7 +14,6 @@ class BoundsPlot(QWidget):
         self.bounds: list[tuple[float, float]] = []
         self.setFixedHeight(_HEIGHT)
         self.setToolTip("The best possible energy lies between these two bounds.")
-        self.hide()
 
     def show_bounds(self, bounds: list[tuple[float, float]]) -> None:
         self.bounds = list(bounds)

@@ -1,27 +1,40 @@
-"""Tell the user's edits and clicks from the viewer's other events."""
+"""Tell the user's edits, clicks and drags from the viewer's other events."""
 
 import math
 from collections.abc import Callable, Hashable, Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
+import numpy as np
 from napari.layers import Labels, Layer
 from napari.viewer import Viewer
 
-_EDITS = ("paint", "data", "features", "scale", "affine")
+from ...core.boxes import Box, enclosing
+
+_EDITS = ("paint", "data", "features", "size", "scale", "affine", "mode")
 _SLIP = 4  # pixels that the mouse may move in a click
+
+
+class Gesture(NamedTuple):
+    """From a press of the left button to its release, in a 2D view."""
+
+    positions: list[Any]
+    modifiers: set[str]
+    is_click: bool
+    """Whether the mouse stayed in place, and no tool of napari's took it."""
 
 
 class Watcher:
     def __init__(
         self,
         viewer: Viewer,
-        on_edit: Callable[[Any], None],
+        on_edit: Callable[[Any, Box | None], None],
         on_move: Callable[[], None],
-        on_click: Callable[[Any, bool], None],
+        on_gesture: Callable[[Gesture], None],
     ) -> None:
         self._viewer, self._on_edit, self._on_move = viewer, on_edit, on_move
-        self._on_click, self.is_open = on_click, True
+        self._on_gesture, self.is_open = on_gesture, True
         self.layers: list[Layer] = []
+        self.is_pressed = False
         self._sliced_at: dict[Hashable, object] = {}
         for emitter in self._moves:
             emitter.connect(self._moved)
@@ -54,26 +67,48 @@ class Watcher:
         return tuple(dims.point), tuple(dims.order), dims.ndisplay
 
     def _edited(self, event: Any) -> None:
-        self._on_edit(event)
+        self._on_edit(event, _painted_box(event.value) if event.type == "paint" else None)
 
     def _moved(self) -> None:
         self._on_move()
 
     def _redrawn(self, event: Any) -> None:
-        """Undo and redo emit only `set_data`. So does scrolling, but that moves the view."""
+        """napari's own undo emits only `set_data`. So does scrolling, but that moves the view."""
         key = event.source.unique_id
         before, self._sliced_at[key] = self._sliced_at.get(key), self._view
         if before == self._sliced_at[key]:
-            self._on_edit(event)
+            self._on_edit(event, None)
 
     def _pressed(self, _viewer: Viewer, event: Any) -> Iterator[None]:
-        """A click counts if no tool of napari's takes it, and the mouse has stayed in place."""
-        active, start, position = self._viewer.layers.selection.active, event.pos, event.position
-        is_free = event.button == 1 and (active is None or active.mode == "pan_zoom")
-        corrects = "Shift" in event.modifiers
-        yield
-        while event.type == "mouse_move":
-            is_free &= math.dist(start, event.pos) <= _SLIP
+        if event.button != 1 or self._viewer.dims.ndisplay != 2:
+            return
+        active, start, positions = self._viewer.layers.selection.active, event.pos, [event.position]
+        is_click, modifiers = (
+            active is None or active.mode == "pan_zoom",
+            {m.name for m in event.modifiers},
+        )
+        self.is_pressed = True
+        try:
             yield
-        if is_free and self._viewer.dims.ndisplay == 2:
-            self._on_click(position, corrects)
+            while event.type == "mouse_move":
+                is_click &= math.dist(start, event.pos) <= _SLIP
+                positions.append(event.position)
+                yield
+        finally:
+            self.is_pressed = False
+        self._on_gesture(Gesture(positions, modifiers, is_click))
+
+
+def _painted_box(atoms: Any) -> Box | None:
+    """Each part of a stroke starts with the voxels that it changed, as slices or as indices."""
+    boxes = [
+        tuple(
+            s if isinstance(s, slice) else slice(int(np.min(s)), int(np.max(s)) + 1)
+            for s in atom[0]
+        )
+        for atom in atoms
+    ]
+    is_known = boxes and all(
+        s.start is not None and s.start >= 0 and s.stop is not None for box in boxes for s in box
+    )
+    return enclosing(*boxes) if is_known else None

@@ -7,11 +7,12 @@ from ...core.arrays import Array
 from ...core.boxes import Box, box_shape, relative
 from ...model.correction import Correction
 from ...model.grid import Grid
-from ...model.runs import LabelRuns
+from ...model.runs import NO_LABELS, LabelRuns
 from ..results.potential import NU_SCALE, Potential
 from .patch import Patch, joined
 
 _SURVEY_CELLS = 30_000
+_SPOT, _NEARLY_ALL = 0.15, 0.9  # shares of an object
 _SCRAP = 0.25  # of the volume that turns; a smaller piece that is cut off turns with it
 
 
@@ -28,13 +29,23 @@ def patch_of(correction: Correction, to: int, box: Box, potential: Potential) ->
     return Patch(to, box, nu, correction.mark)
 
 
-def far_core(correction: Correction) -> LabelRuns:
-    """A voxel deep in the object and far from the mark, where a second click would go."""
-    grid = Grid.of_at_most(_SURVEY_CELLS, correction.inside.box, correction.scene.voxel)
-    inside = np.pad(correction.share(correction.inside, grid) > 0.5, [(int(n > 1),) for n in grid.shape])
-    inner = tuple(slice(int(n > 1), n + int(n > 1)) for n in grid.shape)
-    depth = ndimage.distance_transform_edt(inside, grid.spacing)[inner]
-    points = correction.inside.without(correction.mark).sample()
+def second_click(correction: Correction, taken: LabelRuns) -> LabelRuns:
+    """Where a user would click the other half, after one click has split off `taken`.
+
+    A split from two clicks is better than from one, and it cannot merely rename the object. There
+    is none if the part is only a spot in the object.
+    """
+    inside = correction.inside
+    rest = inside.without(taken if taken.volume < _NEARLY_ALL * inside.volume else correction.mark)
+    if taken.volume < _SPOT * inside.volume or not len(rest.runs):
+        return NO_LABELS
+    grid = Grid.of_at_most(_SURVEY_CELLS, inside.box, correction.scene.voxel)
+    border = [int(n > 1) for n in grid.shape]
+    padded = np.pad(correction.share(inside, grid) > 0.5, np.c_[border])
+    depth = ndimage.distance_transform_edt(padded, grid.spacing)[
+        tuple(map(slice, border, np.add(border, grid.shape)))
+    ]
+    points = rest.sample()
     away = np.linalg.norm((points - correction.points.mean(axis=0)) * grid.voxel, axis=1)
     z, y, x = points[np.argmax(depth.ravel()[grid.cells_of(points)] * away)]
     return LabelRuns(np.array([[z, y, x, x + 1, correction.label]]))

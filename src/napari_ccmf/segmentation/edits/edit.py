@@ -13,13 +13,12 @@ from ...model.runs import NO_LABELS, LabelRuns
 from ...model.scene import Scene
 from ..inputs.prompts import MissingPrompts, check_takes_boxes
 from ..run import SolverRun
-from .correct import far_core, patch_of
+from .correct import patch_of, second_click
 from .marks import EditPrompts, Mark
 from .new_objects import new_objects
 from .patch import Patch
 
 _FAR, _LEAST_FAR = 0.6, 12  # of the object's longest side, and in voxels: a second part begins
-_NEARLY_ALL = 0.9
 
 
 class Edit:
@@ -56,7 +55,7 @@ class Edit:
         """Those whose marks lie on no object. They are solved together, to share their walls."""
         wanted = {mark.label for mark in self._marks} | set(self._prompts.boxes)
         wanted -= {0, *(m.label for m in self._marks if m.label and self._touches(m))}
-        groups = defaultdict[tuple[int, ...], list[int]](list)
+        groups = defaultdict[object, list[int]](list)
         for label in sorted(wanted):
             if not len(self._start.only(label).runs):
                 groups[self._prompts.slices_of(label)].append(label)
@@ -92,7 +91,9 @@ class Edit:
     def _can_find(self) -> bool:
         scene, prior = self._scene, PRIORS[self._run.settings.prior]
         has_background = (
-            scene.prompts.has_background_strokes or scene.prompts.complete_axis is not None
+            scene.prompts.has_background_strokes
+            or bool(scene.prompts.outlines)
+            or scene.prompts.complete_axis is not None
         )
         return not prior.needs_background or has_background or scene.has_evidence or self._is_tiling
 
@@ -104,12 +105,13 @@ class Edit:
             waiting = [later.voxels for later in marks[number + 1 :] if later.label != mark.label]
             if not len((mark := self._rest_of(mark)).voxels.runs):
                 continue
-            patch = self._patch(correction := self._correction(label, mark, False, waiting), mark.label)
+            patch = self._patch(
+                correction := self._correction(label, mark, False, waiting), mark.label
+            )
             is_lone = len(marks) == 1 and not is_held and not len(self.labels.only(mark.label).runs)
-            if is_lone and patch.voxels().volume > _NEARLY_ALL * before > mark.voxels.volume:
-                # A new label is meant to split the object, and not to rename it.
-                other = [far_core(correction)]
-                patch = self._patch(self._correction(label, mark, False, other), mark.label)
+            if is_lone and len(other := second_click(correction, patch.voxels()).runs):
+                held = self._correction(label, mark, False, [LabelRuns(other)])
+                patch = self._patch(held, mark.label)
             self._apply(patch)
         left = self.labels.only(label)
         if len({m.label for m in marks}) > 1 and not is_held and 0 < left.volume < before / 2:
@@ -163,7 +165,7 @@ class Edit:
         box = prompts.boxes.get(mark.label)
         return Correction(
             view, label, inside, mark.voxels, adds, neighbours, LabelRuns(runs[yields]),
-            tuple(pinned), box and prompts.allowed_by(box),
+            tuple(pinned), box and prompts.allowed_by(box), 0 if adds else mark.label,
         )  # fmt: skip
 
     def _touches(self, mark: Mark) -> list[LabelRuns]:

@@ -29,6 +29,7 @@ class EditedObjects:
         assert scene.start is not None
         self._scene, self._labels, self.patches = scene, labels, patches
         self._at_other_level = lru_cache(1)(partial(patched, scene.start, patches))
+        self._kept: tuple[tuple[int, float], Potential] | None = None
         largest = max(labels.runs[:, 4].max(initial=0), scene.start.runs[:, 4].max(initial=0))
         self.label_type = np.min_scalar_type(largest)
         self.nbytes = labels.runs.nbytes + sum(patch.nu.nbytes for patch in patches)
@@ -48,6 +49,9 @@ class EditedObjects:
         low, high = np.min(lows, axis=0) - _REACH, np.max(highs, axis=0) + _REACH
         return clipped_box(low, high, self._scene.box)
 
+    def own_nu(self, label: int) -> Array:
+        return self._latest(label, LEVEL.default).nu
+
     def label_tiles(self, tiles: Iterator[Box], level: float) -> Iterator[tuple[Box, Array | None]]:
         runs = self.runs_at(level)
         for tile in tiles:
@@ -60,7 +64,7 @@ class EditedObjects:
         return MergedObjects(self._scene, potentials).nu_tiles(tiles)
 
     def level_set(self, label: int, level: float) -> tuple[Array, Array, float]:
-        nu = self._potential(label, level).nu / np.float32(NU_SCALE)
+        nu = self._latest(label, level).nu / np.float32(NU_SCALE)
         return nu, nu > LEVEL.default, LEVEL.default
 
     @cached_property
@@ -72,6 +76,12 @@ class EditedObjects:
             reached = LabelRuns(LabelRuns.runs_of(patch.nu > 0, corners(patch.box)[0]))
             found.append((patch, {patch.label, *reached.split_by(start)[1].tolist()}))
         return found
+
+    def _latest(self, label: int, level: float) -> Potential:
+        """An object's ν and its surface are asked for one after the other."""
+        if (kept := self._kept) is None or kept[0] != (label, level):
+            kept = self._kept = (label, level), self._potential(label, level)
+        return kept[1]
 
     def _potential(self, label: int, level: float) -> Potential:
         box = self.box(label)

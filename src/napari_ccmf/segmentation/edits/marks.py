@@ -14,6 +14,8 @@ from ...model.prompts import BACKGROUND_SEED, Prompts
 from ...model.runs import NO_LABELS, LabelRuns
 from ...model.scene import Scene
 
+Slice = tuple[int, int]  # an axis, and an index along it
+
 _APART = 8  # voxels of empty space between two marks that are solved one by one
 _GRAZE_DEPTH = 2.5  # voxels
 _GRAZE_SHARE = 0.5  # of the stroke, within so many voxels of the mark:
@@ -38,7 +40,7 @@ class EditPrompts:
         runs = given.runs.copy()
         runs[runs[:, 4] == given.background, 4] = BACKGROUND_SEED
         self.seeds, self.boxes = LabelRuns(runs), given.boxes
-        self._axis = given.complete_axis
+        self._axis, self._outlines = given.complete_axis, given.outlines
         self.slices_of = cache(self._slices_of)
 
     def marks(self) -> list[Mark]:
@@ -50,7 +52,8 @@ class EditPrompts:
         for label in sorted(set(wanted.tolist()) - {0}):
             marks += self._grouped(label, label, pieces[wanted == label])
         erased = pieces[wanted == 0]
-        outlined = self.seeds.label_boxes if self._axis is not None else ()
+        outlined = {label for label, *_ in self._outlines}
+        outlined |= self.seeds.ids if self._axis is not None else set()
         for label in sorted({*erased[:, 4].tolist(), *self.boxes, *outlined} - {BACKGROUND_SEED}):
             own = erased[erased[:, 4] == label]
             if len(self.slices_of(label)):
@@ -66,12 +69,12 @@ class EditPrompts:
         """The scene as one object sees it, with or without its complete slices."""
         if not (is_outlined and len(slices := self.slices_of(label))):
             return replace(self.scene, prompts=Prompts(self.seeds.runs, BACKGROUND_SEED))
-        runs = []
-        for plane in map(self._plane, slices):
+        runs, axis = [], slices[-1][0]  # the networks take slices along one axis only
+        for plane in (self._plane(own) for own in slices if own[0] == axis):
             unpainted = LabelRuns.runs_of(~self.seeds.read(plane), corners(plane)[0])
             runs += [self.seeds.within(plane), unpainted * (1, 1, 1, 1, BACKGROUND_SEED)]
-        axis = self._axis if len(self.scene.axes) == 3 else None
-        prompts = Prompts(LabelRuns.in_order(runs), BACKGROUND_SEED, complete_axis=axis)
+        across = axis if len(self.scene.axes) == 3 else None
+        prompts = Prompts(LabelRuns.in_order(runs), BACKGROUND_SEED, complete_axis=across)
         return replace(self.scene, prompts=prompts)
 
     def ruled_out(self, label: int) -> list[LabelRuns]:
@@ -112,34 +115,43 @@ class EditPrompts:
         outlined = NO_LABELS
         if len(slices := self.slices_of(label)):
             voxels = LabelRuns(runs)
-            outlined = LabelRuns(LabelRuns.in_order(voxels.within(self._plane(k)) for k in slices))
+            outlined = self._on_slices(voxels, slices)
             runs = voxels.without(outlined).runs
         if len(outlined.runs):
             yield Mark(to, outlined, is_stroke=False)
         yield from (Mark(to, part) for part in clusters(runs))
 
-    def _slices_of(self, label: int) -> tuple[int, ...]:
+    def _slices_of(self, label: int) -> tuple[Slice, ...]:
         """The complete slices that speak for an object: it is painted there, or every voxel is."""
-        if self._axis is None:
-            return ()
-        own = Prompts(self.seeds.only(label).runs, 0, complete_axis=self._axis)
-        painted = own.complete_slices.tolist() if len(own.runs) else []
-        return tuple(sorted({*painted, *self._full_slices}))
+        given, axis = [(axis, place) for k, axis, place in self._outlines if k == label], self._axis
+        if axis is None:
+            return tuple(dict.fromkeys(given))
+        own = Prompts(self.seeds.only(label).runs, 0, complete_axis=axis)
+        places = {*(own.complete_slices.tolist() if len(own.runs) else ()), *self._full_slices}
+        return tuple(dict.fromkeys([*((axis, place) for place in sorted(places)), *given]))
 
     @cached_property
     def _full_slices(self) -> list[int]:
-        planes = {k: self._plane(k) for k in self.scene.prompts.complete_slices.tolist()}
+        planes = {
+            k: self._plane((self._axis or 0, k))
+            for k in self.scene.prompts.complete_slices.tolist()
+        }
         return [
             k for k, p in planes.items() if LabelRuns(self.seeds.within(p)).volume == box_size(p)
         ]
 
     def _unpainted_of(self, label: int) -> Array:
-        own, planes = self._start.only(label), map(self._plane, self.slices_of(label))
-        there = LabelRuns(LabelRuns.in_order(map(own.within, planes)))
+        there = self._on_slices(self._start.only(label), self.slices_of(label))
         return self.scene.usable_part(there.without(self.seeds)).runs
 
-    def _plane(self, place: int) -> Box:
-        axis, image = self._axis or 0, self.scene.box
+    def _on_slices(self, voxels: LabelRuns, slices: tuple[Slice, ...]) -> LabelRuns:
+        found = NO_LABELS
+        for plane in map(self._plane, slices):  # they may cross
+            found = found.overlaid(voxels.within(plane))
+        return found
+
+    def _plane(self, where: Slice) -> Box:
+        (axis, place), image = where, self.scene.box
         return *image[:axis], slice(place, place + 1), *image[axis + 1 :]
 
 

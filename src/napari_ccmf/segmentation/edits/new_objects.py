@@ -10,10 +10,10 @@ from ...core.boxes import Box, corners
 from ...model.prompts import BACKGROUND_SEED, Prompts
 from ...model.runs import LabelRuns
 from ...model.scene import Scene
-from ..cache import Solved
 from ..results.merge import MergedObjects
 from ..results.potential import NU_SCALE
 from ..settings import LEVEL
+from ..single_object import Solved
 from .patch import Patch
 
 SolveObjects = Callable[[Scene, list[int]], list[Solved]]

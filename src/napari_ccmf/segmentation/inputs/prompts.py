@@ -38,15 +38,18 @@ def add_prompts(
     background: int | None = BACKGROUND_LABEL.default,
     start: Any = None,
 ) -> Scene:
-    """The keywords are those of `segment`, in the user's axes."""
+    """The keywords are those of `segment`, in the user's axes. Labels may also come as runs."""
     order, limit = scene.axis_order, memory_limit(max_memory)
-    strokes, boxes = on_grid("seeds", seeds, order, limit), _boxes(boxes, background, order)
-    if start is not None:
-        labels = start if isinstance(start, LabelRuns) else on_grid("start", start, order, limit)
+    strokes, labels = (
+        given if isinstance(given, LabelRuns) else on_grid(name, given, order, limit)
+        for name, given in (("seeds", seeds), ("start", start))
+    )
+    boxes = _boxes(boxes, background, order)
+    if labels is not None:
         return _for_an_edit(scene, labels, strokes, boxes, complete_slices, background)
     prompts = _marked(strokes, boxes, background, scene)
     if complete_slices is not None:
-        prompts = _completed(prompts, strokes, _axis(complete_slices, order, background), scene)
+        prompts = _completed(prompts, _axis(complete_slices, order, background), scene)
     return replace(scene, prompts=prompts)
 
 
@@ -56,7 +59,7 @@ def _for_an_edit(
 ) -> Scene:  # fmt: skip
     """There may be no prompts at all. What a complete slice implies is left to the edit."""
     _check_background(background)
-    labels = start if isinstance(start, LabelRuns) else LabelRuns(_runs("start", start)[0])
+    labels = LabelRuns(_runs("start", start)[0])
     runs, ignored = (NO_RUNS, 0) if strokes is None else _runs("seeds", strokes, scene)
     if ignored:
         message = f"{ignored} seed voxels lie outside the mask or on NaN, and are ignored."
@@ -130,14 +133,14 @@ def _axis(complete_slices: int, order: AxisOrder, background: int | None) -> int
     return order.user_axes.index(int(complete_slices) % 3)
 
 
-def _completed(prompts: Prompts, strokes: Any, axis: int, scene: Scene) -> Prompts:
+def _completed(prompts: Prompts, axis: int, scene: Scene) -> Prompts:
     """With background on all that is unpainted of each slice that holds paint."""
     if not len(prompts.runs):
         return prompts
     found = [prompts.runs]
     for place in replace(prompts, complete_axis=axis).complete_slices.tolist():
         plane = (*scene.box[:axis], slice(place, place + 1), *scene.box[axis + 1 :])
-        free, usable = strokes[plane] == 0, scene.usable(plane)
+        free, usable = ~prompts.read(plane), scene.usable(plane)
         runs = Prompts.runs_of(free if usable is None else free & usable, corners(plane)[0])
         found.append(runs * (1, 1, 1, 1, prompts.background))
     is_volume = len(scene.axes) == 3
@@ -146,6 +149,9 @@ def _completed(prompts: Prompts, strokes: Any, axis: int, scene: Scene) -> Promp
 
 def _runs(name: str, labels: Any, scene: Scene | None = None) -> tuple[Array, int]:
     """Those on the scene's usable voxels, or else all; and how many voxels are left out."""
+    if isinstance(labels, LabelRuns):
+        kept = scene.usable_part(labels) if scene else labels
+        return kept.runs, labels.volume - kept.volume
     found, ignored = [], 0
     for box, piece in pieces(labels):
         if (painted := bounding_box(piece)) is None:

@@ -1,6 +1,7 @@
 """Cut a result's ν at a level, and measure its objects in the units of the world."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -30,29 +31,27 @@ class Cut:
         self.result, self.level = result, level
         self.labels = result.labels if level == LEVEL.default else result.labels_at(level)
 
-    def touches_border(self, label: int) -> bool:
-        box, shape = self.result.box(label), self.labels.shape
-        return any(
-            (self.labels[box].take(end, axis) == label).any()
-            for axis, (side, length) in enumerate(zip(box, shape, strict=True))
-            for end, is_there in ((0, side.start == 0), (-1, side.stop == length))
-            if is_there and length > 1
-        )
-
     def describe(
         self, label: int, intensities: Callable[[Box], Array], steps: Array
     ) -> tuple[Any, Measures]:
         """An object's surface and measures. A column of `steps` is one voxel along an axis."""
         box = self.result.box(label)
         inside, surface = self.labels[box] == label, self.result.surface(label, self.level)
-        if not inside.any():
-            return surface, Measures(0.0, 0.0, np.nan)
-        upright = np.linalg.qr(steps).R  # the same lengths and angles, in as many axes as the image
-        if inside.ndim == 2:
-            sides = (np.diff(contour, axis=0) @ upright.T for contour in surface)
-            area = sum(np.linalg.norm(own, axis=1).sum() for own in sides)
-        else:
-            area = mesh_surface_area(surface[0] @ upright.T, surface[1])
-        volume = np.count_nonzero(inside) * abs(np.linalg.det(upright))
-        mean = intensities(box)[inside].mean(dtype=np.float64)
-        return surface, Measures(float(volume), float(area), float(mean))
+        return surface, measure(inside, surface, partial(intensities, box), steps)
+
+
+def measure(
+    inside: Array, surface: Any, intensities: Callable[[], Array], steps: Array
+) -> Measures:
+    """`inside` and the intensities cover one box."""
+    if not inside.any():
+        return Measures(0.0, 0.0, np.nan)
+    upright = np.linalg.qr(steps).R  # the same lengths and angles, in as many axes as the image
+    if inside.ndim == 2:
+        sides = (np.diff(contour, axis=0) @ upright.T for contour in surface)
+        area = sum(np.linalg.norm(own, axis=1).sum() for own in sides)
+    else:
+        area = mesh_surface_area(surface[0] @ upright.T, surface[1])
+    volume = np.count_nonzero(inside) * abs(np.linalg.det(upright))
+    mean = intensities()[inside].mean(dtype=np.float64)
+    return Measures(float(volume), float(area), float(mean))

@@ -6,7 +6,8 @@ import numpy as np
 from scipy import ndimage
 
 from ...core.arrays import Array
-from ...core.boxes import Box, box_shape, clipped_box, corners, relative
+from ...core.boxes import Box, box_shape, clipped_box, corners, relative, tile_shape, tiles
+from ...model.runs import LabelRuns
 from ...model.scene import Scene
 from .potential import NU_SCALE, Potential
 
@@ -35,6 +36,15 @@ class MergedObjects:
 
     def box(self, label: int) -> Box:
         return self._by_label[label].box
+
+    def own_nu(self, label: int) -> Array:
+        return self._by_label[label].nu
+
+    def runs_at(self, level: float) -> LabelRuns:
+        box = clipped_box(self._low.min(axis=0), self._high.max(axis=0), self._scene.box)
+        parts = self.label_tiles(tiles(box, tile_shape(box_shape(self._scene.box))), level)
+        found = (LabelRuns.runs_of(v, corners(tile)[0]) for tile, v in parts if v is not None)
+        return LabelRuns(LabelRuns.in_order(found))
 
     def label_tiles(self, tiles: Iterator[Box], level: float) -> Iterator[tuple[Box, Array | None]]:
         return ((tile, self.labels(tile, level) if self._parts(tile) else None) for tile in tiles)

@@ -8,6 +8,7 @@ import numpy as np
 
 from ...core.arrays import Array
 from ...core.boxes import Box, box_shape, box_size, corners, tiles
+from ...model.runs import LabelRuns
 from ...model.scene import Scene
 from ..settings import LEVEL
 from .outcome import Outcome
@@ -28,6 +29,8 @@ class Objects(Protocol):
     @property
     def ids(self) -> tuple[int, ...]: ...
     def box(self, label: int) -> Box: ...
+    def own_nu(self, label: int) -> Array: ...
+    def runs_at(self, level: float) -> LabelRuns: ...
     def nu_tiles(self, tiles: Iterator[Box]) -> Iterator[tuple[Box, Array | None]]: ...
 
     def label_tiles(

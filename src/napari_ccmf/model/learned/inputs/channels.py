@@ -1,12 +1,10 @@
 """The channels of the finder and the refiner."""
 
-from copy import copy
-
 import numpy as np
 
 from ....core.arrays import Array
 from ....core.boxes import Box, whole
-from ....core.kernels import kernel_or
+from ....core.kernels import kernel
 from ...classical.distances import FAR, spread
 from ...grid import Grid
 from ...prompts import RIVAL
@@ -35,7 +33,9 @@ class NetworkInput:
 
     def __init__(self, target: Target, window: Grid, previous: Estimate | None) -> None:
         self.target = target
-        self._read(window, previous)
+        self.window, self._earlier = window, previous
+        self.values, self.usable = read(self.target.scene, window, *self.target.units)
+        self.previous = None if previous is None else previous.on(window, beyond=0.0)
         flat = self.values.reshape(len(self.values), -1)
         sample, own = self._sample(), self._own_cells()
         self._scales = scales = IntensityScales(flat[:, sample], flat[:, own], self._noise(own))
@@ -53,17 +53,6 @@ class NetworkInput:
             inside = 1 / (1 + np.exp(-self.previous.ravel()[sample]))
             weights = np.maximum(2 * inside - 1, 0), np.maximum(1 - 2 * inside, 0)
             self._like_previous = likeness(*(scales.density(everywhere, w) for w in weights))
-
-    def moved(self, window: Grid, previous: Estimate) -> "NetworkInput":
-        """With the same statistics, which a thin slab could not supply by itself."""
-        look = copy(self)
-        look._read(window, previous)
-        return look
-
-    def _read(self, window: Grid, previous: Estimate | None) -> None:
-        self.window, self._earlier = window, previous
-        self.values, self.usable = read(self.target.scene, window, *self.target.units)
-        self.previous = None if previous is None else previous.on(window, beyond=0.0)
 
     def for_refiner(self, cells: Box) -> Array:
         """(channel, z, y, x) on some of the window's cells."""
@@ -180,12 +169,7 @@ def square_distance(marked: Array, spacing: Array) -> Array:
     return square
 
 
-def _lower_envelope_in_numpy(rows: Array, step: np.float32) -> Array:
-    places = np.arange(len(rows), dtype=np.float32)[:, None] * step
-    return np.array([(rows + (places - place) ** 2).min(axis=0) for place in places])
-
-
-@kernel_or(_lower_envelope_in_numpy)
+@kernel
 def _lower_envelope(rows: Array, step: np.float32) -> Array:
     out = rows.copy()
     for source in range(len(rows)):

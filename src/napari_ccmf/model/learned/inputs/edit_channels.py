@@ -30,13 +30,10 @@ class EditTarget(Target):
 
 
 class EditInput(NetworkInput):
-    def __init__(self, target: EditTarget, window: Grid, previous: Estimate | None = None) -> None:
-        """By default, the previous answer is the old object."""
+    def __init__(self, target: EditTarget, window: Grid) -> None:
         self._correction = correction = target.correction
         self._inside = correction.share(correction.inside, window)
-        super().__init__(
-            target, window, previous or Estimate(window, SURE * (2 * self._inside - 1))
-        )
+        super().__init__(target, window, Estimate(window, SURE * (2 * self._inside - 1)))
 
     def turnable(self) -> Array:
         """The share of each cell that is not on the mark's side yet, nor a neighbour's."""

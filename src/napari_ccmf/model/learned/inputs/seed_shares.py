@@ -3,7 +3,7 @@
 import numpy as np
 
 from ....core.arrays import Array
-from ....core.kernels import kernel_or
+from ....core.kernels import kernel
 from ...grid import Grid
 
 
@@ -14,18 +14,7 @@ def seed_shares(runs: Array, kinds: Array | int, window: Grid, out: Array) -> No
     out[:3] /= np.maximum(out[0] + out[1] + out[2], 1)
 
 
-def _count_in_numpy(runs: Array, kinds: Array, low: Array, step: Array, out: Array) -> None:
-    lengths = runs[:, 3] - runs[:, 2]
-    voxels, kinds = np.repeat(runs[:, :3], lengths, axis=0), np.repeat(kinds, lengths)
-    voxels[:, 2] += np.arange(len(voxels)) - np.repeat(lengths.cumsum() - lengths, lengths)
-    place, half = (voxels + 0.5 - low) / step, np.maximum(0.5 / step, 0.5)
-    first, last = (np.floor(place + way * half + 0.5).clip(0, out.shape[1:]) for way in (-1, 1))
-    for offset in np.ndindex(*(last - first).max(axis=0, initial=0).astype(int)):
-        is_covered = (first + offset < last).all(axis=1)
-        np.add.at(out, (kinds[is_covered], *(first[is_covered] + offset).astype(int).T), 1)
-
-
-@kernel_or(_count_in_numpy)
+@kernel
 def _count(runs: Array, kinds: Array, low: Array, step: Array, out: Array) -> None:
     """A voxel counts in the cells whose centres it holds, or else in the one that holds its own."""
     first, last, voxel = np.empty(3, np.int64), np.empty(3, np.int64), np.empty(3, np.int64)

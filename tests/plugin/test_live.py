@@ -1,4 +1,4 @@
-"""The live loop: a sketch at once, and CCMF's result after a pause."""
+"""With Live on, each prompt is an edit of the labels that are shown."""
 
 import numpy as np
 import pytest
@@ -7,7 +7,6 @@ from scenes import blob, overlap
 
 from napari_ccmf import Status
 from napari_ccmf.segmentation.single_object import ObjectSolver
-from napari_ccmf.segmentation.sketch import Sketcher
 
 BALL = blob((40, 60, 60), 16, noise=0.4)
 
@@ -33,17 +32,14 @@ def volume(viewer, widget, settle):
     return seeds
 
 
-def is_sketch(layer):
-    return layer.metadata["ccmf"]["preview"]
-
-
 def test_a_new_widget_is_live(viewer, add_ball, wait_until):
     add_ball()
     _, widget = viewer.window.add_plugin_dock_widget("napari-ccmf", "Segment from seeds")
-    wait_until(lambda: "Gap" in widget._controls.message.value)
+    wait_until(lambda: "ball surface" in viewer.layers)
+    assert "gap" in widget._controls.gap.value
     assert viewer.layers["ball labels"].metadata["ccmf"]["gap"] <= 0.01
     assert len(viewer.layers["ball surface"].faces)
-    assert widget._controls.table.native.rowCount() == 1
+    assert widget._controls.objects.model().rowCount() == 1
 
 
 def test_nothing_runs_when_it_is_not(widget, add_ball, gate, settle, viewer):
@@ -51,45 +47,6 @@ def test_nothing_runs_when_it_is_not(widget, add_ball, gate, settle, viewer):
     seeds.paint((1, 1), 3)
     settle()
     assert (gate.calls, len(viewer.layers)) == ([], 2)
-
-
-@pytest.mark.parametrize("order", [(0, 1, 2), (2, 0, 1)])
-def test_the_viewed_slice_is_sketched_before_any_solve(viewer, volume, gate, wait_until, order):
-    viewer.dims.order, viewer.dims.current_step = order, (20, 30, 30)
-    labels, axis = viewer.layers["ball labels"], order[0]
-    before, place = labels.data.copy(), viewer.dims.current_step[axis]
-    gate.shut()
-    volume.paint((20, 42, 30), 1)
-    wait_until(lambda: is_sketch(labels))
-    assert not gate.statuses
-    assert labels.data[20, 42, 30] == 0 != before[20, 42, 30]
-    assert overlap(labels.data.take(place, axis) > 0, BALL.truth.take(place, axis) > 0) > 0.85
-    assert np.array_equal(np.delete(labels.data, place, axis), np.delete(before, place, axis))
-
-
-def test_scrolling_sketches_the_new_slice_and_lets_the_solve_go_on(
-    viewer, volume, gate, wait_until, settle
-):
-    labels = viewer.layers["ball labels"]
-    gate.shut()
-    volume.fill((20, 30, 30), 7)
-    wait_until(lambda: len(gate.calls) == 1 and labels.data[20, 30, 30] == 7)
-    viewer.dims.set_current_step(0, 25)
-    wait_until(lambda: labels.data[25, 30, 30] == 7)
-    assert labels.data[15, 30, 30] == 2
-    gate.open()
-    settle()
-    assert (len(gate.calls), labels.data[15, 30, 30]) == (1, 7)
-
-
-def test_a_sketch_never_overwrites_edited_labels(viewer, volume, gate, wait_until):
-    edited = viewer.layers["ball labels"]
-    edited.data[20, 1, 1] = 9
-    before = edited.data.copy()
-    gate.shut()
-    volume.paint((20, 42, 30), 1)
-    wait_until(lambda: "ball labels [1]" in viewer.layers)
-    assert np.array_equal(edited.data, before)
 
 
 def test_a_stroke_and_its_undo_each_update_the_labels(viewer, seeds, gate, settle):
@@ -100,7 +57,7 @@ def test_a_stroke_and_its_undo_each_update_the_labels(viewer, seeds, gate, settl
     seeds.undo()
     settle()
     assert labels.data[1, 1] == 0
-    assert len(gate.calls) == 3
+    assert len(gate.calls) == 2, "taking a stroke back needs no solve"
 
 
 def test_a_burst_of_settings_makes_one_run(widget, seeds, gate, settle):
@@ -114,28 +71,56 @@ def test_a_redraw_is_not_a_change(viewer, seeds, gate, settle):
     seeds.refresh()
     settle()
     assert len(gate.calls) == 1
-    assert not is_sketch(viewer.layers["ball labels"])
 
 
-def test_a_newer_stroke_supersedes_a_running_solve(viewer, seeds, gate, settle, wait_until):
+def test_a_stroke_during_a_solve_waits_and_each_is_one_step_of_undo(
+    viewer, widget, seeds, gate, settle, wait_until, click
+):
+    labels = viewer.layers["ball labels"]
     gate.shut()
     seeds.paint((1, 1), 3)
     wait_until(lambda: len(gate.calls) == 2)
-    seeds.paint((1, 1), 4)
-    wait_until(lambda: len(gate.calls) == 3)
+    seeds.paint((26, 1), 4)
+    wait_until(lambda: not widget._pause.isActive())
     gate.open()
     settle()
-    assert gate.statuses[1] == Status.CANCELLED
-    assert viewer.layers["ball labels"].data[1, 1] == 4
+    for ids in ((3, 4), (3, 0), (0, 0)):
+        assert tuple(labels.data[[1, 26], 1]) == tuple(seeds.data[[1, 26], 1]) == ids
+        click("undo")
+    assert Status.CANCELLED not in gate.statuses
+
+
+def test_a_stroke_solves_only_the_object_that_it_marks(viewer, widget, settle, monkeypatch):
+    tile, solved, close = blob((40, 40), 10), [], ObjectSolver._close_gap
+    viewer.add_image(np.tile(tile.image, (1, 5)), name="cells")
+    seeds = viewer.add_labels(np.hstack([tile.seeds + (tile.seeds == 2) * k for k in range(5)]))
+    widget.live.value = True
+    settle()
+    before = viewer.layers["cells labels"].data.copy()
+    monkeypatch.setattr(
+        ObjectSolver, "_close_gap", lambda *a: solved.append(a[1].energy.reader.label) or close(*a)
+    )
+    seeds.brush_size = 3
+    seeds.paint((20, 31), 2)
+    settle()
+    assert solved == [2]
+    assert np.array_equal(viewer.layers["cells labels"].data[:, 40:], before[:, 40:])
+
+
+def test_accept_waits_for_the_stroke_before_it(viewer, widget, volume, click):
+    volume.paint((20, 42, 30), 1)
+    click("accept")
+    assert viewer.layers["ball labels"].data[20, 42, 30] == 0
+    assert [row.is_locked for row in widget._session.listing()] == [True]
 
 
 def test_nothing_replaces_the_result_of_segment(viewer, seeds, gate, settle, press_segment):
     seeds.paint((1, 1), 3)
     press_segment()
+    count = len(gate.calls)
     seeds.refresh()
     settle()
-    assert len(gate.calls) == 2
-    assert not is_sketch(viewer.layers["ball labels"])
+    assert len(gate.calls) == count
 
 
 def test_an_erased_stroke_leaves_no_trace(viewer, volume, settle):
@@ -166,31 +151,6 @@ def test_new_mean_values_update_the_result(viewer, widget, settle):
         assert overlap(viewer.layers["ball labels"].data > 0, case.truth == label) > 0.95
 
 
-@pytest.mark.parametrize("prior", ["learned", "geodesic"])
-def test_a_stroke_solves_only_the_objects_near_it(viewer, widget, settle, monkeypatch, prior):
-    tile, solved, drawn = blob((40, 40), 10), [], []
-    close, draw = ObjectSolver._close_gap, Sketcher._draw
-    monkeypatch.setattr(
-        ObjectSolver, "_close_gap", lambda *a: solved.append(a[1].energy.reader.label) or close(*a)
-    )
-    monkeypatch.setattr(Sketcher, "_draw", lambda *a: drawn.append(a[2]) or draw(*a))
-    widget._controls.settings["prior"].value = prior
-    case = tile._replace(
-        image=np.tile(tile.image, (1, 5)),
-        seeds=np.hstack([tile.seeds + (tile.seeds == 2) * k for k in range(5)]),
-    )
-    viewer.add_image(case.image, name="cells")
-    seeds = viewer.add_labels(case.seeds)
-    widget.live.value = True
-    settle()
-    solved.clear(), drawn.clear()
-    seeds.brush_size = 1
-    seeds.paint((20, 25), 2)
-    settle()
-    assert (solved, drawn) == ([2], [2] if prior == "learned" else [])
-    assert np.array_equal(viewer.layers["cells labels"].data, case.segment(prior=prior).labels)
-
-
 def test_settings_chosen_before_the_image_stay(widget, add_ball):
     controls = widget._controls.settings
     controls["prior"].value, controls["smoothness"].value = "geodesic", 2.0
@@ -198,31 +158,14 @@ def test_settings_chosen_before_the_image_stay(widget, add_ball):
     assert (controls["prior"].value, controls["smoothness"].value) == ("geodesic", 2.0)
 
 
-def test_a_sketch_hides_the_outdated_contours(viewer, seeds, gate, settle, wait_until):
-    viewer.layers["ball contours"].visible = True
-    gate.shut()
-    seeds.paint((1, 1), 3)
-    wait_until(lambda: not viewer.layers["ball contours"].visible)
-    gate.open()
-    settle()
-    assert viewer.layers["ball contours"].visible
-
-
 def test_the_labels_go_with_the_last_stroke(viewer, widget, seeds, settle):
     seeds.fill((12, 18), 0)
     settle()
     assert not viewer.layers["ball labels"].data.any()
-    assert "no object seeds" in widget._controls.message.value
+    assert "Click an object" in widget._controls.message.value
     seeds.undo()
     settle()
     assert viewer.layers["ball labels"].data.any()
-
-
-def test_accept_takes_the_result_and_never_a_sketch(viewer, widget, volume, click):
-    volume.paint((20, 42, 30), 1)
-    expected = BALL._replace(seeds=np.array(volume.data)).segment().labels
-    click("accept")
-    assert np.array_equal(viewer.layers["ball accepted"].data, expected)
 
 
 def test_the_loop_goes_on_behind_the_save_dialog(

@@ -1,0 +1,91 @@
+"""What to do next, and where to look."""
+
+from math import prod
+
+import numpy as np
+
+from ..core.arrays import Array
+from ..core.boxes import clipped_box
+from ..model.priors import PRIORS
+from .actions import NO_RESULT
+from .editor import Editor
+
+_FLOODED = 0.4  # of the image: an object that fills more, up to the border, has met no boundary
+
+
+def next_step(editor: Editor) -> str:
+    """One line for the panel."""
+    document, frame, names = editor.document, editor.frame, editor.choices.naming.names
+    if editor.ignored:
+        return f"Object {min(editor.ignored)} is locked, so the mark on it was ignored."
+    here = document.on(frame).ids
+    if not here and PRIORS[editor.choices.settings.prior].needs_background:
+        return "Paint a stroke in each object with Add, and some round them with Remove."
+    if not here:
+        return "Click an object in the image."
+    if flooded := _flooded(editor):
+        return f"Object {flooded} has found no boundary: paint round it with Remove."
+    if len(selected := [label for label in editor.selected if label in here]) > 1:
+        return f"{len(selected)} objects are selected. Merge, delete or accept them."
+    if not selected:
+        return "Click the next object, or one to correct. Save when you are done."
+    name = names.get(selected[0]) or f"Object {selected[0]}"
+    if selected[0] in document.locked_on(frame):
+        return f"{name} is locked. Untick its lock to correct it."
+    if len(frame.axes) == 2:
+        return f"{name}: Shift-click where it is wrong. Click the next, or Accept (K)."
+    return f"{name}: press Where next?, and Lasso it there or Keep slice. Then Accept (K)."
+
+
+def places_to_check(editor: Editor) -> list[Array]:
+    """Voxels, the most urgent first. For an object in a volume, each stands for its slice."""
+    document, grid, frame = editor.document, editor.grid, editor.frame
+    if not len(document.labels.runs):
+        raise ValueError(NO_RESULT)
+    chosen = document.on(frame).only(*editor.selected[:1])
+    if len(frame.axes) == 3 and len(chosen.runs):
+        return _slices_to_check(editor, chosen.runs)
+    places, locked = [], document.locked_on(frame)
+    for _, voxel in sorted(document.doubts, key=lambda doubt: -doubt[0]):
+        box = clipped_box(np.subtract(voxel, 1), np.add(voxel, 2), grid.box)
+        near = grid.within(document.labels, box)
+        is_outline = len(near.ids) > 1 or 0 < near.volume < prod(s.stop - s.start for s in box)
+        if is_outline and near.ids - locked:  # an edit may have moved the outline since
+            places.append(np.array(voxel, float))
+    if not places:
+        raise ValueError("No outline is in doubt. Select an object to go through its slices.")
+    return places
+
+
+def _slices_to_check(editor: Editor, runs: Array) -> list[Array]:
+    """Wide slices that are far from any outline come first."""
+    grid, dims, label = editor.grid, editor.choices.viewer.dims, runs[0, 4]
+    outlines = [own for own in editor.prompts.outlines if own.label == label]
+    hidden = set(editor.frame.axes) - {a - dims.ndim + len(grid.shape) for a in dims.displayed}
+    axis = outlines[-1].axis if outlines else min(hidden or editor.frame.axes)
+    voxels = grid.voxels(runs[:: len(runs) // 4000 + 1])[0]
+    areas = np.bincount(voxels[:, axis]).astype(float)
+    done = [own.plane.low[axis] for own in outlines if own.axis == axis]
+    filled, places = np.flatnonzero(areas), list[Array]()
+    ends = np.array([filled[0], filled[-1]]) + np.array([-1, 1]) * (0.35 * len(filled) + 1)
+    while len(left := np.setdiff1d(filled, done)) and len(places) < 20:
+        apart = np.abs(left[:, None] - np.r_[ends, done]).min(axis=1)
+        done.append(best := left[np.argmax(apart * areas[left] ** 0.25)])
+        places.append(np.rint(voxels[voxels[:, axis] == best].mean(axis=0)))
+    if not places:
+        raise ValueError("Every slice of this object has been outlined or kept.")
+    return places
+
+
+def _flooded(editor: Editor) -> int:
+    for key, frame, voxels in editor.objects():
+        described = editor.descriptions.known.get(key)
+        is_own = key.label not in editor.document.kept_on(frame) if described else False
+        if (
+            described
+            and is_own
+            and described.is_on_border
+            and voxels > _FLOODED * prod(frame.shape)
+        ):
+            return key.label
+    return 0

@@ -1,0 +1,122 @@
+"""A user at a real window, with mouse and keys. Tests, benchmarks and the docs' pictures use it."""
+
+import time
+from unittest import mock
+
+import numpy as np
+from qtpy.QtCore import QPoint, Qt
+from qtpy.QtGui import QKeySequence
+from qtpy.QtOpenGLWidgets import QOpenGLWidget
+from qtpy.QtTest import QTest
+from qtpy.QtWidgets import QApplication, QFileDialog
+
+from napari_ccmf.plugin.ui.controls import SHORTCUTS
+from napari_ccmf.plugin.ui.object_list import LOCK, NAME
+
+LEFT, Modifier = Qt.MouseButton.LeftButton, Qt.KeyboardModifier
+MODIFIERS = {
+    "": Modifier.NoModifier,
+    "Shift": Modifier.ShiftModifier,
+    "Ctrl": Modifier.ControlModifier,
+}
+
+
+def is_idle(widget):
+    return not (widget._pause.isActive() or widget._poll.isActive())
+
+
+class PersonAtWindow:
+    """`actions` counts each click, drag, key and dialog. Scrolling to look is free."""
+
+    def __init__(self, viewer, widget):
+        self.viewer, self.widget, self.actions = viewer, widget, 0
+        self.controls, self.session = widget._controls, widget._session
+        self.canvas = max(
+            widget.native.window().findChildren(QOpenGLWidget), key=QOpenGLWidget.width
+        )
+
+    @property
+    def labels(self):
+        return self.session.editor.labels.layer.data
+
+    @property
+    def message(self):
+        return self.controls.message.value
+
+    def wait(self, seconds=0.03):
+        start = time.monotonic()
+        while time.monotonic() < start + seconds or not is_idle(self.widget):
+            QApplication.processEvents()
+            time.sleep(0.002)
+            assert time.monotonic() < start + 120, "the widget never came to rest"
+
+    def go_to(self, z):
+        self.viewer.dims.set_current_step(0, int(z))
+        self.wait()
+
+    def drag(self, *places, hold="", wait=True):
+        """Through some (row, column) voxels of the viewed slice. One place makes a click."""
+        camera, image = self.viewer.scene.camera, self.widget.image.value
+        lead = self.viewer.dims.current_step[:-2]
+        world = np.array([image.data_to_world((*lead, *place))[-2:] for place in places])
+        middle = np.array([self.canvas.height(), self.canvas.width()]) / 2
+        pixels = (world - camera.center[1:]) * camera.zoom + middle
+        first, *others = (QPoint(round(x), round(y)) for y, x in pixels)
+        QTest.mousePress(self.canvas, LEFT, MODIFIERS[hold], first)
+        for point in others:
+            QTest.qWait(18)  # napari passes on 60 moves a second at most
+            QTest.mouseMove(self.canvas, point)
+        QTest.qWait(18)
+        QTest.mouseRelease(self.canvas, LEFT, MODIFIERS[hold], [first, *others][-1])
+        self._done(wait)
+
+    click = drag
+
+    def press(self, button):
+        QTest.mouseClick(self.controls.buttons[button].native, LEFT)
+        self._done()
+
+    def key(self, command):
+        """It goes to whatever has the keyboard, as a real one would."""
+        combination = QKeySequence(SHORTCUTS[command].replace("Control", "Ctrl").replace("-", "+"))[
+            0
+        ]
+        target = self.widget.native.window().focusWidget() or self.canvas
+        QTest.keyClick(target, combination.key(), combination.keyboardModifiers())
+        self._done()
+
+    def choose(self, chooser, value):
+        chooser.value = value
+        self._done()
+
+    def click_row(self, label, column=NAME, hold=""):
+        table = self.controls.objects
+        row = [own.label for own in table.objects.rows].index(label)
+        table.scrollTo(index := table.objects.index(row, column))
+        cell = table.visualRect(index)
+        place = cell.topLeft() + QPoint(10, cell.height() // 2)
+        table.setFocus()
+        QTest.mouseClick(table.viewport(), LEFT, MODIFIERS[hold], place)
+        self._done()
+        return place
+
+    def toggle_lock(self, label):
+        self.click_row(label, LOCK)
+
+    def name(self, label, text):
+        table = self.controls.objects
+        QTest.mouseDClick(table.viewport(), LEFT, MODIFIERS[""], self.click_row(label))
+        field = table.viewport().focusWidget()
+        QTest.keyClicks(field, text)
+        QTest.keyClick(field, Qt.Key.Key_Return)
+        self.wait()
+
+    def through_dialog(self, button, path):
+        answer = mock.Mock(return_value=(str(path), ""))
+        with mock.patch.multiple(QFileDialog, getSaveFileName=answer, getOpenFileName=answer):
+            self.press(button)
+
+    def _done(self, wait=True):
+        self.actions += 1
+        if wait:
+            self.wait()
