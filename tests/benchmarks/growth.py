@@ -31,26 +31,15 @@ def plain_grid(side):
 
 
 def many_cells(side):
-    """Seconds for each of side² clicked cells, and how many a stroke on one solves again."""
-    from napari_ccmf.segmentation.cache import ObjectCache
-    from napari_ccmf.segmentation.inputs.image import make_scene
-    from napari_ccmf.segmentation.inputs.prompts import add_prompts
-    from napari_ccmf.segmentation.objects import segment_scene
-    from napari_ccmf.segmentation.settings import Settings
+    """Seconds for each of side² clicked cells."""
+    from napari_ccmf import segment
 
     image = noisy(np.tile(distance_from((16, 16), (32, 32)) < 9, (side, side)), 0.15)
     seeds = np.zeros(image.shape, np.uint16)
     seeds[16::32, 16::32] = 2 + np.arange(side**2).reshape(side, side)
-    scene, cache, seconds, before = make_scene(image), ObjectCache(), [], {}
-    for _ in range(2):
-        before = dict(cache._entries)
-        with measured() as cost:
-            segment_scene(add_prompts(scene, seeds=seeds), Settings(), None, cache=cache)
-        seconds.append(cost.seconds)
-        middle = 16 + 32 * (side // 2)
-        seeds[middle, middle : middle + 5] = seeds[middle, middle]
-    again = sum(kept.answer is not before[label].answer for label, kept in cache._entries.items())
-    return f"| {side**2} | {1e3 * seconds[0] / side**2:.0f} | {again} | {seconds[1]:.2f} |"
+    with measured() as cost:
+        segment(image, seeds)
+    return f"| {side**2} | {1e3 * cost.seconds / side**2:.0f} |"
 
 
 def main():
@@ -63,7 +52,7 @@ def main():
     for side in (24, 48, 96):
         print(plain_grid(side), flush=True)
     many_cells(2)
-    print("\n| cells | ms a cell | solved again after a stroke | in seconds |\n" + "|---" * 4 + "|")
+    print("\n| cells | ms a cell |\n|---|---|")
     for side in (10, 32):
         print(many_cells(side), flush=True)
 

@@ -1,5 +1,6 @@
-"""The live loop's delays in a real window, and how well Where next? aims. Run under xvfb-run."""
+"""The delays in a real window, and how well Where next? aims. Run under xvfb-run."""
 
+import argparse
 import os
 import tempfile
 import time
@@ -8,6 +9,7 @@ from functools import partial
 
 import cases
 import numpy as np
+from scenes import distance_from, noisy
 from scipy import ndimage
 
 from . import speed
@@ -53,24 +55,23 @@ def is_idle(widget):
     return lambda: not (widget._pause.isActive() or widget._poll.isActive())
 
 
-def is_sketched(viewer):
-    """True once a new sketch is in the labels layer, and the window has drawn it."""
-
-    def record():
-        layers = viewer.layers
-        return layers["scan labels"].metadata["ccmf"] if "scan labels" in layers else None
-
-    before, seen = record(), []
-    return lambda: (record() is not before and seen.append(1)) or len(seen) > 1
+def is_shown(widget):
+    """True once the labels have changed, and the window has had a turn to draw them."""
+    editor, seen = widget._session.editor, []
+    before = editor.document.labels
+    return lambda: (editor.document.labels is not before and seen.append(1)) or len(seen) > 1
 
 
-def edits(viewer, seeds, case):
-    """Three dabs of background on the object's rim, on the viewed slice, and an undo."""
-    z = viewer.dims.current_step[0]
-    rim = np.argwhere((case.truth[z] > 0) & ~ndimage.binary_erosion(case.truth[z] > 0))
-    seeds.brush_size = 5
-    dabs = [partial(seeds.paint, (z, *rim[k * len(rim) // 4]), 1) for k in (1, 2, 3)]
-    return [*dabs, seeds.undo]
+def corrections(viewer, seeds, widget, case):
+    """Five strokes, each along the thickest error."""
+    strokes = cases.shared_tool("strokes")
+    for _ in range(5):
+        labels = cases.as_truth(widget._session.editor.labels.layer.data)
+        wanted = strokes.correct(seeds.data.copy(), labels, case.truth, case.spacing)
+        stroke = np.nonzero(wanted != seeds.data)
+        viewer.dims.set_current_step(0, int(stroke[0][0]))
+        until(is_idle(widget))
+        yield partial(seeds.data_setitem, stroke, wanted[stroke][0])
 
 
 def delays(load):
@@ -79,27 +80,39 @@ def delays(load):
     case = load()
     viewer, seeds, widget = open_case(case)
     until(is_idle(widget))
-    z, found = viewer.dims.current_step[0], defaultdict(list)
-    for edit in edits(viewer, seeds, case):
-        found["sketch"].append(timed(edit, is_sketched(viewer)))
-        sketch = viewer.layers["scan labels"].data[z] > 0
+    found, buttons = defaultdict(list), widget._controls.buttons
+    for correct in corrections(viewer, seeds, widget, case):
+        found["labels"].append(timed(correct, is_shown(widget)))
         seconds, freeze = until(is_idle(widget))
-        found["result"].append((found["sketch"][-1][0] + seconds, freeze))
-        final = viewer.layers["scan labels"].data[z] > 0
-        found["agreement"].append((2 * (sketch & final).sum() / (sketch.sum() + final.sum()), 0))
-    widget.live.value = False
-    for pause in np.arange(0.2, 2, 0.3):
-        widget.run.native.click()
-        run = widget._session.run
-        time.sleep(pause)
-        found["cancel"].append(timed(widget.cancel.native.click, run.future.done))
-    buttons = widget._controls.buttons
+        found["mesh and table"].append((found["labels"][-1][0] + seconds, freeze))
+    for name in ("undo", "redo"):
+        found[name].append(timed(buttons[name].native.click, is_shown(widget)))
+        until(is_idle(widget))
     with tempfile.TemporaryDirectory() as folder:
         QFileDialog.getSaveFileName = lambda *_: (f"{folder}/work.ccmf", "")
-        for name in ("run", "save", "accept", "refine"):
-            widget._controls.to_refine.value = widget._controls.target.value
+        for name in ("run", "save", "accept"):
             found[name].append(timed(buttons[name].native.click, is_idle(widget)))
-    return {name: (*np.max(rows, axis=0), np.min(rows, axis=0)[0]) for name, rows in found.items()}
+    return {
+        name: (np.median(rows, axis=0)[0], *np.max(rows, axis=0)) for name, rows in found.items()
+    }
+
+
+def clicks(side):
+    """Median seconds from a click on a slide to its labels."""
+    import napari
+
+    tile, viewer = (
+        noisy(np.tile(distance_from((32, 32), (64, 64)) < 14, (16, 16)), 0.15),
+        napari.Viewer(),
+    )
+    viewer.add_image(np.tile(tile.astype(np.float32), (side // 1024,) * 2))
+    widget = viewer.window.add_plugin_dock_widget("napari-ccmf", "Segment from seeds")[1]
+    seconds = []
+    for place in range(160, 800, 64):
+        until(is_idle(widget))
+        click = partial(widget._session.click, (place, place))
+        seconds.append(timed(click, is_shown(widget))[0])
+    return np.median(seconds[1:])  # the first adds the layers
 
 
 def first_stroke():
@@ -110,8 +123,7 @@ def first_stroke():
     until(lambda: start() > opened + 2)
     z = viewer.dims.current_step[0]
     line = np.nonzero((case.seeds == 2) & (np.arange(len(case.seeds)) == z)[:, None, None])
-    sketch = timed(partial(seeds.data_setitem, line, 2), is_sketched(viewer))
-    return sketch, until(is_idle(widget))
+    return timed(partial(seeds.data_setitem, line, 2), is_shown(widget))
 
 
 def aim(strokes):
@@ -138,23 +150,41 @@ def aim(strokes):
     return is_error[tuple(places.T)].mean(), is_error[found].mean()
 
 
-def main():
-    os.environ["XDG_STATE_HOME"] = (state := tempfile.TemporaryDirectory()).name  # for autosave
+def livers():
     for name, load in speed.LIVERS.items():
         peer = in_own_process(speed.peer, "fast_grow_cut", load).seconds
-        print(f"\n{name}: FastGrowCut takes {peer:.1f} s")
-        for step, (most, freeze, least) in in_own_process(delays, load).items():
-            share = "" if step == "agreement" else f"s, 1/{peer / most:.0f}; freeze {freeze:.2f} s"
-            print(f"  {step}: {least:.2f} to {most:.2f} {share}")
+        print(f"{name}: FastGrowCut takes {peer:.1f} s")
+        for step, (median, most, freeze) in in_own_process(delays, load).items():
+            share = f"1/{peer / median:.0f}; at most {most:.2f} s"
+            print(f"  {step}: {median:.2f} s, {share}; freeze {freeze:.2f} s", flush=True)
+
+
+def slide():
+    small, large = (in_own_process(clicks, side) for side in (1024, 8192))
+    print(f"A click at 1024² takes {small:.2f} s, at 8192² {large:.2f} s: {large / small:.1f}×")
+
+
+def install():
     with tempfile.TemporaryDirectory() as empty:
         os.environ["NUMBA_CACHE_DIR"] = empty
-        (sketch, freeze), (result, later_freeze) = in_own_process(first_stroke)
+        seconds, freeze = in_own_process(first_stroke)
     del os.environ["NUMBA_CACHE_DIR"]
-    print(f"\nFresh install: sketch in {sketch:.2f} s, result after {result:.0f} s", end="")
-    print(f"; freeze {max(freeze, later_freeze):.2f} s")
-    state.cleanup()
+    print(f"Fresh install: labels after {seconds:.0f} s; freeze {freeze:.2f} s")
+
+
+def where_next():
     ours, chance = np.mean([aim(strokes) for strokes in (0, 11, 12)], axis=0)
     print(f"Over {REAL_ERROR_MM:g} mm wrong: {ours:.0%} of our places, {chance:.0%} of the surface")
+
+
+def main():
+    parts = {part.__name__: part for part in (livers, slide, install, where_next)}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--parts", nargs="+", default=parts, choices=parts)
+    with tempfile.TemporaryDirectory() as state:
+        os.environ["XDG_STATE_HOME"] = state  # for autosave
+        for name in parser.parse_args().parts:
+            parts[name]()
 
 
 if __name__ == "__main__":

@@ -14,10 +14,10 @@ from ccmf_training.network import UNet
 from ccmf_training.prompts import BACKGROUND, User
 from ccmf_training.scenes import generated
 from ccmf_training.scenes.real import Library
-from ccmf_training.train import Training
+from ccmf_training.train import EditorTraining, Training
 from napari_ccmf.model.learned import networks
 
-NETWORKS = [(role, ndim) for role in ("finder", "refiner") for ndim in (2, 3)]
+NETWORKS = [(role, ndim) for role in ("finder", "refiner", "editor") for ndim in (2, 3)]
 
 
 @pytest.fixture(autouse=True)
@@ -71,6 +71,17 @@ def test_the_command_trains_and_its_export_agrees_with_torch(data, tmp_path, ndi
     assert training.step == 4
     assert finder.head.weight.abs().max() > 0, "it starts at zero"
     assert_agrees(finder, tmp_path / "run" / networks.file_name("finder", ndim), (32,) * ndim)
+
+
+def test_the_editor_trains_on_from_the_finder(data, tmp_path):
+    flags = ["--editor", "--dimensions", "2", "--steps", "2", "--round", "2"]
+    main([*flags, "--data", str(data), "--checkpoints", str(tmp_path), "--out", str(tmp_path)])
+    training = EditorTraining(2, 0, tmp_path / "editor-2d.pt")
+    editor, untrained = training.learners["editor"].mean, UNet("editor", 2)
+    load_exported(untrained, networks.WEIGHTS / networks.file_name("finder", 2))
+    assert training.step == 2
+    assert 0 < (editor.head.weight - untrained.head.weight).abs().max() < 0.01
+    assert_agrees(editor, tmp_path / networks.file_name("editor", 2), (32, 32))
 
 
 def test_an_interrupted_run_resumes_to_the_same_weights(data, tmp_path):

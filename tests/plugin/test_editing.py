@@ -9,7 +9,7 @@ from napari.components import ViewerModel
 from scenes import blob, distance_from, noisy, overlap, rectangle
 
 from napari_ccmf import Session, segment
-from napari_ccmf.plugin import actions
+from napari_ccmf.plugin.editing import actions
 
 CENTRES = (24, 20), (24, 56), (24, 92)
 CELLS = [distance_from(centre, (48, 112)) < 12 for centre in CENTRES]

@@ -14,10 +14,12 @@ from ..document.flat import FlatGrid
 from ..io.segments import Colour
 from ..io.table import write_table
 from ..model.priors import takes_means
-from . import actions, guidance, persistence
-from .actions import NO_RESULT
 from .choices import NO_IMAGE, Choices
-from .editor import Editor
+from .editing import actions, guidance, persistence
+from .editing.actions import NO_RESULT
+from .editing.editor import Editor
+from .editing.listing import ListedObject, listed_objects
+from .editing.tools import Tools
 from .files import autosave, script, writers
 from .layers.geometry import (
     full_resolution,
@@ -31,14 +33,12 @@ from .layers.layer_array import doubts_about_place
 from .layers.names import colour_of, copy_of
 from .layers.prompts import Hints
 from .layers.seeds import FAINT, blank_labels, looks_finished, seeds_from
-from .listing import ListedObject, listed_objects
 from .notices import warn
 from .outputs.message import solver_text
 from .runs.runner import Action, Runner
 from .settings import SessionSettings
 from .sources import ROLES, START, Role, SourceLayers
 from .steps import Steps, at_once
-from .tools import Tools
 
 
 class Session:

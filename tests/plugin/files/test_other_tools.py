@@ -76,10 +76,13 @@ def test_the_table_shows_and_edits_them(viewer, widget, press_segment):
     image = save_scan("oblique")
     opened(viewer, "ct"), opened(viewer, "a.seg.nrrd")
     press_segment()
-    table = widget._controls.table.native
-    assert (table.item(0, 1).text(), widget._controls.settings["background"].value) == ("lesion", 2)
-    assert table.item(0, 0).data(Qt.ItemDataRole.DecorationRole).getRgb()[:3] == LESION.colour
-    table.item(0, 1).setText("007")
+    table = widget._controls.objects.model()
+    assert (table.index(0, 1).data(), widget._controls.settings["background"].value) == (
+        "lesion",
+        2,
+    )
+    assert table.index(0, 0).data(Qt.ItemDataRole.DecorationRole).getRgb()[:3] == LESION.colour
+    table.setData(table.index(0, 1), "007")
     viewer.layers["ct labels"].save("out.dcm")
     assert_holds_the_lesion("out.dcm", image, LESION._replace(name="007"))
 

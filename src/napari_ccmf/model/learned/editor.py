@@ -1,68 +1,57 @@
 """Ask the editor which voxels a mark should turn."""
 
-import os
-from collections.abc import Callable
-
 import numpy as np
 
 from ...core.arrays import Array
-from ...core.boxes import Box, clipped_box, corners
+from ...core.boxes import Box, clipped_box, corners, enclosing
+from ..correction import Correction
 from ..grid import Grid
+from ..proposer import Request
 from .estimate import FINEST_CELLS, SURE, Estimate
 from .inputs.channels import as_tensor, from_tensor
 from .inputs.edit_channels import EditInput, EditTarget
 from .networks import network
-from .search import ask
+from .search import Search, ask
 from .splitting import contest
+from .target import Target
 
-P = lambda k, d: float(os.environ.get(k, d))  # TUNE
 EDITOR_SHAPE = {2: (80, 1, 80), 3: (32, 32, 32)}
 
 _FIRST_MARGIN = 6.0  # radii of the mark
 _LEAST_MARGIN = 8.0  # voxels
 _ROOM = 0.25  # round the object and the mark, of their longest side
 _MOST_LOOKS = 3
-_FITTED, _WIDENED = (
-    P("FIT", 0.3),
-    P("WIDE", 0.6),
-)  # a later window's margin, of the change's longest side
+_FITTED, _WIDENED = 0.3, 0.6  # a later window's margin, of the change's longest side
 _SETTLED = 1.35  # the factor by which a window's cells may differ from those that would suit
 _DOUBTFUL = -2.0  # the logit down to which a voxel may still turn
-_CONTEST_SHARE = 0.8
-_GAIN = 3.0
-_BIAS = P("BIAS", -0.2)
+_CONTEST_SHARE, _OUTLINES_SHARE = 0.8, 0.6  # of a second opinion, against the editor's
+_GAIN = 3.0  # so that the editor's logit weighs as much as the refiner's
+_BIAS = -0.2  # in doubt, a voxel stays
 
 
-def corrected(target: EditTarget, pause: Callable[[], None]) -> tuple[Box, Estimate]:
+def corrected(target: EditTarget, request: Request) -> tuple[Box, Estimate]:
     """The box in which voxels may turn, and the object's logit there."""
-    window = first_window(target)
-    for _ in range(_MOST_LOOKS):
-        pause()
-        turn, change = _look(target, window)
-        low, high = change.extent(target)
-        share = _WIDENED if change.open_sides(target).any() else _FITTED
-        wanted = edit_window(target, low, high, share * ((high - low) * target.voxel).max())
-        ratio = (wanted.step / window.step).prod() ** (1 / target.ndim)
-        is_too_wide = ratio < 1 / _SETTLED and window.step.max() > 1
-        if not (is_too_wide or (share == _WIDENED and ratio > 1.1)):
-            break
-        window = wanted
+    correction = target.correction
+    turn, change = _settled_look(target, request)
     low, high = change.extent(target, _DOUBTFUL)
     margin = np.maximum(turn.window.step, 2) + 1
     box = clipped_box(low - margin, high + margin, target.scene.box)
-    correction = target.correction
     part = np.count_nonzero(change.seeded_part(target)) * change.window.step.prod()
-    if other := contest(correction, float(part), pause):
+    if rival := contest(correction, float(part), request.pause):
         low, high = corners(correction.inside.box)
         box = clipped_box(low - 2, high + 2, target.scene.box)
-    grid = Grid.of_at_most(FINEST_CELLS, box, target.scene.voxel)
-    old, turning = (
-        SURE * (2 * correction.share(correction.inside, grid) - 1),
-        turn.on(grid, 0.0 if other else -SURE),
-    )
-    if other:
-        turning += np.float32(_CONTEST_SHARE) * (other.on(grid) - turning)
+        grid = Grid.of_at_most(FINEST_CELLS, box, target.scene.voxel)
+        turning = _mixed(turn.on(grid, 0.0), rival.on(grid), _CONTEST_SHARE)
+    elif fresh := _from_outlines(correction, request):
+        box = enclosing(box, fresh.window.box)
+        grid = Grid.of_at_most(FINEST_CELLS, box, target.scene.voxel)
+        sign = 1 if correction.adds else -1
+        turning = _mixed(turn.on(grid, -1.0), sign * fresh.on(grid), _OUTLINES_SHARE)
+    else:
+        grid = Grid.of_at_most(FINEST_CELLS, box, target.scene.voxel)
+        turning = turn.on(grid, -SURE)
     turning = (turning * np.float32(_GAIN)).clip(-SURE, SURE)
+    old = SURE * (2 * correction.share(correction.inside, grid) - 1)
     logit = np.maximum(old, turning) if correction.adds else np.minimum(old, -turning)
     return box, Estimate(grid, logit)
 
@@ -88,6 +77,39 @@ def edit_window(target: EditTarget, low: Array, high: Array, margin: float) -> G
         np.maximum(low - steps, first), np.minimum(high + steps, last), target.scene.box
     )
     return Grid.over(box, target.scene.voxel, EDITOR_SHAPE[target.ndim])
+
+
+def _settled_look(target: EditTarget, request: Request) -> tuple[Estimate, Estimate]:
+    """`_look`, in a window that fits the change."""
+    window = first_window(target)
+    for _ in range(_MOST_LOOKS):
+        request.pause()
+        turn, change = _look(target, window)
+        low, high = change.extent(target)
+        share = _WIDENED if change.open_sides(target).any() else _FITTED
+        wanted = edit_window(target, low, high, share * ((high - low) * target.voxel).max())
+        ratio = (wanted.step / window.step).prod() ** (1 / target.ndim)
+        is_too_wide = ratio < 1 / _SETTLED and window.step.max() > 1
+        if not (is_too_wide or (share == _WIDENED and ratio > 1.1)):
+            break
+        window = wanted
+    return turn, change
+
+
+def _from_outlines(correction: Correction, request: Request) -> Estimate | None:
+    """The object as found afresh, if it is outlined on several slices.
+
+    The editor mends what lies near a mark, but the slices between two outlines must follow both.
+    """
+    scene = correction.scene
+    axis, box = scene.prompts.complete_axis, scene.prompts.stroke_boxes.get(correction.label)
+    if axis is None or box is None or box[axis].stop - box[axis].start == 1:
+        return None
+    return Search(Target(scene, correction.label), request.pause).run(request.resources, True)
+
+
+def _mixed(logit: Array, second: Array, share: float) -> Array:
+    return logit + np.float32(share) * (second - logit)
 
 
 def _look(target: EditTarget, window: Grid) -> tuple[Estimate, Estimate]:

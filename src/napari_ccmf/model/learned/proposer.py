@@ -42,7 +42,7 @@ def propose(request: Request) -> Proposal:
 
 def _correct(request: Request, correction: Correction) -> Proposal:
     target = EditTarget(correction)
-    box, estimate = corrected(target, request.pause)
+    box, estimate = corrected(target, request)
     request.resources.require(box)
     scene, space = (
         correction.constrained(box, correction.free_in(box)),

@@ -7,8 +7,8 @@ from weakref import WeakSet
 
 from qtpy.QtWidgets import QApplication, QWidget
 
-from .. import actions
-from ..listing import ListedObject
+from ..editing import actions
+from ..editing.listing import ListedObject
 from ..runs.runner import Action
 from ..session import Session
 from .controls import TOOLS, Controls

@@ -40,7 +40,7 @@ SHORTCUTS = {
     "redo": "Control-Shift-Z",
 }
 _AXES = [("None", None), *((f"Along axis {axis}", axis) for axis in range(5))]
-_NARROWEST = 240
+_NARROWEST, _LONGEST = 240, 24  # pixels, and characters
 _FOLLOW_SECONDS = 0.5
 _FINEST, _LARGEST = 0.01, {float: 9999.0, int: 2**31 - 1}
 
@@ -51,7 +51,10 @@ class Controls:
     def __init__(self, choices: Callable[[Role], list[tuple[str, Layer]]]) -> None:
         def chooser(role: Role, none: str = "None", kind: Any = widgets.ComboBox) -> Any:
             empty = [(none, None)] if role.is_optional else []
-            box = kind(choices=lambda _: empty + choices(role), label=role.title)
+            box = kind(
+                choices=lambda _: empty + [(_short(name), own) for name, own in choices(role)],
+                label=role.title,
+            )
             box.tooltip = role.meaning
             box.native.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
             return box
@@ -59,10 +62,6 @@ class Controls:
         self.sources = {name: chooser(role) for name, role in ROLES.items() if name != "channels"}
         self.sources["channels"] = chooser(ROLES["channels"], kind=widgets.Select)
         self.sources["channels"].max_height = 54
-        self.sources["channels"].native.setTextElideMode(Qt.TextElideMode.ElideLeft)  # ends differ
-        self.sources["channels"].native.setHorizontalScrollBarPolicy(
-            Qt.ScrollBarPolicy.ScrollBarAlwaysOff
-        )
         self.to_refine = chooser(Role(Labels, "Refine", "A segmentation to improve."))
         self.target = chooser(Role(Labels, "Accept into", "A layer to copy accepted objects to."))
         self.start = chooser(START, "New labels")
@@ -104,6 +103,10 @@ class Controls:
         self.objects = ObjectList()
         self.listing = _tight(widgets.Container(labels=False, tooltip=self.objects.toolTip()))
         self.listing.native.layout().addWidget(self.objects)
+        # Or napari adds a stretch below the widget, which takes the list's room.
+        self.listing.native.setSizePolicy(
+            QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Expanding
+        )
         self.notice = _message()  # for what must outlast the next message
         self.recovery = _row(self.buttons["restore"], self.buttons["discard"])
         self.recovery.tooltip = "This image had unsaved work when napari last closed."
@@ -224,6 +227,13 @@ _TOOLTIPS = {
     "Memory": "The most that a run may take, such as 2GB.",
     "Mean values": "The object's value in each channel, then the background's. They replace seeds.",
 }
+
+
+def _short(name: str) -> str:
+    """The channels of one file differ only at the end of their names."""
+    return (
+        name if len(name) <= _LONGEST else f"{name[: _LONGEST // 2 - 1]}…{name[-_LONGEST // 2 :]}"
+    )
 
 
 def _described(label: str) -> dict[str, Any]:

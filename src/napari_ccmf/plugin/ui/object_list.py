@@ -7,7 +7,7 @@ from qtpy.QtCore import QAbstractTableModel, QItemSelection, QItemSelectionModel
 from qtpy.QtGui import QColor, QKeyEvent
 from qtpy.QtWidgets import QAbstractItemView, QHeaderView, QTableView
 
-from ..listing import ListedObject
+from ..editing.listing import ListedObject
 
 LABEL, NAME, SIZE, MEAN, LOCK = range(5)
 _TITLES = "id", "name", "size", "mean", "lock"

@@ -13,13 +13,14 @@ from ...core.boxes import Box, box_size, clipped_box, corners
 from ...model.prompts import BACKGROUND_SEED, Prompts
 from ...model.runs import NO_LABELS, LabelRuns
 from ...model.scene import Scene
+from .patch import joined
 
 Slice = tuple[int, int]  # an axis, and an index along it
 
 _APART = 8  # voxels of empty space between two marks that are solved one by one
 _GRAZE_DEPTH = 2.5  # voxels
-_GRAZE_SHARE = 0.5  # of the stroke, within so many voxels of the mark:
-_GRAZE_MARGIN = 6
+_GRAZE_SHARE = 0.3  # of the stroke near the mark
+_GRAZE_MARGIN = 8  # voxels round the mark that count as near
 
 
 class Mark(NamedTuple):
@@ -96,9 +97,9 @@ class EditPrompts:
     def is_graze(self, label: int, touch: LabelRuns) -> bool:
         """Whether a stroke lies mostly elsewhere, and only just enters the touched object."""
         scene, (low, high) = self.scene, corners(touch.box)
-        near = self.seeds.within(clipped_box(low - _GRAZE_MARGIN, high + _GRAZE_MARGIN, scene.box))
-        stroke = LabelRuns(near[near[:, 4] == (label or BACKGROUND_SEED)])
-        if touch.volume > _GRAZE_SHARE * stroke.volume:
+        near = clipped_box(low - _GRAZE_MARGIN, high + _GRAZE_MARGIN, scene.box)
+        stroke = joined(self.seeds.only(label or BACKGROUND_SEED).read(near), touch.read(near))
+        if touch.volume > _GRAZE_SHARE * np.count_nonzero(stroke):
             return False
         reach = (
             _GRAZE_DEPTH * min(scene.voxel[a] for a in scene.axes or [0]) / np.array(scene.voxel)

@@ -7,16 +7,16 @@ import numpy as np
 from napari.layers import Labels, Shapes
 from skimage.draw import polygon2mask
 
-from ..core.boxes import Box, box_shape, clipped_box, corners
-from ..document.prompts import DrawnBox, Outline
-from ..model.runs import NO_LABELS, LabelRuns
+from ...core.boxes import Box, box_shape, clipped_box, corners
+from ...document.prompts import DrawnBox, Outline
+from ...model.runs import NO_LABELS, LabelRuns
+from ..layers import boxes
+from ..layers.edits import check_editable, write_changes
+from ..layers.geometry import viewed_plane, voxel_at
+from ..layers.layer_array import is_on_grid
+from ..layers.prompts import Strokes
+from ..layers.seeds import blank_labels, brush_for, dab, marker_colours, take_brush
 from .editor import Editor
-from .layers import boxes
-from .layers.edits import check_editable, write_changes
-from .layers.geometry import viewed_plane, voxel_at
-from .layers.layer_array import is_on_grid
-from .layers.prompts import Strokes
-from .layers.seeds import blank_labels, brush_for, dab, marker_colours, take_brush
 
 
 class Tools:
@@ -32,7 +32,7 @@ class Tools:
 
     def new_seeds(self) -> Labels:
         image, choices = self._editor.image, self._choices
-        seeds = blank_labels(image, f"{image.name} seeds", choices.naming.names, opacity=0.8)
+        seeds = blank_labels(image, f"{image.name} seeds", choices.naming.names, opacity=0.5)
         seeds.brush_size, seeds.colormap = brush_for(seeds.data.shape), self._colours()
         with self._editor.writing():
             self._viewer.add_layer(seeds)

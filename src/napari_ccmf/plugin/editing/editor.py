@@ -13,27 +13,27 @@ from typing import Any
 
 import numpy as np
 
-from .. import __version__
-from ..document.descriptions import Descriptions, Listed, objects_of
-from ..document.document import Document
-from ..document.flat import FlatGrid
-from ..document.history import Entry, History
-from ..document.prompts import Outline, PromptSet
-from ..document.solving import DocumentSolver, FrameSolution, cut_at
-from ..model.runs import LabelRuns
-from ..segmentation.inputs.frame import Frame
-from ..segmentation.progress import Callback, Progress
-from .choices import Choices
-from .files.autosave import image_key
-from .layers import prompts as prompt_layers
-from .layers.edits import can_edit, write_changes
-from .layers.geometry import frames_to_solve, full_resolution, shape_of, steps_of
-from .layers.layer_array import LayerArray, is_on_grid
-from .layers.prompts import Hints, PromptReader, Strokes
-from .outputs.details import DetailLayers
-from .outputs.labels import LabelsOutput
-from .runs.inputs import RunInputs
-from .runs.runner import Action, Runner
+from ... import __version__
+from ...document.descriptions import Descriptions, Listed, objects_of
+from ...document.document import Document
+from ...document.flat import FlatGrid
+from ...document.history import Entry, History
+from ...document.prompts import Outline, PromptSet
+from ...document.solving import DocumentSolver, FrameSolution, cut_at
+from ...model.runs import LabelRuns
+from ...segmentation.inputs.frame import Frame
+from ...segmentation.progress import Callback, Progress
+from ..choices import Choices
+from ..files.autosave import image_key
+from ..layers import prompts as prompt_layers
+from ..layers.edits import can_edit, write_changes
+from ..layers.geometry import frames_to_solve, full_resolution, shape_of, steps_of
+from ..layers.layer_array import LayerArray, is_on_grid
+from ..layers.prompts import Hints, PromptReader, Strokes
+from ..outputs.details import DetailLayers
+from ..outputs.labels import LabelsOutput
+from ..runs.inputs import RunInputs
+from ..runs.runner import Action, Runner
 
 Solve = Callable[[DocumentSolver, Document, PromptSet], Document]
 

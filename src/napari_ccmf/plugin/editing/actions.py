@@ -8,24 +8,24 @@ from typing import Any
 import numpy as np
 from napari.layers import Labels
 
-from ..core.boxes import clipped_box, corners, overlaps
-from ..document.carrying import carried
-from ..document.document import Document
-from ..document.prompts import PromptSet
-from ..document.solving import DocumentSolver
-from ..model.prompts import BACKGROUND_SEED
-from ..model.runs import NO_LABELS, LabelRuns
-from ..segmentation.inputs.frame import Frame, later_frames
+from ...core.boxes import clipped_box, corners, overlaps
+from ...document.carrying import carried
+from ...document.document import Document
+from ...document.prompts import PromptSet
+from ...document.solving import DocumentSolver
+from ...model.prompts import BACKGROUND_SEED
+from ...model.runs import NO_LABELS, LabelRuns
+from ...segmentation.inputs.frame import Frame, later_frames
+from ..layers.edits import by_label, check_editable, paint_together, write_changes
+from ..layers.geometry import full_resolution
+from ..layers.layer_array import in_image, is_on_grid
+from ..layers.names import NAMES
+from ..layers.prompts import Strokes, relabel_drawn
+from ..notices import warn
+from ..runs.inputs import RunInputs
+from ..runs.runner import Action
+from ..steps import Steps, aside, at_once
 from .editor import Editor
-from .layers.edits import by_label, check_editable, paint_together, write_changes
-from .layers.geometry import full_resolution
-from .layers.layer_array import in_image, is_on_grid
-from .layers.names import NAMES
-from .layers.prompts import Strokes, relabel_drawn
-from .notices import warn
-from .runs.inputs import RunInputs
-from .runs.runner import Action
-from .steps import Steps, aside, at_once
 
 NO_RESULT = "There is no result yet. Click an object, or press Segment."
 _BESIDE = 3  # voxels from a locked object within which its own label still speaks of it

@@ -4,12 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..io.segments import Colour
-from ..segmentation.inputs.frame import Frame
+from ...io.segments import Colour
+from ...segmentation.inputs.frame import Frame
+from ..layers.geometry import steps_of, unit_symbol
+from ..layers.names import colours_of
+from ..outputs.message import size_text
 from .editor import Editor
-from .layers.geometry import steps_of, unit_symbol
-from .layers.names import colours_of
-from .outputs.message import size_text
 
 
 class ListedObject(NamedTuple):

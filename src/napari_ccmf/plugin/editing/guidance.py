@@ -4,9 +4,9 @@ from math import prod
 
 import numpy as np
 
-from ..core.arrays import Array
-from ..core.boxes import clipped_box
-from ..model.priors import PRIORS
+from ...core.arrays import Array
+from ...core.boxes import clipped_box
+from ...model.priors import PRIORS
 from .actions import NO_RESULT
 from .editor import Editor
 

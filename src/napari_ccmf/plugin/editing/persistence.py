@@ -6,21 +6,21 @@ from pathlib import Path
 import numpy as np
 from napari.layers import Image, Labels
 
-from ..document.document import Document
-from ..io.table import Row
-from .choices import Choices
+from ...document.document import Document
+from ...io.table import Row
+from ..choices import Choices
+from ..files import session_file
+from ..files.autosave import image_key
+from ..files.work import SavedWork
+from ..layers.edits import can_edit
+from ..layers.geometry import full_resolution, go_to, steps_of, unit_symbol, voxel_at
+from ..layers.layer_array import LayerArray, doubts_about_place, is_on_grid
+from ..layers.names import colour_style, copy_of, names_in, own_colours
+from ..naming import Naming
+from ..notices import warn
+from ..runs.runner import Runner
+from ..steps import Steps
 from .editor import Editor
-from .files import session_file
-from .files.autosave import image_key
-from .files.work import SavedWork
-from .layers.edits import can_edit
-from .layers.geometry import full_resolution, go_to, steps_of, unit_symbol, voxel_at
-from .layers.layer_array import LayerArray, doubts_about_place, is_on_grid
-from .layers.names import colour_style, copy_of, names_in, own_colours
-from .naming import Naming
-from .notices import warn
-from .runs.runner import Runner
-from .steps import Steps
 
 
 def opened(old: Editor, layer: Labels) -> Editor:

@@ -1,0 +1,1 @@
+"""One image's document, and what the user can do to it."""
