@@ -229,7 +229,10 @@ def test_loading_onto_another_scan_warns_and_keeps_the_brush(session, tmp_path):
     assert again.sources.seeds.brush_size == 3
 
 
-ACTIONS = "click click stroke stroke erase paint box lasso keep delete merge split lock accept segment level larger undo"
+ACTIONS = (
+    "click click stroke stroke erase paint box lasso keep "
+    "delete merge split lock accept segment level larger undo"
+)
 
 
 def shown(model, session):
@@ -303,7 +306,8 @@ def test_undo_restores_every_layer_and_saving_loses_nothing(scratch, names, seed
             steps[name]()
             session.update()
         except ValueError as error:
-            assert str(error).endswith("."), "one of ours, with its cure"
+            if not str(error).endswith("."):  # ours are sentences, and NumPy's are not
+                raise
         if name not in ("undo", "paint", "accept"):
             is_locked = np.isin(before, locked) | np.isin(labels.data, locked)
             assert np.array_equal(labels.data[is_locked], before[is_locked])

@@ -390,7 +390,7 @@ class Session:
             self._autosave.keep(editor.image)
 
     def _begin(self, editor: Editor | None = None) -> Editor:
-        """Work that the new editor replaces stays in its layer, which is the user's from then on."""
+        """Work that the new editor replaces stays in its layer, which becomes the user's."""
         editor = editor or Editor(self.choices, self.runner)
         old = self._editors.get(editor.image.unique_id)
         self._editors[editor.image.unique_id] = editor

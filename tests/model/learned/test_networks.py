@@ -1,4 +1,7 @@
+import os
 import shutil
+import subprocess
+import sys
 
 import pytest
 from scenes import blob
@@ -29,6 +32,14 @@ def test_spoiled_weights_are_refused_and_the_other_priors_go_on(
     with pytest.raises(ValueError, match=f"{message}.*Install napari-ccmf again"):
         case.segment()
     assert case.dice(case.segment(prior="geodesic").labels) > 0.98
+
+
+def test_the_runtime_loads_with_its_telemetry_off(tmp_path):
+    stand_in = "import os; print(os.environ['ORT_DISABLE_TELEMETRY'], flush=True); os._exit(0)"
+    (tmp_path / "onnxruntime.py").write_text(stand_in)
+    code = f"from {networks.__name__} import network; network('finder', 2)"
+    environment = os.environ | {"ORT_DISABLE_TELEMETRY": "0", "PYTHONPATH": str(tmp_path)}
+    assert subprocess.check_output([sys.executable, "-c", code], env=environment).strip() == b"1"
 
 
 def test_the_weights_fit_their_allowance():

@@ -1,5 +1,7 @@
 """What each kind of mark does, on images whose right answer is known."""
 
+from unittest import mock
+
 import dask.array
 import numpy as np
 import pytest
@@ -9,6 +11,7 @@ from scenes import blob, distance_from, noisy, overlap, touching_pair
 from scipy import ndimage
 
 from napari_ccmf import Status, segment
+from napari_ccmf.model.learned import editor
 
 SHAPES = [(64, 96), (30, 40, 64)]
 
@@ -149,6 +152,25 @@ def test_an_outline_moves_the_slices_beside_it_and_speaks_only_for_its_own_label
     assert np.array_equal(labels[15] == 2, truth[15])
     assert np.array_equal(labels == 3, other)
     assert overlap(labels == 2, truth) > 0.93 > 0.75 > overlap(start == 2, truth)
+
+
+def test_the_slices_between_two_outlines_follow_both():
+    truth = np.broadcast_to(ball((40, 40), 20, 20, 9), (90, 40, 40))
+    start, seeds = np.zeros((2, *truth.shape), np.uint8)
+    start[:12], seeds[[6, 84]] = 2 * truth[:12], 2 * truth[0]
+    labels = segment(noisy(truth, 0.5), seeds, start=start, complete_slices=0).labels
+    assert overlap(labels[12:84] == 2, truth[12:84]) > 0.93
+
+
+@pytest.mark.parametrize(("width", "searches"), [(2, 0), (12, 1)])
+def test_only_an_outline_that_differs_much_has_the_object_found_afresh(width, searches):
+    truth = np.broadcast_to(ball((40, 40), 20, 20, 9), (30, 40, 40))
+    start, seeds = 2 * truth.astype(np.uint8), np.zeros(truth.shape, np.uint8)
+    start[:12, 14 : 14 + width, 26:34], seeds[[6, 24]] = 2, 2 * truth[0]
+    with mock.patch.object(editor, "Search", wraps=editor.Search) as search:
+        labels = segment(noisy(truth, 0.2), seeds, start=start, complete_slices=0).labels
+    assert np.array_equal(labels[[6, 24]], seeds[[6, 24]])
+    assert search.call_count == searches
 
 
 def test_keeping_a_slice_as_it_is_only_pins_it():

@@ -7,6 +7,7 @@ from ...core.boxes import Box, clipped_box, corners, enclosing
 from ..correction import Correction
 from ..grid import Grid
 from ..proposer import Request
+from ..runs import LabelRuns
 from .estimate import FINEST_CELLS, SURE, Estimate
 from .inputs.channels import as_tensor, from_tensor
 from .inputs.edit_channels import EditInput, EditTarget
@@ -25,6 +26,7 @@ _FITTED, _WIDENED = 0.3, 0.6  # a later window's margin, of the change's longest
 _SETTLED = 1.35  # the factor by which a window's cells may differ from those that would suit
 _DOUBTFUL = -2.0  # the logit down to which a voxel may still turn
 _CONTEST_SHARE, _OUTLINES_SHARE = 0.8, 0.6  # of a second opinion, against the editor's
+_NEARLY_RIGHT = 0.1  # a mark of less, over its outline's area, gets no second opinion
 _GAIN = 3.0  # so that the editor's logit weighs as much as the refiner's
 _BIAS = -0.2  # in doubt, a voxel stays
 
@@ -104,6 +106,10 @@ def _from_outlines(correction: Correction, request: Request) -> Estimate | None:
     scene = correction.scene
     axis, box = scene.prompts.complete_axis, scene.prompts.stroke_boxes.get(correction.label)
     if axis is None or box is None or box[axis].stop - box[axis].start == 1:
+        return None
+    marked = (*box[:axis], correction.mark.box[axis], *box[axis + 1 :])
+    outlined = LabelRuns(scene.prompts.only(correction.label).within(marked))
+    if correction.mark.volume < _NEARLY_RIGHT * outlined.volume:
         return None
     return Search(Target(scene, correction.label), request.pause).run(request.resources, True)
 

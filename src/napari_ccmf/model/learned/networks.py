@@ -1,6 +1,7 @@
 """The shipped networks, run by onnxruntime."""
 
 import hashlib
+import os
 from functools import cache
 from pathlib import Path
 
@@ -26,8 +27,11 @@ def network(role: str, ndim: int) -> Network:
 
 @cache
 def load(path: Path) -> Network:
+    # Its official builds report usage to their maker. This switch is read only as it loads.
+    os.environ["ORT_DISABLE_TELEMETRY"] = "1"
     import onnxruntime  # here, since the other priors do without it
 
+    onnxruntime.disable_telemetry_events()  # in case another package has loaded it first
     options = onnxruntime.SessionOptions()
     options.intra_op_num_threads = 1  # tiles are shared among our own threads, which changes no bit
     options.enable_cpu_mem_arena = options.enable_mem_pattern = False  # they would keep memory
