@@ -3,7 +3,7 @@
 import experiments
 import numpy as np
 import pytest
-from benchmarks import race, rivals
+from benchmarks.paper import race, rivals
 from scenes import overlap
 
 from napari_ccmf import solve_grid

@@ -81,7 +81,9 @@ class PersonAtWindow:
         combination = QKeySequence(SHORTCUTS[command].replace("Control", "Ctrl").replace("-", "+"))[
             0
         ]
-        target = self.widget.native.window().focusWidget() or self.canvas
+        # With no window manager, a closed text field can stay on record as having the focus.
+        focused = self.widget.native.window().focusWidget()
+        target = focused if focused is not None and focused.isVisible() else self.canvas
         QTest.keyClick(target, combination.key(), combination.keyboardModifiers())
         self._done()
 

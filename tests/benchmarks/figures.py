@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 
 from napari_ccmf import segment, solve_grid
 
-from . import race, rivals
+from .paper import race, rivals
 
 IMAGES = Path(__file__).parents[2] / "docs/images"
 OURS, THEIRS = "tab:orange", "tab:cyan"

@@ -10,7 +10,8 @@ from scenes import overlap
 
 from napari_ccmf import solve_grid
 
-from . import figures, race, rivals
+from . import figures
+from .paper import race, rivals
 
 PAGE = Path(__file__).parents[2] / "docs/validation.md"
 SEEDINGS = {"lasso": "lasso", "far": "far background"}

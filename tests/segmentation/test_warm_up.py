@@ -33,7 +33,7 @@ def test_one_process_compiles_and_a_run_can_stop_waiting_for_it(stamp, start):
 def test_none_starts_once_the_cache_is_warm(stamp, start, monkeypatch):
     monkeypatch.setattr(warm_up, "_DONE", warm_up.Event())
     with monkeypatch.context() as real:
-        real.setattr(warm_up, "segment", Mock())
+        real.setattr(warm_up, "segment", Mock(return_value=Mock(labels=0)))
         warm_up.warm_up(None)
     warm_up.compile_elsewhere()
     assert stamp.exists()

@@ -155,6 +155,16 @@ def test_any_setting_that_segment_takes_survives_the_widget(
     assert extreme.items() <= viewer.layers["pair labels"].metadata["ccmf"]["settings"].items()
 
 
+def test_choosing_none_again_reaches_the_session(viewer, widget, pair):
+    controls, session = widget._controls, widget._session
+    mask, slices = controls.sources["mask"], controls.settings["complete_slices"]
+    mask.value, slices.value = viewer.add_labels(np.ones_like(pair.data)), 0
+    assert (session.sources.mask, session.settings.complete_slices) == (mask.value, 0)
+    for chooser in (mask, slices):
+        chooser.native.setCurrentIndex(0)
+    assert (session.sources.mask, session.settings.complete_slices) == (None, None)
+
+
 def test_every_control_has_a_tooltip_and_the_widget_fits_a_laptop(viewer, widget, pair, qtbot):
     controls = widget._controls
     groups = controls.sources, controls.settings, controls.buttons, vars(controls)

@@ -4,6 +4,7 @@ import math
 from collections import deque
 from collections.abc import Callable
 from concurrent.futures import Executor, ThreadPoolExecutor, wait
+from contextlib import suppress
 from threading import Event
 from typing import Any, TypeVar, cast
 
@@ -122,7 +123,8 @@ class Runner:
         self._make_details = None
         if self._warming:
             self._warming.cancel()
-        self._solver.submit(release_freed_memory)  # after any solve that still holds some
+        with suppress(RuntimeError):  # Qt may destroy the widget while Python is exiting
+            self._solver.submit(release_freed_memory)  # after any solve that still holds some
 
     def solving(self, work: Callable[[Callback], _T]) -> Steps[_T]:
         def when_compiled(callback: Callback) -> _T:

@@ -5,6 +5,8 @@ from contextlib import contextmanager
 from functools import partial
 from typing import Any
 
+import numpy as np
+
 from ...core.parsing import bytes_in, numbers_in
 from ..session import Session
 from .controls import Controls
@@ -19,6 +21,7 @@ class Binding:
         self.is_writing = False
         for name, control in controls.settings.items():
             control.changed.connect(partial(self._on_setting, name))
+        controls.target.changed.connect(self._on_target)
         self._grey_out_unused()
 
     def read_layers(self) -> None:
@@ -88,6 +91,12 @@ class Binding:
         if chooser.value is None and (strokes := self._session.strokes_among(new)):
             with self.writing():
                 chooser.value = strokes[0]
+
+    def _on_target(self, layer: Any) -> None:
+        """An empty layer was taken as the seeds when it was added, but is meant for Accept."""
+        chooser = self._controls.sources["seeds"]
+        if layer is not None and layer == chooser.value and not np.any(layer.data):
+            chooser.value = None
 
     def _on_setting(self, name: str, value: Any) -> None:
         if not self.is_writing:

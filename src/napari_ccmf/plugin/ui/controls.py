@@ -56,6 +56,8 @@ class Controls:
                 label=role.title,
             )
             box.tooltip = role.meaning
+            if empty and kind is widgets.ComboBox:
+                _announce_none(box)
             box.native.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
             return box
 
@@ -76,6 +78,7 @@ class Controls:
             "first_axis_is_time": widgets.CheckBox(**_described("First axis is time")),
             "show_interior": widgets.CheckBox(**_described("Show λ, g and the flow")),
         }
+        _announce_none(self.settings["complete_slices"])
         self.live = widgets.CheckBox(value=True, **_described("Live"))
         self.window = widgets.ComboBox(choices=list(CT_WINDOWS), **_described("CT window"))
         self.frames = widgets.SpinBox(value=10, min=1, max=10**6, **_described("Frames"))
@@ -227,6 +230,12 @@ _TOOLTIPS = {
     "Memory": "The most that a run may take, such as 2GB.",
     "Mean values": "The object's value in each channel, then the background's. They replace seeds.",
 }
+
+
+def _announce_none(box: Any) -> None:
+    """magicgui does not emit `changed` for the first choice, whose value is None."""
+    changed = box.changed
+    box.native.currentIndexChanged.connect(lambda index: index == 0 and changed.emit(None))
 
 
 def _short(name: str) -> str:
