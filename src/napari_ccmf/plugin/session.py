@@ -161,6 +161,14 @@ class Session:
         if start is not None and start not in (self.editor.labels.layer, self.editor.labels.source):
             self._begin_work(persistence.opened(self.editor, start))
 
+    def leave_opened(self) -> None:
+        """Give an opened layer back to the user, and begin with no labels and no prompts."""
+        if self.sources.image is not None and self.editor.labels.source is not None:
+            self.runner.close()
+            self.use(seeds=None, boxes=None, points=None)
+            self.choices.naming.names = {}
+            self._begin_work(Editor(self.choices, self.runner))
+
     def configure(self, **settings: Any) -> None:
         self.choices.settings = replace(self.settings, **settings)
 

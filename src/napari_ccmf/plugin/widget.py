@@ -69,6 +69,8 @@ class SegmentWidget(widgets.Container):
         for chooser in controls.sources.values():
             chooser.changed.connect(self._on_layer_chosen)
         controls.start.changed.connect(self._on_start_chosen)
+        # Only the user's own choice: the chooser also falls back when its layer is deleted.
+        controls.start.native.activated.connect(lambda index: index or self._press("leave"))
         controls.window.changed.connect(lambda: self._show_window(is_chosen=True))
         for name, control in (*controls.settings.items(), ("live", self.live)):
             control.changed.connect(self._on_level if name == "level" else self._on_setting)

@@ -92,6 +92,13 @@ def test_another_tools_mask_stays_untouched_until_it_is_chosen_and_is_then_mende
     user.key("delete")
     assert np.array_equal(layer.data, before * (before == 2))
     assert np.array_equal(mask, pair.truth > 0), "the array that the layer was made from"
+    before, chooser = layer.data.copy(), user.controls.start.native
+    chooser.setCurrentIndex(0)  # New labels
+    chooser.activated.emit(0)
+    user.key("click")
+    user.click((24, 20))
+    assert user.labels[24, 20]
+    assert np.array_equal(layer.data, before)
 
 
 def test_a_lasso_and_a_kept_slice_outline_a_volume(viewer, widget, at):

@@ -42,6 +42,7 @@ class Commands:
             "save": files.save_session,
             "load": files.open_session,
             "open": self._open,
+            "leave": session.leave_opened,
             "run": self._segment,
             "cancel": self._cancel,
             "new_seeds": lambda: session.new_seeds() and None,
