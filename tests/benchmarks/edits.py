@@ -1,10 +1,12 @@
 """What an edit costs and what it gains. `../shared/tools/finish.py` scores whole jobs."""
 
 import argparse
+import tempfile
 import time
 import warnings
 from collections import defaultdict
-from contextlib import contextmanager
+from contextlib import chdir, contextmanager
+from pathlib import Path
 from unittest import mock
 
 import cases
@@ -12,7 +14,7 @@ import numpy as np
 from scenes import distance_from, noisy
 from scipy import ndimage
 
-from . import speed
+from . import peers, speed
 from .measure import in_own_process, measured
 
 CORRECTIONS = 10
@@ -154,8 +156,28 @@ def solve():
         )
 
 
+def command():
+    """`napari-ccmf segment --start` on a watershed's liver, with one more stroke each time."""
+    from napari_ccmf import cli
+    from napari_ccmf.io.files import read_volume, write_volume
+
+    case, strokes = cases.load("liver"), cases.shared_tool("strokes")
+    scan = read_volume(file := cases.DATA / "liver/image.nii.gz")
+    labels, seeds = 2 * (peers.watershed(case) > 1).astype(np.uint8), np.zeros_like(case.seeds)
+    scores = [case.dice(labels)]
+    with tempfile.TemporaryDirectory() as folder, chdir(folder):
+        write_volume(Path("0.nrrd"), scan.with_data(labels))
+        for k in range(CORRECTIONS):
+            seeds = strokes.correct(seeds, cases.as_truth(labels), case.truth, case.spacing)
+            write_volume(Path(f"seeds{k}.nrrd"), scan.with_data(seeds))
+            words = f"seeds{k}.nrrd --start {k}.nrrd -o {k + 1}.nrrd".split()
+            assert cli.main(["segment", str(file), *words]) == 0
+            scores.append(case.dice(labels := read_volume(Path(f"{k + 1}.nrrd")).data))
+    print("Dice:", *(f"{score:.3f}" for score in scores))
+
+
 def main():
-    parts = {part.__name__: part for part in (costs, order, solve)}
+    parts = {part.__name__: part for part in (costs, order, solve, command)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("part", choices=parts)
     warnings.simplefilter("ignore")

@@ -69,8 +69,7 @@ class SegmentWidget(widgets.Container):
         for chooser in controls.sources.values():
             chooser.changed.connect(self._on_layer_chosen)
         controls.start.changed.connect(self._on_start_chosen)
-        # Only the user's own choice: the chooser also falls back when its layer is deleted.
-        controls.start.native.activated.connect(lambda index: index or self._press("leave"))
+        controls.start.native.activated.connect(self._on_start_picked)
         controls.window.changed.connect(lambda: self._show_window(is_chosen=True))
         for name, control in (*controls.settings.items(), ("live", self.live)):
             control.changed.connect(self._on_level if name == "level" else self._on_setting)
@@ -228,6 +227,11 @@ class SegmentWidget(widgets.Container):
     def _on_start_chosen(self) -> None:
         if not self._binding.is_writing:
             self._press("open")
+
+    def _on_start_picked(self, index: int) -> None:
+        """By the user alone: the chooser also falls back to its first when a layer is deleted."""
+        if index == 0:
+            self._press("leave")
 
     def _show_window(self, *, is_chosen: bool) -> None:
         """A CT that still shows its whole range of values gets the chosen window."""

@@ -231,6 +231,14 @@ def test_an_untouched_object_gets_a_mesh_without_stairs(radius):
     assert np.mean(np.sum(outward * mesh.face_normals, axis=1)) > 0.99
 
 
+@pytest.mark.parametrize(("x", "stays"), [(20, False), (22, True)])
+def test_only_a_dab_in_its_middle_removes_a_whole_object(x, stays):
+    shape = (30, 40, 40)
+    start = np.uint8(2) * (distance_from((15, 20, 20), shape) < 3.5)
+    seeds = np.uint8(distance_from((15, 20, x), shape) < 1.5)
+    assert segment(noisy(0 * start, 0.1), seeds, start=start).labels.any() == stays
+
+
 def test_a_deleted_object_is_gone_and_blank_labels_are_a_result():
     start = np.uint8(2) * ball((30, 30), 15, 15, 2)
     result = segment(noisy(start, 0.1), start // 2, start=start)

@@ -13,6 +13,7 @@ from .patch import Patch, joined
 
 _SURVEY_CELLS = 30_000
 _SPOT, _NEARLY_ALL = 0.15, 0.9  # shares of an object
+_OFF_CENTRE = 0.5  # of an object's root-mean-square radius
 _SCRAP = 0.25  # of the volume that turns; a smaller piece that is cut off turns with it
 
 
@@ -27,6 +28,16 @@ def patch_of(correction: Correction, to: int, box: Box, potential: Potential) ->
         turned = joined(nu > NU_SCALE // 2, is_marked)
         nu[_scraps(correction.inside.read(box) & ~turned, turned, free)] = NU_SCALE
     return Patch(to, box, nu, correction.mark)
+
+
+def takes_all_from_the_side(correction: Correction, taken: LabelRuns) -> bool:
+    """A mark in an object's middle may mean all of it, but one at its side means that side."""
+    if taken.volume < _NEARLY_ALL * correction.inside.volume:
+        return False
+    voxel = np.array(correction.scene.voxel)
+    own, marked = correction.inside.sample() * voxel, correction.points * voxel
+    radius = np.sqrt(own.var(axis=0).sum())
+    return bool(np.linalg.norm(marked.mean(axis=0) - own.mean(axis=0)) > _OFF_CENTRE * radius)
 
 
 def second_click(correction: Correction, taken: LabelRuns) -> LabelRuns:

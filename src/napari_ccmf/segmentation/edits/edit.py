@@ -13,7 +13,7 @@ from ...model.runs import NO_LABELS, LabelRuns
 from ...model.scene import Scene
 from ..inputs.prompts import MissingPrompts, check_takes_boxes
 from ..run import SolverRun
-from .correct import patch_of, second_click
+from .correct import patch_of, second_click, takes_all_from_the_side
 from .marks import EditPrompts, Mark
 from .new_objects import new_objects
 from .patch import Patch
@@ -139,8 +139,13 @@ class Edit:
     def _remove(self, mark: Mark) -> None:
         if mark.is_stroke and not self._touches(mark):
             self._apply(Patch.of_mark(0, mark.voxels))
-        else:
-            self._apply(self._patch(self._correction(int(mark.voxels.runs[0, 4]), mark, False), 0))
+            return
+        label = int(mark.voxels.runs[0, 4])
+        patch = self._patch(correction := self._correction(label, mark, False), 0)
+        if mark.is_stroke and takes_all_from_the_side(correction, taken := patch.voxels()):
+            held = [second_click(correction, taken)]
+            patch = self._patch(self._correction(label, mark, False, held), 0)
+        self._apply(patch)
 
     def _patch(self, correction: Correction, to: int) -> Patch:
         beside = correction.round_mark(2 * max(self._scene.voxel))
