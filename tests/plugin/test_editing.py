@@ -3,7 +3,7 @@
 import dask.array
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from napari.components import ViewerModel
 from scenes import blob, distance_from, noisy, overlap, rectangle
@@ -250,6 +250,7 @@ def shown(model, session):
 @pytest.mark.filterwarnings("ignore")
 @settings(max_examples=settings().max_examples // 3)
 @given(st.lists(st.sampled_from(ACTIONS.split()), min_size=4, max_size=10), st.integers(0, 2**32))
+@example(["merge", "level", "click"], 0)  # the level moves the contour, and no pixel
 def test_undo_restores_every_layer_and_saving_loses_nothing(scratch, names, seed):
     model, rng = ViewerModel(), np.random.default_rng(seed)
     (session := Session(model)).use(image=model.add_image(IMAGE.copy(), name="scan"))

@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -78,6 +79,7 @@ class Descriptions:
         self.saved_areas: dict[ObjectKey, float] = {}
         """From a session file, so that its table reads the same without the solver's ν."""
         self._solved: dict[ObjectKey, tuple[FrameSolution, object]] = {}
+        self._replaced = WeakKeyDictionary[Document, dict[ObjectKey, Description]]()
 
     def take_solution(self, document: Document, solved: FrameSolution) -> None:
         """The objects that a solve has changed are described by its own ν."""
@@ -87,6 +89,15 @@ class Descriptions:
             if key.label in changed and (solved.region == solved.frame or step.is_fresh):
                 self._solved[key] = solved, (step.settings, solved.level)
                 self.saved_areas.pop(key, None)
+                if key in self.known:
+                    self._replaced.setdefault(document, {})[key] = self.known[key]
+
+    def swap(self, document: Document) -> None:
+        """For undo or redo of the solve that made it, if that moved a surface but no voxel."""
+        others = self._replaced.get(document, {})
+        for key, other in others.items():
+            self._solved.pop(key, None)
+            others[key], self.known[key] = self.known.get(key, other), other
 
     def describe(
         self, document: Document, wanted: list[Listed], intensities: Callable[[Frame], Array],
@@ -120,6 +131,7 @@ class Descriptions:
     def forget(self, *, keep_areas: bool) -> None:
         """When the image or its spacing has changed."""
         self.known = {}
+        self._replaced.clear()
         self.saved_areas = self.saved_areas if keep_areas else {}
 
     def prune(self, wanted: list[Listed]) -> None:

@@ -10,7 +10,7 @@ import numba
 import numpy as np
 from scipy import ndimage
 
-from .peers import min_cut
+from ..peers import min_cut
 
 
 class Pixels(NamedTuple):

@@ -170,8 +170,11 @@ class Editor:
         except ValueError:
             self.history.move(-by)
             raise
-        if copied := (left if by < 0 else self.history.now).copied:
-            copied(by > 0)
+        later = left if by < 0 else self.history.now
+        if later.copied:
+            later.copied(by > 0)
+        if left.document is not self.document:
+            self.descriptions.swap(later.document)
         self._solutions = []
         self.show()
         return True
