@@ -186,10 +186,8 @@ class DocumentSolver:
     def _solved(self, document: Document, frame: Frame, prompts: PromptSet, step: Step) -> Document:
         inputs, grid, region = self.inputs, document.grid, self.inputs.region_of(frame)
         start = None if step.is_fresh else grid.to_frame(document.labels, region)
-        step = replace(step, settings=step.settings or inputs.settings)
-        settings = replace(
-            step.settings or inputs.settings, size=step.sizes[-1] if step.sizes else 0
-        )
+        step = replace(step, settings=(chosen := step.settings or inputs.settings))
+        settings = replace(chosen, size=step.sizes[-1] if step.sizes else 0)
         try:
             scene = self._scene(document, region, prompts, start)
             solution = solve_scene(scene, settings, self.report, inputs.max_memory)

@@ -20,19 +20,15 @@ _SMALLEST_PART = 0.03  # of the object; a smaller one is lost in a window round 
 def contest(correction: Correction, part: float, pause: Callable[[], None]) -> Estimate | None:
     """The logit of going to the new label. None unless the object has a seed of its own, and both
     sides are large enough to see. `part` is the number of voxels that the editor would take."""
+    if not correction.splits_for or box_size(correction.inside.box) > FINEST_CELLS:
+        return None
     scene, labels = correction.scene, (correction.splits_for, correction.label)
     seeds = scene.prompts.only(*labels)
     seeds = seeds.without(seeds.without(correction.inside))
-    (low, high), is_held = corners(correction.inside.box), correction.label in seeds.ids
-    box = clipped_box(low - (high - low) / 2 - 8, high + (high - low) / 2 + 8, scene.box)
-    is_small = box_size(correction.inside.box) <= FINEST_CELLS
-    if not (
-        correction.splits_for
-        and is_held
-        and is_small
-        and part > _SMALLEST_PART * correction.inside.volume
-    ):
+    if correction.label not in seeds.ids or part <= _SMALLEST_PART * correction.inside.volume:
         return None
+    low, high = corners(correction.inside.box)
+    box = clipped_box(low - (high - low) / 2 - 8, high + (high - low) / 2 + 8, scene.box)
     corner, mask = corners(box)[0], correction.inside.read(box)
     if (usable := scene.usable(box)) is not None:
         mask &= usable

@@ -6,8 +6,7 @@ and the measures.
 """
 
 import time
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from dataclasses import asdict, replace
 from typing import Any
 
@@ -34,11 +33,12 @@ from ..outputs.details import DetailLayers
 from ..outputs.labels import LabelsOutput
 from ..runs.inputs import RunInputs
 from ..runs.runner import Action, Runner
+from ..writing import MarksItsWrites
 
 Solve = Callable[[DocumentSolver, Document, PromptSet], Document]
 
 
-class Editor:
+class Editor(MarksItsWrites):
     """Call every method from the main thread, and only while its image is the chosen one."""
 
     def __init__(
@@ -62,8 +62,6 @@ class Editor:
         self.seconds = 0.0
         self.saved: LabelRuns | None = None
         """The labels, when the user last saved them."""
-        self.is_writing = False
-        """While we change layers, so that their events are not taken for the user's."""
         self.inputs: RunInputs | None = None  # of the latest solve
         self._solutions: list[FrameSolution] = []  # those that the level can still cut
         self._measured_with: Any = None
@@ -297,14 +295,6 @@ class Editor:
             described = {own.key: descriptions.known[own.key] for own in objects}
             yield from self.details.show(described, layer.colormap, self._record())
         return None
-
-    @contextmanager
-    def writing(self) -> Iterator[None]:
-        before, self.is_writing = self.is_writing, True
-        try:
-            yield
-        finally:
-            self.is_writing = before
 
     def _keep_paint(self, changes: Any) -> None:
         """napari's own brush on the labels. Seeds that it contradicts go, in the same action."""

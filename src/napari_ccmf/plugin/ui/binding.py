@@ -1,7 +1,6 @@
 """Keep the controls and the session saying the same."""
 
-from collections.abc import Hashable, Iterator
-from contextlib import contextmanager
+from collections.abc import Hashable
 from functools import partial
 from typing import Any
 
@@ -9,16 +8,16 @@ import numpy as np
 
 from ...core.parsing import bytes_in, numbers_in
 from ..session import Session
+from ..writing import MarksItsWrites
 from .controls import Controls
 
 
-class Binding:
+class Binding(MarksItsWrites):
     def __init__(self, controls: Controls, session: Session) -> None:
         self._controls, self._session = controls, session
         self._spacing_text = ""
         self._written: tuple[Any, ...] = (None,)
         self._seen: set[Hashable] = set()
-        self.is_writing = False
         for name, control in controls.settings.items():
             control.changed.connect(partial(self._on_setting, name))
         controls.target.changed.connect(self._on_target)
@@ -106,14 +105,6 @@ class Binding:
     def _grey_out_unused(self) -> None:
         self._controls.settings["prior"].enabled = self._session.sources.probability is None
         self._controls.means.enabled = self._session.takes_means
-
-    @contextmanager
-    def writing(self) -> Iterator[None]:
-        before, self.is_writing = self.is_writing, True
-        try:
-            yield
-        finally:
-            self.is_writing = before
 
 
 def _numbers(text: str, count: int, name: str, example: str) -> tuple[float, ...] | None:

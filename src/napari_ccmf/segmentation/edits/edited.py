@@ -7,7 +7,7 @@ import numpy as np
 from scipy import ndimage
 
 from ...core.arrays import Array
-from ...core.boxes import Box, box_shape, clipped_box, corners, overlaps, relative, slabs
+from ...core.boxes import Box, box_shape, clipped_box, corners, enclosing, overlaps, relative, slabs
 from ...model.runs import LabelRuns
 from ...model.scene import Scene
 from ..multiresolution.resolution import is_undecided
@@ -36,7 +36,7 @@ class EditedObjects:
 
     @cached_property
     def ids(self) -> tuple[int, ...]:
-        return tuple(np.unique(self._labels.runs[:, 4]).tolist())
+        return tuple(sorted(self._labels.ids))
 
     def runs_at(self, level: float) -> LabelRuns:
         return self._labels if level == LEVEL.default else self._at_other_level(level)
@@ -45,9 +45,8 @@ class EditedObjects:
         """It holds the object at any level."""
         boxes = [self._labels.label_boxes[label]]
         boxes += [patch.box for patch, labels in self._concerned if label in labels]
-        lows, highs = zip(*map(corners, boxes), strict=True)
-        low, high = np.min(lows, axis=0) - _REACH, np.max(highs, axis=0) + _REACH
-        return clipped_box(low, high, self._scene.box)
+        low, high = corners(enclosing(*boxes))
+        return clipped_box(low - _REACH, high + _REACH, self._scene.box)
 
     def own_nu(self, label: int) -> Array:
         return self._latest(label, LEVEL.default).nu
