@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
-from functools import partial
 from typing import Any, NamedTuple
 from weakref import WeakKeyDictionary
 
@@ -15,9 +14,8 @@ from ..model.runs import LabelRuns
 from ..segmentation.edits.edited import EditedObjects
 from ..segmentation.inputs.frame import Frame
 from ..segmentation.inputs.image import make_scene
-from ..segmentation.results.cut import Measures, measure
 from ..segmentation.results.result import Objects
-from ..segmentation.results.surface import isosurface
+from ..segmentation.results.surface import isosurface, surface_area
 from ..segmentation.settings import LEVEL
 from .document import NEW, Document
 from .solving import FrameSolution
@@ -41,6 +39,13 @@ class Listed(NamedTuple):
     key: ObjectKey
     frame: Frame
     voxels: int
+
+
+class Measures(NamedTuple):
+    """Those that the list shows, or that need the solver's ν. The table adds the others."""
+
+    surface: float
+    mean_intensity: float
 
 
 class Description(NamedTuple):
@@ -155,7 +160,8 @@ def _described(
     nu, inside, cut = objects.level_set(key.label, level)
     inside, part = order.outward(inside), frame.part(order.outward_box(box))
     surface = isosurface(order.outward(nu), inside, order.outward_rows(corners(box)[0]), cut)
-    measures = measure(inside, surface, partial(intensities, part), steps[:, frame.axes])
+    mean = intensities(part)[inside].mean(dtype=np.float64) if inside.any() else np.nan
+    measures = Measures(surface_area(surface, steps[:, frame.axes]), float(mean))
     if len(frame.axes) == 2:
         surface = [frame.lift(contour) for contour in surface]
     else:  # half a voxel beyond the image, a point would shift napari's sliders to skip slices

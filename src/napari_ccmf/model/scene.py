@@ -28,6 +28,7 @@ class Scene:
     probability: Any = None  # of the object, by another tool
     certainty: float = 1.0  # the value in `probability` that means 1
     start: LabelRuns | None = None  # the labels to edit, of which a new object takes nothing
+    spacing: tuple[float, ...] = ()  # along the user's axes and in their unit, for measuring
 
     @property
     def has_evidence(self) -> bool:

@@ -15,7 +15,7 @@ from ..io.segments import Colour
 from ..io.table import write_table
 from ..model.priors import takes_means
 from .choices import NO_IMAGE, Choices
-from .editing import actions, guidance, persistence
+from .editing import actions, guidance, persistence, table
 from .editing.actions import NO_RESULT
 from .editing.editor import Editor
 from .editing.listing import ListedObject, listed_objects
@@ -298,23 +298,25 @@ class Session:
         return tuple(voxel.tolist())
 
     def table(self) -> list[dict[str, Any]]:
-        """For each object its label, name, size, surface and mean intensity."""
+        """For each object its label, name and measurements."""
         if self.sources.image is None:
             return []
         self.editor.notice()
         self.runner.follow_with(self.editor.measuring)
         self.runner.finish()
-        return persistence.table_of(self.editor)
+        return at_once(table.tabulating(self.editor))
 
     def save_table(self, path: str | PathLike[str], *, overwrite: bool = False) -> None:
         self.runner.submit(self.saving_table(path, overwrite=overwrite))
         self.runner.finish()
 
     def saving_table(self, path: str | PathLike[str], *, overwrite: bool) -> Action:
+        rows = []
         if self.sources.image is not None:
             self.editor.notice()
             yield from self.editor.measuring()
-        if self.sources.image is None or not (rows := persistence.table_of(self.editor)):
+            rows = yield from table.tabulating(self.editor)
+        if not rows:
             raise ValueError(NO_RESULT)
         write_table(Path(path), rows, overwrite=overwrite)
         return None

@@ -10,7 +10,7 @@ from .inputs.image import make_scene
 from .inputs.prompts import add_prompts
 from .objects import segment_scene
 from .progress import Callback
-from .results.result import Result
+from .results.result import Result, warn_if_empty
 from .results.storage import in_callers
 from .settings import BACKGROUND_LABEL, Settings
 
@@ -112,4 +112,6 @@ def segment(
     largest = max([in_start, *scene.prompts.objects])
     labels = in_callers("labels_out", labels_out, order, largest, inputs)
     stores = labels, in_callers("nu_out", nu_out, order, 0.5, (*inputs, labels_out))
-    return segment_scene(scene, settings, progress, max_memory, client=client, stores=stores)
+    result = segment_scene(scene, settings, progress, max_memory, client=client, stores=stores)
+    warn_if_empty(result)
+    return result

@@ -6,8 +6,6 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from .. import __version__
 from ..io.atomic import atomic_write, check_destination, is_labels_of_store
 from ..io.files import check_holds, check_volume_destination, drafted_volume, lost_in
@@ -15,11 +13,14 @@ from ..io.formats import RTSTRUCT, file_and_member, writable_format
 from ..io.mesh import check_mesh_destination, write_mesh
 from ..io.table import Row, write_table
 from ..io.volume import Volume
+from ..model.scene import Scene
 from ..segmentation.objects import segment_scene
 from ..segmentation.progress import Callback
-from ..segmentation.results.cut import Cut
-from ..segmentation.results.outcome import summarise
-from ..segmentation.results.result import Result
+from ..segmentation.results.outcome import nothing_found, summarise
+from ..segmentation.results.result import Result, empty_objects, measured
+from ..segmentation.results.surface import surface_area
+from ..segmentation.results.table import Channels
+from ..segmentation.settings import LEVEL
 from ..solver.solution import Status
 from .case import Case, OpenCase
 
@@ -83,16 +84,13 @@ def solve_and_write(
     if result.status is Status.CANCELLED:
         raise KeyboardInterrupt
 
-    names = {label: segment.name for label, segment in opened.segments.items() if segment.name}
-    cut, surfaces, rows = Cut(result, case.level), {}, list[Row]()
-    for label in result.objects if outputs.mesh or outputs.table or outputs.report else ():
-        surfaces[label], measures = cut.describe(label, image.intensities, image.affine[:-1, :-1])
-        columns = measures.columns(image.ndim, image.unit or "px")
-        row: Row = {"label": label} | ({"name": names.get(label, "")} if names else {})
-        rows.append(row | {k: None if np.isnan(x) else x for k, x in columns.items()})
+    surfaces = {k: result.surface(k, case.level) for k in result.objects} if outputs.mesh else {}
+    rows = _rows(opened, image, scene, result, surfaces) if outputs.table or outputs.report else []
     report = _report(replace(case, frame=frame, background=opened.background), image, result, rows)
     if absent := [label for label, _ in case.names or () if label not in result.objects]:
         lost.append(f"--names has the label {absent[0]}, which is no object of {case.image}.")
+    if report["empty"]:
+        lost.append(nothing_found(report["empty"]))
     report["notes"] = list(dict.fromkeys(filter(None, opened.notes + lost)))
 
     image = replace(image, support=tuple(map(result.box, result.objects)))
@@ -103,7 +101,8 @@ def solve_and_write(
 
         if outputs.report:  # first, so that it appears last
             draft(outputs.report).write_text(json.dumps(report, indent=1) + "\n")
-        labels = image.with_data(cut.labels, opened.segments)
+        cut = result.labels if case.level == LEVEL.default else result.labels_at(case.level)
+        labels = image.with_data(cut, opened.segments)
         drafts.enter_context(drafted_volume(outputs.labels, labels, overwrite=overwrite))
         if path := outputs.rtstruct:
             drafts.enter_context(drafted_volume(path, labels, overwrite=overwrite, kind=RTSTRUCT))
@@ -128,6 +127,23 @@ def _check_is_no_input(path: Path, case: Case) -> None:
             raise ValueError(f"{path} is part of the input {source}. Choose another name.")
 
 
+def _rows(
+    opened: OpenCase, image: Volume, scene: Scene, result: Result, surfaces: dict[int, Any]
+) -> list[Row]:
+    """A surface that is not among `surfaces` is made only to be measured."""
+    level, steps = opened.case.level, image.affine[:-1, :-1]
+    areas = {
+        k: surface_area(surfaces.get(k) or result.surface(k, level), steps) for k in result.objects
+    }
+    channels = Channels.of(scene.image, is_rgb=image.is_rgb)
+    columns = measured(result, level, areas, channels, image.affine, image.unit or "px")
+    names = {label: segment.name for label, segment in opened.segments.items() if segment.name}
+    return [
+        {"label": label} | ({"name": names.get(label, "")} if names else {}) | own
+        for label, own in columns.items()
+    ]
+
+
 def _report(case: Case, image: Volume, result: Result, rows: list[Row]) -> Report:
     return {
         "version": __version__,
@@ -140,6 +156,7 @@ def _report(case: Case, image: Volume, result: Result, rows: list[Row]) -> Repor
         "shape": image.shape,
         "unit": image.unit,
         "labels": result.objects,
+        "empty": empty_objects(result, case.level),
         "measurements": rows,
     }
 
@@ -154,4 +171,5 @@ def _by_file(name: Path | None, surfaces: dict[int, Any]) -> dict[Path, list[Any
 
 
 def summary_of(report: Report) -> str:
-    return summarise(len(report["labels"]), Status(report["status"]), report["gap"])
+    found = set(report["labels"]) - set(report.get("empty", ()))
+    return summarise(len(found), Status(report["status"]), report["gap"])

@@ -1,4 +1,4 @@
-"""Work that comes in and goes out: another tool's labels, session files and the table."""
+"""Work that comes in and goes out: another tool's labels, and session files."""
 
 from dataclasses import replace
 from pathlib import Path
@@ -7,13 +7,12 @@ import numpy as np
 from napari.layers import Image, Labels
 
 from ...document.document import Document
-from ...io.table import Row
 from ..choices import Choices
 from ..files import session_file
 from ..files.autosave import image_key
 from ..files.work import SavedWork
 from ..layers.edits import can_edit
-from ..layers.geometry import full_resolution, go_to, steps_of, unit_symbol, voxel_at
+from ..layers.geometry import full_resolution, go_to, steps_of, voxel_at
 from ..layers.layer_array import LayerArray, doubts_about_place, is_on_grid
 from ..layers.names import colour_style, copy_of, names_in, own_colours
 from ..naming import Naming
@@ -110,14 +109,3 @@ def loaded(choices: Choices, runner: Runner, path: Path, images: list[Image]) ->
         dims.order = (*(axis for axis in range(dims.ndim) if axis not in shown), *shown)
     go_to(image, saved.position, dims)
     return editor
-
-
-def table_of(editor: Editor) -> list[Row]:
-    """One row for each object of each frame. They must have been measured."""
-    rows, unit, names = [], unit_symbol(editor.image), editor.choices.naming.names
-    for key, frame, _ in editor.objects():
-        row: Row = {"label": key.label, "name": names.get(key.label, "")}
-        if fixed := [str(index) for index in key.place if index is not None]:
-            row["frame"] = " ".join(fixed)
-        rows.append(row | editor.descriptions.known[key].measures.columns(len(frame.axes), unit))
-    return rows

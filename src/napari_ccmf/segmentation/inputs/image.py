@@ -37,8 +37,9 @@ def make_scene(
     if isinstance(image, np.ma.MaskedArray):
         shown = ~arranged(np.ma.getmaskarray(image), axes).any(axis=-1)
         mask = shown if mask is None else shown & is_marked(mask[whole(shown.shape)])
-    voxel = _unitless(checked_spacing(spacing, len(order.shape)), order)
-    scene = Scene(pixels, order, NO_PROMPTS, mask, voxel, has_holes=_may_have_holes(pixels))
+    steps = checked_spacing(spacing, len(order.shape))
+    voxel, has_holes = _unitless(steps, order), _may_have_holes(pixels)
+    scene = Scene(pixels, order, NO_PROMPTS, mask, voxel, has_holes, spacing=steps)
     if means is not None:
         scene = replace(scene, means=_checked_means(means, pixels.shape[3]))
     if (probability := on_grid("prior", probability, order, limit)) is not None:

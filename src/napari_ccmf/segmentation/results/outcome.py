@@ -30,6 +30,12 @@ _ENDINGS = {
 }
 
 
+def nothing_found(labels: Iterable[int]) -> str:
+    first, *others = sorted(labels)
+    also = f", and so are {len(others)} more" if others else ""
+    return f"Object {first} is empty{also}: nothing was found. Put a seed inside what you meant."
+
+
 def summarise(objects: int, status: Status, gap: float) -> str:
     ending = _ENDINGS.get(status, status.replace("_", " ").capitalize())
     return f"{objects} object{'' if objects == 1 else 's'}. {ending}, gap {gap:.2%}."

@@ -1,6 +1,7 @@
 """What `segment` returns."""
 
-from collections.abc import Iterator
+import warnings
+from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property, partial
 from typing import Any, Protocol
 
@@ -10,10 +11,13 @@ from ...core.arrays import Array
 from ...core.boxes import Box, box_shape, box_size, corners, tiles
 from ...model.runs import LabelRuns
 from ...model.scene import Scene
+from ...solver.solution import Status
 from ..settings import LEVEL
-from .outcome import Outcome
+from .outcome import Outcome, nothing_found
+from .potential import NU_SCALE
 from .storage import OnDisk, Storage, Stores, in_memory
-from .surface import isosurface
+from .surface import isosurface, surface_area
+from .table import Channels, measurements
 
 _RESULTS_SHARE = 0.6  # of the budget; the allocator may still hold some of what the solve freed
 
@@ -62,6 +66,7 @@ class Result:
         self, scene: Scene, objects: Objects, outcome: Outcome, limit: float, stores: Stores
     ) -> None:
         self._order, self._box, self._objects = scene.axis_order, scene.box, objects
+        self._scene = scene
         self.status, self.gap, self.newton_steps, self.cg_iterations = outcome
         needed = box_size(scene.box) * (objects.label_type.itemsize + 4) + objects.nbytes
         self._storage = partial(
@@ -102,6 +107,21 @@ class Result:
         origin = order.outward_rows(corners(self._objects.box(label))[0])
         return isosurface(order.outward(nu), order.outward(inside), origin, cut)
 
+    def table(
+        self, level: float = LEVEL.default, *, unit: str = "px", channels: Sequence[str] = ()
+    ) -> list[dict[str, Any]]:
+        """Each object's label and measurements. The first voxel's centre is the origin.
+
+        `unit` is that of the spacing, and `channels` has their names. Both go into the keys.
+        """
+        image, affine = self._scene.image, np.diag([*self._scene.spacing, 1])
+        if isinstance(channels, str) or len(channels) not in (0, image.shape[3]):
+            raise ValueError(f"channels is {channels!r}. Give a list of {image.shape[3]} name(s).")
+        LEVEL.check(level)
+        areas = {k: surface_area(self.surface(k, level), affine[:-1, :-1]) for k in self.objects}
+        rows = measured(self, level, areas, Channels.of(image, list(channels)), affine, unit)
+        return [{"label": label} | row for label, row in rows.items()]
+
     def _checked(self, label: int) -> int:
         if label not in self.objects:
             raise ValueError(f"label is {label}, which is no object. Choose from {self.objects}.")
@@ -121,6 +141,32 @@ class Result:
 
     def __repr__(self) -> str:
         return f"<Result: {len(self.objects)} object(s), {self.status}, gap {self.gap:.1e}>"
+
+
+def measured(
+    result: Result, level: float, areas: Mapping[int, float], channels: Channels, affine: Array,
+    unit: str,
+) -> dict[int, dict[str, Any]]:  # fmt: skip
+    """`Result.table`, for an image that has its own place in the world."""
+    labels = result._objects.runs_at(level)
+    return measurements(labels, result._order, areas, [channels], affine, unit)
+
+
+def empty_objects(result: Result, level: float = LEVEL.default) -> list[int]:
+    """Those that were asked for, and have no voxel. One that has seeds keeps at least them."""
+    prompts, objects = result._scene.prompts, result._objects
+    unpainted = [label for label in prompts.objects if label not in prompts.stroke_boxes]
+    return [
+        label
+        for label in unpainted
+        if label not in result.objects
+        or (objects.has_nu and objects.own_nu(label).max() <= int(level * NU_SCALE))
+    ]
+
+
+def warn_if_empty(result: Result) -> None:
+    if result.status is not Status.CANCELLED and (empty := empty_objects(result)):
+        warnings.warn(nothing_found(empty), stacklevel=3)
 
 
 def _filled(storage: Storage, parts: Iterator[tuple[Box, Array | None]], dtype: np.dtype) -> Any:

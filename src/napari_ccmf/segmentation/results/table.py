@@ -1,0 +1,88 @@
+"""The objects' measurements in the units of the world, as every table of ours has them."""
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from math import isnan, nan, pi
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ...core.arrays import Array
+from ...model.axis_order import AxisOrder
+from ...model.runs import LabelRuns
+from .voxel_measures import Shape, intensities_of, shapes_of
+
+_STATISTICS = "mean intensity", "intensity deviation", "minimum intensity", "maximum intensity"
+_COLOURS = "red", "green", "blue", "alpha"
+
+
+class Channels(NamedTuple):
+    """One image's. An object's plain "mean intensity" is that of the first `main` of the first."""
+
+    image: Any
+    """In the inner axes."""
+    names: Sequence[str]
+    main: int = 1
+
+    @classmethod
+    def of(
+        cls, image: Any, names: Sequence[str] = (), *, is_rgb: bool = False, prefix: str = ""
+    ) -> "Channels":
+        """With no names, channels are called by their colours or their numbers."""
+        count = image.shape[3]
+        usual = _COLOURS[:count] if is_rgb else [f"channel {k}" for k in range(count)]
+        return cls(image, names or [prefix + name for name in usual], count if is_rgb else 1)
+
+
+def measurements(
+    labels: LabelRuns,
+    order: AxisOrder,
+    areas: Mapping[int, float],
+    images: Sequence[Channels],
+    affine: Array,
+    unit: str,
+) -> dict[int, dict[str, Any]]:
+    """The columns of each label in `areas`, which has the surfaces' areas. None is no value.
+
+    `affine` leads from the user's indices to the world, which has more axes if this is a slice.
+    """
+    steps, ndim = affine[:-1, :-1], len(order.shape)
+    voxel, shapes = abs(np.linalg.det(np.linalg.qr(steps).R)), shapes_of(labels, order, steps)
+    names = _told_apart([name for own in images for name in own.names])
+    statistics = np.concatenate([intensities_of(labels, own.image) for own in images])
+    by_label = dict(zip(shapes, statistics.swapaxes(0, 1), strict=True))
+    flat = f"area ({unit}²)", f"perimeter ({unit})"
+    size, boundary = (f"volume ({unit}³)", f"surface area ({unit}²)") if ndim == 3 else flat
+    nowhere, rows = Shape(0, np.full(ndim, nan), nan, False), {}
+    for label, area in areas.items():
+        shape = shapes.get(label, nowhere)
+        values = by_label.get(label, np.full((len(names), len(_STATISTICS)), nan))
+        volume, centroid = float(shape.voxels * voxel), affine[:-1] @ [*shape.centre, 1]
+        row: dict[str, Any] = {size: volume, boundary: area}
+        row["mean intensity"] = float(values[: images[0].main, 0].mean())
+        for axis, place in zip("xyz", centroid[::-1].tolist(), strict=False):
+            row[f"centroid {axis} ({unit})"] = place
+        row[f"longest diameter ({unit})"] = shape.diameter
+        row["roundness"] = _roundness(volume, area, ndim)
+        row["cut by border"] = shape.is_on_border
+        for name, own in zip(names, values.tolist(), strict=True):
+            ending = f" ({name})" if len(names) > 1 else ""
+            row |= {title + ending: x for title, x in zip(_STATISTICS, own, strict=True)}
+        rows[label] = {title: None if isnan(x) else x for title, x in row.items()}
+    return rows
+
+
+def _roundness(volume: float, area: float, ndim: int) -> float:
+    """Circularity or sphericity. The outline of a few voxels cuts their corners, and can pass 1."""
+    if not (volume and area):
+        return nan
+    ratio = 4 * pi * volume / area**2 if ndim == 2 else (36 * pi * volume**2) ** (1 / 3) / area
+    return min(ratio, 1.0)
+
+
+def _told_apart(names: list[str]) -> list[str]:
+    counts = Counter(names)
+    return [
+        name if name and counts[name] == 1 else f"{name} channel {number}".lstrip()
+        for number, name in enumerate(names)
+    ]

@@ -1,0 +1,107 @@
+"""What follows from the objects' voxels alone. All objects are measured together, from their runs.
+
+scikit-image's `regionprops` wants the whole image in memory, costs more for a larger label, and
+compares every pair of a surface's points for the longest diameter.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.spatial import ConvexHull
+from scipy.spatial.distance import pdist
+
+from ...core.arrays import Array
+from ...core.boxes import tile_shape, tiles
+from ...model.axis_order import AxisOrder
+from ...model.runs import LabelRuns
+
+_FEW_POINTS = 300  # up to here, comparing all pairs is quicker than finding the hull
+
+
+class Shape(NamedTuple):
+    voxels: int
+    centre: Array
+    """In the user's indices."""
+    diameter: float
+    is_on_border: bool
+
+
+def shapes_of(labels: LabelRuns, order: AxisOrder, steps: Array) -> dict[int, Shape]:
+    """A column of `steps` is one voxel along one of the user's axes, in the world."""
+    runs = labels.runs[np.argsort(labels.runs[:, 4], kind="stable")]
+    ids, first = np.unique(runs[:, 4], return_index=True)
+    last, shapes = np.subtract(order.shape, 1), {}
+    for label, own in zip(ids.tolist(), np.split(runs, first[1:]), strict=False):
+        lengths = own[:, 3] - own[:, 2]
+        ends = order.outward_rows(np.r_[own[:, :3], own[:, [0, 1, 3]] - (0, 0, 1)])
+        centre = np.tile(lengths, 2) @ ends / (2 * lengths.sum())
+        is_on_border = ((ends == 0) | (ends == last))[:, last > 0].any()
+        diameter = _longest_diameter(ends, steps)
+        shapes[label] = Shape(int(lengths.sum()), centre, diameter, bool(is_on_border))
+    return shapes
+
+
+def intensities_of(labels: LabelRuns, image: Any) -> Array:
+    """The mean, deviation, minimum and maximum, by channel and then by label in ascending order.
+
+    The image is in the inner axes, and each tile of it that holds an object is read once. Values
+    that are not finite are left out, and an object that has no others gets NaN.
+    """
+    ids = np.unique(labels.runs[:, 4])
+    channels = [_Statistics(len(ids)) for _ in range(image.shape[3])]
+    tile = tile_shape(image.shape[:3], getattr(image, "block", (1, 1, 1)))
+    for box in tiles(labels.box, tile) if len(ids) else ():
+        if len((here := LabelRuns(labels.within(box))).runs):
+            values = image[here.box][here.read(here.box)]
+            lengths = here.runs[:, 3] - here.runs[:, 2]
+            owners = np.repeat(ids.searchsorted(here.runs[:, 4]), lengths)
+            for channel, own in zip(channels, values.T, strict=True):
+                channel.add(owners, own.astype(np.float64))
+    return np.array([channel.rows() for channel in channels])
+
+
+def _longest_diameter(voxels: Array, steps: Array) -> float:
+    """Between the middles of the voxels' faces, as scikit-image's `feret_diameter_max` has it."""
+    ndim = voxels.shape[1]
+    faces = np.r_[np.eye(ndim), -np.eye(ndim)] / 2
+    points = (_outermost(voxels)[:, None] + faces).reshape(-1, ndim)
+    if len(points) > _FEW_POINTS:
+        points = points[ConvexHull(points).vertices]
+    return float(pdist(points @ steps.T).max())
+
+
+def _outermost(voxels: Array) -> Array:
+    """Only a voxel that is the first or the last of its line, along each axis, is on the hull."""
+    voxels = voxels - voxels.min(axis=0)
+    for _ in range(voxels.shape[1]):
+        voxels = voxels[np.lexsort(voxels.T)]
+        is_new_line = (voxels[1:, 1:] != voxels[:-1, 1:]).any(axis=1)
+        voxels = np.roll(voxels[np.r_[True, is_new_line] | np.r_[is_new_line, True]], 1, axis=1)
+    return voxels
+
+
+class _Statistics:
+    """Of one channel for each object, gathered a tile at a time."""
+
+    def __init__(self, objects: int) -> None:
+        self._count, self._mean, self._squares = np.zeros((3, objects))
+        self._low, self._high = np.full(objects, np.inf), np.full(objects, -np.inf)
+
+    def add(self, owners: Array, values: Array) -> None:
+        """Squares are summed about the mean, so a large offset costs no precision."""
+        if not (is_finite := np.isfinite(values)).all():
+            owners, values = owners[is_finite], values[is_finite]
+        objects = len(self._count)
+        count = np.bincount(owners, minlength=objects)
+        mean = np.bincount(owners, values, objects) / np.maximum(count, 1)
+        shift, share = mean - self._mean, count / np.maximum(self._count + count, 1)
+        self._squares += np.bincount(owners, (values - mean[owners]) ** 2, objects)
+        self._squares += shift**2 * share * self._count
+        self._mean += shift * share
+        self._count += count
+        np.minimum.at(self._low, owners, values)
+        np.maximum.at(self._high, owners, values)
+
+    def rows(self) -> Array:
+        deviation = np.sqrt(self._squares / np.maximum(self._count, 1))
+        return np.where(self._count, [self._mean, deviation, self._low, self._high], np.nan).T
