@@ -1,3 +1,5 @@
+import os
+
 import pytest
 
 from napari_ccmf.io.atomic import atomic_write
@@ -62,3 +64,48 @@ def test_a_file_that_another_program_holds_is_refused_before_any_work(tmp_path, 
     with pytest.raises(PermissionError, match="open in another program"):
         write(path, "new", overwrite=True, meanwhile=lambda: 1 / 0)
     assert (path.read_text(), list(tmp_path.iterdir())) == ("old", [path])
+
+
+posix = pytest.mark.skipif(os.name != "posix", reason="Windows has no modes")
+
+
+def mode(path):
+    return path.stat().st_mode & 0o777
+
+
+@posix
+@pytest.mark.parametrize("before", [0o600, 0o664, 0o440])
+def test_overwriting_keeps_a_files_permissions_and_not_its_date(tmp_path, before):
+    (path := tmp_path / "a.txt").touch()
+    path.chmod(before)
+    os.utime(path, (0, 0))
+    with atomic_write(path, overwrite=True) as draft:
+        draft.write_text("new")
+        assert mode(draft.parent) == 0o700
+    assert mode(path) == before
+    assert path.stat().st_mtime > 0
+
+
+@posix
+def test_overwriting_keeps_the_permissions_of_a_folder_and_of_what_is_in_it(tmp_path):
+    (path := tmp_path / "a.zarr").mkdir()
+    (path / ".zgroup").touch(0o600)
+    path.chmod(0o710)
+    with atomic_write(path, overwrite=True) as draft:
+        (draft / "new").mkdir(parents=True)
+        (draft / "new/0").touch()
+        (draft / ".zgroup").touch()
+    modes = [mode(path / name) for name in ("", "new", ".zgroup", "new/0")]
+    assert modes == [0o710, 0o710, 0o600, 0o600]
+
+
+@pytest.mark.skipif(os.name != "posix" or os.geteuid() != 0, reason="only root sets any group")
+@pytest.mark.parametrize(("may_change", "after"), [(True, 0o640), (False, 0o600)])
+def test_a_groups_rights_go_to_no_other_group(tmp_path, monkeypatch, may_change, after):
+    (path := tmp_path / "a.txt").touch()
+    path.chmod(0o640)
+    os.chown(path, -1, 4321)
+    if not may_change:
+        monkeypatch.setattr("os.chown", refuse)
+    write(path, "new", overwrite=True)
+    assert (path.stat().st_gid == 4321, mode(path)) == (may_change, after)

@@ -2,9 +2,10 @@
 
 import os
 import shutil
+import stat
 import uuid
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 DRAFT_PREFIX = ".ccmf-"
@@ -48,6 +49,9 @@ def atomic_write(path: Path, *, overwrite: bool) -> Iterator[Path]:
     # A rename is atomic only within one file system, so the draft lies beside its target.
     # It has the same name, from which the libraries choose the format.
     with draft_folder(_folder_for(path)) as folder:
+        if path.exists() and os.name == "posix":  # what it replaces may be private
+            with suppress(OSError):
+                folder.chmod(folder.stat().st_mode & ~(stat.S_IRWXG | stat.S_IRWXO))
         draft = folder / path.name
         yield draft
         check_destination(path, overwrite=overwrite)
@@ -57,6 +61,8 @@ def atomic_write(path: Path, *, overwrite: bool) -> Iterator[Path]:
 
 def publish(draft: Path, path: Path) -> None:
     """No rename replaces a folder, so an old one first moves beside the draft, and goes with it."""
+    if path.exists() and path.is_dir() == draft.is_dir():
+        _keep_permissions(path, draft)
     if not (path.exists() and (draft.is_dir() or path.is_dir())):
         try:
             draft.replace(path)
@@ -69,6 +75,33 @@ def publish(draft: Path, path: Path) -> None:
     except BaseException:
         old.rename(path)
         raise
+
+
+def _keep_permissions(old: Path, new: Path) -> None:
+    """Within a folder, what is new takes those of an old file, or of the folder itself."""
+    if new.is_dir():
+        any_file = next(filter(Path.is_file, old.rglob("*")), None)
+        for part in new.rglob("*"):
+            twin = old / part.relative_to(new)
+            if twin.exists() and twin.is_dir() == part.is_dir():
+                _copy_permissions(twin, part)
+            elif model := old if part.is_dir() else any_file:
+                _copy_permissions(model, part)
+    _copy_permissions(old, new)
+
+
+def _copy_permissions(old: Path, new: Path) -> None:
+    """The owner, the mode, and on Linux the access list. Some file systems have none of them."""
+    before, own = old.stat(), new.stat()
+    if hasattr(os, "chown"):
+        for owner in ((-1, before.st_gid), (before.st_uid, -1)):
+            with suppress(OSError):  # only root may give a file away
+                os.chown(new, *owner)
+    with suppress(OSError):
+        shutil.copystat(old, new)
+        os.utime(new, ns=(own.st_atime_ns, own.st_mtime_ns))
+        if new.stat().st_gid != before.st_gid:  # another group gets no rights of the old one
+            new.chmod(before.st_mode & ~stat.S_IRWXG)
 
 
 def _folder_for(path: Path) -> Path:
