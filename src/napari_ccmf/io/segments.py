@@ -14,7 +14,7 @@ from .read_errors import UnreadableFile, check_fits
 
 Colour = tuple[int, int, int]  # sRGB, from 0 to 255
 
-_BACKGROUND = re.compile(r"\W*(background|bg)(?![a-z]).*", re.IGNORECASE | re.DOTALL)
+_BACKGROUND = re.compile(r"[\W_]*(background|bg)[\W_\d]*", re.IGNORECASE)  # numbered or not
 _NAMELESS = re.compile(r"(segment[ _]?\d*)?", re.IGNORECASE)  # as Slicer calls a new one
 
 
@@ -110,6 +110,9 @@ def merged(
             covered.update(set(np.unique(labels[index][inside]).tolist()) - {0, part.label})
             labels[index][inside] = part.label
     segments = {part.label: part.segment for part in parts}
+    backgrounds = dict.fromkeys(part.segment.name for part in parts if part.segment.is_background)
+    if len(backgrounds) > 1:
+        notes.append(f"In {path}, {', '.join(backgrounds)} are taken as one background.")
     if covered:
         names = ", ".join(segments[label].completed(label)[0] for label in sorted(covered)[:5])
         notes.append(
@@ -136,7 +139,7 @@ def _distinct(parts: list[Part]) -> list[Part]:
 
     Several backgrounds become one.
     """
-    usable = [part.label if 0 < part.label < 2**31 else 0 for part in parts]
+    usable = [part.label if 0 < part.label < 2**32 else 0 for part in parts]
     unused, taken, background, found = count(max(usable, default=0) + 1), {0}, 0, []
     for part, label in zip(parts, usable, strict=True):
         taken.add(label := next(unused) if label in taken else label)

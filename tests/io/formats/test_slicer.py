@@ -40,8 +40,26 @@ def test_slicerio_and_itk_read_what_we_write(tmp_path, turn):
     for found, (label, segment) in zip(theirs["segments"], plain.items(), strict=True):
         assert (found["labelValue"], found["name"]) == (label, segment.name)
         np.testing.assert_allclose(found["color"], np.divide(segment.colour, 255), atol=1e-5)
-        voxels = np.argwhere(theirs["voxels"] == label)
+        voxels = np.argwhere(theirs["voxels"])  # older Slicers crop the layer to one extent
         assert list(found["extent"]) == np.c_[voxels.min(0), voxels.max(0)].ravel().tolist()
+
+
+def test_the_largest_label_comes_back(tmp_path):
+    data = np.uint32([[[0, 2, 2**32 - 1]]])
+    write_volume(tmp_path / "a.seg.nrrd", Volume(data, np.eye(4), is_labels=True))
+    np.testing.assert_array_equal(read_volume(tmp_path / "a.seg.nrrd").data, data)
+
+
+@pytest.mark.parametrize("name", ["BG_L", "bg right", "Background liver", "BG-Kern", "bgé"])
+def test_a_name_that_only_starts_like_the_backgrounds_is_an_object(name):
+    assert not Segment(name).is_background
+
+
+def test_numbered_backgrounds_become_one_with_a_warning(tmp_path):
+    fields = {"Segment0_Name": "bg-1", "Segment1_Name": "Background (2)"}
+    seeds = read_volume(save(tmp_path / "a.nrrd", [[[[1, 2]]]], **fields), notes=(notes := []))
+    assert seeds.data.ravel().tolist() == [1, 1]
+    assert "bg-1, Background (2) are taken as one background" in notes[0]
 
 
 def test_any_name_comes_back(tmp_path):
