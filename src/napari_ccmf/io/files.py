@@ -11,7 +11,7 @@ import numpy as np
 from ..core.units import unit_name
 from .atomic import atomic_write, check_destination, is_labels_of_store
 from .formats import Format, file_and_member, readable_format, writable_format
-from .raw_image import WHOLE, Purpose, RawImage, ReadOptions
+from .raw_image import UNNAMED, WHOLE, Purpose, RawImage, ReadOptions
 from .read_errors import reading
 from .volume import Volume
 
@@ -34,12 +34,13 @@ def read_raw(path: Path, series: int | str | None, purpose: Purpose | None = Non
     The path may go on past the file, to a series or a segment, and then to `channel=N`.
     """
     kind, (file, member) = readable_format(path), file_and_member(path)
-    index, segment = _choice(path, kind, series)
+    (index, segment), purpose = _choice(path, kind, series), purpose or Purpose()
     with reading(file, kind.name):
-        raw: RawImage = kind.code.read(file, index, replace(purpose or Purpose(), segment=segment))
+        raw: RawImage = kind.code.read(file, index, replace(purpose, segment=segment))
     if segment is not None and not raw.traits.get("segments"):
         raise ValueError(f"{file} has no segments, and so none named '{segment}'. Name the file.")
-    return _one_channel(raw, int(found[1]), file) if (found := _CHANNEL.search(member)) else raw
+    found = _CHANNEL.search(member)
+    return _one_channel(raw, int(found[1]), file, purpose) if found else raw
 
 
 def read_volume(
@@ -47,7 +48,10 @@ def read_volume(
 ) -> Volume:
     """`notes` receives what had to be assumed."""
     options, notes = options or ReadOptions(), [] if notes is None else notes
-    return read_raw(path, options.series).as_volume(path, options, notes)
+    raw = read_raw(path, options.series, Purpose(axes=options.axes))
+    if options.axes and len(options.axes) > len(raw.axes) and _CHANNEL.search(path.name):
+        options = replace(options, axes=re.sub("(?i)[CS]", "", options.axes, count=1))
+    return raw.as_volume(path, options, notes)
 
 
 def files_read(path: Path, series: str | None) -> list[Path]:
@@ -140,7 +144,12 @@ def _choice(path: Path, kind: Format, series: int | str | None) -> tuple[int, st
         return series, None
     if kind.holds_names:
         return _chosen(file, series_in(file), series), name
-    return _chosen(file, series_in(file), name or series), None
+    names, wanted = series_in(file), name or series
+    if wanted and wanted not in names and hasattr(kind.code, "extras"):
+        with reading(file, kind.name):
+            if wanted.strip("/") in (extras := kind.code.extras(file)):
+                return len(names) + extras.index(wanted.strip("/")), None
+    return _chosen(file, names, wanted), None
 
 
 def _chosen(path: Path, names: list[str], wanted: str | None) -> int:
@@ -160,11 +169,19 @@ def _chosen(path: Path, names: list[str], wanted: str | None) -> int:
     )
 
 
-def _one_channel(raw: RawImage, channel: int, path: Path) -> RawImage:
-    axes, data = raw.likely_axes.replace("S", "C"), raw.pyramid[0]
+def _one_channel(raw: RawImage, channel: int, path: Path, purpose: Purpose) -> RawImage:
+    """Where the file does not say which axis has the channels, the user or the image's shape may."""
+    said, data = (purpose.axes or "").upper(), raw.pyramid[0]
+    answers = [raw.axes_like(image, said) or "" for image in purpose.images] or [said]
+    likeliest = (*answers, raw.likely_axes) if raw.unnamed or not purpose.images else (raw.axes,)
+    fitting = (own.replace("S", "C") for own in likeliest if len(own) == data.ndim)
+    axes = next((own for own in fitting if "C" in own), "")
     count = data.shape[axes.index("C")] if "C" in axes else 0
     if channel >= count:
-        raise ValueError(f"{path} has {count} channels, counted from 0, and so no {channel}.")
+        cure = " If one of its axes is channels, name it with --axes, such as ZYXC." * (not count)
+        raise ValueError(f"{path} has {count} channels, counted from 0, and so no {channel}.{cure}")
     axis = axes.index("C")
     only = np.array(data[(slice(None),) * axis + (channel,)])
-    return replace(raw, pyramid=[only], axes=raw.axes[:axis] + raw.axes[axis + 1 :])
+    left = raw.axes[:axis] + raw.axes[axis + 1 :]
+    is_whole = {"Y", "X"} <= set(left)
+    return replace(raw, pyramid=[only], axes=left if is_whole else "YX".rjust(len(left), UNNAMED))

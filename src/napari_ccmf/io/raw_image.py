@@ -1,5 +1,6 @@
 """An image as its file has it, and the user's answers to what the file leaves open."""
 
+import re
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -32,6 +33,8 @@ class Purpose:
     """Those that it may belong to, the likeliest first. Outlines are filled on one's grid."""
     segment: str | None = None
     """The name of the only segment that is wanted."""
+    axes: str | None = None
+    """As the user named them, for the image."""
 
     @property
     def wants_labels(self) -> bool:
@@ -51,6 +54,8 @@ class RawImage:
     """What is wrong with the distances between the slices, if anything."""
     notes: list[str] = field(default_factory=list)
     """What had to be assumed, or was left unapplied."""
+    states_axes: bool = False
+    """Whether the file itself names its axes, so that their order is more than a custom."""
 
     @property
     def unnamed(self) -> list[int]:
@@ -62,6 +67,24 @@ class RawImage:
         unused = [letter for letter in "ZTC" if letter not in self.axes]
         guesses = dict(zip(self.unnamed[::-1], unused, strict=False))
         return "".join(guesses.get(k, letter) for k, letter in enumerate(self.axes))
+
+    def axes_like(self, image: Volume, said: str | None) -> str | None:
+        """The axes, if the file seems to have been saved from this image, for which the user
+        `said` some. A shape that matches never moves an axis that the file has named."""
+        shape, grid = self.pyramid[0].shape, image.without_data().data.shape
+        wanted, is_open = re.sub("[CS]", "", (said or image.axes).upper()), bool(self.unnamed)
+        if len(shape) == len(wanted) and (shape == grid or (said and is_open)):
+            if said and not self.states_axes:
+                return wanted
+            others = (letter for letter in wanted if letter not in self.axes)
+            kept = wanted + "C" * (self.states_axes and not said)
+            return "".join(own if own in kept else next(others) for own in self.axes)
+        if not is_open or self.states_axes or len(shape) != len(wanted) + 1:
+            return None
+        if said and len(said) == len(shape):
+            return said.upper()
+        ends = (k for k in (len(wanted), 0) if shape[:k] + shape[k + 1 :] == grid)
+        return next((f"{wanted[:k]}C{wanted[k:]}" for k in ends), None)
 
     def as_volume(self, path: Path, options: ReadOptions, notes: list[str]) -> Volume:
         """A doubt that has a customary answer goes into `notes`. Any other raises."""

@@ -91,9 +91,15 @@ def optional_library(module: str, path: Path) -> Any:
 
 def check_size(path: Path, shape: tuple[int, ...], itemsize: int, ratio: float = 1e9) -> None:
     """Before anything is allocated. `ratio` is the most that the format can compress."""
-    if min(shape, default=0) < 1 or prod(map(int, shape)) * itemsize > ratio * path.stat().st_size:
-        raise ValueError(f"its header claims {shape} voxels, which it cannot hold")
+    check_claim(shape, itemsize, ratio * path.stat().st_size)
     check_fits(path, shape, itemsize)
+
+
+def check_claim(shape: tuple[int, ...], itemsize: float, room: float) -> None:
+    """`room` is the most bytes that the file can come to, once it is unpacked."""
+    shape = tuple(map(int, shape))
+    if min(shape, default=0) < 1 or prod(shape) * itemsize > room:
+        raise ValueError(f"its header claims {shape} voxels, which it cannot hold")
 
 
 def check_fits(path: Path, shape: tuple[int, ...], itemsize: int) -> None:

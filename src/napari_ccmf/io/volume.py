@@ -44,6 +44,10 @@ class Volume:
     """Whether the unit is only the format's custom."""
     dicom: Any = None
     """Of a DICOM source: see `formats/dicom/source.py`."""
+    store: str | None = None
+    """The folder of the OME-Zarr image that it is, or that it belongs to."""
+    cut_from: tuple[int, int] | None = None
+    """Of one frame of a series: its number, and how many there are."""
     voxel_offset: tuple[int, ...] | None = None
     """The voxel of its image at which a cropped file starts, if it says."""
     is_lossy: bool = False
@@ -92,7 +96,8 @@ class Volume:
         if not self.is_series:
             return self
         dicom = self.dicom and self.dicom | {"frames": self.dicom["frames"][index : index + 1]}
-        return replace(self, data=self.data[index], is_series=False, coarser=(), dicom=dicom)
+        own: Any = {"dicom": dicom, "cut_from": (index, self.frame_count)}
+        return replace(self, data=self.data[index], is_series=False, coarser=(), **own)
 
     def described_objects(self) -> Segments:
         """Each label that is in the data, in order. A lazy array is read a piece at a time."""

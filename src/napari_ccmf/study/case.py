@@ -1,6 +1,5 @@
 """One image with its seeds and settings, and their arrays on one grid."""
 
-import re
 from dataclasses import asdict, dataclass, fields, replace
 from functools import cached_property
 from itertools import count
@@ -181,11 +180,8 @@ class OpenCase:
         """A file that was saved from this image takes the answers that the user gave for it."""
         image, options = self.image, self.case.options
         series = options.series if len(series_in(path)) > 1 else None
-        raw = read_raw(path, series, Purpose(role, (image,)))
-        axes = re.sub("[CS]", "", (options.axes or image.axes).upper())
-        shape, grid = raw.pyramid[0].shape, image.data.shape[: image.is_series + image.ndim]
-        is_alike = shape == grid or (options.axes and raw.unnamed)
-        answers = ReadOptions(axes=axes if is_alike and len(shape) == len(axes) else None)
+        raw = read_raw(path, series, Purpose(role, (image,), axes=options.axes))
+        answers = ReadOptions(axes=raw.axes_like(image, options.axes))
         other = raw.as_volume(path, answers, self.notes)
         if role != "probability":
             other = as_labels(other, role, path, self.notes)

@@ -2,6 +2,7 @@
 
 Its module has `read(path, index, purpose)`, and any of these:
 `series(path)`, which lists the images, if a file can hold several;
+`extras(path)`, such as thumbnails, which are read only when named, and numbered after the series;
 `files(path, index)`, if an image is more than one file;
 `labels_beside(path)`, if a folder can also hold label images;
 `write(path, volume)`, and `check(path, grid)` if not every grid can be written.
