@@ -101,7 +101,7 @@ def merged(
     parts: list[Part], shape: tuple[int, ...], only: str | None, path: Path, notes: list[str]
 ) -> tuple[Array, Segments]:
     """One label image, with smaller segments on top. `only` names the one that is wanted."""
-    parts = _distinct(parts if only is None else _named(parts, only, path))
+    parts = _distinct(parts if only is None else named(parts, only, path))
     dtype = np.min_scalar_type(max((part.label for part in parts), default=1))
     check_fits(path, shape, dtype.itemsize)
     labels, covered = np.zeros(shape, dtype), set[int]()
@@ -126,7 +126,7 @@ def _size(part: Part) -> int:
     return sum(int(np.count_nonzero(inside)) for _, inside in part.planes())
 
 
-def _named(parts: list[Part], name: str, path: Path) -> list[Part]:
+def named(parts: list[Part], name: str, path: Path) -> list[Part]:
     chosen = [part for part in parts if part.segment.name.casefold() == name.casefold()]
     if not chosen:
         names = ", ".join(part.segment.name for part in parts[:30])
