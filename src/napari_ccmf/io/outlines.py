@@ -9,6 +9,7 @@ from ..core.arrays import Array
 _ON_THE_LINE = 0.005  # pixels; some programs draw through the centres of the outermost ones
 # A hair inside the pixels' edges, so that a reader who rounds each point gets an inner pixel.
 _LEVEL = 0.51
+_NUDGE = 1e-10, 1e-7  # off the centres that lie on an outline
 
 
 def filled(outlines: list[Array], shape: tuple[int, ...]) -> Array:
@@ -25,6 +26,16 @@ def filled(outlines: list[Array], shape: tuple[int, ...]) -> Array:
     tips = np.rint(starts[(np.abs(starts - np.rint(starts)) < _ON_THE_LINE).all(axis=1)])
     inside[*tips[((tips >= 0) & (tips < shape)).all(axis=1)].astype(int).T] = True
     return inside
+
+
+def covered(outlines: list[Array], shape: tuple[int, ...]) -> Array:
+    """As ImageJ fills them. Of two shapes that share a side, only one has the pixels on it."""
+    starts = np.vstack(outlines) + _NUDGE
+    ends = np.vstack([np.roll(outline, -1, axis=0) for outline in outlines]) + _NUDGE
+    rows, columns = _crossings(starts, ends, shape[0])
+    flips = np.zeros((shape[0], shape[1] + 1), bool)
+    np.logical_xor.at(flips, (rows, np.ceil(columns).clip(0, shape[1]).astype(int)), True)
+    return np.logical_xor.accumulate(flips, axis=1)[:, :-1]
 
 
 def traced(inside: Array) -> list[Array]:

@@ -1,0 +1,125 @@
+"""GeoJSON as QuPath has it: in pixels from the image's top left corner, each shape on one plane.
+
+Features that share a name are one object. Those that share only a class are called after it.
+"""
+
+import gzip
+import json
+from collections import Counter
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ....core.arrays import Array
+from ...raw_image import Purpose, RawImage
+from ...read_errors import UnreadableFile
+from ...segments import Colour, Segment, colour_from
+from ...volume import Volume
+from . import planes
+from .drawing import LABEL, Figure, as_labels_on, image_for
+from .planes import Stack
+from .tracing import sections_of
+
+check = planes.check
+
+_GEOMETRIES = "Point", "LineString", "Polygon"
+
+
+def read(path: Path, index: int, purpose: Purpose) -> RawImage:
+    text = path.read_bytes()
+    features = list(
+        _features(json.loads(gzip.decompress(text) if text[:2] == b"\x1f\x8b" else text))
+    )
+    image, figures, left_out = image_for(path, purpose), list[Figure](), Counter[str]()
+    stack = Stack(image)
+    for number, feature in enumerate(features):
+        geometry = feature.get("geometry") or {}
+        own = list(_figures(geometry, path))
+        left_out["features with no shape"] += not own
+        left_out["nuclei inside cells"] += bool(feature.get("nucleusGeometry"))
+        left_out["third coordinates"] += any(p.shape[1] > 2 for f in own for p in f.paths)
+        plane = geometry.get("plane") or {}
+        place = int(plane.get("t", 0)), stack.our_slice(int(plane.get("z", 0)))
+        segment, name, label = _described(feature.get("properties") or {})
+        for figure in own:  # as in ImageJ, each of several nameless points is an object
+            key = name or (None if label or "Point" in geometry["type"] else number)
+            paths = [points[:, 1::-1] - 0.5 for points in figure.paths]
+            figures.append(Figure(figure.kind, paths, place, segment, key, label))
+    notes = [f"{path} has {n} {what}, which are left out." for what, n in left_out.items() if n]
+    return as_labels_on(image, figures, purpose, path, notes)
+
+
+def write(path: Path, volume: Volume) -> None:
+    """An annotation for each object on each plane."""
+    slices, features = np.argsort(Stack(volume).slices).tolist(), []
+    for label, segment, t, z, polygons in sections_of(volume, path):
+        rings = [[np.r_[ring, ring[:1]].tolist() for ring in polygon] for polygon in polygons]
+        geometry: dict[str, Any] = {"type": "MultiPolygon", "coordinates": rings}
+        if len(rings) == 1:
+            geometry = {"type": "Polygon", "coordinates": rings[0]}
+        if t or slices[z]:
+            geometry["plane"] = {"c": -1, "z": slices[z], "t": t}
+        colour = segment.completed(label)[1]
+        properties = {"objectType": "annotation", "color": colour, "measurements": {LABEL: label}}
+        if name := " ".join(segment.name.split()):  # QuPath refuses a class with a line break
+            properties |= {"name": name, "classification": {"name": name, "color": colour}}
+        features.append({"type": "Feature", "geometry": geometry, "properties": properties})
+    path.write_text(json.dumps({"type": "FeatureCollection", "features": features}) + "\n")
+
+
+def _features(node: Any) -> Iterator[dict[str, Any]]:
+    """From a collection, a plain list, one feature with its children, or a bare geometry."""
+    if isinstance(node, list):
+        yield from (feature for own in node for feature in _features(own))
+    elif not (isinstance(node, dict) and "type" in node):
+        raise ValueError("it holds something that is neither a feature nor a geometry")
+    elif node["type"] == "FeatureCollection":
+        yield from _features(node["features"])
+    elif node["type"] == "Feature":
+        properties = node.get("properties") or {}
+        yield node
+        yield from _features(properties.get("childObjects") or properties.get("children") or [])
+    else:
+        yield {"geometry": node}
+
+
+def _figures(geometry: dict[str, Any], path: Path) -> Iterator[Figure]:
+    """In the file's own coordinates."""
+    kind = geometry.get("type", "GeometryCollection")
+    if kind == "GeometryCollection":
+        yield from (f for own in geometry.get("geometries", ()) for f in _figures(own, path))
+        return
+    if (single := kind.removeprefix("Multi")) not in _GEOMETRIES:
+        raise UnreadableFile(f"{path} has a shape of the kind '{kind}'. Export it as a polygon.")
+    for part in filter(
+        None, [geometry["coordinates"]] if single == kind else geometry["coordinates"]
+    ):
+        paths = part if single == "Polygon" else [part]
+        yield Figure("area" if single == "Polygon" else "line", list(map(_points, paths)))
+
+
+def _points(coordinates: Any) -> Array:
+    points = np.atleast_2d(np.array(coordinates, float))
+    if points.ndim != 2 or points.shape[1] < 2:
+        raise ValueError("a shape's coordinates are no list of x and y")
+    return points
+
+
+def _described(properties: dict[str, Any]) -> tuple[Segment, str, int]:
+    """What is shown of an object, the name that was given to it alone, and any label of ours."""
+    kind = properties.get("classification") or {}
+    kind = kind if isinstance(kind, dict) else {"name": kind}
+    name, names = str(properties.get("name") or ""), kind.get("names") or [kind.get("name") or ""]
+    colours = (own.get(key) for own in (properties, kind) for key in ("color", "colorRGB"))
+    segment = Segment(": ".join(map(str, names)), next(filter(None, map(_colour, colours)), None))
+    if name and not segment.is_background:
+        segment = segment._replace(name=name)
+    measures = properties.get("measurements")
+    return segment, name, int(measures.get(LABEL, 0)) if isinstance(measures, dict) else 0
+
+
+def _colour(value: Any) -> Colour | None:
+    """Older versions pack it into one signed number."""
+    return colour_from((value % 2**24).to_bytes(3) if isinstance(value, int) else value, 255)

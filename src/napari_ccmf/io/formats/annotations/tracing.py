@@ -1,0 +1,70 @@
+"""From labels to outlines along the pixels' edges, so that each area is the count of its pixels."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+from scipy import ndimage
+from skimage.measure import find_contours
+
+from ....core.arrays import Array
+from ....core.boxes import tiles, whole
+from ....model.runs import LabelRuns
+from ...segments import Segment
+from ...volume import Volume
+
+_TILE = 2048, 2048
+
+
+class Section(NamedTuple):
+    """One object on one plane."""
+
+    label: int
+    segment: Segment
+    frame: int
+    slice: int
+    polygons: list[list[Array]]
+    """Each is its outer ring and then its holes, of (x, y) from the image's top left corner."""
+
+
+def sections_of(volume: Volume, path: Path) -> Iterator[Section]:
+    if not volume.is_labels:
+        raise ValueError(f"{path.name} can hold only labels from 0 up. Write a .tif instead.")
+    for plane in np.ndindex(volume.data.shape[:-2]):
+        t = plane[0] if volume.is_series else (volume.cut_from or (0,))[0]
+        z, runs = plane[-1] if volume.ndim == 3 else 0, _runs_on(volume, plane)
+        for label, box in runs.label_boxes.items():
+            inside, corner = runs.read(box, np.int64)[:, 0] == label, (box[2].start, box[0].start)
+            polygons = [[ring + corner for ring in rings] for rings in _polygons(inside)]
+            yield Section(label, volume.segments.get(label, Segment()), t, z, polygons)
+
+
+def _runs_on(volume: Volume, plane: tuple[int, ...]) -> LabelRuns:
+    """Read a tile at a time, since a slide's one plane may not fit in memory."""
+    lead = tuple(slice(k, k + 1) for k in plane)
+    return LabelRuns(
+        LabelRuns.in_order(
+            LabelRuns.runs_of(
+                np.asarray(volume.data[*plane, y, x])[:, None], np.array([y.start, 0, x.start])
+            )
+            for y, x in tiles(whole(volume.shape[-2:]), _TILE)
+            if volume.may_be_nonzero((*lead, y, x))
+        )
+    )
+
+
+def _polygons(inside: Array) -> Iterator[list[Array]]:
+    """Where pixels meet only at a corner, so do two rings. QuPath refuses one that meets itself."""
+    islands = ndimage.label(inside)[0]
+    for number, (y, x) in enumerate(ndimage.find_objects(islands), start=1):
+        contours = find_contours(np.pad(islands[y, x] == number, 1), 0.5, fully_connected="high")
+        rings = (_turns(own)[:, ::-1] + (x.start, y.start) for own in contours)
+        yield sorted(rings, key=lambda ring: ring[:, 0].min())
+
+
+def _turns(contour: Array) -> Array:
+    """A contour joins the middles of pixels' edges, and so goes diagonally past each corner."""
+    before, after = contour[:-1], contour[1:]
+    corners = np.where(before % 1 != 0, before, after)[(before != after).all(axis=1)]
+    return (corners - 0.5).astype(int)
