@@ -34,7 +34,11 @@ contributions:
         ["*.nii", "*.nii.gz", "*.nrrd", "*.nhdr", "*.mha", "*.mhd", "*.dcm", "*.dicom", "*.ima",
          "*DICOMDIR", "*.tif", "*.tiff", "*.zarr", "*.png", "*.jpg", "*.jpeg", "*.mrc", "*.mrcs",
          "*.rec", "*.map", "*.st", "*.h5", "*.hdf5", "*.hdf", "*.czi", "*.nd2", "*.lif", "*.roi",
-         "*.zip", "*.bmp", "*.btf", "*.tf8"]
+         "*.zip", "*.bmp", "*.btf", "*.tf8", "*.svs", "*.ndpi", "*.scn", "*.bif",
+         "*.qptiff", "*.ptif", "*.lsm", "*.stk", "*.gif", "*.pgm", "*.ppm", "*.hdr", "*.img",
+         "*.hdr.gz", "*.img.gz", "*.mgz", "*.mgh", "*.mnc", "*.mnc.gz", "*.ali", "*.ccp4",
+         "*.mrc.gz", "*.map.gz", "*.rec.gz", "*.ccp4.gz", "*.mrc.bz2", "*.map.bz2",
+         "*.geojson", "*.geojson.gz"]
   writers:
     - command: napari-ccmf.write_labels
       display_name: Labels with geometry
@@ -52,6 +56,14 @@ contributions:
       display_name: RTSTRUCT
       layer_types: [labels]
       filename_extensions: [.rtstruct.dcm]
+    - command: napari-ccmf.write_labels
+      display_name: ImageJ ROIs
+      layer_types: [labels]
+      filename_extensions: [.zip]
+    - command: napari-ccmf.write_labels
+      display_name: QuPath GeoJSON
+      layer_types: [labels]
+      filename_extensions: [.geojson]
     - command: napari-ccmf.write_image
       display_name: Image with geometry
       layer_types: [image]

@@ -170,7 +170,7 @@ def _chosen(path: Path, names: list[str], wanted: str | None) -> int:
 
 
 def _one_channel(raw: RawImage, channel: int, path: Path, purpose: Purpose) -> RawImage:
-    """Where the file does not say which axis has the channels, the user or the image's shape may."""
+    """If the file does not say which axis has them, the user or the shape of the image may."""
     said, data = (purpose.axes or "").upper(), raw.pyramid[0]
     answers = [raw.axes_like(image, said) or "" for image in purpose.images] or [said]
     likeliest = (*answers, raw.likely_axes) if raw.unnamed or not purpose.images else (raw.axes,)

@@ -16,6 +16,7 @@ from typing import Any
 from ..core.machine import free_memory
 
 DEFLATE_RATIO = 1032  # the most that gzip can compress
+MAKERS_TIFF = ".svs", ".ndpi", ".scn", ".bif", ".qptiff", ".ptif", ".lsm", ".stk"
 
 _STDERR_LOCK = threading.Lock()
 _PREAMBLE = re.compile(r"\): |ERROR: |\[nrrd\] \w+: ")  # ITK first names places in its own source
@@ -24,10 +25,10 @@ _SIGNATURES: tuple[tuple[bytes, str, tuple[str, ...]], ...] = (
     (rb"\x89PNG", "PNG", (".png",)),
     (rb"\xff\xd8\xff", "JPEG", (".jpg", ".jpeg")),
     (rb".{128}DICM", "DICOM", ()),  # which may have any
-    (rb"II[*+]\0|MM\0[*+]", "TIFF", (".tif", ".tiff", ".btf", ".tf8")),
+    (rb"II[*+]\0|MM\0[*+]", "TIFF", (".tif", ".tiff", ".btf", ".tf8", *MAKERS_TIFF)),
     (rb"NRRD0", "NRRD", (".nrrd", ".nhdr")),
     (rb".{344}n\+1\0", "uncompressed NIfTI", (".nii",)),
-    (rb"\x1f\x8b", "gzip", (".gz", ".mrc", ".map")),
+    (rb"\x1f\x8b", "gzip", (".gz", ".mrc", ".map", ".mgz")),
 )
 
 

@@ -19,6 +19,7 @@ from pathlib import Path
 from typing import Any
 
 from ..atomic import is_labels_of_store, is_zarr
+from ..read_errors import MAKERS_TIFF
 
 
 @dataclass(frozen=True)
@@ -35,8 +36,11 @@ class Format:
     holds_fractions: bool = True
     holds_colours: bool = False
     holds_names: bool = False
+    largest_label: int = 2**63 - 1
     recognises: Callable[[Path], bool] = lambda _: False
     """Whether a folder, or a file with no known suffix, is one."""
+    confirms: Callable[[Path], bool] = lambda _: True
+    """Whether a file with its suffix is one, where other formats use that too."""
 
     @property
     def code(self) -> Any:
@@ -61,6 +65,16 @@ def is_dicom(path: Path) -> bool:
     return path.name.lower().endswith(_DICOM)
 
 
+def is_analyze(path: Path) -> bool:
+    """Some scanners call their DICOM files `.img`, and a `.hdr` may be ENVI's or a photograph."""
+    if path.suffix.lower() != ".hdr":
+        return not is_dicom(path)
+    with suppress(PermissionError), path.open("rb") as file:
+        size = file.read(4)
+        return any(int.from_bytes(size, order) in (348, 540) for order in ("little", "big"))
+    return True
+
+
 def holds_rois(path: Path) -> bool:
     try:
         with zipfile.ZipFile(path) as archive:
@@ -78,36 +92,55 @@ _NIFTI, _DICOM, _RTSTRUCT = (".nii", ".nii.gz"), (".dcm", ".dicom", ".ima"), (".
 _TIFF, _OME_TIFF, _ZARR = (".tif", ".tiff"), (".ome.tif", ".ome.tiff"), (".zarr",)
 _SLICER, _JPEG = (".seg.nrrd",), (".jpg", ".jpeg")
 _SLICES = (*_TIFF, ".png", ".bmp", *_JPEG)
-_MRC, _HDF5 = (".mrc", ".mrcs", ".rec", ".map", ".st"), (".h5", ".hdf5", ".hdf")
+_MRC, _HDF5 = (".mrc", ".mrcs", ".rec", ".map", ".st", ".ali", ".ccp4"), (".h5", ".hdf5", ".hdf")
+_PACKED_MRC = ".mrc.gz", ".map.gz", ".rec.gz", ".ccp4.gz", ".mrc.bz2", ".map.bz2"
+_ANALYZE = ".hdr", ".img", ".hdr.gz", ".img.gz"
+_ROIS, _GEOJSON = (".roi", ".zip"), (".geojson", ".geojson.gz")
 _UPRIGHT: dict[str, Any] = {"holds_orientation": False}
 _PICTURE: dict[str, Any] = _UPRIGHT | {"holds_spacing": False, "holds_fractions": False}
+_32_BITS: dict[str, Any] = {"largest_label": 2**32 - 1}
+_ANY_TIFF: dict[str, Any] = _UPRIGHT | _32_BITS | {"holds_colours": True}
 _SEGMENTS: dict[str, Any] = {"holds_names": True, "holds_fractions": False}
 
 RTSTRUCT = Format("RTSTRUCT", "dicom.rtstruct", _RTSTRUCT, _RTSTRUCT, ".nii.gz", **_SEGMENTS)
-OME_ZARR = Format("OME-Zarr", "ome_zarr", _ZARR, _ZARR, ".ome.zarr", recognises=is_zarr, **_UPRIGHT)
+OME_ZARR = Format(
+    "OME-Zarr", "ome_zarr", _ZARR, _ZARR, ".ome.zarr", recognises=is_zarr, **_UPRIGHT, **_32_BITS
+)
+# Shapes take all their geometry from their image, and so lose none.
+IMAGEJ_ROIS = Format("ImageJ ROI", "annotations.imagej_roi", _ROIS, (".zip",), ".nrrd", **_SEGMENTS)
+GEOJSON = Format(
+    "GeoJSON", "annotations.geojson", _GEOJSON, _GEOJSON[:1], ".nrrd", **_SEGMENTS,
+    recognises=lambda path: path.suffix.lower() == ".json" and path.is_file(),
+)  # fmt: skip
 # The first that fits a path is taken. An .nhdr or .mhd is two files, and one rename cannot put
 # both in place, so they are not written. Nor is JPEG, which would blur the labels.
 FORMATS = (
     Format("NIfTI", "nifti", _NIFTI, _NIFTI, ".nii.gz"),
-    Format("Slicer segmentation", "nrrd_mha", _SLICER, _SLICER, ".nrrd", **_SEGMENTS),
+    Format("Slicer segmentation", "nrrd_mha", _SLICER, _SLICER, ".nrrd", **_SEGMENTS, **_32_BITS),
     Format("NRRD", "nrrd_mha", (".nrrd", ".nhdr"), (".nrrd",), ".nrrd", holds_names=True),
     Format("MetaImage", "nrrd_mha", (".mha", ".mhd"), (".mha",), ".mha"),
-    Format("OME-TIFF", "tiff", _OME_TIFF, _OME_TIFF, ".ome.tif", holds_colours=True, **_UPRIGHT),
-    Format("TIFF", "tiff", _TIFF, _TIFF, ".tif", holds_colours=True, **_UPRIGHT),
+    Format("OME-TIFF", "tiff", _OME_TIFF, _OME_TIFF, ".ome.tif", **_ANY_TIFF),
+    Format("TIFF", "tiff", _TIFF, _TIFF, ".tif", **_ANY_TIFF),
     OME_ZARR,
     RTSTRUCT,
     Format("DICOM", "dicom", _DICOM, _DICOM[:1], ".nii.gz", recognises=is_dicom, **_SEGMENTS),
-    Format("PNG", "png_jpeg", (".png",), (".png",), ".tif", **_PICTURE),
+    Format("PNG", "png_jpeg", (".png",), (".png",), ".tif", largest_label=2**16 - 1, **_PICTURE),
     Format("JPEG", "png_jpeg", _JPEG, (), ".tif", **_PICTURE),
     Format("BMP", "png_jpeg", (".bmp",), (), ".tif", **_PICTURE),
+    Format("picture", "png_jpeg", (".gif", ".pgm", ".ppm"), (), ".tif", **_PICTURE),
     Format("BigTIFF", "tiff", (".btf", ".tf8"), (), ".ome.tif", **_UPRIGHT),
+    Format("TIFF-based", "tiff", MAKERS_TIFF, (), ".ome.tif", **_UPRIGHT),
+    Format("Analyze", "nibabel_files", _ANALYZE, (), ".nii.gz", confirms=is_analyze),
+    Format("MGH", "nibabel_files", (".mgz", ".mgh"), (), ".nii.gz"),
+    Format("MINC", "nibabel_files", (".mnc", ".mnc.gz"), (), ".nii.gz"),
     Format("slices", "slices", (), (), ".tif", recognises=lambda p: any(slices_in(p)), **_UPRIGHT),
-    Format("MRC", "mrc", _MRC, (), ".tif", **_UPRIGHT),
+    Format("MRC", "mrc", _MRC + _PACKED_MRC, (), ".tif", **_UPRIGHT),
     Format("HDF5", "hdf5", _HDF5, (), ".tif", **_UPRIGHT),
     Format("CZI", "microscopes.czi", (".czi",), (), ".ome.tif", **_UPRIGHT),
     Format("ND2", "microscopes.nd2", (".nd2",), (), ".ome.tif", **_UPRIGHT),
     Format("LIF", "microscopes.lif", (".lif",), (), ".ome.tif", **_UPRIGHT),
-    Format("ImageJ ROI", "imagej_roi", (".roi", ".zip"), (), ".tif", holds_names=True, **_UPRIGHT),
+    IMAGEJ_ROIS,
+    GEOJSON,
 )
 
 
@@ -120,7 +153,7 @@ def file_and_member(path: Path) -> tuple[Path, str]:
 def format_of(path: Path) -> Format | None:
     """Of a file or folder that exists."""
     name = "" if path.is_dir() else path.name.lower()
-    named = (kind for kind in FORMATS if name.endswith(kind.read))
+    named = (kind for kind in FORMATS if name.endswith(kind.read) and kind.confirms(path))
     return next(named, None) or next((kind for kind in FORMATS if kind.recognises(path)), None)
 
 

@@ -6,23 +6,27 @@ from typing import Any
 
 import mrcfile
 import numpy as np
+from mrcfile.utils import data_dtype_from_header
 
 from ..raw_image import UNNAMED, Purpose, RawImage
 from ..read_errors import DEFLATE_RATIO, check_size
 from ..volume import reversed_axes
 
 _IMOD = 1146047817  # its stamp, at byte 152 of the header; its flags follow
+_RATIOS = {"GzipMrcFile": DEFLATE_RATIO, "Bzip2MrcFile": 5e7}  # the most that each can compress
 
 
 def read(path: Path, index: int, purpose: Purpose) -> RawImage:
     # Microscopes leave out parts of the standard, which only a permissive reader passes.
     with warnings.catch_warnings(action="ignore"):
         with mrcfile.open(path, permissive=True, header_only=True) as file:
-            check_size(path, tuple(file.header[["nz", "ny", "nx"]].item()), 1, DEFLATE_RATIO)
+            shape = file.header[["nz", "ny", "nx"]].item()
+            ratio = _RATIOS.get(type(file).__name__, 1)
+            check_size(path, shape, data_dtype_from_header(file.header).itemsize, ratio)
         with mrcfile.open(path, permissive=True) as file:
             header, data = file.header, file.data
     if data is None:
-        raise ValueError("it ends before its data do, or their type is unknown")
+        raise ValueError("it ends before its data do")
     stamp, flags = np.frombuffer(header.tobytes()[152:160], header.nx.dtype)
     if data.dtype == np.int8 and stamp == _IMOD and not flags & 1:
         data = data.view(np.uint8)
@@ -33,11 +37,14 @@ def read(path: Path, index: int, purpose: Purpose) -> RawImage:
     if data.ndim == 3 and header.ispg == 0 and stored[2] == 2:
         axes = axes.replace("Z", UNNAMED)  # a stack of pictures, but many tomograms say so too
     affine, unit = _placement(header, stored)
-    return RawImage([data], axes[-data.ndim :] if data.ndim > 2 else "YX", affine, {"unit": unit})
+    data = data[None] if data.ndim == 2 else data
+    return RawImage([data], axes[-data.ndim :], affine, {"unit": unit}, states_axes=True)
 
 
 def _placement(header: Any, stored: list[int]) -> tuple[np.ndarray, str | None]:
-    sizes = np.divide(header.cella.item(), np.maximum(header[["mx", "my", "mz"]].item(), 1))
+    counts = np.array(header[["nx", "ny", "nz"]].item())[np.argsort(stored)]
+    samples = np.array(header[["mx", "my", "mz"]].item())  # across the cell; some leave them 0
+    sizes = header.cella.item() / np.where(samples > 0, samples, counts)
     if not (np.isfinite(sizes).all() and sizes[:2].all()):
         return np.eye(4), None
     sizes[2] = sizes[2] or sizes[0]
@@ -46,5 +53,6 @@ def _placement(header: Any, stored: list[int]) -> tuple[np.ndarray, str | None]:
     # A crystal's cell may be oblique. Its first axis lies along x, and its second in the plane xy.
     affine[:3, :3] = np.linalg.cholesky([[1, c, b], [c, 1, a], [b, a, 1]]).T * sizes
     starts = np.array(header[["nxstart", "nystart", "nzstart"]].item())[np.argsort(stored)]
-    affine[:3, 3] = header.origin.item() if any(header.origin.item()) else affine[:3, :3] @ starts
+    origin = np.nan_to_num(header.origin.item(), posinf=0, neginf=0)  # old files have other data
+    affine[:3, 3] = origin if origin.any() else affine[:3, :3] @ starts
     return reversed_axes(affine), "Å"

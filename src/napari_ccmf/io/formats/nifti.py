@@ -6,12 +6,14 @@ from typing import Any
 import nibabel
 import numpy as np
 from nibabel.openers import ImageOpener
+from nibabel.spatialimages import HeaderDataError
 from numpy.lib.recfunctions import structured_to_unstructured
 
 from ...core.units import conversion, unit_name
 from ..raw_image import UNNAMED, Purpose, RawImage
 from ..read_errors import DEFLATE_RATIO, check_size, complaints_of
 from ..volume import RAS_TO_LPS, Volume, in_3d, reversed_axes
+from .stated import side_part
 
 _UNITS = {"m": "meter", "mm": "mm", "µm": "micron"}
 _LENGTHS = {1: "m", 2: "mm", 3: "µm"}
@@ -22,17 +24,39 @@ _SCANNER = 1  # the code of the scanner's own world
 
 
 def read(path: Path, index: int, purpose: Purpose) -> RawImage:
+    try:
+        return raw_image(load(path), purpose)
+    except HeaderDataError as error:
+        if "extension" not in str(error):
+            raise
+    raw = raw_image(_without_extensions(path), purpose)
+    raw.notes.append(f"{path} is read without its header's extensions, which cannot be read.")
+    return raw
+
+
+def load(path: Path) -> Any:
     with complaints_of("nibabel.global"):
-        image: Any = nibabel.load(path, mmap=False)
-    header, is_packed = image.header, path.name.lower().endswith(".gz")
-    check_size(path, image.shape, image.get_data_dtype().itemsize, DEFLATE_RATIO**is_packed)
+        return nibabel.load(path, mmap=False)
+
+
+def voxels(image: Any, purpose: Purpose) -> tuple[list[Any], str]:
+    """A pyramid and its axes. Analyze and MGH store them as NIfTI does."""
+    path = Path(image.file_map["image"].filename)
+    ratio = DEFLATE_RATIO ** (path.suffix.lower() in (".gz", ".mgz"))
+    check_size(path, image.shape, image.get_data_dtype().itemsize, ratio)
     data = _values(path, image.dataobj)
     axes = "XYZTC".ljust(data.ndim, UNNAMED)[: data.ndim][::-1]
     if data.dtype.names:
         data, axes = structured_to_unstructured(data), axes + "S"
         data = data if purpose.wants_labels else data[..., :3]
+    return [data], axes
 
-    forms = [header.get_qform(coded=True), header.get_sform(coded=True)]
+
+def raw_image(image: Any, purpose: Purpose) -> RawImage:
+    (pyramid, axes), header, notes = voxels(image, purpose), image.header, list[str]()
+    forms = [(None, 0), header.get_sform(coded=True)]
+    with side_part(Path(image.get_filename()), "qform", notes):
+        forms[0] = header.get_qform(coded=True)
     affine = RAS_TO_LPS @ image.affine
     if not any(code for _, code in forms):  # the standard then has no orientation; ITK takes LPS
         affine = np.diag([*header["pixdim"][1:4], 1.0])
@@ -46,7 +70,17 @@ def read(path: Path, index: int, purpose: Purpose) -> RawImage:
     is_bare = is_bare or (not unit and header["descrip"] == _UNITLESS)
     traits: dict[str, Any] = {"positioned": True, "nifti_forms": kept, "unit_is_assumed": not unit}
     traits |= {"unit": None if is_bare else unit or "mm", "time_step": abs(float(step)) or None}
-    return RawImage([data], axes, reversed_axes(affine), traits)
+    return RawImage(pyramid, axes, reversed_axes(affine), traits, notes=notes)
+
+
+def _without_extensions(path: Path) -> Any:
+    with ImageOpener(str(path)) as file:
+        start = file.read(nibabel.Nifti2Header.sizeof_hdr)
+    is_second = nibabel.Nifti2Header.may_contain_header(start)
+    kind: Any = nibabel.Nifti2Image if is_second else nibabel.Nifti1Image
+    header = kind.header_class(start[: kind.header_class.sizeof_hdr])
+    stored = kind.ImageArrayProxy(str(path), header)
+    return kind(stored, header.get_best_affine(), header, file_map=kind.filespec_to_file_map(path))
 
 
 def _values(path: Path, stored: Any) -> Any:

@@ -1,4 +1,4 @@
-"""PNG, JPEG and BMP files, through Pillow. They have no geometry."""
+"""PNG, JPEG and other pictures, through Pillow. They have no geometry."""
 
 import warnings
 from pathlib import Path
@@ -8,8 +8,9 @@ import numpy as np
 from PIL import ExifTags, Image
 
 from ..raw_image import Purpose, RawImage
-from ..read_errors import UnreadableFile, check_size
+from ..read_errors import DEFLATE_RATIO, UnreadableFile, check_size
 from ..volume import Volume
+from .stated import side_part
 
 _BIT_DEPTH, _COLOUR_TYPE = 24, 25  # their places in a PNG file
 
@@ -17,17 +18,18 @@ _BIT_DEPTH, _COLOUR_TYPE = 24, 25  # their places in a PNG file
 def read(path: Path, index: int, purpose: Purpose) -> RawImage:
     quiet = warnings.catch_warnings(action="ignore", category=Image.DecompressionBombWarning)
     with quiet, Image.open(path) as picture:
-        check_size(path, picture.size, len(picture.getbands()))
-        if picture.format == "PNG" and (count := getattr(picture, "n_frames", 1)) > 1:
+        check_size(path, picture.size, len(picture.getbands()), 8 * DEFLATE_RATIO)  # 1 bit each
+        if picture.format != "MPO" and (count := getattr(picture, "n_frames", 1)) > 1:
             raise UnreadableFile(f"{path} is an animation of {count} frames. Save it as a TIFF.")
         data, is_lossy = _pixels(picture, path, purpose), picture.format in ("JPEG", "MPO")
-        orientation = picture.getexif().get(ExifTags.Base.Orientation, 1)
+        orientation, notes = 1, list[str]()
+        with side_part(path, "EXIF data", notes):
+            orientation = picture.getexif().get(ExifTags.Base.Orientation, 1)
     if data.ndim == 3 and data.shape[-1] < 3:
         data = data[..., [0, 0, 0, -1]]
     if data.ndim == 3 and not purpose.wants_labels:
         data = data[..., :3]
         data = data[..., 0] if (data == data[..., :1]).all() else data
-    notes = []
     if orientation in range(2, 9):
         data = _as_shown(data, orientation)
         notes = [f"{path} is turned as its EXIF orientation says, as photo editors show it."]
