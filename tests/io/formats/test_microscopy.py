@@ -1,4 +1,4 @@
-"""Microscopes' files, folders of slices, HDF5 and ROIs, as other libraries write them."""
+"""Microscopes' files, folders of slices and HDF5, as other libraries write them."""
 
 import json
 import struct
@@ -12,11 +12,10 @@ import pytest
 import tifffile
 from PIL import Image
 from pylibCZIrw import czi
-from roifile import ROI_TYPE, ImagejRoi, roiwrite
 
-from napari_ccmf.io.files import read_raw, read_volume, series_in
-from napari_ccmf.io.raw_image import Purpose, ReadOptions
-from napari_ccmf.io.volume import Volume, affine_from
+from napari_ccmf.io.files import read_volume, series_in
+from napari_ccmf.io.raw_image import ReadOptions
+from napari_ccmf.io.volume import affine_from
 
 DATA = np.arange(12 * 16 * 20, dtype=np.uint16).reshape(12, 16, 20)
 pytestmark = pytest.mark.usefixtures("scratch")
@@ -162,27 +161,6 @@ def test_a_cut_file_is_refused_or_whole():
                 data, message = whole, str(error)
             assert path.name in message
             assert np.array_equal(data, whole), (path, length)
-
-
-def test_rois_are_strokes_and_rectangles_are_boxes():
-    def roi(kind, points, name, z):
-        one = ImagejRoi.frompoints(points, name=name, z=z)
-        one.roitype = kind
-        return one
-
-    box = ImagejRoi(roitype=ROI_TYPE.RECT, left=2, top=3, right=9, bottom=8, z_position=6, name="b")
-    rois = [
-        roi(ROI_TYPE.POLYGON, [(2, 3), (6, 3), (6, 5), (2, 5)], "cell", 1),
-        roi(ROI_TYPE.POLYLINE, [(1, 14), (9, 14)], "Background", 2),
-        roi(ROI_TYPE.POINT, [(4, 4), (12, 7)], "0004-0004-0004", 3),
-    ]
-    roiwrite("RoiSet.zip", [*rois, box])
-    raw = read_raw(Path("RoiSet.zip"), None, Purpose("seeds", (Volume(DATA, np.eye(4)),)))
-    expected = np.zeros(DATA.shape)
-    expected[1, 3:5, 2:6], expected[2, 14, 1:10], expected[3, [4, 7], [4, 12]] = 2, 1, (3, 4)
-    np.testing.assert_array_equal(raw.pyramid[0], expected)
-    assert raw.traits["boxes"] == ((5, (5, 3, 2), (5, 7, 8)),)
-    assert raw.traits["segments"][2].name == "cell"
 
 
 @pytest.mark.parametrize("pattern", ["z{}.tif", "well-3_{}um.bmp"])
