@@ -39,6 +39,9 @@ def read(path: Path, index: int, purpose: Purpose) -> RawImage:
             raise UnreadableFile(fault)
         raw = stacked(planes, path, purpose)
         raw.notes.extend(f"Another series is left out: {fault}" for fault in found.damaged.values())
+        raw.notes.extend(
+            f"{file} is a dose, and is left out. To see it, open that file." for file in found.doses
+        )
         if path.is_file() and len(planes) == 1 and _has_neighbours(planes[0]):
             raw.notes.append(f"{path} is one slice of a series. For the volume, open its folder.")
         return raw

@@ -10,8 +10,8 @@ from pydicom.pixels.decoders.base import Decoder
 
 from ....core.arrays import Array
 from ...read_errors import UnreadableFile
-from .planes import Tags
 from .scan import dataset_in
+from .tags import Tags
 
 # pydicom reads all of these only with libraries under the GPL. imagecodecs stands in for them.
 _BY_IMAGECODECS = (
@@ -36,10 +36,48 @@ def stored_frames(file: Path, header: Any) -> Iterator[Array]:
     return pixels.iter_pixels(file if is_streamed else dataset_in(file, with_pixels=True))
 
 
-def true_values(stored: Array, tags: Tags, as_labels: bool) -> Array:
+def true_values(stored: Array, tags: Tags, as_labels: bool, notes: list[str]) -> Array:
     if tags.get("PhotometricInterpretation") == "PALETTE COLOR" and not as_labels:
         colours = pixels.apply_color_lut(stored, tags.header)[..., :3]
         return (colours >> 8 if colours.itemsize > 1 else colours).astype(np.uint8)
+    rescaled = _rescaled(stored, tags)
+    if as_labels or stored.ndim > 2 or not (maps := tags.get("RealWorldValueMappingSequence")):
+        return rescaled
+    real = _in_real_units(stored, maps, notes)
+    if np.allclose(real, rescaled, rtol=1e-4, atol=0):
+        return rescaled
+    if rescaled is stored:
+        return real
+    notes.append("has both a rescale and a map to real-world values. Only the rescale is applied.")
+    return rescaled
+
+
+def _in_real_units(stored: Array, maps: Any, notes: list[str]) -> Array:
+    """Maps of one quantity each take a range of the values. The first also takes all the rest."""
+    quantities = [(one.get("LUTLabel"), one.get("MeasurementUnitsCodeSequence")) for one in maps]
+    first, *others = (m for m, own in zip(maps, quantities, strict=True) if own == quantities[0])
+    if len(others) + 1 < len(maps):
+        notes.append("maps its values to several real-world quantities. The first is used.")
+    real = _mapped(stored, first)
+    for one in others:
+        low, high = _range_of(one)
+        real = np.where((stored >= low) & (stored <= high), _mapped(stored, one), real)
+    return real.astype(np.float32)
+
+
+def _mapped(stored: Array, one: Any) -> Array:
+    if (table := one.get("RealWorldValueLUTData")) is not None:
+        return np.take(table, stored.astype(int) - int(_range_of(one)[0]), mode="clip")
+    slope, intercept = one.get("RealWorldValueSlope"), one.get("RealWorldValueIntercept")
+    return stored * float(slope or 1) + float(intercept or 0)
+
+
+def _range_of(one: Any) -> list[float]:
+    ends = (f"RealWorldValue{end}ValueMapped" for end in ("First", "Last"))
+    return [float(one.get(f"DoubleFloat{end}", one.get(end)) or 0) for end in ends]
+
+
+def _rescaled(stored: Array, tags: Tags) -> Array:
     if tags.header.get("ModalityLUTSequence"):
         return pixels.apply_modality_lut(stored, tags.header)
     slope = float(tags.get("RescaleSlope", "DoseGridScaling", default=1)) or 1.0

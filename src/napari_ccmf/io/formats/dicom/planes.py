@@ -1,9 +1,9 @@
 """Each plane of a DICOM file with its place, from whichever tags its kind of file uses."""
 
-import warnings
+import hashlib
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from math import ceil, sqrt
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -11,35 +11,13 @@ import numpy as np
 
 from ....core.arrays import Array
 from ...read_errors import UnreadableFile, check_size
+from .extent import frame_count
+from .tags import Tags
 
+SAME_PLACE = 0.01  # mm
+_UNEVEN = 0.05  # of a step, by which a slice may lie off its even place
 _AXIAL = (1, 0, 0, 0, 1, 0)
 _CENTIMETRES = 3  # the code in an ultrasound region
-_TILE_COUNT = 0x0019100A  # Siemens' own tag
-# What tells the planes at one place apart, from the slowest to change to the fastest.
-_COUNTERS = (
-    "DimensionIndexValues", "TemporalPositionIndex", "TemporalPositionIdentifier", "EchoNumbers",
-    "EffectiveEchoTime", "NominalCardiacTriggerDelayTime", "DiffusionBValue", "InstanceNumber",
-)  # fmt: skip
-
-
-class Tags:
-    """One frame's: its own functional groups, then the shared ones, then the file's header."""
-
-    def __init__(self, header: Any, frame: int = 0) -> None:
-        own = (header.get("PerFrameFunctionalGroupsSequence") or [])[frame : frame + 1]
-        groups = [*own, *(header.get("SharedFunctionalGroupsSequence") or ())]
-        macros = [tag for group in groups for tag in group if tag.VR == "SQ" and tag.value]
-        detector = (header.get("DetectorInformationSequence") or [])[:1]  # nuclear medicine's
-        self.header = header
-        self._places = [*(m.value[0] for m in macros if not m.is_private), header, *detector]
-
-    def get(self, *keywords: str, default: Any = None) -> Any:
-        """The first of them that has a value."""
-        values = (place.get(word) for word in keywords for place in self._places)
-        return next((value for value in values if value not in (None, "", [])), default)
-
-    def numbers(self, *keywords: str) -> Any:
-        return None if (value := self.get(*keywords)) is None else np.array(value, float, ndmin=1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,52 +31,91 @@ class Plane:
     """To the next column, and to the next row."""
     origin: Array | None
     unit: str | None
-    note: str = ""
+    notes: tuple[str, ...] = ()
+    """What the user should know. Each goes on from the file's name."""
     corner: tuple[int, int] = (0, 0)
     """Where it lies in a mosaic."""
 
-    @property
+    @cached_property
     def normal(self) -> Array:
         normal = np.cross(self.steps[0], self.steps[1])
         return normal / np.linalg.norm(normal)
 
     @property
+    def height(self) -> float:
+        return 0.0 if self.origin is None else float(self.origin @ self.normal)
+
+    @property
     def title(self) -> str:
         return str(self.tags.get("SeriesDescription", "SeriesInstanceUID", default=self.file.name))
 
-    @property
+    @cached_property
     def series_key(self) -> object:
-        """Each clip with no place in the patient stands alone."""
+        """Each clip with no place in the patient stands alone. An anonymiser may have removed the
+        series' UID, or given all one."""
         alone = self.file if self.origin is None and self.frame is not None else None
         kind = self.shape, self.tags.get("SamplesPerPixel"), self.origin is None
-        return self.tags.get("SeriesInstanceUID"), *kind, alone
+        keywords = "SeriesInstanceUID", "SeriesNumber", "StudyInstanceUID"
+        names = [str(self.tags.get(keyword, default="")) for keyword in keywords]
+        return names[0] or tuple(names), patient_of(self.tags.header), *kind, alone
 
-    @property
-    def identity(self) -> object:
-        """Some anonymisers give every file one UID, so the place and the order count too."""
-        place = None if self.origin is None else tuple(self.origin)
-        return self.tags.get("SOPInstanceUID") or self.file, self.series_key, place, self.order
 
-    @property
-    def order(self) -> tuple[float, ...]:
-        counters = (self.tags.numbers(keyword) for keyword in _COUNTERS)
-        return *(x for own in counters for x in ((0,) if own is None else own)), self.frame or 0
+def patient_of(header: Any) -> str:
+    """Empty if the file does not say. A digest, since it goes into a layer's metadata."""
+    known = str(header.get("PatientID") or header.get("PatientName") or "").strip()
+    return known and hashlib.sha256(known.encode(errors="replace")).hexdigest()[:16]
 
 
 def planes_of(file: Path, header: Any) -> list[Plane]:
     if "TotalPixelMatrixRows" in header:
         raise UnreadableFile(f"{file} is a tiled whole slide. Convert it to OME-Zarr.")
-    count, shape = int(header.get("NumberOfFrames") or 1), (int(header.Rows), int(header.Columns))
-    if count > file.stat().st_size:
-        raise ValueError(f"its header claims {count} frames")
+    (count, has_more), shape = frame_count(header), (int(header.Rows), int(header.Columns))
     if header.get("Modality") != "SEG":
         check_size(file, (count, *shape), 1)
-    planes = [_plane(file, Tags(header, k), k if count > 1 else None, shape) for k in range(count)]
-    if "MOSAIC" in (header.get("ImageType") or ()):
-        return [tile for plane in planes for tile in _tiles(plane)]
+    frames = range(count) if count > 1 else [None]
+    planes = [plane_of(file, Tags(header, k or 0), k, shape) for k in frames]
+    if has_more:
+        note = (
+            f"holds more pixels than its header describes. Only the first {count} frames are read."
+        )
+        planes[0] = replace(planes[0], notes=(*planes[0].notes, note))
     if count > 1 and "PerFrameFunctionalGroupsSequence" not in header:
         return list(_spread(planes))
     return planes
+
+
+def by_place(planes: list[Plane]) -> list[list[Plane]]:
+    normal, places, last = planes[0].normal, list[list[Plane]](), -np.inf
+    heights = [0.0 if plane.origin is None else float(plane.origin @ normal) for plane in planes]
+    for k in np.argsort(heights, kind="stable"):
+        if heights[k] - last > SAME_PLACE:
+            places.append([])
+        places[-1].append(planes[k])
+        last = heights[k]
+    return places
+
+
+def unevenness_of(slices: list[Plane]) -> str:
+    """They are in order, and have places."""
+    if len(slices) < 3:
+        return ""
+    origins = np.array([plane.origin for plane in slices])
+    even, step = np.linspace(origins[0], origins[-1], len(origins), retstep=True)
+    if np.linalg.norm(origins - even, axis=1).max() <= _UNEVEN * np.linalg.norm(step):
+        return ""
+    if not is_straight(slices):
+        return "slices that are shifted sideways against each other"
+    gaps = np.linalg.norm(np.diff(origins, axis=0), axis=1)
+    return f"uneven slice distances, from {gaps.min():.4g} to {gaps.max():.4g} mm"
+
+
+def is_straight(planes: list[Plane]) -> bool:
+    """Whether their corners lie, to half a pixel, on one line that passes through the planes."""
+    origins = np.array([plane.origin for plane in planes]) - planes[0].origin
+    heights, pixels = origins @ planes[0].normal, origins @ np.linalg.pinv(planes[0].steps)
+    if abs(heights[far := np.abs(heights).argmax()]) > SAME_PLACE:
+        pixels = pixels - np.outer(heights / heights[far], pixels[far])
+    return bool(np.abs(pixels).max() < 0.5)
 
 
 def frame_seconds(tags: Tags) -> float | None:
@@ -110,13 +127,13 @@ def frame_seconds(tags: Tags) -> float | None:
     return step / 1000 or None
 
 
-def _plane(file: Path, tags: Tags, frame: int | None, shape: tuple[int, int]) -> Plane:
+def plane_of(file: Path, tags: Tags, frame: int | None, shape: tuple[int, int]) -> Plane:
     cosines = tags.numbers("ImageOrientationPatient", "ImageOrientationVolume")
     directions = np.reshape(_AXIAL if cosines is None or not cosines.any() else cosines, (2, 3))
     (down, across), unit, note = _pixel_size(tags)
     steps = directions / np.linalg.norm(directions, axis=1)[:, None] * [[across], [down]]
     origin = tags.numbers("ImagePositionPatient", "ImagePositionVolume")
-    return Plane(file, tags, frame, shape, steps, origin, unit, note)
+    return Plane(file, tags, frame, shape, steps, origin, unit, (note,) if note else ())
 
 
 def _pixel_size(tags: Tags) -> tuple[Any, str | None, str]:
@@ -146,8 +163,10 @@ def _spread(planes: list[Plane]) -> Iterator[Plane]:
     first, tags = planes[0], planes[0].tags
     offsets = tags.numbers("GridFrameOffsetVector", "SliceLocationVector")
     step = tags.get("SpacingBetweenSlices", "SliceThickness")
-    if offsets is None and step and not frame_seconds(tags):
-        slices = tags.numbers("SliceVector")
+    slices = tags.numbers("SliceVector")
+    # Nuclear medicine lists what its frames are, and those of a clip are moments.
+    is_stack = tags.get("EnergyWindowVector") is None and not frame_seconds(tags)
+    if offsets is None and step and (is_stack or slices is not None):
         offsets = float(step) * (np.arange(len(planes)) if slices is None else slices)
     if offsets is None:
         yield from planes
@@ -155,29 +174,3 @@ def _spread(planes: list[Plane]) -> Iterator[Plane]:
     origin = np.zeros(3) if first.origin is None else first.origin
     for plane, offset in zip(planes, offsets - offsets[0], strict=True):
         yield replace(plane, origin=origin + offset * first.normal)
-
-
-def _tiles(mosaic: Plane) -> Iterator[Plane]:
-    """Its position is that of one slice as large as the whole mosaic."""
-    with warnings.catch_warnings(action="ignore"):  # it calls itself experimental
-        from nibabel.nicom import csareader
-
-    header, normal = mosaic.tags.header, mosaic.normal
-    count = header[_TILE_COUNT].value if _TILE_COUNT in header else None
-    if own := csareader.get_csa_header(header):
-        count = csareader.get_n_mosaic(own) or count
-        stated = csareader.get_slice_normal(own)
-        normal = normal if stated is None or stated @ normal > 0 else -normal
-    count = int.from_bytes(count, "little") if isinstance(count, bytes) else count
-    step = mosaic.tags.get("SpacingBetweenSlices", "SliceThickness")
-    if not (count and step) or mosaic.origin is None:
-        raise UnreadableFile(
-            f"{mosaic.file} is a mosaic that has lost the tags that describe its slices. Export it "
-            "again, with its private tags."
-        )
-    side = ceil(sqrt(count))
-    rows, columns = (length // side for length in mosaic.shape)
-    first = mosaic.origin + np.subtract(mosaic.shape, (rows, columns))[::-1] / 2 @ mosaic.steps
-    for k in range(count):
-        origin, corner = first + k * float(step) * normal, (k // side * rows, k % side * columns)
-        yield replace(mosaic, shape=(rows, columns), origin=origin, corner=corner)

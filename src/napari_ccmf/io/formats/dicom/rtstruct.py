@@ -3,7 +3,6 @@
 from collections import defaultdict
 from collections.abc import Iterator
 from datetime import datetime
-from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -12,17 +11,17 @@ from pydicom import Dataset, FileMetaDataset, uid
 
 from .... import __version__
 from ....core.arrays import Array
-from ....core.units import conversion
-from ...outlines import filled, traced
+from ...outlines import traced
 from ...raw_image import Purpose, RawImage
 from ...read_errors import UnreadableFile
-from ...segments import Part, Segment, colour_from, merged
+from ...segments import Segment, merged
 from ...volume import Volume
 from . import source
+from .contours import structures_on
+from .planes import patient_of
 from .scan import dataset_in, tolerantly
-from .source import MAKER, SourceSlice, doubts_about, image_for, short_text
+from .source import MAKER, Owner, SourceSlice, short_text
 
-_FLAT = 0.25  # of a slice, by which an outline may leave its plane
 _STUDY = "1.2.840.10008.3.1.2.3.1"  # the class by which a study is referred to
 _SERIES_NUMBER = 301
 _OF_THE_STUDY = (
@@ -41,17 +40,20 @@ def read(path: Path, index: int, purpose: Purpose) -> RawImage:
         worlds = {
             r.get("ReferencedFrameOfReferenceUID", "") for r in dataset.StructureSetROISequence
         }
+        owner = Owner(series, worlds, patient_of(dataset))
         placed = tuple(image for image in purpose.images if image.positioned and image.ndim == 3)
-        if (image := image_for(placed, series, worlds)) is None:
+        if (image := owner.image_among(placed)) is None:
             raise UnreadableFile(
                 f"{path} is an RTSTRUCT, which holds only outlines in the patient's coordinates. "
                 "Open the scan that they were drawn on first."
             )
-        notes = doubts_about(image, worlds, path)
-        parts = list(_parts(dataset, image, path, notes))
+        notes = owner.doubts_about(image, path)
+        if len(placed) > 1 and not any(owner.likeness(image)):
+            notes.append(f"{path} names none of the open scans. Check which one it is shown on.")
+        parts = structures_on(image, dataset, path, notes, is_own=owner.likeness(image)[0])
         labels, segments = merged(parts, image.shape, purpose.segment, path, notes)
     traits = {"unit": image.unit, "positioned": True, "segments": segments, "is_labels": True}
-    traits |= {"dicom": image.dicom, "nifti_forms": image.nifti_forms}
+    traits |= {"dicom": owner.record_from(image), "nifti_forms": image.nifti_forms}
     return RawImage([labels], "ZYX", image.affine, traits, notes=notes)
 
 
@@ -81,62 +83,6 @@ def write(path: Path, volume: Volume) -> None:
 def _frames_named_in(dataset: Any) -> Iterator[Any]:
     for item in dataset.get("ReferencedFrameOfReferenceSequence", ()):
         yield from item.iterall()
-
-
-def _parts(dataset: Any, image: Volume, path: Path, notes: list[str]) -> Iterator[Part]:
-    drawn = {int(item.ReferencedROINumber): item for item in dataset.ROIContourSequence}
-    for roi in dataset.StructureSetROISequence:
-        own, name = drawn.get(int(roi.ROINumber), {}), str(roi.get("ROIName") or "")
-        planes, outside = defaultdict(list), 0
-        for contour in own.get("ContourSequence") or ():
-            if len(contour.get("ContourData") or ()) != 3 * int(contour.NumberOfContourPoints):
-                raise ValueError(f"an outline of '{name}' lacks some of its points")
-            if not str(contour.get("ContourGeometricType")).startswith("CLOSED"):
-                continue  # a marker or an applicator, which encloses nothing
-            points = _indices(np.array(contour.ContourData, float).reshape(-1, 3), image)
-            axis = 0 if np.ptp(points[:, 0]) < _FLAT else int(np.ptp(points, axis=0).argmin())
-            if np.ptp(points[:, axis]) > _FLAT:
-                raise UnreadableFile(
-                    f"The outlines in {path} do not lie in the slices of the image. Use the scan "
-                    "that they were drawn on."
-                )
-            if 0 <= (place := round(points[:, axis].mean())) < image.shape[axis]:
-                planes[axis, place].append((points[0, axis], np.delete(points, axis, axis=1)))
-            else:
-                outside += 1
-        if outside:
-            notes.append(f"{outside} outlines of '{name}' in {path} lie outside the image.")
-        if planes:
-            segment = Segment(name, colour_from(own.get("ROIDisplayColor"), 255))
-            yield Part(int(roi.ROINumber), segment, partial(_inside, planes, image.shape))
-
-
-def _indices(points: Array, image: Volume) -> Array:
-    """A DICOM series knows where each slice lies, also if they are unevenly spaced."""
-    record = image.dicom
-    if not (record and record["origins"] and len(record["origins"]) > 1):
-        world = points[:, ::-1] * conversion("mm", image.unit)
-        return np.linalg.solve(image.affine[:3, :3], (world - image.affine[:3, 3]).T).T
-    steps, origins = np.array(record["steps"]), np.array(record["origins"])
-    heights = origins @ (normal := np.cross(steps[0], steps[1]))
-    beyond = [2 * heights[0] - heights[1], *heights, 2 * heights[-1] - heights[-2]]
-    z = np.interp(points @ normal, beyond, np.arange(-1, len(heights) + 1))
-    nearest = origins[np.clip(round(z.mean()), 0, len(origins) - 1)]
-    return np.c_[z, ((points - nearest) @ np.linalg.pinv(steps))[:, ::-1]]
-
-
-def _inside(planes: dict[Any, list[Any]], shape: tuple[int, ...]) -> Iterator[tuple[Any, Array]]:
-    """Outlines from two thin slices that fall on one of ours are no holes in each other."""
-    for (axis, place), found in planes.items():
-        heights = np.array([height for height, _ in found])
-        left = np.ones(len(found), bool)
-        while left.any():
-            level = left & (np.abs(heights - heights[left][0]) < _FLAT / 2)
-            outlines, left = [found[k][1] for k in np.flatnonzero(level)], left & ~level
-            yield (
-                (slice(None),) * axis + (place,),
-                filled(outlines, shape[:axis] + shape[axis + 1 :]),
-            )
 
 
 def _item(**values: Any) -> Any:

@@ -13,7 +13,10 @@ from pydicom import uid
 
 from ...read_errors import UnreadableFile, complaints_of
 from .. import files_in, is_dicom
+from .extent import extent_of
+from .order import identity_of, stations
 from .planes import Plane, planes_of
+from .vendors import unpacked
 
 _LABELS = {
     "1.2.840.10008.5.1.4.1.1.66.4": "SEG",
@@ -31,6 +34,8 @@ class Found(NamedTuple):
     """Each with its modality."""
     damaged: dict[str, str]
     """By series: what is wrong with one of its files. That spoils no other series."""
+    doses: list[Path]
+    """Those that give way to the anatomy."""
 
 
 @contextmanager
@@ -61,11 +66,16 @@ def scan(path: Path) -> Found:
 
 
 def dataset_in(file: Path | str, *, with_pixels: bool = False) -> Any:
-    """Its attribute `has_more` says whether anything follows the header."""
+    """Its attribute `extent` says how much there is of the pixels."""
     with open(file, "rb") as stream:
-        dataset: Any = pydicom.dcmread(stream, stop_before_pixels=not with_pixels, force=True)
+        dataset: Any = pydicom.dcmread(stream, stop_before_pixels=True, force=True)
         syntax = dataset.file_meta.get("TransferSyntaxUID")
-        dataset.has_more = bool(stream.read(1)) or syntax == uid.DeflatedExplicitVRLittleEndian
+        is_deflated = syntax == uid.DeflatedExplicitVRLittleEndian
+        extent = extent_of(dataset.buffer if is_deflated else stream, dataset)
+        if with_pixels and extent.start:
+            stream.seek(0)
+            dataset = pydicom.dcmread(stream, force=True)
+    dataset.extent = extent
     if syntax is None:
         kinds = uid.ExplicitVRLittleEndian, uid.ImplicitVRLittleEndian
         dataset.file_meta.TransferSyntaxUID = kinds[bool(dataset.original_encoding[0])]
@@ -83,29 +93,34 @@ def _sorted(stamped: tuple[tuple[Path, int, int], ...]) -> Found:
     for file in (file for file, *_ in stamped if file.name.upper() != _INDEX and is_dicom(file)):
         with tolerantly():
             modality, planes = _contents(file, damaged)
+            identities = list(map(identity_of, planes))
         if modality:
             labels.append((file, modality))
-        for plane in planes:
-            if plane.identity not in seen:  # a copy of a file counts once
-                seen.add(plane.identity)
+        for plane, identity in zip(planes, identities, strict=True):
+            if identity not in seen:  # a copy of a file counts once
+                seen.add(identity)
                 _join(stacks.setdefault(plane.series_key, []), plane)
-    images = [stack for alike in stacks.values() for stack in alike]
+    with tolerantly():
+        images = [part for alike in stacks.values() for one in alike for part in stations(one)]
     anatomy = [stack for stack in images if stack[0].tags.get("Modality") != "RTDOSE"]
-    return Found(sorted(anatomy or images, key=len, reverse=True), labels, damaged)
+    doses = [stack[0].file for stack in images if anatomy and stack not in anatomy]
+    return Found(sorted(anatomy or images, key=len, reverse=True), labels, damaged, doses)
 
 
 def _contents(file: Path, damaged: dict[str, str]) -> tuple[str | None, list[Plane]]:
-    series = None
+    series: object = None
     try:
         header = dataset_in(file)
         if max(header.keys(), default=0) > _SERIES:  # or the UID itself may be cut short
             series = header.get("SeriesInstanceUID")
+        if header.get("Modality") == "US" and "NumberOfFrames" in header:
+            series = file  # each clip stands alone
         stated = header.get("SOPClassUID") or header.file_meta.get("MediaStorageSOPClassUID")
         kind = uid.UID(stated or "")
         if modality := _LABELS.get(kind):
             return modality, []
-        if header.has_more and "Rows" in header and "Spectroscopy" not in kind.name:
-            return None, planes_of(file, header)
+        if header.extent.start and "Rows" in header and "Spectroscopy" not in kind.name:
+            return None, unpacked(planes_of(file, header))
         if "Image Storage" in kind.name or not (header and kind):
             raise ValueError("it has no pixels")
     except PermissionError:

@@ -15,6 +15,7 @@ from ...volume import Volume
 from .scan import tolerantly
 from .seg import TRACKING
 from .source import MAKER, SourceSlice, shape_of, short_text, slices_of
+from .vendors import is_mosaic
 
 _COPIED_GROUPS = 0x8, 0x10, 0x12, 0x20, 0x28  # study, patient, trial, place and pixels
 _SERIES_NUMBER = 300  # Slicer's and dcmqi's custom
@@ -76,8 +77,7 @@ def _refer_to(dataset: Dataset, sources: dict[str, SourceSlice]) -> None:
             item.ReferencedSOPInstanceUID = source.header.SOPInstanceUID
             if source.frame is not None and not lists_files:
                 item.ReferencedFrameNumber = source.frame + 1
-            is_tile = "MOSAIC" in (source.header.get("ImageType") or ())
-            if is_tile and "SpatialLocationsPreserved" in item:
+            if is_mosaic(source.header) and "SpatialLocationsPreserved" in item:
                 item.SpatialLocationsPreserved = "NO"
             kept[item.ReferencedSOPInstanceUID, item.get("ReferencedFrameNumber")] = item
         if kept:

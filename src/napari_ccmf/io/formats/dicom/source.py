@@ -1,16 +1,20 @@
 """What an image remembers of its DICOM series, and what a label file takes over from that."""
 
 import re
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 from pydicom import uid
+from pydicom.datadict import dictionary_VR
+from pydicom.tag import Tag
+from pydicom.valuerep import DA, TM
 
 from ....core.arrays import Array
 from ...volume import Volume
-from .planes import Plane
-from .scan import dataset_in
+from .planes import Plane, patient_of
+from .scan import dataset_in, tolerantly
 
 MAKER = "napari-ccmf"
 # They must be present, and may be empty.
@@ -18,7 +22,6 @@ _MAY_BE_EMPTY = (
     "PatientName", "PatientID", "PatientBirthDate", "PatientSex", "StudyDate", "StudyTime",
     "StudyID", "AccessionNumber", "ReferringPhysicianName", "PositionReferenceIndicator",
 )  # fmt: skip
-_VALID = {"DA": r"\d{8}", "TM": r"\d{2}(\d{2}(\d{2}(\.\d{1,6})?)?)?", "CS": "[MFO]"}
 
 
 class SourceSlice(NamedTuple):
@@ -34,6 +37,7 @@ def record_of(frames: list[list[Plane]]) -> dict[str, Any]:
     return {
         "series": str(first.tags.get("SeriesInstanceUID", default="")),
         "world": str(first.tags.get("FrameOfReferenceUID", default="")),
+        "patient": patient_of(first.tags.header),
         "shape": first.shape,
         "steps": first.steps.tolist(),
         "origins": None
@@ -44,6 +48,12 @@ def record_of(frames: list[list[Plane]]) -> dict[str, Any]:
 
 
 def check(path: Path, grid: Volume) -> None:
+    """An empty record stands for labels of which it is not known whose they are."""
+    if grid.dicom == {}:
+        raise ValueError(
+            f"{path.name} must name its patient, and it is not certain which scan these labels "
+            "belong to. In the CCMF widget, choose the scan as Image and this layer under Edit."
+        )
     if not grid.dicom:
         raise ValueError(
             f"{path.name} must refer to a DICOM series, and the image did not come from one. Give "
@@ -58,6 +68,8 @@ def check(path: Path, grid: Volume) -> None:
         )
     if gone := [file for file, _ in grid.dicom["frames"][0] if not Path(file).is_file()]:
         raise FileNotFoundError(f"{path.name} refers to {gone[0]}, which is gone. Put it back.")
+    with tolerantly():
+        _header_of(grid.dicom["frames"][0][0][0], grid.dicom, path)
 
 
 def shape_of(record: dict[str, Any]) -> tuple[int, ...]:
@@ -68,30 +80,52 @@ def slices_of(volume: Volume, path: Path) -> list[SourceSlice]:
     if not volume.is_labels:
         raise ValueError(f"{path.name} can hold only labels. Write a .nii.gz instead.")
     planes, origins = volume.dicom["frames"][0], volume.dicom["origins"]
-    headers = {file: _completed(dataset_in(file), volume.dicom) for file in dict(planes)}
+    headers = {file: _header_of(file, volume.dicom, path) for file in dict(planes)}
     return [
         SourceSlice(headers[file], frame, None if origins is None else np.array(origins[z]))
         for z, (file, frame) in enumerate(planes)
     ]
 
 
-def image_for(images: tuple[Volume, ...], series: set[str], worlds: set[str]) -> Volume | None:
-    """The one that a label file names, or else the likeliest."""
+class Owner(NamedTuple):
+    """What a label file says of the scan that it was drawn on."""
 
-    def rank(image: Volume) -> tuple[bool, bool]:
+    series: set[str]
+    worlds: set[str]
+    patient: str
+
+    def likeness(self, image: Volume) -> tuple[bool, bool, bool]:
+        """Whether the image has that series, that frame of reference, and that patient."""
         own = image.dicom or {}
-        return own.get("series") in series - {""}, own.get("world") in worlds - {""}
+        return (
+            own.get("series") in self.series - {""},
+            own.get("world") in self.worlds - {""},
+            bool(self.patient) and own.get("patient") == self.patient,
+        )
 
-    return max(images, key=rank, default=None)
+    def image_among(self, images: tuple[Volume, ...]) -> Volume | None:
+        """The one that the file names, or else the likeliest."""
+        return max(images, key=lambda i: (not self._is_other(i), self.likeness(i)), default=None)
 
+    def record_from(self, image: Volume | None) -> Any:
+        """The image's, only if the file bears out that it is of the same patient."""
+        is_own = image and not self._is_other(image) and any(self.likeness(image))
+        return image.dicom if image and is_own else {}
 
-def doubts_about(image: Volume | None, worlds: set[str], path: Path) -> list[str]:
-    own = image and image.dicom and image.dicom["world"]
-    if not (own and worlds - {""}) or own in worlds:
-        return []
-    return [
-        f"{path} names another frame of reference than the image. Check that they belong together."
-    ]
+    def doubts_about(self, image: Volume | None, path: Path) -> list[str]:
+        if image is None or not image.dicom:
+            return []
+        if self._is_other(image):
+            other = "patient"
+        elif image.dicom["world"] and self.worlds - {""} and not self.likeness(image)[1]:
+            other = "frame of reference"
+        else:
+            return []
+        return [f"{path} names another {other} than the image. Check that they belong together."]
+
+    def _is_other(self, image: Volume) -> bool:
+        own = (image.dicom or {}).get("patient")
+        return bool(own and self.patient) and own != self.patient
 
 
 def short_text(text: str, length: int = 64) -> str:
@@ -101,13 +135,35 @@ def short_text(text: str, length: int = 64) -> str:
     )
 
 
+def _header_of(file: str, record: dict[str, Any], path: Path) -> Any:
+    """The next disc, or the next export, may have put other slices under the same names."""
+    header = dataset_in(file)
+    now = {"series": str(header.get("SeriesInstanceUID") or ""), "patient": patient_of(header)}
+    if any(record.get(name, value) != value for name, value in now.items()):
+        raise ValueError(
+            f"{path.name} refers to {file}, which now holds another scan. Put the first one back."
+        )
+    return _completed(header, record)
+
+
+def _valid(element: Any) -> Any:
+    """Anonymisers leave dates such as 19560000, and old files have dots and colons in them."""
+    text = "" if element is None or element.value is None else str(element.value)
+    if not text or element.VR not in ("DA", "TM", "CS"):
+        return element.value[0] if text and element.VM > 1 else text
+    if element.VR == "CS":
+        return {"M": "M", "MALE": "M", "F": "F", "FEMALE": "F", "O": "O"}.get(text.upper(), "")
+    kind, marks = (DA, "[-./]") if element.VR == "DA" else (TM, ":")
+    with suppress(ValueError):
+        return str(kind(re.sub(marks, "", text)))
+    return ""
+
+
 def _completed(header: Any, record: dict[str, Any]) -> Any:
     """A UID that is made up follows from the series, so all of its label files agree."""
     header.decode()
     for keyword in _MAY_BE_EMPTY:
-        element = header.data_element(keyword) if keyword in header else None
-        if element is None or not re.fullmatch(_VALID.get(element.VR, ".*"), str(element.value)):
-            setattr(header, keyword, "")
+        header.add_new(keyword, dictionary_VR(keyword), _valid(header.get(Tag(keyword))))
     seed = record["series"] or record["frames"][0][0][0]
     for keyword in ("StudyInstanceUID", "SeriesInstanceUID", "FrameOfReferenceUID"):
         if not header.get(keyword):

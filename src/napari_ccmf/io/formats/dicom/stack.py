@@ -10,23 +10,22 @@ from ....core.arrays import Array
 from ...raw_image import Purpose, RawImage
 from ...read_errors import UnreadableFile, check_fits, reading
 from ...volume import reversed_axes
+from .order import seconds_between, volumes_of
 from .pixels import stored_frames, true_values
-from .planes import Plane, frame_seconds
+from .planes import Plane, by_place, frame_seconds, unevenness_of
 from .scan import tolerantly
 from .source import record_of
 
-SAME_PLACE = 0.01  # mm
-_UNEVEN = 0.05  # of a step, by which a slice may lie off its even place
-
 
 def stacked(planes: list[Plane], path: Path, purpose: Purpose) -> RawImage:
+    notes = [note for plane in planes for note in plane.notes]
     with tolerantly():
-        frames = _by_frame(planes, path)
-        first, data = frames[0][0], _values(frames, path, purpose)
+        frames = _by_frame(planes, path, notes)
+        first, data = frames[0][0], _values(frames, path, purpose, notes)
         affine, unevenness = placement(frames[0])
         traits = {"unit": first.unit, "positioned": first.origin is not None}
-        more = {"dicom": record_of(frames), "time_step": frame_seconds(first.tags)}
-    notes = [first.note] * bool(first.note)
+        seconds = frame_seconds(first.tags) or seconds_between(frames)
+        more = {"dicom": record_of(frames), "time_step": seconds}
     if first.tags.get("PhotometricInterpretation") == "MONOCHROME1":
         notes.append("is meant to be shown with low values bright. Its values are kept.")
     axes = "TZYXS"[: data.ndim]
@@ -34,7 +33,7 @@ def stacked(planes: list[Plane], path: Path, purpose: Purpose) -> RawImage:
         data, axes = data[:, 0], axes.replace("Z", "")
     if len(frames) > 1 and len(frames[0]) == 1 and not more["time_step"]:
         notes.append("gives its frames no separate places, so they are taken as a time series.")
-    notes = [f"{path} {note}" for note in notes]
+    notes = [f"{path} {note}" for note in dict.fromkeys(notes)]
     return RawImage([data], axes, affine, traits | more, unevenness, notes)
 
 
@@ -45,38 +44,24 @@ def placement(slices: list[Plane]) -> tuple[Array, str]:
     affine[:3, :3] = np.c_[first.steps.T, first.normal * (thickness or 1)]
     if first.origin is None:
         return np.diag([1, *np.linalg.norm(first.steps, axis=1)[::-1], 1]), ""
-    origins, affine[:3, 3], unevenness = np.array([p.origin for p in slices]), first.origin, ""
+    affine[:3, 3] = first.origin
     if len(slices) > 1:
-        even, affine[:3, 2] = np.linspace(origins[0], origins[-1], len(origins), retstep=True)
-        if np.linalg.norm(origins - even, axis=1).max() > _UNEVEN * np.linalg.norm(affine[:3, 2]):
-            gaps = np.linalg.norm(np.diff(origins, axis=0), axis=1)
-            unevenness = f"uneven slice distances, from {gaps.min():.4g} to {gaps.max():.4g} mm"
-    return reversed_axes(affine), unevenness
+        affine[:3, 2] = (slices[-1].origin - first.origin) / (len(slices) - 1)
+    return reversed_axes(affine), unevenness_of(slices)
 
 
-def by_place(planes: list[Plane]) -> list[list[Plane]]:
-    normal, places, last = planes[0].normal, list[list[Plane]](), -np.inf
-    heights = [0.0 if plane.origin is None else float(plane.origin @ normal) for plane in planes]
-    for k in np.argsort(heights, kind="stable"):
-        if heights[k] - last > SAME_PLACE:
-            places.append([])
-        places[-1].append(planes[k])
-        last = heights[k]
-    return places
-
-
-def _by_frame(planes: list[Plane], path: Path) -> list[list[Plane]]:
+def _by_frame(planes: list[Plane], path: Path, notes: list[str]) -> list[list[Plane]]:
     """Slices that repeat every position are a series of frames."""
-    places = [sorted(place, key=lambda plane: plane.order) for place in by_place(planes)]
+    places = by_place(planes)
     if len({len(place) for place in places}) > 1:
         raise UnreadableFile(
             f"{path} has slices that repeat some positions and not others. Complete the series, or "
             "move one volume's files to a folder of their own."
         )
-    return [list(frame) for frame in zip(*places, strict=True)]
+    return volumes_of(places, notes)
 
 
-def _values(frames: list[list[Plane]], path: Path, purpose: Purpose) -> Array:
+def _values(frames: list[list[Plane]], path: Path, purpose: Purpose, notes: list[str]) -> Array:
     wanted: dict[Path, dict[int, list[Any]]] = defaultdict(lambda: defaultdict(list))
     for t, z in np.ndindex(len(frames), len(frames[0])):
         wanted[frames[t][z].file][frames[t][z].frame or 0].append((t, z))
@@ -88,7 +73,7 @@ def _values(frames: list[list[Plane]], path: Path, purpose: Purpose) -> Array:
                 for t, z in places.pop(number, ()):
                     plane = frames[t][z]
                     tile = tuple(map(slice, plane.corner, np.add(plane.corner, plane.shape)))
-                    values = true_values(stored[tile], plane.tags, purpose.wants_labels)
+                    values = true_values(stored[tile], plane.tags, purpose.wants_labels, notes)
                     data = _fit_for(data, values, (len(frames), len(frames[0])), path)
                     data[t, z] = values
             if places:
