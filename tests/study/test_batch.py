@@ -249,3 +249,11 @@ def test_workers_that_inherit_nothing_leave_ctrl_c_to_the_command(monkeypatch):
     monkeypatch.setattr(workers, "signal", Mock())
     with workers.client_of(None, 1) as client:
         assert list(client.run(signal.getsignal, signal.SIGINT).values()) == [signal.SIG_IGN]
+
+
+def test_a_study_writes_outlines_for_imagej_and_qupath_and_resumes(batch, capsys):
+    for state in ("1 solved", "1 kept"):
+        assert batch("name,image,start\na,image.nii,seeds.nii\n", "--rois --geojson") == 0
+        assert state in capsys.readouterr().out
+    assert {"RoiSet.zip", "objects.geojson"} <= {path.name for path in (OUT / "a").iterdir()}
+    assert float(table()[0]["longest diameter (mm)"]) > 30

@@ -72,6 +72,8 @@ def _segment(parser: argparse.ArgumentParser) -> None:
         help="such as .nii.gz, .seg.nrrd, .dcm",
     )
     add("--rtstruct", type=Path, metavar="FILE", help="their outlines, for radiotherapy planning")
+    add("--rois", type=Path, metavar="FILE", help="their outlines, as a .zip for ImageJ")
+    add("--geojson", type=Path, metavar="FILE", help="their outlines, as a .geojson for QuPath")
     add("--nu", type=Path, metavar="FILE", help="the soft mask, from 0 to 1")
     add("--mesh", type=Path, metavar="FILE", help=".stl, .ply or .obj; with {label}, one an object")
     add("--table", type=Path, metavar="FILE", help="the objects' measurements, as CSV")
@@ -87,6 +89,8 @@ def _batch(parser: argparse.ArgumentParser) -> None:
     add("-o", "--out", type=Path, metavar="DIR", help="the default is CASES-results, beside CASES")
     add("--format", metavar="SUFFIX", help="such as .nrrd; the default suits each image")
     add("--rtstruct", action="store_true", help="also write outlines for radiotherapy planning")
+    add("--rois", action="store_true", help="also write outlines for ImageJ")
+    add("--geojson", action="store_true", help="also write outlines for QuPath")
     add("--nu", action="store_true", help="also write the soft mask")
     add("--mesh", choices=("stl", "ply", "obj"), type=str.lower, help="also write each 3D object")
     add("--overwrite", action="store_true", help="replace results whose inputs or settings changed")

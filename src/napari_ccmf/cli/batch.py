@@ -8,7 +8,7 @@ from ..core.parsing import bytes_in
 from ..io.formats import writable_format
 from ..study.batch import Study
 from ..study.case_table import CaseRow, read_case_table
-from ..study.outputs import summary_of
+from ..study.outputs import notes_in, summary_of
 from ..study.task import CaseOutcome, OutputChoices
 from ..study.workers import client_of
 from .arguments import options_in
@@ -25,7 +25,7 @@ def run(given: Namespace, terminal: Terminal) -> bool:
     if suffix := given.format and "." + given.format.lstrip(".").lower():
         writable_format(Path(f"labels{suffix}"))
     out = given.out or given.cases.with_name(f"{given.cases.stem}-results")
-    wanted = OutputChoices(suffix, given.nu, given.mesh, given.rtstruct)
+    wanted = OutputChoices(suffix, given.nu, given.mesh, given.rtstruct, given.rois, given.geojson)
     study = Study(cases, out, wanted, given.overwrite)
     if cases[0].extra:
         terminal.say(f"These columns are no settings, and are copied: {', '.join(cases[0].extra)}")
@@ -34,7 +34,7 @@ def run(given: Namespace, terminal: Terminal) -> bool:
         name = listed.name if outcome.frame is None else f"{listed.name}, frame {outcome.frame}"
         details = summary_of(outcome.report) if outcome.report else outcome.error
         terminal.say(f"{name}: {outcome.state}. {details or 'It has no seeds.'}")
-        for note in outcome.report["notes"] if outcome.report else ():
+        for note in notes_in(outcome.report) if outcome.report else ():
             terminal.warn(note)
         terminal.progress(f"{sum(map(bool, study.outcomes))} of {len(cases)} cases")
 

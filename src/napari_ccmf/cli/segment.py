@@ -14,8 +14,9 @@ from .terminal import Terminal
 def run(given: Namespace, terminal: Terminal) -> bool:
     case = Case.of({"image": given.image, "seeds": given.seeds} | options_in(given))
     outputs = OutputFiles(
-        given.out, given.nu, given.mesh, given.table, given.report, given.rtstruct
-    )
+        given.out, given.nu, given.mesh, given.table, given.report, given.rtstruct, given.rois,
+        given.geojson,
+    )  # fmt: skip
     outputs.check(case, overwrite=given.overwrite)
     max_memory = bytes_in(given.max_memory, "--max-memory")
     terminal.progress("Reading")

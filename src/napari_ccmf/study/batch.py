@@ -30,7 +30,13 @@ class Study:
         self._cases, self._out, self._wanted = cases, out.absolute(), wanted
         self._overwrite, self.table = overwrite, TABLE
         self.outcomes: list[list[CaseOutcome]] = [[] for _ in cases]
-        out.mkdir(parents=True, exist_ok=True)
+        try:
+            out.mkdir(parents=True, exist_ok=True)
+        except OSError as error:
+            cause = "a file is in its way" if any(map(Path.is_file, [out, *out.parents])) else None
+            raise ValueError(
+                f"The folder {out} cannot be made: {cause or error.strerror}. Choose another -o."
+            ) from error
         self._check_table()
 
     def run(

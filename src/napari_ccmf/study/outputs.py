@@ -3,13 +3,14 @@
 import json
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
+from itertools import permutations
 from pathlib import Path
 from typing import Any
 
 from .. import __version__
 from ..io.atomic import atomic_write, check_destination, is_labels_of_store
 from ..io.files import check_holds, check_volume_destination, drafted_volume, lost_in
-from ..io.formats import RTSTRUCT, file_and_member, writable_format
+from ..io.formats import GEOJSON, IMAGEJ_ROIS, RTSTRUCT, Format, file_and_member, writable_format
 from ..io.mesh import check_mesh_destination, write_mesh
 from ..io.table import Row, write_table
 from ..io.volume import Volume
@@ -25,6 +26,7 @@ from ..solver.solution import Status
 from .case import Case, OpenCase
 
 EACH_LABEL = "{label}"
+_OUTLINES = {"rtstruct": RTSTRUCT, "rois": IMAGEJ_ROIS, "geojson": GEOJSON}
 
 Report = dict[str, Any]
 
@@ -38,10 +40,19 @@ class OutputFiles:
     table: Path | None = None
     report: Path | None = None
     rtstruct: Path | None = None
+    rois: Path | None = None
+    geojson: Path | None = None
 
     @property
     def paths(self) -> dict[str, Path]:
         return {role: path for role, path in vars(self).items() if path is not None}
+
+    @property
+    def volumes(self) -> list[tuple[str, Path, Format]]:
+        """Those that hold the labels or ν, each with its role."""
+        roles = "labels", "nu", *_OUTLINES
+        paths = ((role, path) for role, path in self.paths.items() if role in roles)
+        return [(role, path, _OUTLINES.get(role) or writable_format(path)) for role, path in paths]
 
     def check(self, case: Case, *, overwrite: bool) -> None:
         """Find out before a long solve what could not be written after it."""
@@ -50,8 +61,16 @@ class OutputFiles:
         for role, path in self.paths.items():
             _check_is_no_input(path, case)
             checks.get(role, check_destination)(path, overwrite=overwrite)
-        if len({path.resolve() for path in self.paths.values()}) < len(self.paths):
-            raise ValueError("Two outputs have one name. Give each its own.")
+        for one, other in permutations(map(Path.resolve, self.paths.values()), 2):
+            if one == other:
+                raise ValueError("Two outputs have one name. Give each its own.")
+            if one.is_relative_to(other):
+                raise ValueError(f"{one} would be replaced along with {other}. Put it elsewhere.")
+        for path, kind in ((self.rois, IMAGEJ_ROIS), (self.geojson, GEOJSON)):
+            if path is not None and not path.name.lower().endswith(kind.written):
+                raise ValueError(f"Others will know {path} by its ending. Use {kind.written[0]}.")
+        if self.nu is not None and is_labels_of_store(self.nu):
+            raise ValueError(f"Only labels go into {self.nu.parent}. Give ν a .zarr of its own.")
         if self.nu is not None and not writable_format(self.nu).holds_fractions:
             raise ValueError(f"{self.nu.name} cannot hold fractions. Write ν as a .tif instead.")
 
@@ -59,9 +78,20 @@ class OutputFiles:
         """Likewise, once the image is known."""
         if self.mesh is not None and image.ndim == 2:
             raise ValueError(f"{case.image} is 2D, and has no surface. Leave out --mesh.")
-        for path, kind in ((self.labels, None), (self.nu, None), (self.rtstruct, RTSTRUCT)):
-            if path is not None:
-                check_holds(path, image, kind)
+        for _, path, kind in self.volumes:
+            check_holds(path, image, kind)
+
+    def check_objects(self, labels: list[int], case: Case, *, overwrite: bool) -> None:
+        """Likewise, once the objects' labels are known."""
+        for _, path, kind in self.volumes:
+            if (largest := max(labels, default=0)) > kind.largest_label and path != self.nu:
+                raise ValueError(
+                    f"{path.name} holds labels up to {kind.largest_label:,}, and one is "
+                    f"{largest:,}. Renumber them, or write a .nrrd instead."
+                )
+        for path in _by_file(self.mesh, dict.fromkeys(labels)):
+            _check_is_no_input(path, case)
+            check_destination(path, overwrite=overwrite)
 
 
 def solve_and_write(
@@ -77,9 +107,10 @@ def solve_and_write(
     """The files appear together, once all are complete."""
     case, image = opened.case, opened.frame_of_image(frame)
     outputs.check_hold(image, case)
-    lost = [lost_in(path, image) for path in (outputs.labels, outputs.nu) if path]
-    lost.append(lost_in(outputs.rtstruct, image, RTSTRUCT) if outputs.rtstruct else None)
+    lost = [lost_in(path, image, kind) for _, path, kind in outputs.volumes]
     scene = opened.scene(frame, max_memory)
+    labels = {*scene.prompts.objects, *(scene.start.ids if scene.start else ())}
+    outputs.check_objects(sorted(labels), case, overwrite=overwrite)
     result = segment_scene(scene, case.settings, progress, max_memory, client=client)
     if result.status is Status.CANCELLED:
         raise KeyboardInterrupt
@@ -102,14 +133,10 @@ def solve_and_write(
         if outputs.report:  # first, so that it appears last
             draft(outputs.report).write_text(json.dumps(report, indent=1) + "\n")
         cut = result.labels if case.level == LEVEL.default else result.labels_at(case.level)
-        labels = image.with_data(cut, opened.segments)
-        drafts.enter_context(drafted_volume(outputs.labels, labels, overwrite=overwrite))
-        if path := outputs.rtstruct:
-            drafts.enter_context(drafted_volume(path, labels, overwrite=overwrite, kind=RTSTRUCT))
-        if path := outputs.nu:
-            drafts.enter_context(
-                drafted_volume(path, image.with_data(result.nu), overwrite=overwrite)
-            )
+        for role, path, kind in outputs.volumes:
+            contents = (result.nu, None) if role == "nu" else (cut, opened.segments)
+            volume = image.with_data(*contents)
+            drafts.enter_context(drafted_volume(path, volume, overwrite=overwrite, kind=kind))
         if outputs.table:
             write_table(draft(outputs.table), rows, overwrite=False)
         for path, meshes in _by_file(outputs.mesh, surfaces).items():
@@ -168,6 +195,13 @@ def _by_file(name: Path | None, surfaces: dict[int, Any]) -> dict[Path, list[Any
             path = name.with_name(name.name.replace(EACH_LABEL, str(label)))
             files.setdefault(path, []).append(surface)
     return files
+
+
+def notes_in(report: Report) -> list[str]:
+    """A study keeps the results of earlier releases, whose reports have fewer measurements."""
+    is_older = any("roundness" not in row for row in report["measurements"])
+    note = "It was kept with the few measurements that it had. Delete its folder to get them all."
+    return [*report["notes"], *[note] * is_older]
 
 
 def summary_of(report: Report) -> str:

@@ -71,7 +71,8 @@ class ResultFolder:
             return
         inputs = (path.resolve() for path in case.files.values())
         holds_input = any(path.is_relative_to(self.path.resolve()) for path in inputs)
-        if holds_input or self._names() - set(self._report().get("written", ())):
+        is_yours = self.path.is_file() or self._names() - set(self._report().get("written", ()))
+        if holds_input or is_yours:
             raise ValueError(f"{self.path} holds files of yours. Move them, or choose another -o.")
         if not overwrite:
             raise ValueError(

@@ -21,6 +21,8 @@ class OutputChoices:
     nu: bool = False
     mesh: str | None = None
     rtstruct: bool = False
+    rois: bool = False
+    geojson: bool = False
 
 
 class CaseOutcome(NamedTuple):
@@ -88,6 +90,8 @@ class CaseTask:
             folder / f"surface-{EACH_LABEL}.{wanted.mesh}" if has_mesh else None,
             report=folder / REPORT,
             rtstruct=folder / "rtstruct.dcm" if wanted.rtstruct else None,
+            rois=folder / "RoiSet.zip" if wanted.rois else None,
+            geojson=folder / "objects.geojson" if wanted.geojson else None,
         )
 
     def _folder_of(self, frame: int | None) -> ResultFolder:

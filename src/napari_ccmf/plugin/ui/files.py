@@ -8,7 +8,7 @@ from ..runs.runner import Action
 from ..session import Session
 
 _SESSIONS = "CCMF session (*.ccmf)"
-_LABELS = "Labels (*.nii.gz *.seg.nrrd *.nrrd *.tif *.mha *.dcm *.zarr *.png)"
+_LABELS = "Labels (*.nii.gz *.seg.nrrd *.nrrd *.tif *.mha *.dcm *.zarr *.png *.zip *.geojson)"
 
 
 class FileDialogs:

@@ -47,8 +47,8 @@ def _in_bounds(roi: Any) -> Figure:
         np.array([roi.left, roi.top]),
         np.array([roi.right - roi.left, roi.bottom - roi.top]),
     )
-    if roi.subpixelrect:
-        low, size = np.array([roi.xd, roi.yd]), np.array([roi.widthd, roi.heightd])
+    if roi.subpixelrect:  # ImageJ shows its fractions, but measures whole pixels
+        low, size = np.trunc([roi.xd, roi.yd]), np.ceil([roi.widthd, roi.heightd])
     is_oval = roi.roitype == ROI_TYPE.OVAL
     rounded = size if is_oval else np.minimum(size, roi.rounded_rect_arc_size)
     outline = low + rounded / 2 * (1 + _CIRCLE) + (_CIRCLE > 0) * (size - rounded)
