@@ -40,12 +40,16 @@ def write_overlay(
 
 def _interest(labels: Array) -> float:
     """The root makes a slice through several objects beat one through a single large one."""
-    return float(np.sqrt(np.bincount(labels.ravel())[1:]).sum())
+    return float(np.sqrt(np.unique(labels[labels != 0], return_counts=True)[1]).sum())
 
 
 def _resize(plane: Array, size: tuple[int, int]) -> Array:
-    picture = Image.fromarray(plane.astype(np.float32))
-    return np.asarray(picture.resize(size, Image.Resampling.NEAREST))
+    """By index, since Pillow's floats would run large labels together."""
+    rows, columns = (
+        ((np.arange(new) + 0.5) * old / new).astype(int)
+        for new, old in zip(size[::-1], plane.shape, strict=True)
+    )
+    return plane[np.ix_(rows, columns)]
 
 
 def _overlay(grey: Array, labels: Array) -> Array:

@@ -22,6 +22,7 @@ from .editing.listing import ListedObject, listed_objects
 from .editing.tools import Tools
 from .files import autosave, script, writers
 from .layers.geometry import (
+    doubts_about_axes,
     full_resolution,
     go_to,
     shape_of,
@@ -149,6 +150,8 @@ class Session:
             choices.naming.follow_image(self.editor.labels.layer)
             self.configure(spacing=None, intensity_range=None, means=None, complete_slices=None)
             self.configure(first_axis_is_time=starts_with_time(after.image))
+            for doubt in doubts_about_axes(after.image):
+                warn(doubt)
         if after.image is None:
             choices.use(seeds=after.seeds)
             choices.sources = after
@@ -256,7 +259,8 @@ class Session:
         return at_once(self.refining(segmentation, margin))
 
     def refining(self, segmentation: Labels, margin: int) -> Steps[Labels]:
-        axes = tuple(range(segmentation.ndim))[-len(self.choices.axes) :]
+        fewer = self.choices.image.ndim - segmentation.ndim
+        axes = tuple(axis - fewer for axis in self.choices.axes if axis >= fewer)
         seeds, background = yield from seeds_from(segmentation, axes, margin)
         with self.editor.writing():
             self._viewer.add_layer(seeds)

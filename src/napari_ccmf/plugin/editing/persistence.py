@@ -83,11 +83,8 @@ def loaded(choices: Choices, runner: Runner, path: Path, images: list[Image]) ->
     choices.settings, image = replace(saved.settings, spacing=None), choices.image
     if tuple(np.linalg.norm(steps_of(image, None), axis=0).tolist()) != saved.settings.spacing:
         choices.settings = saved.settings
-    if saved.image_key not in (None, image_key(image)):
-        warn(
-            f"{path.name} was saved on another scan than '{image.name}', or on other values of "
-            "it. Check that they belong together."
-        )
+    for doubt in saved.doubts:
+        warn(doubt)
     editor = Editor(choices, runner, *(saved.work[:2] if saved.work else ()))
     if work := saved.work:
         editor.highest, editor.selected, editor.reader.numbers = (

@@ -1,6 +1,7 @@
 """Where unsaved work is kept: session files in a folder that is ours alone."""
 
 import hashlib
+import os
 import re
 import time
 import uuid
@@ -17,6 +18,7 @@ from ..layers.geometry import full_resolution
 _NAME = re.compile(r"([0-9a-f]{16})-(\d+)-(\d+)-[0-9a-f]{8}\.ccmf")  # image, process, its start
 _KEPT_SECONDS = 30 * 24 * 3600
 _SAMPLES = 16  # along each axis
+_LAZY_KEYS: dict[tuple[object, int], str] = {}  # by layer and array, so that each is read once
 
 
 def folder() -> Path:
@@ -72,7 +74,24 @@ def _is_alive(pid: int, started: int) -> bool:
 
 def image_key(image: Image) -> str:
     """By a sample of the pixels, since many scans share a name and a shape."""
-    data, facts = full_resolution(image), image.name.encode()
-    if isinstance(data, np.ndarray):  # sampling a lazy one would read all over it
-        facts = data[tuple(slice(None, None, n // _SAMPLES + 1) for n in data.shape)].tobytes()
-    return hashlib.sha256(facts + repr(tuple(data.shape)).encode()).hexdigest()[:16]
+    if isinstance(data := full_resolution(image), np.ndarray):
+        sample = data[tuple(slice(None, None, n // _SAMPLES + 1) for n in data.shape)]
+        return _digest(sample.tobytes(), data.shape)
+    if (known := (image.unique_id, id(data))) not in _LAZY_KEYS:
+        _LAZY_KEYS[known] = _digest(_facts_of_lazy(image), data.shape)
+    return _LAZY_KEYS[known]
+
+
+def _facts_of_lazy(image: Image) -> bytes:
+    """One block, since an even sample would read all over it. If that is blank, it could be of any
+    scan, and the file's path counts too."""
+    data = image.data[-1] if image.multiscale else image.data
+    middles = [int(n) // 2 for n in data.shape]
+    sides = [1] * (image.ndim - 2) + [4 * _SAMPLES] * (len(middles) - image.ndim + 2)
+    block = np.asarray(data[tuple(map(slice, middles, np.add(middles, sides).tolist()))])
+    is_blank = len(np.unique(block)) <= (4 if image.rgb else 1)
+    return block.tobytes() + os.fsencode(image.source.path or image.name) * is_blank
+
+
+def _digest(facts: bytes, shape: tuple[int, ...]) -> str:
+    return hashlib.sha256(facts + repr(tuple(shape)).encode()).hexdigest()[:16]

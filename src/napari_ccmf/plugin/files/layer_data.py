@@ -12,7 +12,7 @@ import numpy as np
 
 from ...core.units import unit_name
 from ...io.files import labels_beside, read_raw, series_in
-from ...io.formats import stem_of
+from ...io.formats import readable_format, stem_of
 from ...io.label_values import as_labels, is_grainy
 from ...io.raw_image import WHOLE, Purpose, ReadOptions
 from ...io.volume import Volume
@@ -20,9 +20,10 @@ from ..ct import CT_WINDOWS, USUAL_WINDOW, is_ct
 from ..layers.boxes import boxes_style
 from ..layers.geometry import SOURCE
 from ..layers.names import style_for
-from ..layers.upright import Source, stand_upright
+from ..layers.upright import grid_in, stand_upright
 from ..notices import plain, warn
-from .open_images import on_its_image, open_grids, remember
+from .callers import opening_viewer
+from .open_images import OpenScan, on_its_image, scans_in
 
 LayerData = tuple[Any, dict[str, Any], str]
 
@@ -37,16 +38,16 @@ def layers_of(file: str) -> list[LayerData]:
     """A reader cannot ask, so every series opens, and every doubt becomes a warning."""
     path, notes = Path(file), list[str]()
     try:
-        layers = _layers_in(path, notes)
+        layers = _layers_in(path, notes, scans_in(opening_viewer()))
     except ValueError as error:
         error.args = (plain(str(error)),)
         raise
+    styles = {id(style["metadata"][SOURCE]): style for _, style, _ in layers}.values()
+    hosts = [OpenScan(style["name"], grid_in(style["metadata"][SOURCE])) for style in styles]
     for beside in labels_beside(path):
         try:
-            layers += _layers_in(
-                beside, notes, [style["metadata"][SOURCE] for _, style, _ in layers]
-            )
-        except ValueError as error:  # the image itself is sound
+            layers += _layers_in(beside, notes, hosts)
+        except (ValueError, OSError) as error:  # the image itself is sound
             notes.append(str(error))
     for note in dict.fromkeys(notes):
         warn(note)
@@ -66,9 +67,9 @@ def placement_for(volume: Volume) -> dict[str, Any]:
     return style
 
 
-def _layers_in(path: Path, notes: list[str], hosts: list[Source] | None = None) -> list[LayerData]:
-    """`hosts` are those of the images that came out of the same folder."""
-    names, layers, (shown, unseen) = series_in(path), list[LayerData](), open_grids(hosts)
+def _layers_in(path: Path, notes: list[str], scans: list[OpenScan]) -> list[LayerData]:
+    """`scans` are those to which labels may belong."""
+    names, layers, grids = series_in(path), list[LayerData](), tuple(scan.grid for scan in scans)
     for number, series in enumerate(names):
         if names[-1] == WHOLE and series != WHOLE:  # it is shown as a part of that one
             continue
@@ -78,14 +79,14 @@ def _layers_in(path: Path, notes: list[str], hosts: list[Source] | None = None) 
         word = _LABELS_NAME.search(name)
         role = "image" if not word else "seeds" if "seed" in word[0].lower() else "labels"
         try:
-            volume = _volume(path, number, Purpose(role, (*shown, *unseen)), notes)
+            volume = _volume(path, number, Purpose(role, grids), notes)
         except ValueError as error:  # one series spoils no other
             if not layers and number + 1 == len(names):
                 raise
             notes.append(f"'{name}' is left out. {error}")
             continue
         if volume.is_labels:
-            volume = on_its_image(volume, shown, unseen)
+            volume = on_its_image(volume, scans, readable_format(path), notes)
         if volume.unit and not unit_name(volume.unit):
             notes.append(
                 f"napari does not know '{volume.unit}', the unit of {path}, and shows none."
@@ -156,7 +157,6 @@ def _layers(volume: Volume, name: str) -> Iterator[LayerData]:
                 "shapes",
             )
         return
-    remember(source)
     if volume.channel_axis and not volume.is_rgb:
         for channel, colour in zip(range(volume.data.shape[-1]), cycle(_COLOURS)):
             own = {"name": f"{name} channel {channel}", "colormap": colour, "blending": "additive"}

@@ -2,7 +2,7 @@
 
 import json
 import zipfile
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from operator import index
 from pathlib import Path
 from typing import Any
@@ -46,6 +46,8 @@ class SavedSession:
     image_key: str | None
     work: SavedWork | None
     """Versions 1 to 4 have neither."""
+    doubts: tuple[str, ...] = ()
+    """About the images that it was opened on."""
 
 
 def write(path: Path, saved: SavedSession, *, overwrite: bool) -> Steps[None]:
@@ -78,6 +80,9 @@ def write(path: Path, saved: SavedSession, *, overwrite: bool) -> Steps[None]:
         "image": {"name": image.name, "shape": shape_of(image), "key": saved.image_key},
         "channels": [layer.name for layer in saved.sources.channels],
         "probability": getattr(saved.sources.probability, "name", None),
+        "keys": {
+            own.name: image_key(own) for own in saved.sources.layers if isinstance(own, Image)
+        },
         "layers": layers,
         "settings": asdict(saved.settings),
         "names": {int(label): str(name) for label, name in saved.names.items()},
@@ -149,7 +154,29 @@ def _unpacked(archive: zipfile.ZipFile, path: Path, images: list[Image]) -> Save
     for role, entry in header["layers"].items():
         if entry.get("is_marked"):
             layers[role].colormap = marker_colours(usual, settings.background)
-    return SavedSession(sources, settings, names, position, axes, header["image"].get("key"), work)
+    strangers = _strangers(header, sources)
+    is_calibrated = not np.allclose(np.linalg.norm(steps_of(image, None), axis=0), 1)
+    if image in strangers and is_calibrated:  # its own spacing is worth more than another scan's
+        settings = replace(settings, spacing=None)
+    doubts = tuple(
+        f"{path.name} was saved on another scan than '{own.name}', or on other values of it. Check "
+        "that they belong together."
+        for own in strangers
+    )
+    key = header["image"].get("key")
+    return SavedSession(sources, settings, names, position, axes, key, work, doubts)
+
+
+def _strangers(header: dict[str, Any], sources: SourceLayers) -> list[Image]:
+    """The images that are not those of the session. An early one knows its own only by name."""
+    image, wanted, keys = sources.image, header["image"], header.get("keys", {})
+    assert image is not None
+    is_own = (
+        image_key(image) == wanted["key"] if wanted.get("key") else image.name == wanted["name"]
+    )
+    others = (own for own in sources.layers if isinstance(own, Image) and own != image)
+    changed = [own for own in others if own.name in keys and keys[own.name] != image_key(own)]
+    return changed if is_own else [image, *changed]
 
 
 def _array(name: str, archive: zipfile.ZipFile) -> Array:

@@ -1,33 +1,33 @@
 """File > Save Selected Layers. napari's dialog has asked about overwriting before these run."""
 
-import inspect
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
-from itertools import product
 from pathlib import Path
 from typing import Any
 
-import napari
 import numpy as np
 import tifffile
-from napari.layers import Image, Points
+from napari.layers import Points
 from napari.utils.notifications import show_warning
 
 from ...core.units import standard_unit
-from ...io.atomic import atomic_write
+from ...io.atomic import atomic_write, is_labels_of_store
 from ...io.files import lost_in, write_volume
 from ...io.formats import OME_ZARR, RTSTRUCT, Format, writable_format
 from ...io.mesh import write_mesh
 from ...io.segments import Segment
 from ...io.volume import Volume
-from ..layers.geometry import SOURCE, affine_of, shape_of, starts_with_time, unit_symbol
+from ..layers.geometry import affine_of, axes_named_apart, starts_with_time, unit_symbol
 from ..layers.names import NAMES, colour_of, names_in
 from ..layers.upright import turn_back
 from ..notices import plain, warn
+from .callers import save_request
+from .lending import source_for, source_for_dicom
 
 _PLACEMENT = "scale", "translate", "rotate", "shear", "affine", "units", "axis_labels"
+_PLAIN_TIFF = re.compile(r"(?i)(?<!\.ome)\.tiff?$")
 
 
 @contextmanager
@@ -48,14 +48,16 @@ def write_array(
     """An Image or Labels layer, at full resolution."""
     data, layer = data[0] if attributes.get("multiscale") else data, _stand_in(attributes)
     is_series = layer.ndim == 4 or (layer.ndim == 3 and starts_with_time(layer))
-    source = _source_of(attributes, layer.ndim - is_series, data.shape[: layer.ndim])
-    is_ours = source or {NAMES, "ccmf"} & set(attributes.get("metadata", ()))
-    if not is_ours and (meant := _path_meant_for_napari()):
-        return _write_as_napari(meant, data, attributes)
+    metadata, (asked, is_chosen) = attributes.get("metadata", {}), save_request() or (path, True)
+    source, lender = source_for(layer, metadata, layer.ndim - is_series, data.shape[: layer.ndim])
+    if is_labels_of_store(Path(asked)):
+        path = asked  # without the suffix that napari adds
+    elif not (is_chosen or source or {NAMES, "ccmf"} & set(metadata)) and _is_naparis_too(asked):
+        return _write_as_napari(asked, data, attributes)
     is_placed = not np.array_equal(affine_of(layer, layer.units[-1]), np.eye(layer.ndim + 1))
     is_plain = not is_placed and unit_symbol(layer) == "px" and not starts_with_time(layer)
     is_plain = is_plain and not (source and (source.get("positioned") or source.get("unit")))
-    if (is_plain or layer.ndim > 4) and re.search(r"(?i)(?<!\.ome)\.tiff?$", path):
+    if (is_plain or layer.ndim > 4) and _PLAIN_TIFF.search(path):
         return _write_plain_tiff(path, data, bool(attributes.get("rgb")))
     if layer.ndim > 4:
         raise ValueError(f"The layer has {layer.ndim} axes. Save one series of 2D or 3D frames.")
@@ -71,11 +73,17 @@ def write_array(
     kind = kind or writable_format(Path(path))
     if _is_labels(attributes) and (kind.holds_names or kind is OME_ZARR):
         volume = _described(volume, attributes)
+    is_dicom = kind.module.startswith("dicom")
+    source = source_for_dicom(source, metadata) if is_dicom else source
     volume = turn_back(volume, source) if source else volume
     write_volume(Path(path), volume, overwrite=True, kind=kind)
     if lost := lost_in(Path(path), volume, kind):
-        show_warning(plain(lost))  # napari's dialog swallows ordinary warnings
-        warn(lost)
+        _tell(lost)
+    if is_dicom and lender:
+        _tell(f"The layer names no scan, so {Path(path).name} is filed under that of '{lender}'.")
+    if axes_named_apart(layer):
+        names = ", ".join(layer.axis_labels)
+        _tell(f"The axes {names} are saved as {volume.axes}. Split the layer, and save its parts.")
     return [path]
 
 
@@ -90,10 +98,15 @@ def write_surface(path: str, data: Any, attributes: dict[str, Any]) -> list[str]
     if vertices.shape[1] < 3 or np.ptp(vertices[:, :-3], axis=0).any():
         raise ValueError("A mesh file holds one 3D surface. Segment one frame, and save that.")
     affine = affine_of(layer, layer.units[-1])[-4:, -4:]
-    if source := _source_of(attributes, 3, None):
+    if source := source_for(layer, attributes.get("metadata", {}), 3, None)[0]:
         affine = source["turn"] @ affine
     write_mesh(Path(path), [(vertices[:, -3:], faces)], affine, overwrite=True)
     return [path]
+
+
+def _tell(message: str) -> None:
+    show_warning(plain(message))  # napari's dialog swallows ordinary warnings
+    warn(message)
 
 
 def _is_labels(attributes: dict[str, Any]) -> bool:
@@ -110,16 +123,9 @@ def _described(volume: Volume, attributes: dict[str, Any]) -> Volume:
     return replace(volume, is_labels=True, segments=segments)
 
 
-def _path_meant_for_napari() -> str | None:
-    """With no plugin named, we are given every `.tif`, and every path with no suffix, to which ours
-    is added. A writer is told none of that, so it has to look at who called."""
-    for caller in inspect.stack(0):
-        if caller.function == "save_layers" and caller.frame.f_globals["__name__"][:7] == "napari.":
-            given = caller.frame.f_locals
-            path, is_chosen = str(given.get("path")), given.get("plugin") or given.get("_writer")
-            is_tie = not Path(path).suffix or re.search(r"(?i)(?<!\.ome)\.tiff?$", path)
-            return path if is_tie and not is_chosen else None
-    return None
+def _is_naparis_too(path: str) -> bool:
+    """With no plugin named, we are given every `.tif`, and every path with no suffix."""
+    return not Path(path).suffix or bool(_PLAIN_TIFF.search(path))
 
 
 def _write_as_napari(path: str, data: Any, attributes: dict[str, Any]) -> list[str]:
@@ -152,41 +158,3 @@ def _stand_in(attributes: dict[str, Any]) -> Any:
     """An empty layer in the same place, so that napari itself composes the transforms."""
     placement = {name: attributes[name] for name in _PLACEMENT if name in attributes}
     return Points(ndim=len(attributes["scale"]), **placement)
-
-
-def _source_of(attributes: dict[str, Any], ndim: int, shape: Any) -> dict[str, Any] | None:
-    """A layer that napari made has no source. It takes that of an open image of its extent."""
-    sources = [attributes.get("metadata", {}).get(SOURCE)]
-    if sources == [None] and (viewer := napari.current_viewer()) is not None:
-        images = (layer for layer in viewer.layers if isinstance(layer, Image))
-        found = [(i, _covers(_stand_in(attributes), shape, i, ndim)) for i in images]
-        sources = [_lent(i.metadata.get(SOURCE), how) for i, how in found if how]
-    fitting = [source for source in sources if source and len(source["order"]) == ndim]
-    if any(not np.allclose(source["turn"], fitting[0]["turn"], atol=1e-5) for source in fitting):
-        raise ValueError(
-            "The open images are tilted differently, and this layer does not say which is its own. "
-            "Close the others, and save it again."
-        )
-    return fitting[0] if fitting else None
-
-
-def _covers(layer: Points, shape: Any, image: Image, ndim: int) -> str | None:
-    """Whether "exactly", or "roughly", as when it is flipped or finer. A mesh has no shape."""
-    if image.ndim < ndim:
-        return None
-    space, grid = slice(-ndim - 1, None), shape_of(image)[-ndim:]
-    theirs, own = (affine_of(one, image.units[-1])[space, space] for one in (image, layer))
-    between = np.linalg.solve(theirs, own)
-    if np.allclose(between, np.eye(ndim + 1), atol=1e-3) and (not shape or shape[-ndim:] == grid):
-        return "exactly"
-    if not shape:
-        return None
-    ends = np.array([[*end, 1] for end in product(*((0, n - 1) for n in shape[-ndim:]))])
-    ends = ends @ between[:-1].T
-    is_near = np.abs([ends.min(axis=0), ends.max(axis=0) + 1 - grid]) < 1
-    return "roughly" if is_near.all() else None
-
-
-def _lent(source: dict[str, Any] | None, how: str) -> dict[str, Any] | None:
-    """Only voxels that are the image's own can refer to its DICOM slices."""
-    return source if source is None or how == "exactly" else source | {"dicom": None}

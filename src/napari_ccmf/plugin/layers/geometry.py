@@ -13,6 +13,9 @@ from ...segmentation.inputs.frame import Frame
 from ..settings import SessionSettings
 
 SOURCE = "ccmf-source"  # the key in a layer's metadata; see upright.py
+EDITED_ON = "ccmf-edited-on"  # the source of the image on which the widget edits a user's layer
+_TIME = "t", "time"
+_CHANNELS = "c", "ch", "channel", "channels"
 
 
 def full_resolution(layer: Image | Labels) -> Any:
@@ -76,12 +79,36 @@ def style_like(layer: Layer) -> dict[str, Any]:
 
 def starts_with_time(image: Layer) -> bool:
     """Whether the layer itself says so. Its shape never does."""
-    named = str(image.axis_labels[0]).lower() in ("t", "time")
-    return named or bool(image.units[0].is_compatible_with("second"))
+    return _is_time(image, 0)
+
+
+def axes_named_apart(layer: Layer) -> list[int]:
+    """Those that the layer calls channels, and any but the first that it calls time."""
+    names = [str(name).lower() for name in layer.axis_labels]
+    apart = [k for k, name in enumerate(names) if name in _CHANNELS or (k and _is_time(layer, k))]
+    return apart if layer.ndim - len(apart) >= 2 else []
 
 
 def axes_of_space(image: Image, settings: SessionSettings) -> tuple[int, ...]:
-    return tuple(range(image.ndim))[-2 if image.ndim == 3 and settings.first_axis_is_time else -3 :]
+    """Each step along any other axis is a frame."""
+    axes = tuple(axis for axis in range(image.ndim) if axis not in axes_named_apart(image))
+    return (
+        axes[1:] if len(axes) == 3 and axes[0] == 0 and settings.first_axis_is_time else axes[-3:]
+    )
+
+
+def doubts_about_axes(image: Image) -> list[str]:
+    return [
+        f"'{image.name}' has its channels along an axis, and only the one in view is segmented. To "
+        "use all, give each a layer (channel_axis in add_image), and choose them as More channels."
+        for axis in axes_named_apart(image)
+        if not _is_time(image, axis)
+    ]
+
+
+def _is_time(layer: Layer, axis: int) -> bool:
+    named = str(layer.axis_labels[axis]).lower() in _TIME
+    return named or bool(layer.units[axis].is_compatible_with("second"))
 
 
 def frames_to_solve(image: Image, dims: Dims, settings: SessionSettings) -> list[Frame]:

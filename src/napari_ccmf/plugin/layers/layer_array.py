@@ -30,6 +30,11 @@ def doubts_about_place(image: Image, layer: Layer) -> list[str]:
     if not isinstance(layer, Image | Labels) or layer.ndim > image.ndim:
         return []
     notes, shape, shown = list[str](), shape_of(image)[-layer.ndim :], _as_shown(image, layer)
+    if any(a and b and a != b for a, b in zip(_owners(image), _owners(layer), strict=True)):
+        notes.append(
+            f"'{layer.name}' is of another patient or OME-Zarr image than '{image.name}'. Check "
+            "that they belong together."
+        )
     if (by_files := _as_the_files_say(image, layer, notes)) is None:
         same = np.eye(layer.ndim + 1)
         is_bare = np.array_equal(affine_of(layer, layer.units[-1]), same)
@@ -45,6 +50,11 @@ def doubts_about_place(image: Image, layer: Layer) -> list[str]:
             "it elsewhere. Before you paint on it, open it again, after the image."
         )
     return notes
+
+
+def _owners(layer: Layer) -> tuple[str | None, str | None]:
+    source = layer.metadata.get(SOURCE, {})
+    return (source.get("dicom") or {}).get("patient"), source.get("store")
 
 
 def _as_the_files_say(image: Image, layer: Layer, notes: list[str]) -> np.ndarray | None:

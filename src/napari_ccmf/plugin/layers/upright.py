@@ -16,12 +16,12 @@ from ...core.units import unit_name
 from ...io.volume import Volume, same_grid
 from .geometry import SOURCE, affine_of, shape_of
 
-_SAVED = "nifti_forms", "positioned", "dicom"
+_SAVED = "nifti_forms", "positioned", "dicom", "store"
 _TRAITS = *_SAVED, "unit", "unit_is_assumed", "voxel_offset", "is_series", "time_step"
 
 
-class Source(dict[str, Any]):
-    """A file's grid in plain types. Unlike a bare dict, it can be referred to weakly."""
+Source = dict[str, Any]
+"""A file's grid in plain types."""
 
 
 def stand_upright(volume: Volume) -> tuple[Volume, Source]:
@@ -31,14 +31,14 @@ def stand_upright(volume: Volume) -> tuple[Volume, Source]:
     scale = np.copysign(spacing[order], steps[:, order].diagonal())
     turn = np.eye(volume.ndim + 1)
     turn[:-1, :-1] = steps[:, order] / scale
-    source = Source({name: getattr(volume, name) for name in _TRAITS})
+    source = {name: getattr(volume, name) for name in _TRAITS}
     source.update(order=order.tolist(), turn=turn.tolist(), affine=volume.affine.tolist())
     source["shape"] = volume.without_data().data.shape
     shown = _transposed(volume, order)
     return replace(shown, affine=np.linalg.solve(turn, shown.affine)), source
 
 
-def turn_back(shown: Volume, source: dict[str, Any]) -> Volume:
+def turn_back(shown: Volume, source: Source) -> Volume:
     volume = _transposed(shown, np.argsort(source["order"]))
     traits = {name: source[name] for name in _SAVED if name in source}
     if not (volume.unit or unit_name(source.get("unit"))):  # one that napari could not take
@@ -46,9 +46,10 @@ def turn_back(shown: Volume, source: dict[str, Any]) -> Volume:
     return replace(volume, affine=source["turn"] @ volume.affine, **traits)
 
 
-def grid_in(source: dict[str, Any]) -> Volume:
+def grid_in(source: Source) -> Volume:
     nothing = np.broadcast_to(np.uint8(0), source["shape"])
-    return Volume(nothing, np.array(source["affine"]), **{name: source[name] for name in _TRAITS})
+    traits = {name: source[name] for name in _TRAITS if name in source}
+    return Volume(nothing, np.array(source["affine"]), **traits)
 
 
 def grid_as_read(layer: Layer) -> Volume | None:

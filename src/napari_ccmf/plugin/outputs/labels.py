@@ -10,7 +10,7 @@ from ...core.boxes import Box
 from ...document.flat import FlatGrid
 from ...model.runs import NO_LABELS, LabelRuns
 from ..layers.edits import write_changes
-from ..layers.geometry import shape_of
+from ..layers.geometry import EDITED_ON, SOURCE, shape_of
 from ..layers.names import NAMES, copy_of
 from .placing import place
 
@@ -45,6 +45,7 @@ class LabelsOutput:
     def adopt(self, layer: Labels, labels: LabelRuns) -> None:
         """The layer gets an array of its own, so that the one it was made from never changes."""
         self._layer, self.is_opened, self._shown = layer, True, labels
+        layer.metadata[EDITED_ON] = self._image.metadata.get(SOURCE)
         layer.data = self._array(labels, layer.data.dtype)
 
     def painted(self, box: Box | None) -> np.ndarray:

@@ -48,11 +48,12 @@ def record_of(frames: list[list[Plane]]) -> dict[str, Any]:
 
 
 def check(path: Path, grid: Volume) -> None:
-    """An empty record stands for labels of which it is not known whose they are."""
-    if grid.dicom == {}:
+    """A record with `is_guess` says how the slices lie, but may be of another patient's scan."""
+    if grid.dicom and grid.dicom.get("is_guess"):
         raise ValueError(
             f"{path.name} must name its patient, and it is not certain which scan these labels "
-            "belong to. In the CCMF widget, choose the scan as Image and this layer under Edit."
+            "belong to. In the CCMF widget, choose the scan as Image, and this layer, or a "
+            "duplicate of it, under Edit."
         )
     if not grid.dicom:
         raise ValueError(
@@ -108,9 +109,11 @@ class Owner(NamedTuple):
         return max(images, key=lambda i: (not self._is_other(i), self.likeness(i)), default=None)
 
     def record_from(self, image: Volume | None) -> Any:
-        """The image's, only if the file bears out that it is of the same patient."""
-        is_own = image and not self._is_other(image) and any(self.likeness(image))
-        return image.dicom if image and is_own else {}
+        """The image's. It is a guess unless the file bears out that they are of one patient."""
+        if image is None or not image.dicom:
+            return None
+        is_own = not self._is_other(image) and any(self.likeness(image))
+        return image.dicom if is_own else image.dicom | {"is_guess": True}
 
     def doubts_about(self, image: Volume | None, path: Path) -> list[str]:
         if image is None or not image.dicom:
