@@ -14,6 +14,7 @@ from ..model.runs import LabelRuns
 from ..segmentation.edits.edited import EditedObjects
 from ..segmentation.inputs.frame import Frame
 from ..segmentation.inputs.image import make_scene
+from ..segmentation.results.leaks import has_leaked
 from ..segmentation.results.result import Objects
 from ..segmentation.results.surface import isosurface, surface_area
 from ..segmentation.settings import LEVEL
@@ -56,7 +57,7 @@ class Description(NamedTuple):
     """As uint16, on that box."""
     surface: Any
     measures: Measures
-    is_on_border: bool
+    has_leaked: bool
     origin: object = None
     """The settings of the solve that it came from, if there was one."""
 
@@ -160,17 +161,13 @@ def _described(
     nu, inside, cut = objects.level_set(key.label, level)
     inside, part = order.outward(inside), frame.part(order.outward_box(box))
     surface = isosurface(order.outward(nu), inside, order.outward_rows(corners(box)[0]), cut)
-    mean = intensities(part)[inside].mean(dtype=np.float64) if inside.any() else np.nan
+    values = intensities(part)
+    mean = values[inside].mean(dtype=np.float64) if inside.any() else np.nan
     measures = Measures(surface_area(surface, steps[:, frame.axes]), float(mean))
     if len(frame.axes) == 2:
         surface = [frame.lift(contour) for contour in surface]
     else:  # half a voxel beyond the image, a point would shift napari's sliders to skip slices
         surface = frame.lift(surface[0].clip(0, np.subtract(frame.shape, 1))), surface[1]
-    is_on_border = any(
-        inside.take(end, axis).any()
-        for axis, (side, length) in enumerate(zip(order.outward_box(box), frame.shape, strict=True))
-        for end, is_there in ((0, side.start == 0), (-1, side.stop == length))
-        if is_there and length > 1
-    )
+    is_leak = has_leaked(inside, values, order.outward_box(box), frame.shape)
     own = order.outward(objects.own_nu(key.label)).reshape(box_shape(part.box))
-    return Description(part.box, own, surface, measures, is_on_border)
+    return Description(part.box, own, surface, measures, is_leak)

@@ -2,8 +2,9 @@ import re
 
 import numpy as np
 import pytest
-from scenes import blob, noisy
+from scenes import blob, noisy, rectangle
 
+from napari_ccmf import Session
 from napari_ccmf.plugin.outputs.message import size_text
 
 
@@ -46,3 +47,21 @@ def test_a_flood_gets_advice_and_an_object_that_the_border_cuts_none(
     viewer.add_labels(seeds)
     press_segment()
     assert ("found no boundary" in widget._controls.message.value) == is_flooded
+
+
+def test_a_result_with_nothing_in_it_says_so(model):
+    (session := Session(model)).use(image=model.add_image(np.zeros((40, 40))))
+    session.configure(prior="appearance", means=(1, 0))
+    assert not session.segment().data.any()
+    assert "the labels are empty" in session.instructions()
+
+
+def test_a_box_that_finds_nothing_says_so(model, monkeypatch):
+    def find_nothing(self, scene, labels):
+        return []
+
+    monkeypatch.setattr("napari_ccmf.segmentation.run.SolverRun.solve_objects", find_nothing)
+    boxes = model.add_shapes([rectangle((5, 5), (20, 20))])
+    (session := Session(model)).use(image=model.add_image(np.zeros((40, 40))), boxes=boxes)
+    assert not session.segment().data.any()
+    assert "is empty: nothing was found" in session.instructions()

@@ -7,10 +7,9 @@ import numpy as np
 from ...core.arrays import Array
 from ...core.boxes import clipped_box
 from ...model.priors import PRIORS
+from ...segmentation.results.outcome import nothing_found
 from .actions import NO_RESULT
 from .editor import Editor
-
-_FLOODED = 0.4  # of the image: an object that fills more, up to the border, has met no boundary
 
 
 def next_step(editor: Editor) -> str:
@@ -19,12 +18,12 @@ def next_step(editor: Editor) -> str:
     if editor.ignored:
         return f"Object {min(editor.ignored)} is locked, so the mark on it was ignored."
     here = document.on(frame).ids
+    if doubt := _doubt(editor, here):
+        return doubt
     if not here and PRIORS[editor.choices.settings.prior].needs_background:
         return "Paint a stroke in each object with Add, and some round them with Remove."
     if not here:
         return "Click an object in the image."
-    if flooded := _flooded(editor):
-        return f"Object {flooded} has found no boundary: paint round it with Remove."
     if len(selected := [label for label in editor.selected if label in here]) > 1:
         return f"{len(selected)} objects are selected. Merge, delete or accept them."
     if not selected:
@@ -77,15 +76,19 @@ def _slices_to_check(editor: Editor, runs: Array) -> list[Array]:
     return places
 
 
-def _flooded(editor: Editor) -> int:
-    for key, frame, voxels in editor.objects():
-        described = editor.descriptions.known.get(key)
-        is_own = key.label not in editor.document.kept_on(frame) if described else False
-        if (
-            described
-            and is_own
-            and described.is_on_border
-            and voxels > _FLOODED * prod(frame.shape)
-        ):
-            return key.label
-    return 0
+def _doubt(editor: Editor, here: set[int]) -> str | None:
+    """What is likely wrong with the latest solve of the frame in view."""
+    document, frame, known = editor.document, editor.frame, editor.descriptions.known
+    step = next((own for own in reversed(document.steps) if own.frame == frame), None)
+    if step is None or step.settings is None:
+        return None
+    if empty := {box.label for box in step.prompts.boxes} - here:
+        return nothing_found(empty)
+    if step.is_fresh and not here and not step.prompts.objects:
+        return "Nothing was found, so the labels are empty. Paint inside an object."
+    if not step.prompts.outlines:  # which say where the boundary is
+        made = step.objects - document.kept_on(frame)
+        for key, *_ in editor.objects([frame]):
+            if key.label in made and key in known and known[key].has_leaked:
+                return f"Object {key.label} has found no boundary: paint round it with Remove."
+    return None
