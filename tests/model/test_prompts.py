@@ -6,6 +6,8 @@ import pytest
 from scenes import blob, distance_from, noisy, overlap, touching_pair
 
 from napari_ccmf import segment
+from napari_ccmf.segmentation.inputs.image import make_scene
+from napari_ccmf.segmentation.inputs.prompts import add_prompts
 
 BALLS = [((60, 64), 9), ((300, 320), 90), ((30, 34, 36), 8), ((80, 84, 90), 28)]
 
@@ -56,7 +58,14 @@ def test_a_box_on_one_slice_says_nothing_of_depth(axis):
     assert case.dice(segment(case.image, boxes={2: (low, high)}).labels) > 0.95
 
 
-def test_a_box_holds_its_object_and_both_corners_are_inside():
+@pytest.mark.parametrize("corners", [((3, 4), (9, 12)), ((1, 3, 4), (4, 9, 12))])
+def test_both_corners_of_a_box_are_inside(corners):
+    scene = add_prompts(make_scene(np.zeros(np.add(corners[1], 4))), boxes={2: corners})
+    sides = scene.axis_order.outward_box(scene.prompts.boxes[2])
+    assert [*zip(*(np.r_[side][[0, -1]] for side in sides), strict=True)] == [*corners]
+
+
+def test_a_box_holds_its_object():
     bar = np.zeros((60, 200), bool)
     bar[20:40, 10:190] = True
     labels = segment(noisy(bar, 0.05), boxes={2: ((17, 60), (42, 100))}).labels
