@@ -93,6 +93,10 @@ def lost_in(path: Path, volume: Volume, kind: Format | None = None) -> str | Non
             f"The DICOM series lacks some of its UIDs, so {path.name} refers to made-up ones. A "
             "PACS or a planning system may not pair the two."
         )
+    if is_labels_of_store(path):  # which take that image's geometry
+        is_known = volume.store == str((store := path.parent.parent).resolve())
+        doubt = f"{store} is not where the image was read from. Check that it is the same image."
+        return None if is_known else doubt
     if not kind.holds_spacing and not np.allclose(volume.affine, np.eye(volume.ndim + 1)):
         return f"{path.name} cannot hold the image's spacing and origin. A .tif can."
     if not kind.holds_orientation and not volume.is_upright:

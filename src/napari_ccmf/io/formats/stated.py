@@ -57,17 +57,22 @@ def steps_in(attributes: Any, axes: str) -> tuple[Steps, Steps]:
     """The size of a voxel and the offset, as CREMI and funlib note them, in the array's order."""
     sizes = np.ravel(attributes.get("voxel_size", attributes.get("resolution", ())))
     space = axes if len(sizes) == len(axes) else axes.replace("C", "")[-len(sizes) :]
-    if sizes.dtype.kind not in "iuf" or len(sizes) != len(space):
+    if sizes.dtype.kind not in "iuf" or not 1 < len(sizes) == len(space):
         return {}, {}
     space = space if "Z" in space else "Z".join(space.rsplit(UNNAMED, 1))
-    names = np.broadcast_to(attributes.get("units", ""), len(sizes))
-    units = [standard_unit(text_of(name)) for name in names]
-    offsets = np.broadcast_to(attributes.get("offset", 0), len(sizes))
-    steps, origin = (
-        {a: (float(x), unit) for a, x, unit in zip(space, values, units, strict=True)}
-        for values in (sizes, offsets)
-    )
+    units = map(known_unit, np.broadcast_to(attributes.get("units", ""), len(sizes)))
+    offsets = np.ravel(attributes.get("offset", ()))  # a lone one is that of the values
+    offsets = offsets if len(offsets) == len(sizes) else 0 * sizes
+    steps, origin = Steps(), Steps()
+    for axis, size, offset, unit in zip(space, sizes, offsets, units, strict=True):
+        steps[axis], origin[axis] = (float(size), unit), (float(offset), unit)
     return steps, origin
+
+
+def known_unit(name: Any) -> str | None:
+    """A length or a time. An attribute that is called units may as well be that of the values."""
+    unit = standard_unit(text_of(name).partition(" since ")[0])
+    return unit if any(are_comparable(unit, like) for like in ("mm", "s")) else None
 
 
 def mean_step(places: Any, what: str, path: Path, notes: list[str]) -> float:
