@@ -48,7 +48,7 @@ def read(path: Path, index: int, purpose: Purpose) -> RawImage:
 def _stacks(folder: Path) -> dict[str, list[Path]]:
     """Files belong together if only the numbers in their names differ. The largest comes first."""
     found: dict[str, list[Path]] = {}
-    if measured := _by_position(everything := sorted(slices_in(folder), key=_in_numeric_order)):
+    if measured := _by_position(everything := sorted(slices_in(folder), key=in_numeric_order)):
         return {folder.name: measured}
     for file in everything:
         found.setdefault(_NUMBER.sub("#", file.name.lower()), []).append(file)
@@ -70,13 +70,13 @@ def _by_position(files: list[Path]) -> list[Path] | None:
     return [files[k] for k in np.argsort(places)] if is_even and not is_count else None
 
 
-def _in_numeric_order(file: Path) -> list[Any]:
+def in_numeric_order(file: Path) -> list[Any]:
     return [int(part) if k % 2 else part for k, part in enumerate(_NUMBER.split(file.name.lower()))]
 
 
 def _leading_axes(stack: list[Path]) -> tuple[str, tuple[int, ...], list[str]]:
     """Each number that varies is an axis, if every combination is there, as in `t2_z07`."""
-    names = [_in_numeric_order(file) for file in stack]
+    names = [in_numeric_order(file) for file in stack]
     if len({tuple(name[::2]) for name in names}) > 1 or _by_position(stack):
         return "Z", (len(stack),), []
     seen = {k: sorted({name[k] for name in names}) for k in range(1, len(names[0]), 2)}
@@ -108,7 +108,7 @@ def _slice(file: Path, purpose: Purpose) -> RawImage:
     kind = readable_format(file)
     with reading(file, kind.name):
         raw: RawImage = kind.code.read(file, 0, replace(purpose, images=()))
-    return raw
+    return replace(raw, pyramid=[np.asarray(raw.pyramid[0])])
 
 
 def _block(
