@@ -72,3 +72,14 @@ def test_seeds_painted_on_itks_straightened_ct_match(tmp_path):
     seeds = read_volume(tmp_path / "seeds.nrrd")
     np.testing.assert_array_equal(matched(read_volume(folder), seeds, notes), SEEDS)
     assert "tilt" in notes[0]
+
+
+@pytest.mark.parametrize(
+    ("spacing", "origin", "is_told"),
+    [((5, 2, 2), 0, False), ((1, 1, 1), 0, False), ((2, 4, 4), 0, True), ((2, 2, 2), 8, True)],
+)
+def test_a_matching_shape_overrides_no_calibration_without_a_word(spacing, origin, is_told):
+    image, notes = Volume(np.ones((3, 4, 5)), affine_from((2, 2, 2)), "nm"), []
+    mask = Volume(image.data, affine_from(spacing, origin), "nm")
+    assert on_grid_of(image, mask, "a", notes, as_seeds=False) is mask.data
+    assert bool(notes) == is_told

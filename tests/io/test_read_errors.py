@@ -7,14 +7,17 @@ import subprocess
 import sys
 import zlib
 
+import h5py
+import mrcfile
 import nibabel
 import numpy as np
 import pytest
 import tifffile
 from files import save_dicom
 from PIL import Image
+from PIL.PngImagePlugin import PngInfo
 
-from napari_ccmf.io.files import read_volume, write_volume
+from napari_ccmf.io.files import check_holds, read_volume, write_volume
 from napari_ccmf.io.volume import Volume
 
 DATA = np.random.default_rng(0).integers(1, 200, (5, 40, 44), dtype=np.uint8)
@@ -106,6 +109,53 @@ def test_a_header_that_claims_too_much_gets_one_line_under_a_cap(tmp_path):
     for name, line in zip(names, done.stderr.splitlines(), strict=True):
         assert line.startswith("napari-ccmf: error: ")
         assert name in line
+
+
+def changed(path, old, new):
+    assert old in (raw := path.read_bytes())
+    path.write_bytes(raw.replace(old, new))
+    return path
+
+
+def test_a_header_that_claims_a_little_too_much_gets_no_made_up_voxels(tmp_path):
+    sound_files(tmp_path)
+    png = (tmp_path / "a.png").read_bytes()
+    taller = png[12:20] + struct.pack(">I", 80) + png[24:29]
+    mrcfile.write(tmp_path / "a.mrc", DATA)
+    with h5py.File(tmp_path / "a.h5", "w") as file:
+        file.create_dataset("never written", DATA.shape, "u1")
+    for path in (
+        changed(tmp_path / "a.mha", b"44 40 5", b"44 40 6"),
+        changed(tmp_path / "a.tif", b"s=5\n", b"s=6\n"),
+        changed(tmp_path / "a.ome.tif", b'SizeZ="5"', b'SizeZ="6"'),
+        changed(tmp_path / "a.png", png[12:33], taller + struct.pack(">I", zlib.crc32(taller))),
+        changed(tmp_path / "a.mrc", struct.pack("<iii", 1, 0, 0), struct.pack("<iii", 1, 9**9, 0)),
+        tmp_path / "a.h5",
+    ):
+        with pytest.raises(ValueError, match="claims|are missing|Not enough"):
+            read_volume(path)
+    jpeg = changed(tmp_path / "a.jpg", b"\x08\0\x28\0\x2c", b"\x08\0\x50\0\x2c")
+    read_volume(jpeg, notes=(notes := []))
+    assert "lacks some of its rows" in notes[0]
+
+
+def test_a_png_opens_without_a_broken_remark(tmp_path):
+    (remarks := PngInfo()).add_text("title", "hello")
+    Image.fromarray(DATA[0]).save(path := tmp_path / "a.png", pnginfo=remarks)
+    volume = read_volume(changed(path, b"hello", b"jello"), notes=(notes := []))
+    np.testing.assert_array_equal(volume.data, DATA[0])
+    assert "without its remarks" in notes[0]
+
+
+@pytest.mark.parametrize(
+    ("python", "cure"), [((3, 13), "Install it"), ((3, 14), "Use Python 3.13")]
+)
+def test_a_seg_without_its_library_is_refused_before_the_solve(tmp_path, monkeypatch, python, cure):
+    image = read_volume(save_dicom(tmp_path, DATA[:2], [(0, 0, 0), (0, 0, 1)]))
+    monkeypatch.setitem(sys.modules, "highdicom", None)
+    monkeypatch.setattr("sys.version_info", python)
+    with pytest.raises(ValueError, match=f"a.dcm needs the library highdicom. {cure}"):
+        check_holds(tmp_path / "a.dcm", image)
 
 
 @pytest.mark.parametrize(

@@ -55,6 +55,11 @@ def transform_to(other: Volume, image: Volume, path: object, notes: list[str]) -
         and are_comparable(image.unit, other.unit)
     )
     if has_shape and not (shares_world and _has_own_place(other, image)):
+        if shares_world and _disagrees(other, image):
+            notes.append(
+                f"{path} has the image's shape, and is matched voxel for voxel, though it gives "
+                "another voxel size or origin. Check that it belongs to the image."
+            )
         return _SAME
     if other.voxel_offset is not None and not shares_world:
         return affine_from((1, 1, 1), np.negative((0, *other.voxel_offset)[-3:]))
@@ -107,6 +112,13 @@ def _has_own_place(other: Volume, image: Volume) -> bool:
     if other.affine[:-1, -1].any() or np.any(steps != np.diag(steps.diagonal())):
         return True
     return not any(np.allclose(other.spacing, usual, rtol=1e-3) for usual in (1, image.spacing))
+
+
+def _disagrees(other: Volume, image: Volume) -> bool:
+    """In more than what a program may have left out: the origin, the spacing or the depth."""
+    pixel, factor = np.array(other.spacing[-2:]), conversion(other.unit, image.unit)
+    is_alike = np.allclose(pixel * factor, image.spacing[-2:], rtol=0.01) or np.allclose(pixel, 1)
+    return bool(other.affine[:-1, -1].any()) or not (is_alike or other.positioned)
 
 
 def _readings(other: Volume, image: Volume) -> Iterator[tuple[Array, str]]:

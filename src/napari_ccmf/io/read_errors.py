@@ -18,6 +18,7 @@ from ..core.machine import free_memory
 DEFLATE_RATIO = 1032  # the most that gzip can compress
 MAKERS_TIFF = ".svs", ".ndpi", ".scn", ".bif", ".qptiff", ".ptif", ".lsm", ".stk"
 
+_COMPILED = "highdicom", "pylibCZIrw"  # pyproject.toml leaves them out where they have no wheels
 _STDERR_LOCK = threading.Lock()
 _PREAMBLE = re.compile(r"\): |ERROR: |\[nrrd\] \w+: ")  # ITK first names places in its own source
 # How a file starts, and the suffixes that such a file may have.
@@ -80,14 +81,16 @@ def _something_else(path: Path) -> str | None:
 
 
 def optional_library(module: str, path: Path) -> Any:
-    """One of those that the extra `microscopy` brings."""
+    """One that the extra `microscopy` brings, or that is not built for every Python."""
     try:
         return import_module(module)
     except ImportError as error:
-        raise UnreadableFile(
-            f"{path} needs the library {module.partition('.')[0]}. Install it with: "
-            'python -m pip install "napari-ccmf[microscopy]"'
-        ) from error
+        name = module.partition(".")[0]
+        package = name if name == "highdicom" else '"napari-ccmf[microscopy]"'
+        cure = f"Install it with: python -m pip install {package}"
+        if name in _COMPILED and sys.version_info >= (3, 14):
+            cure = f"Use Python 3.13, or with a C++ compiler: python -m pip install {name}"
+        raise UnreadableFile(f"{path} needs the library {name}. {cure}") from error
 
 
 def check_size(path: Path, shape: tuple[int, ...], itemsize: int, ratio: float = 1e9) -> None:

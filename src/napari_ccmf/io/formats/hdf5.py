@@ -11,9 +11,11 @@ import numpy as np
 
 from ...core.units import standard_unit
 from ..raw_image import UNNAMED, Purpose, RawImage
-from ..read_errors import UnreadableFile, check_fits
+from ..read_errors import UnreadableFile, check_claim, check_fits
 from . import stated
 from .stated import Steps
+
+_SPARSEST = 1000  # voxels that an image may claim, for each that it has
 
 
 def series(path: Path) -> list[str]:
@@ -39,6 +41,9 @@ def read(path: Path, index: int, purpose: Purpose) -> RawImage:
         check_fits(path, dataset.shape, dataset.dtype.itemsize)
         _sources(dataset, set())
         _check_filters(dataset, path)
+        if not purpose.wants_labels and (share := _written_share(dataset)) < 1:
+            check_claim(dataset.shape, 1, _SPARSEST * share * dataset.size)
+            notes.append(f"Only {share:.1%} of {path} was ever written. The rest is blank.")
         data = dataset.astype(dataset.dtype.newbyteorder("="))[()]
         names, steps, origin = list[Any](), Steps(), Steps()
         with stated.side_part(path, "axes' names", notes):
@@ -109,6 +114,17 @@ def _missing(file: h5py.File, source: str, inner: str) -> UnreadableFile:
     )
 
 
+def _written_share(dataset: h5py.Dataset) -> float:
+    """HDF5 stores only the chunks that were written, which for labels may be few."""
+    if dataset.is_virtual:
+        return 1
+    if dataset.chunks is None:
+        return float(dataset.id.get_storage_size() > 0)
+    return float(
+        dataset.id.get_num_chunks() / np.ceil(np.divide(dataset.shape, dataset.chunks)).prod()
+    )
+
+
 def _check_filters(dataset: h5py.Dataset, path: Path) -> None:
     layout = dataset.id.get_create_plist()
     for code, _, _, name in map(layout.get_filter, range(layout.get_nfilters())):
@@ -140,11 +156,8 @@ def _scales(dataset: h5py.Dataset, axes: str, path: Path, notes: list[str]) -> S
     steps = Steps()
     for letter, axis in zip(axes, dataset.dims, strict=True):
         if letter in "TZYX" and axis:
-            unit = stated.text_of(axis[0].attrs.get("units")).partition(" since ")[0]
-            steps[letter] = (
-                stated.mean_step(axis[0], "coordinates", path, notes),
-                standard_unit(unit),
-            )
+            unit = stated.known_unit(axis[0].attrs.get("units"))
+            steps[letter] = stated.mean_step(axis[0], "coordinates", path, notes), unit
     return steps
 
 

@@ -4,6 +4,7 @@ import os
 import re
 import shutil
 import tempfile
+import zlib
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
@@ -11,6 +12,7 @@ from pathlib import Path
 from typing import Self
 
 from ..atomic import draft_folder
+from ..read_errors import DEFLATE_RATIO
 
 _LONGEST_LINE = 1 << 20
 _MOST_FILES = 10**5
@@ -54,6 +56,19 @@ class TextHeader:
             first, last, step = (int(word or 1) for word in run.groups()[1:])
             return [run[1] % k for k in range(first, last + step, step)[:_MOST_FILES]]
         return []
+
+    def room(self) -> int:
+        """The most bytes that its voxels can come to.
+
+        A compressed MetaImage is unpacked to count them: ITK would leave the rest uninitialised.
+        """
+        files = [self.path.parent / name for name in self.data_files] or [self.path]
+        fields = {key: text.strip().lower() for key, text in self.fields.items()}
+        if fields.get("CompressedData", "").startswith(("t", "1")) and "HeaderSize" not in fields:
+            start = 0 if self.data_files else sum(map(len, self.lines))
+            return sum(_unpacked_size(file, start) for file in files)
+        is_raw = fields.get("encoding") == "raw" or fields.get("CompressedData") == "false"
+        return sum(file.stat().st_size for file in files) * (1 if is_raw else DEFLATE_RATIO)
 
     def copy_to(self, path: Path, fields: bytes, pairs: bytes) -> None:
         """A NRRD file with more lines: fields after its own, and then pairs of key and value."""
@@ -104,6 +119,13 @@ def plain_folder() -> Iterator[Path]:
             yield folder
             return
     raise OSError("No temporary folder has a plain English name. Set TEMP to one that has")
+
+
+def _unpacked_size(path: Path, start: int) -> int:
+    stream = zlib.decompressobj(zlib.MAX_WBITS | 32)  # zlib's header or gzip's
+    with path.open("rb") as file:
+        file.seek(start)
+        return sum(len(stream.decompress(piece)) for piece in iter(lambda: file.read(4096), b""))
 
 
 def _link(source: Path, alias: Path) -> None:

@@ -1,5 +1,7 @@
 """MRC files of electron microscopy, through mrcfile. Their unit is the ångström."""
 
+import bz2
+import gzip
 import warnings
 from pathlib import Path
 from typing import Any
@@ -11,17 +13,19 @@ from mrcfile.utils import data_dtype_from_header
 from ..raw_image import UNNAMED, Purpose, RawImage
 from ..read_errors import DEFLATE_RATIO, check_size
 from ..volume import reversed_axes
+from .stated import side_part
 
 _IMOD = 1146047817  # its stamp, at byte 152 of the header; its flags follow
-_RATIOS = {"GzipMrcFile": DEFLATE_RATIO, "Bzip2MrcFile": 5e7}  # the most that each can compress
+# By a file's first bytes: how it is opened, and the most that it can be compressed.
+_PACKINGS: dict[bytes, Any] = {b"\x1f\x8b": (gzip.open, DEFLATE_RATIO), b"BZ": (bz2.open, 5e7)}
 
 
 def read(path: Path, index: int, purpose: Purpose) -> RawImage:
+    ratio, notes = _ratio(path), list[str]()
     # Microscopes leave out parts of the standard, which only a permissive reader passes.
     with warnings.catch_warnings(action="ignore"):
         with mrcfile.open(path, permissive=True, header_only=True) as file:
             shape = file.header[["nz", "ny", "nx"]].item()
-            ratio = _RATIOS.get(type(file).__name__, 1)
             check_size(path, shape, data_dtype_from_header(file.header).itemsize, ratio)
         with mrcfile.open(path, permissive=True) as file:
             header, data = file.header, file.data
@@ -36,12 +40,29 @@ def read(path: Path, index: int, purpose: Purpose) -> RawImage:
     axes = "T" + "".join("XYZ"[axis] for axis in stored[::-1])
     if data.ndim == 3 and header.ispg == 0 and stored[2] == 2:
         axes = axes.replace("Z", UNNAMED)  # a stack of pictures, but many tomograms say so too
-    affine, unit = _placement(header, stored)
+    affine, unit = _placement(header, stored, path, notes)
     data = data[None] if data.ndim == 2 else data
-    return RawImage([data], axes[-data.ndim :], affine, {"unit": unit}, states_axes=True)
+    return RawImage(
+        [data], axes[-data.ndim :], affine, {"unit": unit}, notes=notes, states_axes=True
+    )
 
 
-def _placement(header: Any, stored: list[int]) -> tuple[np.ndarray, str | None]:
+def _ratio(path: Path) -> float:
+    """The most that it can be compressed. mrcfile would allocate any extended header that it
+    claims, so that is checked here."""
+    with path.open("rb") as file:
+        opener, ratio = _PACKINGS.get(file.read(2), (open, 1))
+    with opener(path, "rb") as file:
+        start = file.read(213)
+    size = int.from_bytes(start[92:96], "big" if start[212:] == b"\x11" else "little")
+    if size > ratio * path.stat().st_size:
+        raise ValueError(f"its header claims {size} more bytes, which it cannot hold")
+    return float(ratio)
+
+
+def _placement(
+    header: Any, stored: list[int], path: Path, notes: list[str]
+) -> tuple[np.ndarray, str | None]:
     counts = np.array(header[["nx", "ny", "nz"]].item())[np.argsort(stored)]
     samples = np.array(header[["mx", "my", "mz"]].item())  # across the cell; some leave them 0
     sizes = header.cella.item() / np.where(samples > 0, samples, counts)
@@ -49,9 +70,10 @@ def _placement(header: Any, stored: list[int]) -> tuple[np.ndarray, str | None]:
         return np.eye(4), None
     sizes[2] = sizes[2] or sizes[0]
     angles = np.radians([angle or 90 for angle in header.cellb.item()])
-    (a, b, c), affine = np.cos(angles).round(7), np.eye(4)
+    (a, b, c), affine = np.cos(angles).round(7), np.diag([*sizes, 1])
     # A crystal's cell may be oblique. Its first axis lies along x, and its second in the plane xy.
-    affine[:3, :3] = np.linalg.cholesky([[1, c, b], [c, 1, a], [b, a, 1]]).T * sizes
+    with side_part(path, "cell's angles", notes):
+        affine[:3, :3] = np.linalg.cholesky([[1, c, b], [c, 1, a], [b, a, 1]]).T * sizes
     starts = np.array(header[["nxstart", "nystart", "nzstart"]].item())[np.argsort(stored)]
     origin = np.nan_to_num(header.origin.item(), posinf=0, neginf=0)  # old files have other data
     affine[:3, 3] = origin if origin.any() else affine[:3, :3] @ starts

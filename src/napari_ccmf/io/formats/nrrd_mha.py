@@ -12,7 +12,7 @@ import SimpleITK as sitk
 
 from ...core.units import are_comparable, conversion, standard_unit, unit_name
 from ..raw_image import Purpose, RawImage
-from ..read_errors import DEFLATE_RATIO, UnreadableFile, check_claim, check_fits, muted_c_library
+from ..read_errors import UnreadableFile, check_claim, check_fits, muted_c_library
 from ..volume import Volume, in_3d, reversed_axes
 from . import slicer
 from .itk_files import TextHeader, plain_folder
@@ -33,7 +33,7 @@ def read(path: Path, index: int, purpose: Purpose) -> RawImage:
     with header.under_plain_name() as plain, muted_c_library():
         reader.SetFileName(str(plain))
         reader.ReadImageInformation()
-        check_claim(reader.GetSize(), _voxel_bytes(reader), _room(header))
+        check_claim(reader.GetSize(), _voxel_bytes(reader), header.room())
         check_fits(path, reader.GetSize(), _voxel_bytes(reader))
         image = reader.Execute()
     raw = _rescaled(
@@ -83,14 +83,6 @@ def write(path: Path, volume: Volume) -> None:
                 errors="replace"
             ),
         )
-
-
-def _room(header: TextHeader) -> int:
-    """The most bytes that its voxels can come to."""
-    own = [header.path.parent / name for name in header.data_files] or [header.path]
-    fields = {key: text.strip().lower() for key, text in header.fields.items()}
-    is_raw = fields.get("encoding") == "raw" or fields.get("CompressedData") == "false"
-    return sum(file.stat().st_size for file in own) * (1 if is_raw else DEFLATE_RATIO)
 
 
 def _voxel_bytes(reader: sitk.ImageFileReader) -> int:

@@ -1,6 +1,7 @@
 """PNG, JPEG and other pictures, through Pillow. They have no geometry."""
 
 import warnings
+from io import BytesIO
 from pathlib import Path
 from typing import Any
 
@@ -8,21 +9,37 @@ import numpy as np
 from PIL import ExifTags, Image
 
 from ..raw_image import Purpose, RawImage
-from ..read_errors import DEFLATE_RATIO, UnreadableFile, check_size
+from ..read_errors import DEFLATE_RATIO, UnreadableFile, check_size, complaints_of
 from ..volume import Volume
 from .stated import side_part
 
 _BIT_DEPTH, _COLOUR_TYPE = 24, 25  # their places in a PNG file
+_REMARKS = b"tEXt", b"zTXt", b"iTXt", b"iCCP", b"eXIf", b"tIME", b"pHYs"
 
 
 def read(path: Path, index: int, purpose: Purpose) -> RawImage:
-    quiet = warnings.catch_warnings(action="ignore", category=Image.DecompressionBombWarning)
-    with quiet, Image.open(path) as picture:
+    try:
+        return _read(path, path, purpose)
+    except (OSError, ValueError, SyntaxError):  # as Pillow calls a broken chunk
+        if (bare := _without_remarks(path)) is None:
+            raise
+    raw = _read(bare, path, purpose)
+    raw.notes.append(f"{path} is read without its remarks and its profile, which cannot be read.")
+    return raw
+
+
+def _read(source: Path | BytesIO, path: Path, purpose: Purpose) -> RawImage:
+    with warnings.catch_warnings(action="ignore"), Image.open(source) as picture:
         check_size(path, picture.size, len(picture.getbands()), 8 * DEFLATE_RATIO)  # 1 bit each
         if picture.format != "MPO" and (count := getattr(picture, "n_frames", 1)) > 1:
             raise UnreadableFile(f"{path} is an animation of {count} frames. Save it as a TIFF.")
         data, is_lossy = _pixels(picture, path, purpose), picture.format in ("JPEG", "MPO")
         orientation, notes = 1, list[str]()
+        # Neither decoder complains if the rows end before the header says. They stay blank.
+        if picture.format == "PNG" and _ends_in(picture, 0):
+            _decoded_png(path)
+        if is_lossy and _ends_in(picture, 128):
+            notes.append(f"{path} ends in flat grey, as a JPEG does that lacks some of its rows.")
         with side_part(path, "EXIF data", notes):
             orientation = picture.getexif().get(ExifTags.Base.Orientation, 1)
     if data.ndim == 3 and data.shape[-1] < 3:
@@ -47,13 +64,36 @@ def write(path: Path, volume: Volume) -> None:
     Image.fromarray(np.asarray(volume.data)).save(path)
 
 
+def _without_remarks(path: Path) -> BytesIO | None:
+    """A PNG with only the chunks that its pixels need. None if it has no others, or is no PNG."""
+    whole = path.read_bytes()
+    kept, start = [whole[:8]], 8
+    while start < len(whole):
+        end = start + 12 + int.from_bytes(whole[start : start + 4])
+        if whole[start + 4 : start + 8] not in _REMARKS:
+            kept.append(whole[start:end])
+        start = end
+    bare = b"".join(kept)
+    return BytesIO(bare) if whole.startswith(b"\x89PNG") and bare != whole else None
+
+
+def _ends_in(picture: Image.Image, value: int) -> bool:
+    first, last = (picture.crop((0, y, picture.width, y + 1)) for y in (0, picture.height - 1))
+    return bool(np.all(np.equal(last, value)) and (not value or first != last))
+
+
+def _decoded_png(path: Path) -> Any:
+    from imagecodecs import png_decode  # slow to import, and few files need it
+
+    with complaints_of("imagecodecs"):
+        return png_decode(path.read_bytes())
+
+
 def _pixels(picture: Image.Image, path: Path, purpose: Purpose) -> Any:
     with path.open("rb") as file:
         start = file.read(_COLOUR_TYPE + 1)
     if picture.format == "PNG" and start[_BIT_DEPTH] == 16 and start[_COLOUR_TYPE]:
-        from imagecodecs import png_decode  # Pillow would keep only the upper 8 bits
-
-        return png_decode(path.read_bytes())
+        return _decoded_png(path)  # Pillow would keep only the upper 8 bits
     if picture.mode == "P" and purpose.wants_labels:
         return _numbers_in_palette(picture)
     if Image.getmodebase(picture.mode) != "L":
