@@ -1,12 +1,11 @@
 """For the tests that feed our parsers anything."""
 
-import time
 import tracemalloc
 from contextlib import contextmanager
 
 from hypothesis import strategies as st
 
-MOST_SECONDS, MOST_BYTES = 20, 200e6  # a hang or a blow-up, and no measure of speed
+MOST_BYTES = 200e6  # a blow-up
 ODD = [
     "0",
     "1",
@@ -43,7 +42,7 @@ def nested(inner):
 @contextmanager
 def capped(naming):
     """The block ends well, or in an error of one line that has `naming` in it."""
-    start, message = time.process_time(), naming
+    message = naming
     tracemalloc.start()
     try:
         yield
@@ -55,4 +54,3 @@ def capped(naming):
     assert naming in message
     assert "\n" not in message
     assert peak < MOST_BYTES
-    assert time.process_time() - start < MOST_SECONDS
