@@ -5,13 +5,12 @@ from itertools import islice
 from pathlib import Path
 
 from ...raw_image import Purpose, RawImage
-from ...read_errors import UnreadableFile
+from ...read_errors import UnreadableFile, optional_library
 from ...volume import Volume
 from .. import files_in, is_dicom
-from . import rtstruct, seg
+from . import rtstruct, seg, source
 from .planes import Plane
 from .scan import dataset_in, scan, tolerantly
-from .source import check
 from .stack import stacked
 
 __all__ = ["check", "files", "labels_beside", "read", "series", "write"]
@@ -49,8 +48,13 @@ def read(path: Path, index: int, purpose: Purpose) -> RawImage:
     return (seg if modality == "SEG" else rtstruct).read(file, 0, purpose)
 
 
+def check(path: Path, grid: Volume) -> None:
+    source.check(path, grid)
+    optional_library("highdicom", path)
+
+
 def write(path: Path, volume: Volume) -> None:
-    from . import seg_writer  # highdicom is slow to import
+    from . import seg_writer  # highdicom is slow to import, and may be missing
 
     seg_writer.write(path, volume)
 

@@ -236,10 +236,10 @@ def _fractions(
 
 
 def _colour(item: Any) -> Colour | None:
-    from highdicom.color import CIELabColor
-
     try:
+        from highdicom.color import CIELabColor  # which not every Python has
+
         stored = item.get("RecommendedDisplayCIELabValue")
         return CIELabColor.from_dicom_value(list(stored)).to_rgb(clip=True)
-    except (TypeError, ValueError):
+    except (ImportError, TypeError, ValueError):
         return None
