@@ -7,7 +7,9 @@ from pathlib import Path
 import numpy as np
 import pytest
 import tifffile
+import zarr
 from files import oblique, save_nifti
+from pylibCZIrw import czi
 
 from napari_ccmf import cli
 from napari_ccmf.study.outputs import notes_in
@@ -48,6 +50,23 @@ def test_each_colour_is_measured_and_the_mean_intensity_is_that_of_all():
     means = {k: float(x) for k, x in rows_in("a.csv")[0].items() if k.startswith("mean")}
     assert list(means.values()) == [6, 2, 4, 12]
     assert list(means)[-1] == "mean intensity (blue)"
+
+
+@pytest.mark.parametrize("name", ["a.ome.tif", "a.tif", "a.zarr", "a.czi"])
+def test_channels_have_the_names_that_their_file_gives(name):
+    stack, names = np.uint8([LABELS[2], 3 * LABELS[2]]), ["DAPI", "GFP"]
+    tifffile.imwrite("a.ome.tif", stack, metadata={"axes": "CYX", "Channel": {"Name": names}})
+    tifffile.imwrite("a.tif", stack, imagej=True, metadata={"axes": "CYX", "Labels": names})
+    (store := zarr.open_group("a.zarr", mode="w", zarr_format=2)).create_array("0", data=stack)
+    store.attrs["multiscales"] = [{"axes": list("cyx"), "datasets": [{"path": "0"}]}]
+    store.attrs["omero"] = {"channels": [{"label": own} for own in names]}
+    with czi.create_czi("a.czi") as file:
+        for channel, plane in enumerate(stack):
+            file.write(plane[..., None], plane={"C": channel})
+        file.write_metadata(channel_names=dict(enumerate(names)))
+    tifffile.imwrite("b.tif", LABELS[2])
+    assert run(f"segment {name} --start b.tif -o c.tif --table a.csv") == 0
+    assert [float(rows_in("a.csv")[0][f"maximum intensity ({own})"]) for own in names] == [2, 6]
 
 
 def test_outlines_are_written_and_can_be_edited_again(capsys):

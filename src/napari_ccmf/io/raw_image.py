@@ -115,6 +115,8 @@ class RawImage:
             data, affine, is_series="T" in wanted, is_rgb="S" in wanted, coarser=tuple(coarser),
             **self.traits,
         )  # fmt: skip
+        if len(volume.channel_names) != (count := data.shape[-1] * ("C" in wanted)):
+            volume = replace(volume, channel_names=("",) * count)
         return volume if options.spacing is None else _respaced(volume, options.spacing)
 
     def _named_axes(self, path: Path, options: ReadOptions, notes: list[str]) -> str:

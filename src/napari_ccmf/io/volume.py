@@ -34,6 +34,8 @@ class Volume:
     time_step: float | None = None
     """In seconds."""
     is_rgb: bool = False
+    channel_names: tuple[str, ...] = ()
+    """One for each channel, and empty where the file gives none. Colours are no channels."""
     coarser: tuple[Any, ...] = ()
     """The further levels of a pyramid."""
     nifti_forms: Any = None
@@ -107,11 +109,6 @@ class Volume:
             values = np.asarray(self.data[tile])
             found.update(np.unique(values[values != 0]).tolist())
         return {label: self.segments.get(label, Segment()) for label in sorted(found)}
-
-    def intensities(self, box: Box) -> np.ndarray:
-        """What a mean intensity is taken of: all three colours, or else the first channel."""
-        values = np.asarray(self.data[box])
-        return values[..., 0] if self.channel_axis and not self.is_rgb else values
 
     def may_be_nonzero(self, box: Box) -> bool:
         return self.support is None or any(overlaps(box, other) for other in self.support)

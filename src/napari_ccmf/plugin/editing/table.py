@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from itertools import groupby
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from napari.layers import Image
@@ -29,7 +29,8 @@ class MeasuredLayer(NamedTuple):
         def read(part: Frame) -> Array:
             return self.pixels.read(part.box).reshape(*part.shape, -1)
 
-        image = make_scene(LazyFrame(frame, read, self.pixels.data), channel_axis=-1).image
+        lazy: Any = LazyFrame(frame, read, self.pixels.data)
+        image = make_scene(lazy, channel_axis=-1).image
         if self.is_rgb:
             return Channels.of(image, is_rgb=True, prefix="" if is_alone else f"{self.name} ")
         return Channels(image, [self.name])

@@ -17,7 +17,9 @@ from ...io.volume import Volume, same_grid
 from .geometry import SOURCE, affine_of, shape_of
 
 _SAVED = "nifti_forms", "positioned", "dicom", "store"
-_TRAITS = *_SAVED, "unit", "unit_is_assumed", "voxel_offset", "is_series", "time_step"
+_TRAITS = (
+    *_SAVED, "unit", "unit_is_assumed", "voxel_offset", "is_series", "time_step", "channel_names",
+)  # fmt: skip
 
 
 Source = dict[str, Any]

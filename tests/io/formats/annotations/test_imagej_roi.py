@@ -38,7 +38,8 @@ def composite(*steps):
 def grid(axes="YX"):
     lengths = {"T": 4, "Z": 6, "Y": 64, "X": 80, "C": 2}
     data = np.zeros([lengths[axis] for axis in axes], "u1")
-    return Volume(data, np.eye(4 if "Z" in axes else 3), is_series="T" in axes)
+    own = {"is_series": "T" in axes, "channel_names": ("a", "b") * ("C" in axes)}
+    return Volume(data, np.eye(4 if "Z" in axes else 3), **own)
 
 
 def read(*rois, image=None, role="start"):

@@ -53,7 +53,7 @@ def test_shapely_finds_valid_polygons_of_just_the_objects_pixels():
             shapely.from_geojson(json.dumps(one)),
             one["geometry"].get("plane", {"z": 0})["z"],
         )
-        inside = volume.data[z] == one["properties"]["measurements"]["CCMF label"]
+        inside = volume.data[z] == one["properties"]["measurements"]["ccmf_label"]
         assert (shape.is_valid, shape.area) == (True, inside.sum())
         np.testing.assert_array_equal(shapely.contains_xy(shape, *CENTRES), inside)
     assert features[0]["properties"]["classification"] == {

@@ -19,7 +19,7 @@ from ...segments import Part, Segment, merged
 from ...volume import Volume, in_3d
 from .planes import Place
 
-LABEL = "CCMF label"  # the property under which our files keep each object's id
+LABEL = "ccmf_label"  # our files' property for an object's id; ImageJ allows no space in one
 
 _OF_THE_IMAGE = "unit", "positioned", "time_step", "nifti_forms", "dicom"
 _FARTHEST = 10**6  # pixels; a line is drawn whole, and only then cut to the image

@@ -17,7 +17,7 @@ class Stack:
         self._image, self.is_dicom = image, bool(image.dicom)
         self.frames = image.cut_from[1] if image.cut_from else image.frame_count
         self.depth = image.shape[0] if image.ndim == 3 else 1
-        self.channels = image.data.shape[-1] if image.channel_axis and not image.is_rgb else 1
+        self.channels = len(image.channel_names) or 1
 
     @cached_property
     def planes(self) -> list[tuple[int, int]]:

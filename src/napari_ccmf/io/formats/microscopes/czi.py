@@ -47,7 +47,7 @@ def read(path: Path, index: int, purpose: Purpose) -> RawImage:
     check_fits(path, shape, dtype.itemsize)
     if absent := prod(counts) - len(planes):
         notes.append(f"{path} lacks {absent} of its {prod(counts)} planes. They are left black.")
-    data, steps = np.zeros(shape, dtype), Steps()
+    data, steps, stains = np.zeros(shape, dtype), Steps(), list[str]()
     area = columns.start, rows.start, len(columns), len(rows)
     with optional_library("pylibCZIrw.czi", path).open_czi(str(path)) as file:
         for starts, pixel_type in planes.items():
@@ -55,9 +55,10 @@ def read(path: Path, index: int, purpose: Purpose) -> RawImage:
             values = file.read(area, plane, scene, pixel_type=_TYPES[pixel_type][0])
             data[tuple(ranges[a].index(k) for a, k in plane.items())] = values[..., ::-1]  # is BGR
         with side_part(path, "metadata", notes):
-            steps = _steps(ElementTree.fromstring(file.raw_metadata or "<a/>"), path, notes)
+            steps = _steps(xml := ElementTree.fromstring(file.raw_metadata or "<a/>"), path, notes)
+            stains += [own.get("Name", "") for own in xml.iterfind(".//Dimensions/Channels/*")]
     data = data[..., 0] if max(samples) == 1 else data
-    return as_raw(path, data, [*ranges, *"YXS"][: data.ndim], steps, notes)
+    return as_raw(path, data, [*ranges, *"YXS"][: data.ndim], steps, notes, stains)
 
 
 def _scenes(path: Path) -> dict[int | None, list[_Tile]]:

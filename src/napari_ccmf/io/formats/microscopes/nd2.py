@@ -20,7 +20,7 @@ def series(path: Path) -> list[str]:
 
 
 def read(path: Path, index: int, purpose: Purpose) -> RawImage:
-    notes, steps = list[str](), Steps()
+    notes, steps, stains = list[str](), Steps(), list[str]()
     with _open(path) as file:
         shape = tuple(1 if axis == "P" else n for axis, n in file.sizes.items())
         check_fits(path, shape, file.dtype.itemsize)
@@ -32,7 +32,8 @@ def read(path: Path, index: int, purpose: Purpose) -> RawImage:
             planned = prod(n for axis, n in file.sizes.items() if axis not in "CYXS")
             if (absent := planned - file.attributes.sequenceCount) > 0:  # as when a run is stopped
                 notes.append(f"{path} lacks {absent} of its {planned} planes. They are left black.")
-        return as_raw(path, data, file.sizes, steps, notes)
+            stains += [own.channel.name for own in getattr(file.metadata, "channels", None) or ()]
+        return as_raw(path, data, file.sizes, steps, notes, stains)
 
 
 def _voxel_size(file: Any) -> Steps:

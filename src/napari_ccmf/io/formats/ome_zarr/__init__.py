@@ -83,6 +83,9 @@ def read(path: Path, index: int, purpose: Purpose) -> RawImage:
     )
     raw = stated.calibrated(path, pyramid, letters, {"Z": (1, None)} | steps, notes, origin)
     traits = raw.traits | {"store": store_of(folder), "is_labels": is_labels_of_store(folder)}
+    with stated.side_part(path, "channels' names", notes):
+        channels = (metadata_of(root).get("omero") or {}).get("channels") or ()
+        traits["channel_names"] = tuple(str(own.get("label") or "") for own in channels)
     with stated.side_part(path, "labels' names and colours", notes):
         if SAME_AS in root.attrs and (twin := folder / str(root.attrs[SAME_AS])).is_dir():
             root, traits["store"] = _open(twin), None
