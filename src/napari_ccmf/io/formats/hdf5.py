@@ -31,13 +31,15 @@ def extras(path: Path) -> list[str]:
 
 def files(path: Path, index: int) -> list[Path]:
     with h5py.File(path) as file:
-        return list({path, *_sources(_dataset(file, index), set())})
+        name = [*_images_in(file), *_linked(file)][index]
+        return list({path, *_sources(_dataset(file, name), set())})
 
 
 def read(path: Path, index: int, purpose: Purpose) -> RawImage:
-    notes = stated.left_out(path, extras(path)) if index < len(series(path)) else []
     with h5py.File(path) as file:
-        dataset = _dataset(file, index)
+        own, linked = _images_in(file), list(_linked(file))
+        dataset = _dataset(file, [*own, *linked][index])
+        notes = stated.left_out(path, linked if index < len(own) else [])
         check_fits(path, dataset.shape, dataset.dtype.itemsize)
         _sources(dataset, set())
         _check_filters(dataset, path)
@@ -81,8 +83,8 @@ def _linked(file: h5py.File) -> Iterator[str]:
             yield name
 
 
-def _dataset(file: h5py.File, index: int) -> h5py.Dataset:
-    if (dataset := file.get(name := [*_images_in(file), *_linked(file)][index])) is None:
+def _dataset(file: h5py.File, name: str) -> h5py.Dataset:
+    if (dataset := file.get(name)) is None:
         link = file.get(name, getlink=True)
         raise _missing(file, link.filename, link.path)
     return dataset

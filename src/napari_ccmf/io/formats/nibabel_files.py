@@ -45,6 +45,6 @@ def read(path: Path, index: int, purpose: Purpose) -> RawImage:
 def _load(path: Path) -> Any:
     if path.name.lower().removesuffix(".gz").endswith((".hdr", ".img")):
         for part in nibabel.AnalyzeImage.filespec_to_file_map(path).values():
-            if not (half := Path(part.filename)).exists():
+            if not (half := Path(str(part.filename))).exists():
                 raise UnreadableFile(f"{path} is half of a pair. Put {half.name} beside it.")
     return nifti.load(path)

@@ -79,7 +79,7 @@ def _without_remarks(path: Path) -> BytesIO | None:
 
 def _ends_in(picture: Image.Image, value: int) -> bool:
     first, last = (picture.crop((0, y, picture.width, y + 1)) for y in (0, picture.height - 1))
-    return bool(np.all(np.equal(last, value)) and (not value or first != last))
+    return bool((np.asarray(last) == value).all() and (not value or first != last))
 
 
 def _decoded_png(path: Path) -> Any:

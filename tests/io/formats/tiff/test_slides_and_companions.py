@@ -1,5 +1,6 @@
 """Slides, and TIFF files whose metadata lie elsewhere or are broken."""
 
+import pickle
 import struct
 from pathlib import Path
 
@@ -47,12 +48,12 @@ def test_a_slide_opens_with_its_pixel_size_and_its_small_pictures_by_name(name):
     np.testing.assert_array_equal(read_volume(path / "Label").data, RGB[:9, :9])
 
 
-def test_a_large_slide_is_lazy_and_keeps_its_levels(monkeypatch):
+def test_a_large_slide_is_lazy_keeps_its_levels_and_can_go_to_a_worker(monkeypatch):
     monkeypatch.setattr("napari_ccmf.io.formats.tiff._LAZY_FROM", 1000)
     monkeypatch.setattr("napari_ccmf.io.read_errors.free_memory", lambda: 1000)
     volume = read_volume(save_slide("a.svs"))
     np.testing.assert_array_equal(volume.data[20:40, 50:], RGB[20:40, 50:])
-    np.testing.assert_array_equal(volume.coarser[0], RGB[::2, ::2])
+    np.testing.assert_array_equal(pickle.loads(pickle.dumps(volume.coarser[0])), RGB[::2, ::2])
 
 
 @pytest.mark.parametrize(

@@ -25,7 +25,7 @@ class Voxels(NamedTuple):
     """Of the finest level."""
 
     dtype: Any
-    read: Callable[[Box], Array]
+    read: Callable[[Box], Any]
     may_be_nonzero: Callable[[Box], bool]
 
 
@@ -38,7 +38,7 @@ def write_pyramid(
         style = {"compressors": _ZSTD, "chunk_key_encoding": {"name": "v2", "separator": "/"}}
     group, datasets = zarr.create_group(path, zarr_format=2 if version == "0.4" else 3), []
     is_space = np.array([letter in "ZYX" for letter in letters_of(axes)])
-    side = _CHUNK_SIDES[max(np.count_nonzero(is_space & np.greater(levels[0].shape, 1)), 2)]
+    side = _CHUNK_SIDES[3 if sum(is_space & np.greater(levels[0].shape, 1)) > 2 else 2]
     read, before, overall = voxels.read, levels[0].shape, np.ones(len(axes))
     for number, (shape, scale, shift) in enumerate(levels):
         chunks = tuple(np.where(is_space, np.minimum(shape, side), 1).tolist())

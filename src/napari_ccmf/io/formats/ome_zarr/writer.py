@@ -2,7 +2,6 @@
 
 import shutil
 import warnings
-from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -19,6 +18,7 @@ from .metadata import SAME_AS, axes_of, is_image, letters_of, metadata_of, place
 from .pyramid import Level, Voxels, annotate, versioned, write_pyramid
 
 _TWIN = "segmentation"
+_AXIS_KEYS = ["name", "type", "unit"]  # later versions have more
 _SMALLEST_LEVEL = 128  # voxels along its longest side
 
 
@@ -108,17 +108,18 @@ def _own_levels(volume: Volume) -> list[Level]:
 
 def _layout_of(store: Path) -> tuple[list[dict[str, Any]], list[Level]]:
     with reading(store, "OME-Zarr"):
-        if not is_image(root := zarr.open(store, mode="r")):
+        root: Any = zarr.open(store, mode="r")
+        if not is_image(root):
             raise ValueError("labels go only into an image, and it holds none")
         image, levels = metadata_of(root)["multiscales"][0], list[Level]()
         for number, dataset in enumerate(image["datasets"]):
-            with suppress(*[KeyError] * (number > 0)):  # a coarser level that has been lost
-                shape = root[dataset["path"]].shape  # type: ignore[union-attr]
-                scale, shift = placement_of(image, number)
-                if levels and not dataset.get("coordinateTransformations"):  # before version 0.4
-                    scale = levels[0].scale * np.rint(np.divide(levels[0].shape, shape))
-                levels.append(Level(shape, scale, shift))
-        axes = [{k: a[k] for k in ("name", "type", "unit") if k in a} for a in axes_of(image)]
+            if levels and dataset["path"] not in root:  # a coarser level that has been lost
+                break
+            shape, (scale, shift) = root[dataset["path"]].shape, placement_of(image, number)
+            if levels and not dataset.get("coordinateTransformations"):  # before version 0.4
+                scale = levels[0].scale * np.rint(np.divide(levels[0].shape, shape))
+            levels.append(Level(shape, scale, shift))
+        axes = [{k: a[k] for k in _AXIS_KEYS if k in a} for a in axes_of(image)]
     return axes, levels
 
 

@@ -7,6 +7,7 @@ from dataclasses import replace
 from math import prod
 from pathlib import Path
 from typing import Any
+from xml.etree import ElementTree
 
 import numpy as np
 import tifffile
@@ -67,18 +68,29 @@ def read(path: Path, index: int, purpose: Purpose) -> RawImage:
         if "SYX" in one.axes and (said := file.shaped_metadata) and "axes" not in said[index]:
             own.append(_PLANES)
         _check_complete(one)
-        pyramid = _pyramid(path, file, one, purpose, own)
+        pyramid = _pyramid(path, file, index, purpose, own)
         if one.kind == "imagej" and (held := pyramid[0].size) < one.size:
             raise ValueError(f"its header claims {one.size} values, and it holds {held}")
-        steps, origin = Steps(), Steps()
+        steps, origin, names = Steps(), Steps(), tuple[str, ...]()
         if index not in aside:
             notes += left_out(path, list(aside.values()))
             with side_part(path, "calibration", notes):
                 steps, origin = calibration(file, index, path, notes)
+                names = _channel_names(file, index)
     own += _harmless(complaints, one)
     notes += [f"{path} {note}" for note in own]
     raw = calibrated(path, pyramid, _axes(one.axes, pyramid[0].shape), steps, notes, origin)
-    return replace(raw, traits=raw.traits | {"is_lossy": one.keyframe.compression in _LOSSY})
+    traits = {"is_lossy": one.keyframe.compression in _LOSSY, "channel_names": names}
+    return replace(raw, traits=raw.traits | traits)
+
+
+def _channel_names(file: Any, index: int) -> tuple[str, ...]:
+    """ImageJ has a label for each plane, which is a channel's only in a flat image."""
+    if file.series[index].kind != "ome":
+        labels = np.atleast_1d((file.imagej_metadata or {}).get("Labels", ()))
+        return tuple(str(own).partition("\n")[0] for own in labels)
+    images = ElementTree.fromstring(file.ome_metadata).findall(".//{*}Pixels")[index : index + 1]
+    return tuple(own.get("Name", "") for one in images for own in one.findall("{*}Channel"))
 
 
 def _split(file: tifffile.TiffFile) -> tuple[list[int], dict[int, str]]:
@@ -98,13 +110,13 @@ def _axes(letters: str, shape: tuple[int, ...]) -> str:
     return axes.replace("S", "C") if is_no_colour and "C" not in axes else axes
 
 
-def _pyramid(path: Path, file: Any, one: Any, purpose: Purpose, notes: list[str]) -> list[Any]:
+def _pyramid(path: Path, file: Any, index: int, purpose: Purpose, notes: list[str]) -> list[Any]:
     """A large tiled image, such as a slide, is read a tile at a time, and keeps its levels."""
-    page = one.keyframe
+    page = (one := file.series[index]).keyframe
     if one.nbytes >= _LAZY_FROM and page.is_tiled and page.colormap is None and not file.is_imagej:
-        import zarr  # slow to import, and few files need it
+        from .tiles import lazy_levels  # zarr is slow to import, and few files need it
 
-        return [zarr.open(one.aszarr(level=k), mode="r") for k in range(len(one.levels))]
+        return lazy_levels(path, index, one)
     check_size(path, one.shape, one.dtype.itemsize)
     return [_true_values(one.asarray(), file, page, purpose, notes)]
 

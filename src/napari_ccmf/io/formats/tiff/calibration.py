@@ -82,8 +82,8 @@ def _of_maker(file: Any, page: Any) -> Steps:
     """Slide scanners and microscopes that keep it in fields of their own."""
     if file.is_lsm:
         lsm = file.lsm_metadata
-        sizes = _microns(**{axis: 1e6 * lsm[f"VoxelSize{axis}"] for axis in "ZYX"})
-        return sizes | {"T": (lsm.get("TimeIntervall", 0), "s")}
+        steps = _microns(**{axis: 1e6 * lsm[f"VoxelSize{axis}"] for axis in "ZYX"})
+        return steps | {"T": (lsm.get("TimeIntervall", 0), "s")}
     if file.is_stk and (stk := file.stk_metadata).get("SpatialCalibration"):
         sizes = {"Z": stk["ZDistance"][0], "Y": stk["YCalibration"], "X": stk["XCalibration"]}
         unit = standard_unit(stk.get("CalibrationUnits"))

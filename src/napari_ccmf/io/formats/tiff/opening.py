@@ -12,7 +12,7 @@ from xml.etree import ElementTree
 import tifffile
 
 from ...read_errors import check_claim
-from ..stated import side_part
+from ..stated import side_part, text_of
 
 _SMALLEST_PLANE = 8  # bytes, for its share of a page's tags
 
@@ -46,7 +46,7 @@ def _usable(xml: str, path: Path, notes: list[str]) -> str | None:
     with side_part(path, "OME metadata", notes):
         if other:
             is_text = other.suffix.lower() in (".ome", ".xml")
-            xml = other.read_text("utf-8") if is_text else tifffile.tiffcomment(other) or ""
+            xml = other.read_text("utf-8") if is_text else text_of(tifffile.tiffcomment(other))
         root = ElementTree.fromstring(xml)
     if root is None:
         return None
