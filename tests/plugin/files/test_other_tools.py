@@ -1,6 +1,5 @@
 """Other tools' files in napari: their names, colours and places, and layers that are not ours."""
 
-import gc
 import shutil
 from pathlib import Path
 
@@ -31,7 +30,6 @@ SAGITTAL = oblique((0.6, -0.8, 2.5), (85, 10, 95))
 
 @pytest.fixture(autouse=True)
 def _plugins(npe2pm, scratch):
-    gc.collect()  # or an earlier test's images could count as open
     with npe2pm.tmp_plugin(package="napari-ccmf"), npe2pm.tmp_plugin(package="napari"):
         yield
 
@@ -126,18 +124,23 @@ def test_rois_open_as_strokes_and_boxes_on_their_image(model):
 
 @pytest.mark.filterwarnings("ignore:.*does not name its axes")
 @pytest.mark.parametrize("has_window", [True, False])
-def test_seeds_with_no_geometry_match_voxel_for_voxel(
-    make_napari_viewer, model, recwarn, has_window
-):
-    """In a window they are also shown there, and elsewhere a warning says that they are not."""
+def test_seeds_with_no_geometry_match_voxel_for_voxel(make_napari_viewer, model, has_window):
     viewer = make_napari_viewer() if has_window else model
     tifffile.imwrite("seeds.tif", CASE.seeds)
     (image,) = opened(viewer, save_nifti("scan.nii", CASE.image, SAGITTAL))
     (session := Session(viewer)).use(image=image, seeds=opened(viewer, "seeds.tif")[0])
     session.segment().save("a.nii")
     assert CASE.dice(np.asarray(nibabel.load("a.nii").dataobj).T) > 0.9
-    assert np.allclose(image.extent.world, viewer.layers[1].extent.world) == has_window
-    assert any("shows it elsewhere" in str(w.message) for w in recwarn) != has_window
+    np.testing.assert_allclose(image.extent.world, viewer.layers[1].extent.world)
+
+
+@pytest.mark.filterwarnings("ignore:.*does not name its axes")
+def test_seeds_that_were_opened_before_their_image_are_said_to_be_shown_elsewhere(model):
+    tifffile.imwrite("seeds.tif", CASE.seeds)
+    (seeds,) = opened(model, "seeds.tif")
+    (image,) = opened(model, save_nifti("scan.nii", CASE.image, SAGITTAL))
+    with pytest.warns(UserWarning, match="shows it elsewhere"):
+        Session(model).use(image=image, seeds=seeds)
 
 
 @pytest.mark.filterwarnings("ignore:.*no segment named background")

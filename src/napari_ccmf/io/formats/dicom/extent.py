@@ -54,5 +54,6 @@ def frame_count(header: Any) -> tuple[int, bool]:
     held = extent.fragments or int(extent.size // (frame if is_plain else _MARK))
     held = min(held, len(header.get("PerFrameFunctionalGroupsSequence") or ()) or held)
     if not 0 < count <= held:
-        raise ValueError(f"its header claims {count} frames, and it holds {held}")
+        claim = f"its header claims {count} frames, and it holds {held}"
+        raise ValueError("it is cut short" if count == 1 else claim)
     return count, is_plain and extent.size > max(count * frame + 2, (count + 1) * frame - 1)
