@@ -22,13 +22,13 @@ class Key(NamedTuple):
 
     tags: tuple[str | tuple[str, int], ...]
     """Keywords, or a maker and its private tag."""
-    contrast: str = ""
+    contrast: str
     """What differs, if that is not time."""
-    has_order: bool = True
+    has_order: bool
 
 
-def _key(*tags: Any, **more: Any) -> Key:
-    return Key(tags, **more)
+def _key(*tags: Any, contrast: str = "", has_order: bool = True) -> Key:
+    return Key(tags, contrast, has_order)
 
 
 _TYPE = _key(
@@ -137,8 +137,9 @@ def seconds_between(volumes: list[list[Plane]]) -> float | None:
     return None
 
 
-def _seconds(text: str) -> float:
-    time: Any = TM(text or "none")
+def _seconds(text: str | None) -> float:
+    if (time := TM(text)) is None:
+        raise ValueError("there is no time")
     return float(3600 * time.hour + 60 * time.minute + time.second + time.microsecond / 1e6)
 
 
@@ -148,7 +149,7 @@ def _by(keys: list[Key]) -> Callable[[Plane], Any]:
 
 def _value(plane: Plane, key: Key) -> tuple[Any, ...]:
     """In a form that compares with any other, also if a tag is absent or breaks its rules."""
-    found = []
+    found = list[tuple[float, str]]()
     for tag in key.tags:
         with suppress(Exception):
             value = plane.tags.get(tag) if isinstance(tag, str) else plane.tags.private(*tag)

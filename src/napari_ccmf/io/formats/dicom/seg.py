@@ -123,9 +123,9 @@ def _by_reference(record: dict[str, Any], planes: list[Plane]) -> list[Any]:
     sources = [source for frame in record["frames"] for source in frame]
     uids = {file: dataset_in(file).get("SOPInstanceUID") for file in dict(sources)}
     known = {(uids[file], frame or 0): k for k, (file, frame) in enumerate(sources)}
-    named = [plane.tags.get("SourceImageSequence", default=[{}])[0] for plane in planes]
-    frames = [int(one.get("ReferencedFrameNumber") or 1) - 1 for one in named]
-    pairs = zip((one.get("ReferencedSOPInstanceUID") for one in named), frames, strict=True)
+    cited = [plane.tags.get("SourceImageSequence", default=[{}])[0] for plane in planes]
+    frames = [int(one.get("ReferencedFrameNumber") or 1) - 1 for one in cited]
+    pairs = zip((one.get("ReferencedSOPInstanceUID") for one in cited), frames, strict=True)
     return [known.get(pair) for pair in pairs]
 
 
@@ -136,9 +136,8 @@ def _on_own_grid(planes: list[Plane], path: Path, notes: list[str]) -> Placed:
         if len({plane.tags.get("ReferencedSegmentNumber") for plane in planes}) < len(planes):
             raise UnreadableFile(f"{path} is a SEG with no positions. Open it with its own image.")
         empty = np.broadcast_to(0, (1, *first.shape))
-        return RawImage([empty], "ZYX", placement([first])[0], {"unit": first.unit}), [0] * len(
-            planes
-        )
+        grid = RawImage([empty], "ZYX", placement([first])[0], {"unit": first.unit})
+        return grid, [0] * len(planes)
     heights = np.array([plane.height for plane in slices])
     stated = first.tags.numbers("SpacingBetweenSlices", "SliceThickness")
     least = np.diff(heights).min() if len(slices) > 1 else 1.0
@@ -154,9 +153,8 @@ def _on_own_grid(planes: list[Plane], path: Path, notes: list[str]) -> Placed:
     numbers = [round((plane.height - heights[0]) / step) for plane in planes]
     corners = np.zeros((len(planes), 2))
     if not is_straight(planes):  # each frame is cropped in its own way
-        exact = np.array([p.origin - slices[0].origin for p in planes]) @ np.linalg.pinv(
-            first.steps
-        )
+        offsets = np.array([plane.origin for plane in planes]) - slices[0].origin
+        exact = offsets @ np.linalg.pinv(first.steps)
         corners = np.rint(exact) - (low := np.rint(exact).min(axis=0))
         affine[:3, 0] = step * first.normal[::-1]
         affine[:3, 3] += (low @ first.steps)[::-1]
