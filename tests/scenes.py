@@ -46,3 +46,27 @@ def overlap(a, b):
 def rectangle(low, high, *lead):
     (top, left), (bottom, right) = low, high
     return [(*lead, *at) for at in ((top, left), (top, right), (bottom, right), (bottom, left))]
+
+
+def colony(shape=(150, 190), radius=9, noise=0.08, seed=0):
+    """An image of cells on a shaken lattice, and their labels from 2."""
+    rng, step = np.random.default_rng(seed), 3.4 * radius
+    lattice = np.indices((np.array(shape) // step).astype(int)).reshape(len(shape), -1).T
+    centres = (lattice + 0.5 + rng.uniform(-0.12, 0.12, lattice.shape)) * step
+    truth = np.zeros(shape, np.uint16)
+    for label, centre in enumerate(centres, start=2):
+        truth[distance_from(centre, shape) < radius * rng.uniform(0.85, 1.1)] = label
+    return noisy(1.0 * (truth > 0), noise, seed), truth
+
+
+def only(labels, *ids):
+    return labels * np.isin(labels, ids)
+
+
+def finds_each_once(labels, truth):
+    """Whether the two have the same objects, however they are numbered."""
+    ours, wanted = (np.unique(array[array > 0]) for array in (labels, truth))
+    commonest = [np.bincount(labels[truth == k]).argmax() for k in wanted]
+    pairs = zip(commonest, wanted, strict=True)
+    is_close = all(overlap(labels == one, truth == other) > 0.8 for one, other in pairs)
+    return is_close and sorted(commonest) == ours.tolist()

@@ -1,6 +1,7 @@
 """The user's image and prompts, checked and in the inner axes. They are never changed."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -29,6 +30,7 @@ class Scene:
     certainty: float = 1.0  # the value in `probability` that means 1
     start: LabelRuns | None = None  # the labels to edit, of which a new object takes nothing
     spacing: tuple[float, ...] = ()  # along the user's axes and in their unit, for measuring
+    drafts: Mapping[int, LabelRuns] = field(default_factory=dict)  # rough objects, by label
 
     @property
     def has_evidence(self) -> bool:
@@ -43,6 +45,12 @@ class Scene:
     def axes(self) -> list[int]:
         """The axes that have a length."""
         return [axis for axis in range(3) if self.image.shape[axis] > 1]
+
+    @property
+    def length_unit(self) -> float:
+        """The physical length of 1 in `voxel`."""
+        axis = min(self.axes, default=0)
+        return self.spacing[self.axis_order.user_axes[axis]] / self.voxel[axis]
 
     def with_barrier(self, barrier: LabelRuns, label: int) -> "Scene":
         """With seeds of a label on all those voxels of the barrier that have no seed."""

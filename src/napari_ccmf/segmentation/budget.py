@@ -75,6 +75,10 @@ class Budget:
         if (needed := self._least(box, nodes)) > self.limit:
             raise OverBudget(self.limit, max(1.25 * needed, self._ample(box)))
 
+    def require_bytes(self, needed: float) -> None:
+        if self.held + needed > self.limit:
+            raise OverBudget(self.limit, 1.25 * (self.held + needed))
+
     def threads(self, box: Box) -> int:
         """How many slabs may be in work at once."""
         spare = max(self.limit - self._least(box), 0)

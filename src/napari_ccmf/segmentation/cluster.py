@@ -1,20 +1,18 @@
-"""Solve the objects of one image on a Dask cluster."""
+"""Share out the objects or the tiles of one image on a Dask cluster."""
 
 import time
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Callable, Collection, Iterator
 from functools import partial
-from typing import Any
+from typing import Any, TypeVar
 
-from ..core.boxes import Box
 from ..core.memory import memory_limit
 from ..model.scene import Scene
 from .budget import Budget
 from .inputs.chunked import ChunkedArray, keeping_within
 from .progress import Progress
-from .settings import Settings
-from .single_object import ObjectSolver, Solved
 
+_T = TypeVar("_T")
 _POLL_SECONDS = 0.05
 
 
@@ -40,24 +38,25 @@ def share_of_memory(max_memory: float | None, slots: int) -> float:
     return share
 
 
-def solve_on_cluster(
-    client: Any,
+def run_on_cluster(
+    work: Callable[..., _T],
     scene: Scene,
-    boxes: dict[int, Box],
-    settings: Settings,
+    jobs: Collection[tuple[Any, ...]],
+    done: str,
+    client: Any,
     max_memory: float | None,
     progress: Progress,
-) -> Iterator[Solved]:
-    """Yield the objects as they finish."""
-    solve = partial(_solve, settings, max_memory, min(slot_count(client, max_memory), len(boxes)))
+) -> Iterator[_T]:
+    """Yield each `work(scene, budget, progress, *job)` as it finishes. `done` names them."""
+    task = partial(_task, work, max_memory, min(slot_count(client, max_memory), len(jobs)))
     if isinstance(scene.image, ChunkedArray):  # each task reads its own box
-        solve, shared = partial(solve, scene), []
+        task, shared = partial(task, scene), []
     else:
         shared = client.scatter([scene], broadcast=True, hash=False)
-    waiting = [client.submit(solve, *shared, *pair, pure=False) for pair in boxes.items()]
+    waiting = [client.submit(task, *shared, *job, pure=False) for job in jobs]
     try:
         while waiting:
-            progress.begin(f"{len(boxes) - len(waiting)} of {len(boxes)} objects solved")
+            progress.begin(f"{len(jobs) - len(waiting)} of {len(jobs)} {done}")
             time.sleep(_POLL_SECONDS)
             for future in [future for future in waiting if future.done()]:
                 waiting.remove(future)
@@ -66,9 +65,9 @@ def solve_on_cluster(
         client.cancel(waiting)
 
 
-def _solve(
-    settings: Settings, max_memory: float | None, slots: int, scene: Scene, label: int, box: Box
-) -> Solved:
+def _task(
+    work: Callable[..., _T], max_memory: float | None, slots: int, scene: Scene, *job: Any
+) -> _T:
     limit = share_of_memory(max_memory, slots)
     scene = keeping_within(scene, limit)
-    return ObjectSolver(scene, settings, Budget.of(limit, scene), Progress(None)).solve(label, box)
+    return work(scene, Budget.of(limit, scene), Progress(None), *job)

@@ -1,5 +1,6 @@
 """From a checked scene to its result: a fresh solve of all its objects, or an edit."""
 
+import warnings
 from typing import Any, NamedTuple
 
 from ..core.memory import memory_limit
@@ -17,15 +18,18 @@ from .results.merge import MergedObjects
 from .results.outcome import Outcome
 from .results.potential import Potential
 from .results.result import Objects, Result
-from .results.storage import Stores
+from .results.storage import Stores, check_holds
 from .run import SolverRun
 from .settings import Settings
+from .similar.search import NOTHING_SIMILAR, SearchResult, SimilarSearch, check_prior
 
 
 class SceneSolution(NamedTuple):
     objects: Objects
     outcome: Outcome
     inspection: Inspection
+    found: SearchResult | None = None
+    """If similar objects were asked for."""
 
 
 def segment_scene(
@@ -36,10 +40,15 @@ def segment_scene(
     *,
     client: Any = None,
     stores: Stores = (None, None),
+    similar: SimilarSearch | None = None,
 ) -> Result:
     """What `segment` and studies call, once the inputs are checked."""
     limit = memory_limit(max_memory)
-    objects, outcome, _ = solve_scene(scene, settings, progress, max_memory, client)
+    objects, outcome, _, found = solve_scene(scene, settings, progress, max_memory, client, similar)
+    if found is not None and not found.scores:
+        warnings.warn(NOTHING_SIMILAR, stacklevel=3)
+    elif found is not None and stores[0] is not None:
+        check_holds("labels_out", stores[0].array(), max(found.scores))
     if outcome.status is Status.CANCELLED:
         stores = None, None  # half a result must not replace what the caller has
     return Result(scene, objects, outcome, limit, stores)
@@ -51,10 +60,13 @@ def solve_scene(
     progress: Callback | None,
     max_memory: float | None = None,
     client: Any = None,
+    similar: SimilarSearch | None = None,
 ) -> SceneSolution:
-    """The same, without any array of the image's size."""
+    """The same, without any array of the image's size. `similar` needs a scene with a start."""
     run = SolverRun(settings, Progress(progress), memory_limit(max_memory), max_memory, client)
-    objects, is_cancelled = (_solve_afresh if scene.start is None else _edit)(scene, run)
+    objects, is_cancelled, found = (
+        _solve_afresh(scene, run) if scene.start is None else _edit(scene, run, similar)
+    )
     outcomes = [outcome for _, outcome in run.solved] or [Outcome(Status.OPTIMAL, gap=0.0)]
     if is_cancelled:
         outcomes.append(Outcome(Status.CANCELLED, gap=1.0))
@@ -64,10 +76,10 @@ def solve_scene(
     doubts = [own.doubts for own in potentials if own.doubts]
     interiors = [own.interior for own in potentials if own.interior]
     inspection = Inspection(scene.axis_order, doubts, interiors)
-    return SceneSolution(objects, Outcome.worst(outcomes), inspection)
+    return SceneSolution(objects, Outcome.worst(outcomes), inspection, found)
 
 
-def _solve_afresh(scene: Scene, run: SolverRun) -> tuple[Objects, bool]:
+def _solve_afresh(scene: Scene, run: SolverRun) -> tuple[Objects, bool, None]:
     check_suits(PRIORS[run.settings.prior], scene)
     labels, is_cancelled = scene.prompts.objects, False
     try:
@@ -76,14 +88,19 @@ def _solve_afresh(scene: Scene, run: SolverRun) -> tuple[Objects, bool]:
         is_cancelled = True
     solved = {own.label: own for own, _ in run.solved}
     potentials = [solved.get(label) or Potential.of_strokes(scene, label) for label in labels]
-    return MergedObjects(scene, potentials), is_cancelled
+    return MergedObjects(scene, potentials), is_cancelled, None
 
 
-def _edit(scene: Scene, run: SolverRun) -> tuple[Objects, bool]:
-    edit, is_cancelled = Edit(scene, run), False
+def _edit(
+    scene: Scene, run: SolverRun, similar: SimilarSearch | None
+) -> tuple[Objects, bool, SearchResult | None]:
+    if similar is not None:
+        check_prior(run.settings.prior)
+    edit, is_cancelled, found = Edit(scene, run), False, None
     try:
         edit.solve()
+        found = None if similar is None else edit.add_similar(similar)
     except Cancelled:
         edit.paint_the_rest()
         is_cancelled = True
-    return EditedObjects(scene, edit.labels, edit.patches), is_cancelled
+    return EditedObjects(scene, edit.labels, edit.patches), is_cancelled, found

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 from ..core.boxes import Box
@@ -9,7 +10,7 @@ from ..model.correction import Correction
 from ..model.priors import PRIORS
 from ..model.scene import Scene
 from .budget import Budget
-from .cluster import solve_on_cluster
+from .cluster import run_on_cluster
 from .progress import Progress
 from .region import first_boxes
 from .results.potential import Potential
@@ -39,8 +40,8 @@ class SolverRun:
         if self.client is None:
             solving = solve_side_by_side(self._solver(scene), boxes)
         else:
-            where = self.client, scene, boxes, settings, self.max_memory, self.progress
-            solving = solve_on_cluster(*where)
+            work, where = partial(_solve, settings), (self.client, self.max_memory, self.progress)
+            solving = run_on_cluster(work, scene, boxes.items(), "objects solved", *where)
         for solved in solving:
             self.solved.append(solved)
         return sorted(self.solved[first:], key=lambda solved: solved[0].label)
@@ -54,3 +55,9 @@ class SolverRun:
     def _solver(self, scene: Scene) -> ObjectSolver:
         budget = Budget.of(self.limit, scene)
         return ObjectSolver(scene, self.settings, budget, self.progress)
+
+
+def _solve(
+    settings: Settings, scene: Scene, budget: Budget, progress: Progress, label: int, box: Box
+) -> Solved:
+    return ObjectSolver(scene, settings, budget, progress).solve(label, box)

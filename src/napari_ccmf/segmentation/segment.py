@@ -6,6 +6,7 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from ..model.priors import APPEARANCE, takes_means
+from ..model.runs import NO_LABELS
 from .inputs.image import make_scene
 from .inputs.prompts import add_prompts
 from .objects import segment_scene
@@ -13,6 +14,7 @@ from .progress import Callback
 from .results.result import Result, warn_if_empty
 from .results.storage import in_callers
 from .settings import BACKGROUND_LABEL, Settings
+from .similar.search import SimilarSearch
 
 
 def segment(
@@ -20,6 +22,7 @@ def segment(
     seeds: ArrayLike | None = None,
     *,
     start: ArrayLike | None = None,
+    find_similar: bool = False,
     boxes: Mapping[int, ArrayLike] | None = None,
     complete_slices: int | None = None,
     spacing: ArrayLike | None = None,
@@ -53,6 +56,9 @@ def segment(
     start
         Labels to edit, from any tool; 0 is background. Only what is joined to a prompt that
         disagrees with them changes, and with no such prompt they come back as they are.
+    find_similar
+        Also add all objects that resemble those in `start` and those that the prompts make. They
+        take only free ground, and labels above those in use.
     boxes
         For some labels, a box round the object: (low, high) voxel indices, both inclusive. Where
         the corners agree on an axis, the box was drawn on one slice and says nothing of depth.
@@ -105,13 +111,16 @@ def segment(
     )  # fmt: skip
     scene = add_prompts(
         scene, max_memory, seeds=seeds, boxes=boxes, complete_slices=complete_slices,
-        background=background, start=start,
+        background=background, start=NO_LABELS if start is None and find_similar else start,
     )  # fmt: skip
     inputs, order = (image, seeds, start, mask, probability, spacing, means), scene.axis_order
     in_start = 0 if scene.start is None else int(scene.start.runs[:, 4].max(initial=0))
     largest = max([in_start, *scene.prompts.objects])
     labels = in_callers("labels_out", labels_out, order, largest, inputs)
     stores = labels, in_callers("nu_out", nu_out, order, 0.5, (*inputs, labels_out))
-    result = segment_scene(scene, settings, progress, max_memory, client=client, stores=stores)
+    similar = SimilarSearch() if find_similar else None
+    result = segment_scene(
+        scene, settings, progress, max_memory, client=client, stores=stores, similar=similar
+    )
     warn_if_empty(result)
     return result

@@ -22,6 +22,10 @@ LEVEL = Setting(
     "level", 0.5, "Where to cut the soft mask. Lower values give larger objects.", low=0, high=1
 )
 
+LIKENESS = Setting(
+    "likeness", 0.5, "The least score of a similar object.", low=0.25, high=0.95, includes_low=True
+)
+
 
 @dataclass(frozen=True)
 class Settings:

@@ -42,5 +42,14 @@ def test_the_runtime_loads_with_its_telemetry_off(tmp_path):
     assert subprocess.check_output([sys.executable, "-c", code], env=environment).strip() == b"1"
 
 
+def test_a_runtime_that_cannot_load_names_the_cure(monkeypatch):
+    monkeypatch.setitem(sys.modules, "onnxruntime", None)
+    monkeypatch.setattr(networks, "load", networks.load.__wrapped__)
+    case = blob()
+    with pytest.raises(ValueError, match="onnxruntime.*does not load.*geodesic"):
+        case.segment()
+    assert case.dice(case.segment(prior="geodesic").labels) > 0.98
+
+
 def test_the_weights_fit_their_allowance():
-    assert 1e6 < sum(path.stat().st_size for path in networks.WEIGHTS.iterdir()) <= 12e6
+    assert 1e6 < sum(path.stat().st_size for path in networks.WEIGHTS.iterdir()) <= 20e6

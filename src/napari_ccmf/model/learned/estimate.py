@@ -6,8 +6,9 @@ import numpy as np
 from scipy import ndimage
 
 from ...core.arrays import Array
-from ...core.boxes import bounding_box, clipped_box
+from ...core.boxes import bounding_box, clipped_box, corners
 from ..grid import Grid
+from ..runs import LabelRuns
 from ..sampling.resample import resampled
 from .target import Target
 
@@ -68,6 +69,13 @@ class Estimate:
             (low < window.low + window.step / 2) & (window.low > 0.5),
             (high > window.high - window.step / 2) & (window.high < target.size - 0.5),
         ])  # fmt: skip
+
+
+def drafted(target: Target, draft: LabelRuns) -> Estimate:
+    """A rough mask, as if the finder had given it."""
+    window = finder_window(target, *corners(draft.box))
+    share = resampled(draft.read(window.box), Grid.over(window.box, window.voxel), window)
+    return Estimate(window, np.float32(SURE) * (share - 0.5))
 
 
 def finder_window(target: Target, low: Array, high: Array, room: float = _ROOM) -> Grid:

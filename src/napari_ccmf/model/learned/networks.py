@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from ...core.arrays import Array
+from .inputs.blocks import from_blocks, to_blocks
 from .refinement import Network
 
 WEIGHTS = Path(__file__).parent / "weights"
@@ -29,7 +30,13 @@ def network(role: str, ndim: int) -> Network:
 def load(path: Path) -> Network:
     # Its official builds report usage to their maker. This switch is read only as it loads.
     os.environ["ORT_DISABLE_TELEMETRY"] = "1"
-    import onnxruntime  # here, since the other priors do without it
+    try:
+        import onnxruntime  # here, since the other priors do without it
+    except (ImportError, OSError) as error:
+        raise ValueError(
+            f"The learned prior needs onnxruntime, which does not load here ({error}). Install it "
+            'again, or choose the prior "geodesic", which does without it.'
+        ) from error
 
     onnxruntime.disable_telemetry_events()  # in case another package has loaded it first
     options = onnxruntime.SessionOptions()
@@ -37,10 +44,17 @@ def load(path: Path) -> Network:
     options.enable_cpu_mem_arena = options.enable_mem_pattern = False  # they would keep memory
     session = onnxruntime.InferenceSession(_checked(path), options, ["CPUExecutionProvider"])
 
+    names = [given.name for given in session.get_inputs()]
+
+    def in_blocks(channels: Array, *more: Array) -> list[Array]:
+        inputs = zip(names, (to_blocks(channels), *more), strict=True)
+        blocks, *others = session.run(None, {name: values[None] for name, values in inputs})
+        return [*from_blocks(blocks[0]), *(out[0] for out in others)]
+
     def answer(channels: Array) -> list[Array]:
         return [out[0] for out in session.run(None, {"look": np.ascontiguousarray(channels)[None]})]
 
-    return answer
+    return in_blocks if len(names) > 1 else answer
 
 
 def _checked(path: Path) -> bytes:

@@ -10,6 +10,7 @@ from ..runs import LabelRuns
 from ..sampling.reader import FeatureReader
 from .editor import corrected
 from .energy import LearnedEnergy, feature_space_for
+from .estimate import drafted
 from .inputs.edit_channels import EditTarget
 from .readings import other_reading
 from .search import Search
@@ -21,6 +22,8 @@ def propose(request: Request) -> Proposal:
         return _correct(request, request.correction)
     scene, target = request.scene, _target(request)
     found = other_reading(target, request.size, request.pause) if request.size else None
+    if (draft := scene.drafts.get(request.label)) is not None:
+        found = drafted(target, draft)
     estimate = Search(target, request.pause).run(request.resources, request.connected, found)
     space = feature_space_for(target, estimate)
     reader = FeatureReader(scene, request.label, space, 1, request.pause)

@@ -10,7 +10,7 @@ from ...core.kernels import run
 from .estimate import SURE, Estimate
 from .inputs.channels import NetworkInput, as_tensor, from_tensor
 
-Network = Callable[[Array], list[Array]]
+Network = Callable[..., list[Array]]
 
 _TILE = {2: 400, 3: 56}  # cells along an axis, at most
 _HALO = {2: 16, 3: 4}

@@ -12,7 +12,14 @@ from ..grid import Grid
 from ..proposer import Resources
 from . import scale_search
 from .biases import add_bias, round_inner_boxes
-from .estimate import FINEST_CELLS, Estimate, finer_window, finest_window, first_window, next_window
+from .estimate import (
+    FINEST_CELLS,
+    Estimate,
+    finer_window,
+    finest_window,
+    first_window,
+    next_window,
+)
 from .inputs.channels import LIKE_STROKES, NetworkInput, as_tensor, from_tensor
 from .networks import network
 from .refinement import Network, refine

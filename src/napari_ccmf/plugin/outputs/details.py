@@ -67,7 +67,8 @@ class DetailLayers:
             role: np.zeros(shape_of(self._image), np.float32) for role in list(_IMAGES)[:0:-1]
         }
         flows = [np.empty((0, 2, self._image.ndim))]
-        for _, region, (*_, inspection), *_ in solutions:
+        for solved in solutions:
+            region, inspection = solved.region, solved.solution.inspection
             for array, values in zip(images.values(), inspection.cut_and_metric(), strict=True):
                 array[region.index] = values
             last = np.subtract(region.shape, 1)

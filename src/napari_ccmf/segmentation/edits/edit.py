@@ -13,6 +13,7 @@ from ...model.runs import NO_LABELS, LabelRuns
 from ...model.scene import Scene
 from ..inputs.prompts import MissingPrompts, check_takes_boxes
 from ..run import SolverRun
+from ..similar.search import SearchResult, SimilarSearch, click_in, examples_for, find_drafts
 from .correct import patch_of, second_click, takes_all_from_the_side
 from .marks import EditPrompts, Mark
 from .new_objects import new_objects
@@ -44,6 +45,26 @@ class Edit:
         for mark in self._marks:
             if len((mark := self._rest_of(mark)).voxels.runs):
                 (self._add if mark.label else self._remove)(mark)
+
+    def add_similar(self, search: SimilarSearch) -> SearchResult:
+        """On free ground. Each draft gets a click, and is then outlined like any new object."""
+        scene, run, seeds = self._scene, self._run, self._prompts.seeds
+        examples = examples_for(search, scene, self.labels, run)
+        taken = self.labels.painted(self._changed, 1).painted(seeds, 1).painted(search.rejected, 1)
+        found = find_drafts(scene, examples, taken, search.least_score, run)
+        used = [*self._start.ids, *scene.prompts.objects, scene.prompts.background]
+        drafts = dict(enumerate(found, start=max(search.first_label, max(used) + 1)))
+        view = replace(
+            scene, prompts=Prompts(seeds.only(BACKGROUND_SEED).runs, BACKGROUND_SEED), start=taken,
+            drafts={label: draft.voxels for label, draft in drafts.items()},
+        )  # fmt: skip
+        clicks = {label: click_in(draft) for label, draft in drafts.items()}
+        patches = [*new_objects(view, self.labels, clicks, {}, run.solve_objects)] if clicks else []
+        # They share no voxel, so they need not be applied one by one.
+        added = (patch.voxels().runs * (1, 1, 1, 1, patch.label) for patch in patches)
+        self.labels = self.labels.overlaid(LabelRuns.in_order(added))
+        self.patches += patches
+        return SearchResult(examples, {label: draft.score for label, draft in drafts.items()})
 
     def paint_the_rest(self) -> None:
         """After Cancel, the marks that were not solved turn just their own voxels."""

@@ -73,13 +73,17 @@ def in_callers(name: str, array: Any, order: AxisOrder, largest: float, inputs: 
     extra = max(len(array.shape) - len(order.shape), 0)
     shape = array.shape[extra:] if prod(array.shape[:extra]) == 1 else array.shape
     check_shape(name, shape, "image", order.shape)
-    with np.errstate(over="ignore"):
-        if np.array(largest).astype(array.dtype).item() != largest:
-            raise ValueError(f"{name} holds {array.dtype}, not values such as {largest}. Widen it.")
+    check_holds(name, array, largest)
     if any(_overlap(array, other) for other in inputs):
         raise ValueError(f"{name} is one of the inputs. Pass an array of its own.")
     is_blank = getattr(array, "nchunks_initialized", 1) == 0 and not array.fill_value
     return InArray(order, array, is_blank)
+
+
+def check_holds(name: str, array: Any, largest: float) -> None:
+    with np.errstate(over="ignore"):
+        if np.array(largest).astype(array.dtype).item() != largest:
+            raise ValueError(f"{name} holds {array.dtype}, not values such as {largest}. Widen it.")
 
 
 def _is_read_only(array: Any) -> bool:

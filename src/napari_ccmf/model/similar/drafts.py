@@ -1,0 +1,134 @@
+"""From the detector's maps of one tile to rough objects, each with a score."""
+
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+from scipy import ndimage
+from scipy.special import expit
+from skimage.segmentation import watershed
+
+from ...core.arrays import Array
+from ...core.boxes import Box, clipped_box, corners, tiles, whole
+from ...core.kernels import run
+from ..grid import Grid
+from ..runs import LabelRuns
+from ..sampling.resample import resampled
+from ..scene import Scene
+from .examples import Examples, Template, grid_of, pictures
+
+_CELLS = {2: 22, 3: 12}  # across a typical object, in the grid on which the maps meet
+_TILE = {2: 28, 3: 11}  # diameters along a tile, and its margin
+_MARGIN = {2: 2.5, 3: 1.5}
+_SURE = 6.0  # no axis has a larger logit, so that two can outvote the third
+_FAINT = 0.2  # the probability down to which something may be an object
+_DEEP = {2: 0.62, 3: 0.55}  # the depth from which cells are an object's middle
+_SMALL = (0.03, 0.2)  # of the typical volume: a score falls to nothing between these
+_CUT = 3.0  # an object at the border may be so much larger than what is seen of it
+_AT_ONCE = 4  # slices
+_CELL_BYTES = {2: 330, 3: 70}
+
+
+class Draft(NamedTuple):
+    voxels: LabelRuns
+    middle: tuple[int, int, int]
+    score: float
+    """From 0 to 1: about the probability that it is an object like the examples."""
+
+
+def search_tiles(scene: Scene, examples: Examples) -> list[Box]:
+    """They depend on the examples' size alone, so no result depends on the memory at hand."""
+    sides = np.ceil(_TILE[examples.ndim] * _diameter(scene, examples))
+    size = corners(scene.box)[1]
+    return list(tiles(scene.box, tuple(np.ceil(size / np.ceil(size / sides)).astype(int).tolist())))
+
+
+def tile_bytes(scene: Scene, examples: Examples, tile: Box) -> float:
+    return _CELL_BYTES[examples.ndim] * _grid(scene, examples, tile).size
+
+
+def drafts_in(
+    scene: Scene, examples: Examples, tile: Box, pause: Callable[[], None]
+) -> list[Draft]:
+    """Those whose middle lies in or near a tile. They may reach beyond it."""
+    grid = _grid(scene, examples, tile)
+    inside, depth = _maps(scene, examples, grid, pause)
+    basins = _basins(inside, depth, _DEEP[examples.ndim])
+    low, high = corners(tile) + np.array([[-0.3], [0.3]]) * _diameter(scene, examples)
+    found = _drafts(scene, examples, grid, basins, inside, depth)
+    return [draft for draft in found if ((low <= draft.middle) & (draft.middle < high)).all()]
+
+
+def _diameter(scene: Scene, examples: Examples) -> Array:
+    """In voxels, along each axis."""
+    voxel = np.array(scene.voxel)
+    return np.maximum(examples.diameter / scene.length_unit, 6 * voxel[scene.axes].min()) / voxel
+
+
+def _grid(scene: Scene, examples: Examples, tile: Box) -> Grid:
+    (low, high), diameter = corners(tile), _diameter(scene, examples)
+    margin = _MARGIN[examples.ndim] * diameter
+    cell = diameter[0] * scene.voxel[0] * scene.length_unit / _CELLS[examples.ndim]
+    return grid_of(scene, clipped_box(low - margin, high + margin, scene.box), cell)
+
+
+def _maps(scene: Scene, examples: Examples, grid: Grid, pause: Callable[[], None]) -> Array:
+    """The probability of lying in an object, and the depth in it. Each axis has a say."""
+    total = np.zeros((2, *grid.shape), np.float32)
+    for template in examples.templates:
+        axis, cell = template.axis, np.full(3, template.cell)
+        cell[axis] = max(grid.spacing[axis], scene.voxel[axis]) * scene.length_unit
+        fine = grid_of(scene, grid.box, cell)
+        logits = _logits(template, pictures(scene, fine, axis, examples.units), pause)
+        for mean, own in zip(total, np.moveaxis(logits, 0, 1 + axis), strict=True):
+            mean += np.float32(template.weight) * resampled(own, fine, grid)
+    return np.asarray(expit(total / np.float32(sum(own.weight for own in examples.templates))))
+
+
+def _logits(template: Template, shown: Array, pause: Callable[[], None]) -> Array:
+    logits = np.empty((len(shown), 2, *shown.shape[2:]), np.float16)
+
+    def detect(number: int, _: None) -> None:
+        logits[number] = template.maps(shown[number]).clip(-_SURE, _SURE)
+
+    for first in range(0, len(shown), _AT_ONCE):
+        pause()
+        run(detect, [(number, None) for number in range(len(shown))[first : first + _AT_ONCE]])
+    return logits
+
+
+def _basins(inside: Array, depth: Array, deep: float) -> Array:
+    """Each middle with the cells that drain to it. A shallow piece with no middle is one too."""
+    is_object = inside > _FAINT
+    middles, count = ndimage.label(is_object & (depth > deep))
+    basins = watershed(-depth, middles, mask=is_object)
+    shallow = ndimage.label(is_object & (basins == 0))[0]
+    return np.where(shallow > 0, shallow + count, basins)
+
+
+def _drafts(
+    scene: Scene, examples: Examples, grid: Grid, basins: Array, inside: Array, depth: Array
+) -> Iterator[Draft]:
+    cell = grid.step.prod() * scene.length_unit**examples.ndim
+    for number, cells in enumerate(ndimage.find_objects(basins), start=1):
+        low, high = corners(cells)
+        cells = clipped_box(low - 1, high + 1, whole(grid.shape))
+        part, own = grid.part(cells), inside[cells] * (basins[cells] == number)
+        is_sure = own > (level := 0.5 * own.max())
+        cuts = np.count_nonzero(((low == 0) | (high == grid.shape))[scene.axes])
+        size = np.interp(is_sure.sum() * cell / examples.volume * _CUT**cuts, _SMALL, (0, 1))
+        score = size * np.average(own[is_sure], weights=depth[cells][is_sure] + 1e-3) ** 2
+        if score < _FAINT:
+            continue
+        voxels, corner = Grid.over(part.box, grid.voxel), corners(part.box)[0]
+        mask = resampled(own, part, voxels) > level
+        if mask.any():
+            middle = _middle(mask, resampled(depth[cells], part, voxels)) + corner
+            runs = LabelRuns(LabelRuns.runs_of(mask, corner))
+            yield Draft(runs, tuple(middle.tolist()), float(score))
+
+
+def _middle(mask: Array, depth: Array) -> Array:
+    """Of the deepest voxels, the one nearest to their centre."""
+    deepest = np.argwhere(mask & (depth >= 0.9 * depth[mask].max()))
+    return deepest[np.square(deepest - deepest.mean(axis=0)).sum(axis=1).argmin()]

@@ -1,0 +1,1 @@
+"""Add the objects that resemble those which the user has."""

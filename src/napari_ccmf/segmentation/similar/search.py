@@ -1,0 +1,138 @@
+"""Search an image tile by tile, here or on a cluster, for drafts on free ground."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from ...core.boxes import Box, clipped_box, corners, overlaps
+from ...model.priors import LEARNED
+from ...model.runs import NO_LABELS, LabelRuns
+from ...model.scene import Scene
+from ...model.similar.drafts import Draft, drafts_in, search_tiles, tile_bytes
+from ...model.similar.examples import Examples
+from ..budget import Budget
+from ..cluster import run_on_cluster
+from ..inputs.prompts import MissingPrompts
+from ..progress import Progress
+from ..run import SolverRun
+from ..settings import LIKENESS
+
+NO_EXAMPLES = "There is no object to take as an example. Click two or three typical ones first."
+NOTHING_SIMILAR = "Nothing else resembles the examples, so nothing was added."
+
+_SAME = 0.3  # of a draft: if this much is in a surer one, both are one object
+_TAKEN = 0.5  # and if this much is in an existing object, it is that object
+_NEIGHBOURS = 12  # the drafts among which to look for the same one
+
+
+@dataclass(frozen=True)
+class SimilarSearch:
+    """What to look for."""
+
+    examples: Examples | None = None
+    """If None, the image's own objects are the examples."""
+    rejected: LabelRuns = NO_LABELS
+    """Objects that the user has deleted. They are not found again."""
+    least_score: float = LIKENESS.default
+    first_label: int = 1
+    """SearchResult objects are numbered from here, or from above all the labels in use."""
+
+
+class SearchResult(NamedTuple):
+    examples: Examples
+    scores: dict[int, float]
+    """By the label of each new object."""
+
+
+def examples_for(
+    search: SimilarSearch, scene: Scene, labels: LabelRuns, run: SolverRun
+) -> Examples:
+    if search.examples is not None:
+        search.examples.check_suits(scene)
+        return search.examples
+    if not len((labels := scene.usable_part(labels)).runs):
+        raise MissingPrompts(NO_EXAMPLES)
+    run.progress.prefix = ""
+    run.progress.begin("Learning from the examples")
+    return Examples.learn(scene, labels, search.rejected, run.progress.pause)
+
+
+def check_prior(prior: str) -> None:
+    if prior != LEARNED:
+        raise ValueError(f'Only the prior "{LEARNED}" finds similar objects. Choose it.')
+
+
+def find_drafts(
+    scene: Scene, examples: Examples, taken: LabelRuns, least_score: float, run: SolverRun
+) -> list[Draft]:
+    """In the order of the tiles, so that a lazy image's chunks are read in turn again."""
+    tiles, work = search_tiles(scene, examples), partial(_search, examples)
+    if run.client is None:
+        found = _search_here(scene, examples, tiles, run)
+    else:
+        jobs, where = [(tile,) for tile in tiles], (run.client, run.max_memory, run.progress)
+        found = run_on_cluster(work, scene, jobs, "tiles searched", *where)
+    in_order = (
+        drafts for _, drafts in sorted(found, key=lambda pair: corners(pair[0])[0].tolist())
+    )
+    likely = [draft for drafts in in_order for draft in drafts if draft.score >= least_score]
+    return list(_on_free_ground(scene, _each_once(likely), taken))
+
+
+def click_in(draft: Draft) -> LabelRuns:
+    """A dab on its middle."""
+    middle = np.array(draft.middle)
+    dab = clipped_box(middle - (0, 0, 1), middle + (1, 1, 2), draft.voxels.box)
+    return LabelRuns(draft.voxels.within(dab))
+
+
+def _search_here(
+    scene: Scene, examples: Examples, tiles: list[Box], run: SolverRun
+) -> Iterator[tuple[Box, list[Draft]]]:
+    for number, tile in enumerate(tiles, start=1):
+        run.progress.begin(f"Searching tile {number} of {len(tiles)}")
+        yield _search(examples, scene, Budget.of(run.limit, scene), run.progress, tile)
+
+
+def _search(
+    examples: Examples, scene: Scene, budget: Budget, progress: Progress, tile: Box
+) -> tuple[Box, list[Draft]]:
+    budget.require_bytes(tile_bytes(scene, examples, tile))
+    return tile, drafts_in(scene, examples, tile, progress.pause)
+
+
+def _each_once(drafts: list[Draft]) -> list[Draft]:
+    """An object at a seam is drafted by both tiles, and a long one may be seen in part by each."""
+    if len(drafts) < 2:
+        return drafts
+    middles = [draft.middle for draft in drafts]
+    nearest = KDTree(middles).query(middles, min(_NEIGHBOURS, len(drafts)))[1]
+    kept = dict[int, Draft]()
+    for number, draft in enumerate(drafts):
+        for earlier in (k for k in nearest[number].tolist() if k in kept):
+            other = kept[earlier].voxels
+            if overlaps(other.box, draft.voxels.box):
+                shared = draft.voxels.volume - draft.voxels.without(other).volume
+                if shared > _SAME * min(other.volume, draft.voxels.volume):
+                    del kept[earlier]
+                    draft = draft._replace(voxels=draft.voxels.painted(other, 1))
+        kept[number] = draft
+    return list(kept.values())
+
+
+def _on_free_ground(scene: Scene, drafts: Iterable[Draft], taken: LabelRuns) -> Iterator[Draft]:
+    clicked = set[tuple[int, int, int]]()
+    for draft in drafts:
+        free = draft.voxels.without(LabelRuns(taken.within(draft.voxels.box)))
+        free = scene.usable_part(free)
+        if free.volume > (1 - _TAKEN) * draft.voxels.volume:
+            voxels = set(
+                map(tuple, click_in(draft := draft._replace(voxels=free)).sample().tolist())
+            )
+            if voxels and clicked.isdisjoint(voxels):
+                clicked |= voxels
+                yield draft
