@@ -15,7 +15,9 @@ from ..io.raw_image import Purpose, ReadOptions
 from ..io.segments import Segment, Segments, background_among, numbers_like
 from ..io.volume import Volume
 from ..model.priors import APPEARANCE
+from ..model.runs import NO_LABELS
 from ..model.scene import Scene
+from ..model.similar.examples import Examples
 from ..segmentation.inputs.image import make_scene
 from ..segmentation.inputs.prompts import add_prompts
 from ..segmentation.settings import BACKGROUND_LABEL, LEVEL, Settings
@@ -41,6 +43,9 @@ class Case:
     box: Boxes | None = None
     complete_slices: int | None = None
     names: tuple[tuple[int, str], ...] | None = None
+    find_similar: bool = False
+    examples: "Case | None" = None
+    """Whose objects to look for, if it has none of its own."""
     names_prior: bool = False
     """Whether the user chose the prior, rather than leaving it to the default."""
     names_background: bool = False
@@ -53,7 +58,9 @@ class Case:
             is_mixed = given.setdefault("prior", APPEARANCE) != APPEARANCE
             if is_mixed or {"means", "probability"} <= set(given):
                 raise ValueError("means, probability and prior each choose the prior. Give one.")
-        elif given.get("seeds") is None and not {"box", "start"} & set(given):
+        elif given.get("seeds") is None and not any(
+            map(given.get, ("box", "start", "find_similar"))
+        ):
             raise ValueError(
                 "There are no seeds. Name a file of them, or give a box, means, probability "
                 "or labels to start from."
@@ -71,6 +78,10 @@ class Case:
         return {role: path for role in FILES if (path := getattr(self, role)) is not None}
 
     @property
+    def marks_objects(self) -> bool:
+        return bool(self.seeds or self.start or self.box)
+
+    @property
     def record(self) -> dict[str, Any]:
         """The settings, without the files."""
         values = vars(self) | asdict(self.options) | asdict(self.settings)
@@ -83,6 +94,8 @@ class OpenCase:
     def __init__(self, case: Case) -> None:
         self.case, self.notes = case, list[str]()
         self.image = read_volume(case.image, case.options, self.notes)
+        self.examples: Examples | None = None
+        """For the frames that have none of their own, once they are learned."""
         self._check_channels()
         self._others = {r: self._read_other(r, p) for r, p in case.files.items() if r != "image"}
         seeds = self._others.get("seeds")
@@ -117,8 +130,10 @@ class OpenCase:
             image.data, max_memory, spacing=image.spacing, channel_axis=image.channel_axis,
             means=case.means, **arrays,
         )  # fmt: skip
+        boxes = self._boxes(seeds, start)
+        start = NO_LABELS if start is None and case.find_similar else start
         return add_prompts(
-            scene, max_memory, seeds=seeds, start=start, boxes=self._boxes(seeds, start),
+            scene, max_memory, seeds=seeds, start=start, boxes=boxes,
             complete_slices=case.complete_slices, background=self.background,
         )  # fmt: skip
 
@@ -130,7 +145,7 @@ class OpenCase:
     @cached_property
     def _painted_frames(self) -> Any:
         seeds, case = self._others.get("seeds"), self.case
-        has_more = case.means or case.probability or case.box or case.start
+        has_more = case.means or case.probability or case.box or case.start or case.find_similar
         if seeds is None or not seeds.is_series or has_more:
             return None
         return np.asarray(seeds.data.any(axis=tuple(range(1, seeds.data.ndim))))

@@ -10,7 +10,7 @@ import unicodedata
 import warnings
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from itertools import count, zip_longest
 from pathlib import Path, PurePath
@@ -73,7 +73,20 @@ def read_case_table(path: Path, defaults: dict[str, Any]) -> list[CaseRow]:
         cases.append(CaseRow(name, _unused_folder(name, folders), case, extra))
     if not cases:
         raise ValueError(f"{path} lists no cases. Add a row for each under the header.")
-    return cases
+    return _with_examples(cases)
+
+
+def _with_examples(rows: list[CaseRow]) -> list[CaseRow]:
+    """A row that is to find similar objects, and marks none, takes the nearest above that does."""
+    cases = [row.case for row in rows if isinstance(row.case, Case)]
+    source, filled = next((case for case in cases if case.marks_objects), None), []
+    for row in rows:
+        if isinstance(case := row.case, Case) and case.marks_objects:
+            source = case
+        elif isinstance(case, Case) and case.find_similar:
+            case = replace(case, examples=source)
+        filled.append(replace(row, case=case))
+    return filled
 
 
 def _table(path: Path) -> tuple[list[str], list[tuple[int, list[str]]]]:

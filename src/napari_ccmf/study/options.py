@@ -91,6 +91,7 @@ OPTIONS = {
     "start": Option(
         *_FILE, "labels to correct, from any tool; with no seeds they stay as they are"
     ),
+    "find_similar": Option(*_FLAG, "also add all objects that resemble the marked ones"),
     "mask": Option(*_FILE, "objects lie only where this file is not 0"),
     "probability": Option(*_FILE, "a map of the object's probability, to serve as the prior"),
     "series": Option(str, "a name", "which image of the file: its number from 0, or its name"),

@@ -24,6 +24,7 @@ from ..segmentation.results.table import Channels
 from ..segmentation.settings import LEVEL
 from ..solver.solution import Status
 from .case import Case, OpenCase
+from .examples import search_for
 
 EACH_LABEL = "{label}"
 _OUTLINES = {"rtstruct": RTSTRUCT, "rois": IMAGEJ_ROIS, "geojson": GEOJSON}
@@ -66,8 +67,8 @@ class OutputFiles:
                 raise ValueError("Two outputs have one name. Give each its own.")
             if one.is_relative_to(other):
                 raise ValueError(f"{one} would be replaced along with {other}. Put it elsewhere.")
-        for path, kind in ((self.rois, IMAGEJ_ROIS), (self.geojson, GEOJSON)):
-            if path is not None and not path.name.lower().endswith(kind.written):
+        for role, path, kind in self.volumes:
+            if role in ("rois", "geojson") and not path.name.lower().endswith(kind.written):
                 raise ValueError(f"Others will know {path} by its ending. Use {kind.written[0]}.")
         if self.nu is not None and is_labels_of_store(self.nu):
             raise ValueError(f"Only labels go into {self.nu.parent}. Give ν a .zarr of its own.")
@@ -111,9 +112,14 @@ def solve_and_write(
     scene = opened.scene(frame, max_memory)
     labels = {*scene.prompts.objects, *(scene.start.ids if scene.start else ())}
     outputs.check_objects(sorted(labels), case, overwrite=overwrite)
-    result = segment_scene(scene, case.settings, progress, max_memory, client=client)
+    similar = search_for(opened, scene, max_memory)
+    result = segment_scene(
+        scene, case.settings, progress, max_memory, client=client, similar=similar
+    )
     if result.status is Status.CANCELLED:
         raise KeyboardInterrupt
+    if similar:  # only now are all the labels known
+        outputs.check_objects(list(result.objects), case, overwrite=overwrite)
 
     surfaces = {k: result.surface(k, case.level) for k in result.objects} if outputs.mesh else {}
     rows = _rows(opened, image, scene, result, surfaces) if outputs.table or outputs.report else []
@@ -162,7 +168,7 @@ def _rows(
     areas = {
         k: surface_area(surfaces.get(k) or result.surface(k, level), steps) for k in result.objects
     }
-    channels = Channels.of(scene.image, is_rgb=image.is_rgb)
+    channels = Channels.of(scene.image, image.channel_names, is_rgb=image.is_rgb)
     columns = measured(result, level, areas, channels, image.affine, image.unit or "px")
     names = {label: segment.name for label, segment in opened.segments.items() if segment.name}
     return [

@@ -30,7 +30,9 @@ class Fingerprint:
         files = {role: files_read(path, case.options.series) for role, path in case.files.items()}
         # Where the seeds name their background, saying that it is 1 changes the result.
         is_said = case.names_background and case.seeds and _may_name_segments(case.seeds)
-        self.key = self._key(files, {"background": case.background} if is_said else {})
+        said: dict[str, Any] = {"background": case.background} if is_said else {}
+        said |= {"examples": Fingerprint(case.examples, {}).key} if case.examples else {}
+        self.key: str = self._key(files, said)
 
     def keys_for(self, settings: dict[str, Any]) -> Iterator[str]:
         """Those that a report with these settings may have. A setting that it lacks dates it."""
