@@ -1,4 +1,4 @@
-"""Three whole jobs at a real window, from opening a file to saving, restarting and going on.
+"""Whole jobs at a real window, from opening a file to saving, restarting and going on.
 
 The user is simulated, and knows the truth where there is one. Run under
 `xvfb-run -s "-screen 0 1440x900x24"`. `--pictures FOLDER` saves screenshots.
@@ -19,7 +19,7 @@ from skimage.measure import find_contours
 
 from .measure import in_own_process
 
-ENOUGH = 0.93  # Dice
+ENOUGH, FOUND = 0.93, 0.95  # Dice, and F1
 
 
 def open_window(*files):
@@ -60,13 +60,13 @@ def save_and_go_on(user, file, ending, scratch):
     ):
         user.through_dialog(button, scratch / name)
         assert (scratch / name).exists(), user.message
-    count = user.actions
+    actions = user.actions
     user.viewer.close()
     again = open_window(file)
     again.through_dialog("load", scratch / "a.ccmf")
     assert np.array_equal(again.labels, labels)
     assert again.session.table() == table
-    return count, again
+    return actions, again
 
 
 def organs(scratch, pictures):
@@ -95,9 +95,9 @@ def organs(scratch, pictures):
         scores.append(f"{overlap(found, organ):.3f} from {len(done)}")
     picture(user, pictures, "organs")
     user.key("new_object"), user.key("accept")
-    count, again = save_and_go_on(user, file, ".seg.nrrd", scratch)
+    actions, again = save_and_go_on(user, file, ".seg.nrrd", scratch)
     assert all(row.is_locked for row in again.session.listing())
-    return f"Four organs: {count} actions; Dice and lassos: {', '.join(scores)}"
+    return f"Four organs: {actions} actions; Dice and lassos: {', '.join(scores)}"
 
 
 def nuclei(scratch, pictures):
@@ -128,8 +128,8 @@ def nuclei(scratch, pictures):
     picture(user, pictures, "nuclei")
     untouched = ~np.isin(truth, [*used, *missing]) & (truth > 0)
     assert np.array_equal(user.labels[untouched], mask[untouched])
-    count, _ = save_and_go_on(user, file, ".tif", scratch)
-    return f"Ten nuclei: {count} actions; Dice {np.round(scores, 2).tolist()}"
+    actions, _ = save_and_go_on(user, file, ".tif", scratch)
+    return f"Ten nuclei: {actions} actions; Dice {np.round(scores, 2).tolist()}"
 
 
 def cells(scratch, pictures):
@@ -147,10 +147,46 @@ def cells(scratch, pictures):
     user.choose(user.controls.sources["channels"], [stain])
     assert np.array_equal(user.labels, before)
     picture(user, pictures, "cells")
-    count, again = save_and_go_on(user, file, ".tif", scratch)
+    actions, again = save_and_go_on(user, file, ".tif", scratch)
     again.viewer.reset_view()
     again.click(tuple(deepest(again.labels == 0)))
-    return f"{len(np.unique(before)) - 1} cells: {count} actions; then {len(again.session.table())}"
+    return (
+        f"{len(np.unique(before)) - 1} cells: {actions} actions; then {len(again.session.table())}"
+    )
+
+
+def count(scratch, pictures):
+    """Three nuclei are clicked, and the rest found. Then each error gets a click, largest first."""
+    file, truth = cases.DATA / "nuclei2d/image.tif", cases.load("nuclei2d").truth
+    user, f1 = open_window(file), cases.shared_tool("finish").f1
+    sizes = np.bincount(truth.ravel()) * (np.arange(truth.max() + 1) > 0)
+    typical = np.flatnonzero(sizes >= np.percentile(sizes[1:], 30))
+    for label in np.random.default_rng(0).choice(typical, 3, replace=False):
+        user.click(tuple(deepest(truth == label)))
+    user.key("find_similar")
+    picture(user, pictures, "count")
+    first, tried, tool = f1(user.labels, truth), set(), "click"
+    while f1(user.labels, truth) < FOUND and (left := unmatched(user.labels, truth, tried)):
+        places = {k: tuple(deepest(truth == k)) for k in left}
+        tools = {k: "split" if user.labels[place] else "click" for k, place in places.items()}
+        tried.add(label := max(left, key=lambda k: (tools[k] == tool, sizes[k])))
+        if tools[label] != tool:
+            user.key(tool := tools[label])
+        user.click(places[label])
+    user.through_dialog("save_table", scratch / "a.csv")
+    rows = len((scratch / "a.csv").read_text("utf-8-sig").splitlines()) - 1
+    last = f1(user.labels, truth)
+    return f"A table of {rows} nuclei: {user.actions} actions; F1 {first:.3f}, then {last:.3f}"
+
+
+def unmatched(labels, truth, tried):
+    """Those that a click can mend: they are missing, or are the lesser part of another object."""
+    found = []
+    for k in sorted(set(np.unique(truth)[1:].tolist()) - tried):
+        own, there = truth == k, labels[tuple(deepest(truth == k))]
+        if not there or 2 * np.sum(own & (labels == there)) <= np.sum(labels == there):
+            found.append(k)
+    return found
 
 
 def run(job, pictures):
@@ -161,7 +197,7 @@ def run(job, pictures):
 
 
 def main():
-    jobs = {job.__name__: job for job in (organs, nuclei, cells)}
+    jobs = {job.__name__: job for job in (organs, nuclei, cells, count)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--jobs", nargs="+", default=jobs, choices=jobs)
     parser.add_argument("--pictures")

@@ -2,7 +2,6 @@
 
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass, field, replace
-from math import prod
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +14,7 @@ from ..segmentation.results.outcome import Outcome
 from ..segmentation.settings import Settings
 from ..solver.solution import Status
 from .flat import FlatGrid
+from .found import FoundObjects
 from .prompts import PromptSet
 
 NEW, OLD = 4, 5  # the columns of a step's changes that hold labels
@@ -69,6 +69,7 @@ class Document:
     """Of the latest solve."""
     doubts: tuple[tuple[float, tuple[int, ...]], ...] = ()
     """A score and a voxel for each place where a solve was unsure."""
+    found: tuple[FoundObjects, ...] = ()
 
     @classmethod
     def imported(cls, grid: FlatGrid, labels: LabelRuns, axes: tuple[int, ...]) -> "Document":
@@ -82,10 +83,13 @@ class Document:
 
     def frames(self, axes: tuple[int, ...]) -> list[Frame]:
         """Those that hold labels, in order. `axes` are the axes of space."""
-        shape, found = self.grid.shape, list[Frame]()
-        for number in np.unique(self.labels.runs[:, 0] // prod(shape[axes[0] : -2])).tolist():
-            lead = np.unravel_index(number, shape[: axes[0]] or (1,))[: axes[0]]
-            box = (*(slice(int(k), int(k) + 1) for k in lead), *self.grid.box[axes[0] :])
+        grid, runs, found = self.grid, self.labels.runs, list[Frame]()
+        # A run lies in one frame, unless the last axis is of channels.
+        voxels = grid.indices(runs) if axes[-1] == len(grid.shape) - 1 else grid.voxels(runs)[0]
+        voxels[:, axes] = 0
+        for number in np.unique(np.ravel_multi_index(tuple(voxels.T), grid.shape)):
+            place = enumerate(map(int, np.unravel_index(number, grid.shape)))
+            box = tuple(grid.box[axis] if axis in axes else slice(k, k + 1) for axis, k in place)
             slices = [own for own in self.slices if overlaps(own.box, box)]
             is_sliced = (
                 sum(self.on(own).volume for own in slices) == self.on(Frame(box, axes)).volume
@@ -95,6 +99,9 @@ class Document:
 
     def last_step(self, frame: Frame) -> Step:
         return next(step for step in reversed(self.steps) if step.frame == frame)
+
+    def found_on(self, frame: Frame) -> FoundObjects | None:
+        return next((own for own in self.found if own.frame == frame), None)
 
     def locked_on(self, frame: Frame) -> set[int]:
         return {member.label for member in self._on(self.locked, frame)}

@@ -30,6 +30,10 @@ class History:
     def now(self) -> Entry:
         return self.entries[self._place]
 
+    @property
+    def before(self) -> Entry | None:
+        return self.entries[self._place - 1] if self._place else None
+
     def can_move(self, by: int) -> bool:
         return 0 <= self._place + by < len(self.entries)
 

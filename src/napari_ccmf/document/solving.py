@@ -17,6 +17,7 @@ from ..segmentation.objects import SceneSolution, solve_scene
 from ..segmentation.progress import Callback, Cancelled
 from ..segmentation.results.outcome import Outcome
 from ..segmentation.settings import Settings
+from ..segmentation.similar.search import SimilarSearch
 from ..solver.solution import Status
 from .document import NEW, OLD, Document, Step
 from .prompts import DrawnBox, PromptSet
@@ -126,6 +127,36 @@ class DocumentSolver:
         wanted = document.applied.within(document.grid, frame.box)
         return self._replayed(document, frame, wanted, {}, {label}, sizes)
 
+    def solution(
+        self, document: Document, region: Frame, prompts: PromptSet, settings: Settings, *,
+        is_fresh: bool = False, similar: SimilarSearch | None = None,
+    ) -> SceneSolution:  # fmt: skip
+        start = None if is_fresh else document.grid.to_frame(document.labels, region)
+        scene = self._scene(document, region, prompts, start)
+        solution = solve_scene(scene, settings, self.report, self.inputs.max_memory, None, similar)
+        if solution.outcome.status is Status.CANCELLED:
+            raise Cancelled
+        return solution
+
+    def noting(
+        self, document: Document, frame: Frame, region: Frame, solution: SceneSolution
+    ) -> Document:
+        """With all that a solution says, but for its labels."""
+        doubts = [
+            (score, tuple(region.lift(at[None])[0].astype(int).tolist()))
+            for score, at in solution.inspection.least_sure()
+        ]
+        slices = [own for own in document.slices if not overlaps(own.box, frame.box)]
+        slices += [frame] * (frame.axes != self.inputs.axes)
+        return replace(
+            document,
+            slices=tuple(sorted(slices, key=lambda own: corners(own.box)[0].tolist())),
+            outcome=Outcome.worst(
+                [*(s.solution.outcome for s in self.solutions), solution.outcome]
+            ),
+            doubts=(*document.doubts[-_MOST_DOUBTS:], *doubts),
+        )
+
     def _replayed(
         self, document: Document, frame: Frame, wanted: PromptSet, erased: dict[int, set[int]],
         redo: set[int], sizes: tuple[float, ...] | None = None,
@@ -184,35 +215,18 @@ class DocumentSolver:
         return answer.keeping(frame, set(parts.tolist()) - labels.ids - {0})
 
     def _solved(self, document: Document, frame: Frame, prompts: PromptSet, step: Step) -> Document:
-        inputs, grid, region = self.inputs, document.grid, self.inputs.region_of(frame)
-        start = None if step.is_fresh else grid.to_frame(document.labels, region)
+        inputs, region = self.inputs, self.inputs.region_of(frame)
         step = replace(step, settings=(chosen := step.settings or inputs.settings))
         settings = replace(chosen, size=step.sizes[-1] if step.sizes else 0)
         try:
-            scene = self._scene(document, region, prompts, start)
-            solution = solve_scene(scene, settings, self.report, inputs.max_memory)
+            solution = self.solution(document, region, prompts, settings, is_fresh=step.is_fresh)
         except MissingPrompts as error:
             hint = " Only strokes inside the Region's box count, so paint there, or widen it."
             raise type(error)(f"{self.prefix}{error}{hint * (region != frame)}") from None
-        if solution.outcome.status is Status.CANCELLED:
-            raise Cancelled
-        self.solutions.append(
-            solved := FrameSolution(frame, region, solution, document.labels, inputs.level)
-        )
-        doubts = [
-            (s, tuple(region.lift(at[None])[0].astype(int).tolist()))
-            for s, at in solution.inspection.least_sure()
-        ]
-        slices = [own for own in document.slices if not overlaps(own.box, frame.box)]
-        slices += [frame] * (frame.axes != inputs.axes)
-        document = replace(
-            document,
-            steps=(*document.steps, step),
-            slices=tuple(sorted(slices, key=lambda own: corners(own.box)[0].tolist())),
-            outcome=Outcome.worst(own.solution.outcome for own in self.solutions),
-            doubts=(*document.doubts[-_MOST_DOUBTS:], *doubts),
-        )
-        return cut_at(document, solved, inputs.level)
+        solved = FrameSolution(frame, region, solution, document.labels, inputs.level)
+        document = self.noting(document, frame, region, solution)
+        self.solutions.append(solved)
+        return cut_at(replace(document, steps=(*document.steps, step)), solved, inputs.level)
 
     def _scene(
         self, document: Document, region: Frame, prompts: PromptSet, start: LabelRuns | None

@@ -16,6 +16,7 @@ from ..segmentation.settings import Settings
 from ..solver.solution import Status
 from .document import OLD, Document, Member, Step
 from .flat import FlatGrid
+from .found import FoundObjects
 from .prompts import DrawnBox, Outline, PromptSet
 
 
@@ -52,6 +53,16 @@ def packed(document: Document, outlines: tuple[Outline, ...]) -> tuple[dict[str,
         "status": document.outcome.status,
         "gap": float(document.outcome.gap),
         "doubts": document.doubts,
+        "found": [
+            [
+                frame(f.frame),
+                rows(f.objects.runs),
+                [*f.scores.items()],
+                sorted(f.hidden),
+                f.least_score,
+            ]
+            for f in document.found
+        ],
     }
     return header, np.vstack(tables)
 
@@ -98,6 +109,13 @@ def unpacked(
         )
         for step in header["steps"]
     )  # fmt: skip
+    found = tuple(
+        FoundObjects(
+            frame(*where), LabelRuns(rows(span, 1)), {index(k): float(s) for k, s in scores},
+            frozenset(map(index, hidden)), float(least_score),
+        )
+        for where, span, scores, hidden, least_score in header.get("found", ())
+    )  # fmt: skip
     kept, locked = (
         frozenset(Member(*map(index, m)) for m in header[k]) for k in ("kept", "locked")
     )
@@ -105,7 +123,7 @@ def unpacked(
         grid, LabelRuns(rows(header["labels"], 1)), prompts(header["applied"]), steps, kept, locked,
         tuple(frame(*own) for own in header["slices"]),
         Outcome(Status(header["status"]), float(header["gap"])),
-        tuple((float(score), voxel(at)) for score, at in header["doubts"]),
+        tuple((float(score), voxel(at)) for score, at in header["doubts"]), found,
     )  # fmt: skip
     return document, outlines(header["outlines"])
 

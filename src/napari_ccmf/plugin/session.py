@@ -14,8 +14,9 @@ from ..document.flat import FlatGrid
 from ..io.segments import Colour
 from ..io.table import write_table
 from ..model.priors import takes_means
+from ..segmentation.settings import LIKENESS
 from .choices import NO_IMAGE, Choices
-from .editing import actions, guidance, persistence, table
+from .editing import actions, guidance, persistence, similar, table
 from .editing.actions import NO_RESULT
 from .editing.editor import Editor
 from .editing.listing import ListedObject, listed_objects
@@ -182,6 +183,10 @@ class Session:
     def update(self) -> Labels:
         """Apply the new prompts as Live does, wait, and return the labels."""
         return self._finish(self.updating())
+
+    def find_similar(self) -> Labels:
+        """Add the objects that resemble the user's, wait, and return the labels."""
+        return self._finish(similar.finding(self.editor, LIKENESS.default))
 
     def undo(self) -> bool:
         """Take back the last action: its prompts and its labels. Returns whether there was one."""
@@ -352,7 +357,7 @@ class Session:
         editor = self.editor
         labels = editor.document.labels
         yield from persistence.saving(editor, self.spacing, Path(path), overwrite=overwrite)
-        editor.saved = labels
+        editor.saved, editor.file = labels, Path(path)
 
     def load(self, path: str | PathLike[str]) -> None:
         """Add the saved layers to the viewer, in which their image must be open."""
@@ -362,7 +367,7 @@ class Session:
         self._begin_work(
             editor := persistence.loaded(self.choices, self.runner, Path(path), images)
         )
-        editor.saved = editor.document.labels
+        editor.saved, editor.file = editor.document.labels, Path(path)
         self.runner.finish()
 
     def autosaving(self) -> Steps[None]:

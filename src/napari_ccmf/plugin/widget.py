@@ -70,6 +70,7 @@ class SegmentWidget(widgets.Container):
             chooser.changed.connect(self._on_layer_chosen)
         controls.start.changed.connect(self._on_start_chosen)
         controls.start.native.activated.connect(self._on_start_picked)
+        controls.more.changed.connect(lambda: self._press("slide"))
         controls.window.changed.connect(lambda: self._show_window(is_chosen=True))
         for name, control in (*controls.settings.items(), ("live", self.live)):
             control.changed.connect(self._on_level if name == "level" else self._on_setting)

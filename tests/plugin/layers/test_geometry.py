@@ -40,3 +40,4 @@ def test_the_channel_in_view_is_segmented_through_its_depth(model, axis):
     labels = session.segment().data
     assert case.dice(labels.take(0, axis)) > 0.9
     assert not labels.take(1, axis).any()
+    assert len(session.table()) == 1

@@ -8,6 +8,7 @@ and the measures.
 import time
 from collections.abc import Callable
 from dataclasses import asdict, replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -20,6 +21,7 @@ from ...document.history import Entry, History
 from ...document.prompts import Outline, PromptSet
 from ...document.solving import DocumentSolver, FrameSolution, cut_at
 from ...model.runs import LabelRuns
+from ...model.similar.examples import Examples
 from ...segmentation.inputs.frame import Frame
 from ...segmentation.progress import Callback, Progress
 from ..choices import Choices
@@ -62,6 +64,10 @@ class Editor(MarksItsWrites):
         self.seconds = 0.0
         self.saved: LabelRuns | None = None
         """The labels, when the user last saved them."""
+        self.file: Path | None = None
+        """The session file that this work came from, or was last saved to."""
+        self.examples: Examples | None = None
+        """Of the latest Find similar, for frames and images that have none of their own."""
         self.inputs: RunInputs | None = None  # of the latest solve
         self._solutions: list[FrameSolution] = []  # those that the level can still cut
         self._measured_with: Any = None

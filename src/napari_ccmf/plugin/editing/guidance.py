@@ -11,6 +11,8 @@ from ...segmentation.results.outcome import nothing_found
 from .actions import NO_RESULT
 from .editor import Editor
 
+_ENOUGH_EXAMPLES = range(3, 6)
+
 
 def next_step(editor: Editor) -> str:
     """One line for the panel."""
@@ -26,6 +28,8 @@ def next_step(editor: Editor) -> str:
         return "Click an object in the image."
     if len(selected := [label for label in editor.selected if label in here]) > 1:
         return f"{len(selected)} objects are selected. Merge, delete or accept them."
+    if len(here) in _ENOUGH_EXAMPLES and len(frame.axes) == 2 and not document.found_on(frame):
+        return "For all the others like these, press Find similar. Or click the next object."
     if not selected:
         return "Click the next object, or one to correct. Save when you are done."
     name = names.get(selected[0]) or f"Object {selected[0]}"

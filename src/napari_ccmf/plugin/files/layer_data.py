@@ -27,7 +27,7 @@ from .open_images import OpenScan, on_its_image, scans_in
 
 LayerData = tuple[Any, dict[str, Any], str]
 
-_LABELS_NAME = re.compile(
+LABELS_NAME = re.compile(
     r"(?<![a-z])(seeds?|labels?|masks?|seg|segmentation|truth)(?![a-z]|[\W_]*(free|less))", re.I
 )
 _LARGEST_COPY = 1e9  # bytes
@@ -76,7 +76,7 @@ def _layers_in(path: Path, notes: list[str], scans: list[OpenScan]) -> list[Laye
         name = stem_of(path)
         if len(names) > 1 and series != WHOLE:
             name += f" {series if names.count(series) == 1 else number}"
-        word = _LABELS_NAME.search(name)
+        word = LABELS_NAME.search(name)
         role = "image" if not word else "seeds" if "seed" in word[0].lower() else "labels"
         try:
             volume = _volume(path, number, Purpose(role, grids), notes)

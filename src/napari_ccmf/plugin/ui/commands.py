@@ -7,7 +7,8 @@ from weakref import WeakSet
 
 from qtpy.QtWidgets import QApplication, QWidget
 
-from ..editing import actions
+from .. import folder
+from ..editing import actions, similar
 from ..editing.listing import ListedObject
 from ..runs.runner import Action
 from ..session import Session
@@ -31,6 +32,10 @@ class Commands:
             "redo": partial(self._move, 1),
             "where_next": partial(self._in_turn, self._where_next),
             "keep_slice": partial(self._in_turn, lambda: session.tools.keep_slice()),
+            "find_similar": lambda: similar.finding(session.editor, controls.least_score),
+            "slide": lambda: similar.sliding(session.editor, controls.least_score),
+            "previous_image": lambda: folder.stepping(session, -1, controls.least_score),
+            "next_image": lambda: folder.stepping(session, 1, controls.least_score),
             "new_object": partial(self.select, []),
             "merge": partial(
                 self._in_turn, lambda: actions.merge(session.editor, session.selected)

@@ -14,7 +14,14 @@ from superqt import QCollapsible
 
 from ...core.settings import Setting
 from ...model.priors import PRIORS
-from ...segmentation.settings import BACKGROUND_LABEL, EDGE_STRENGTH, LEVEL, PRIOR, SMOOTHNESS
+from ...segmentation.settings import (
+    BACKGROUND_LABEL,
+    EDGE_STRENGTH,
+    LEVEL,
+    LIKENESS,
+    PRIOR,
+    SMOOTHNESS,
+)
 from ..ct import CT_WINDOWS
 from ..settings import SCOPE, SCOPES
 from ..sources import ROLES, START, Role
@@ -33,6 +40,7 @@ SHORTCUTS = {
     "larger": ".",
     "keep_slice": "Shift-K",
     "where_next": "Shift-W",
+    "find_similar": "Shift-F",
     "merge": "Shift-M",
     "delete": "Shift-Delete",
     "accept": "K",
@@ -81,6 +89,10 @@ class Controls:
         _announce_none(self.settings["complete_slices"])
         self.live = widgets.CheckBox(value=True, **_described("Live"))
         self.window = widgets.ComboBox(choices=list(CT_WINDOWS), **_described("CT window"))
+        self.more = widgets.Slider(
+            value=_percent(LIKENESS.default), min=_percent(LIKENESS.high),
+            max=_percent(LIKENESS.low), readout=False, **_described("Fewer or more"),
+        )  # fmt: skip
         self.frames = widgets.SpinBox(value=10, min=1, max=10**6, **_described("Frames"))
         self.margin = widgets.SpinBox(value=3, min=1, max=100, **_described("Margin"))
         self.spacing = widgets.LineEdit(**_described("Spacing"))
@@ -127,7 +139,7 @@ class Controls:
         root.extend(
             [self.message, self.busy, *rows("smaller larger undo", "where_next keep_slice redo")]
         )
-        root.append(self.listing)
+        root.extend([_row(b["find_similar"], self.more), self.listing])
         root.extend(rows("new_object merge delete accept", "save_labels save_table save"))
         root.append(self.gap)
         more = s["seeds"], s["boxes"], s["points"], s["background_seeds"], o["background"]
@@ -142,9 +154,12 @@ class Controls:
                 _form(*more, o["complete_slices"], self.to_refine, self.margin),
                 *rows("new_seeds refine"),
             ),
-            ("Series", o["first_axis_is_time"], _form(self.frames), b["carry"]),
+            (
+                "Folder and series", *rows("previous_image next_image"), o["first_axis_is_time"],
+                _form(self.frames), b["carry"],
+            ),
             ("Session and inspection", *rows("load copy"), _form(self.target), o["show_interior"]),
-        )
+        )  # fmt: skip
         for title, *parts in sections:
             body = _tight(widgets.Container(widgets=parts, labels=False))
             self.sections[title] = section = _section(title, body)
@@ -154,6 +169,10 @@ class Controls:
         self._bodies[-1].native.layout().addWidget(self.plot)
         layout.setSpacing(3)
         layout.setStretch(layout.indexOf(self.listing.native), 1)
+
+    @property
+    def least_score(self) -> float:
+        return 1 - int(self.more.value) / 100
 
     def say(self, text: str) -> None:
         """With room for two lines at least, so that the buttons below it stay where they are."""
@@ -200,6 +219,9 @@ _BUTTONS = [
     ("redo", "Redo", "Repeat the action that was taken back."),
     ("where_next", "Where next?", "Go to the slice or the place that most needs a look."),
     ("keep_slice", "Keep slice", "The selected object is right on this slice. Pin it there."),
+    ("find_similar", "Find similar", "Add every object that resembles those you have marked."),
+    ("previous_image", "Previous image", "Save this image's work, and open the one before it."),
+    ("next_image", "Next image", "Save this image's work, and find the like in the folder's next."),
     ("new_object", "New", "Select nothing, so that Add and Lasso begin a new object."),
     ("merge", "Merge", "Join the selected objects. Ctrl-click to select several."),
     ("delete", "Delete", "Delete the selected objects, with their prompts."),
@@ -223,6 +245,7 @@ _TOOLTIPS = {
     "Show λ, g and the flow": "At the next Segment, add layers for the cut, metric and flow.",
     "Live": "Apply each prompt at once, as an edit of the labels.",
     "CT window": "The range of Hounsfield units that is shown. It changes no result.",
+    "Fewer or more": "Of the found objects: left for only the surest, right for doubtful ones too.",
     "Frames": "How many of the next frames to carry the objects to.",
     "Margin": "How many voxels a refined boundary may move.",
     "Spacing": "A voxel's size on each axis. Type over it, or clear it to use the layer's.",
@@ -236,6 +259,10 @@ def _announce_none(box: Any) -> None:
     """magicgui does not emit `changed` for the first choice, whose value is None."""
     changed = box.changed
     box.native.currentIndexChanged.connect(lambda index: index == 0 and changed.emit(None))
+
+
+def _percent(least_score: float) -> int:
+    return round(100 * (1 - least_score))
 
 
 def _short(name: str) -> str:

@@ -12,7 +12,7 @@ from ..editing.listing import ListedObject
 LABEL, NAME, SIZE, MEAN, LOCK = range(5)
 _TITLES = "id", "name", "size", "mean", "lock"
 _WIDTHS = {LABEL: 54, SIZE: 74, MEAN: 48, LOCK: 36}
-_LEAST_HEIGHT = 80
+_LEAST_HEIGHT = 64
 _Role, _Flag = Qt.ItemDataRole, Qt.ItemFlag
 
 
