@@ -82,12 +82,12 @@ def test_the_region_grows_until_it_holds_the_object():
     assert overlap(segment(noisy(truth, 0.02), seeds).labels == 2, truth) > 0.97
 
 
-def test_distant_lookalikes_are_kept_only_on_request():
+@pytest.mark.parametrize("choice", [{}, {"prior": "appearance"}])
+def test_distant_lookalikes_are_kept_only_on_request(choice):
     case = blob((60, 120), 12, noise=0.02)
     twin = distance_from((30, 20), (60, 120)) < 10
     case = case._replace(image=case.image + twin)
-    kept = case.segment(prior="appearance", connected=False)
-    dropped = case.segment(prior="appearance")
+    kept, dropped = case.segment(**choice, connected=False), case.segment(**choice)
     assert kept.labels[twin].mean() > 1.9
     assert not dropped.labels[twin].any()
     assert dropped.nu[twin].max() < 0.5

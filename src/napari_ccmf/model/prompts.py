@@ -38,6 +38,11 @@ class Prompts(LabelRuns):
         return prompted or ((self.unpainted_object,) if self.unpainted_object else ())
 
     @cached_property
+    def middles(self) -> Array:
+        """Of each object's prompts."""
+        return np.array([np.mean(corners(self.extent(k) or ()), axis=0) for k in self.objects])
+
+    @cached_property
     def complete_slices(self) -> Array:
         """Their indices along `complete_axis`, in order."""
         if self.complete_axis != 2:

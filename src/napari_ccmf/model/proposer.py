@@ -42,6 +42,8 @@ class Request:
     """The mark to follow, if the object exists already."""
     size: float = 0.0
     """Asks for another reading of a click: more voxels than +size, or fewer than −size."""
+    anywhere: bool = False
+    """Whether the user wants distant parts that look alike too."""
 
 
 class Proposal(NamedTuple):

@@ -13,8 +13,8 @@ from ..solver.solution import Status
 from .budget import Budget
 from .multiresolution.band import Band
 from .multiresolution.certify import certify
-from .multiresolution.finest import solve_finest
-from .multiresolution.pyramid import grids, sweep_everywhere, sweep_near_surface
+from .multiresolution.finest import solve_in_band, solve_whole
+from .multiresolution.pyramid import SMALL, grids, sweep_everywhere, sweep_near_surface
 from .multiresolution.resolution import Resolution
 from .progress import Progress
 from .region import grown
@@ -24,6 +24,8 @@ from .results.potential import Potential
 from .settings import Settings
 
 Solved = tuple[Potential, Outcome]
+
+_TINY = 6000  # voxels
 
 
 @dataclass(frozen=True)
@@ -39,13 +41,15 @@ class ObjectSolver:
         prompts = self.scene.prompts
         has_only_strokes = label in prompts.stroke_boxes and label not in prompts.boxes
         connected = self.settings.connected and has_only_strokes  # a box says more than they do
-        return self._finish(self._locate(self._request(label, first_box, connected)), connected)
+        anywhere = has_only_strokes and not connected and self.scene.start is None
+        request = replace(self._request(label, first_box, connected), anywhere=anywhere)
+        return self._finish(*self._locate(request), connected)
 
     def correct(self, correction: Correction) -> tuple[Box, Solved]:
         """The box round the mark that was solved, and the object in it."""
         request = self._request(correction.label, correction.mark.box, connected=False)
-        resolution = self._locate(replace(request, correction=correction))
-        return resolution.grid.box, self._finish(resolution, connected=False)
+        resolution, is_proposed = self._locate(replace(request, correction=correction))
+        return resolution.grid.box, self._finish(resolution, is_proposed, connected=False)
 
     def _request(self, label: int, first_box: Box, connected: bool) -> Request:
         settings = self.settings
@@ -54,8 +58,8 @@ class ObjectSolver:
             self.budget, self.progress.pause, size=settings.size,
         )  # fmt: skip
 
-    def _finish(self, resolution: Resolution, connected: bool) -> Solved:
-        band, outcome = self._close_gap(resolution)
+    def _finish(self, resolution: Resolution, is_proposed: bool, connected: bool) -> Solved:
+        band, outcome = self._close_gap(resolution, is_proposed)
         unsure = doubts(band) if self.settings.find_doubts else None
         variables = interior(band) if self.settings.keep_interior else None
         where, nu = band.cells, band.point.nu
@@ -66,14 +70,15 @@ class ObjectSolver:
         potential = Potential.of(resolution, where, nu)
         return replace(potential, doubts=unsure, interior=variables), outcome
 
-    def _locate(self, request: Request) -> Resolution:
-        """A rough surface at full resolution, starting again whenever the box proves too small."""
+    def _locate(self, request: Request) -> tuple[Resolution, bool]:
+        """A rough surface at full resolution, and whether the prior proposed it. A search for one
+        starts again whenever the box proves too small."""
         scene, propose = self.scene, PROPOSERS[self.settings.prior]
         while True:
             self.progress.begin("Learning the object")
             box, energy, has_surface = propose(request)
             if has_surface:
-                return self._resolution(energy, Grid.over(box, scene.voxel), None)
+                return self._resolution(energy, Grid.over(box, scene.voxel), None), True
             resolution, wanted = None, box
             for grid in grids(box, scene.voxel, len(scene.axes)):
                 resolution = self._find_surface(energy, grid, resolution)
@@ -82,7 +87,7 @@ class ObjectSolver:
                 if wanted != box:
                     break
             if resolution is not None and wanted == box:
-                return resolution
+                return resolution, False
             request = replace(request, box=wanted)
             del energy, resolution
 
@@ -96,12 +101,15 @@ class ObjectSolver:
         (sweep_everywhere if coarser is None else sweep_near_surface)(resolution, self.progress)
         return resolution
 
-    def _close_gap(self, resolution: Resolution) -> tuple[Band, Outcome]:
+    def _close_gap(self, resolution: Resolution, is_proposed: bool) -> tuple[Band, Outcome]:
         settings, budget, progress = self.settings, self.budget, self.progress
         is_newton = settings.method == "newton"
         progress.begin("Newton steps" if is_newton else "Sweeping at full resolution")
-        band, outcome = solve_finest(resolution, settings, budget, progress)
-        if settings.certify and outcome.status is Status.OPTIMAL_IN_BAND:
+        # A proposal's costs are so clear that a band with a proof is quicker than the whole box.
+        if (size := resolution.grid.size) <= (_TINY if is_proposed else SMALL):
+            return solve_whole(resolution, settings, budget, progress)
+        band, outcome = solve_in_band(resolution, settings, budget, progress)
+        if (settings.certify or size <= SMALL) and outcome.status is Status.OPTIMAL_IN_BAND:
             progress.begin("Certifying")
             return certify(band, outcome, settings, budget, progress)
         return band, outcome

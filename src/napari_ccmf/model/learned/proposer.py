@@ -8,6 +8,7 @@ from ..correction import Correction
 from ..proposer import Proposal, Request
 from ..runs import LabelRuns
 from ..sampling.reader import FeatureReader
+from ..similar.lookalikes import with_lookalikes
 from .editor import corrected
 from .energy import LearnedEnergy, feature_space_for
 from .estimate import drafted
@@ -25,6 +26,8 @@ def propose(request: Request) -> Proposal:
     if (draft := scene.drafts.get(request.label)) is not None:
         found = drafted(target, draft)
     estimate = Search(target, request.pause).run(request.resources, request.connected, found)
+    if request.anywhere:
+        estimate = with_lookalikes(scene, estimate, request.pause) or estimate
     space = feature_space_for(target, estimate)
     reader = FeatureReader(scene, request.label, space, 1, request.pause)
     energy = LearnedEnergy(reader, target, estimate, request.smoothness, request.edge_strength)

@@ -24,6 +24,20 @@ def first_side(target: Target) -> float:
     return float(max(least, 0.8 * ((target.high - target.low) * target.voxel).max()))
 
 
+def side_in_a_crowd(target: Target) -> float | None:
+    """Among many marked objects, the distance to the nearest two says how wide this one is."""
+    prompts = target.scene.prompts
+    if len(prompts.objects) <= _CROWD:
+        return None
+    apart = (prompts.middles - (target.low + target.high) / 2) * target.voxel
+    nearest = np.sort(np.linalg.norm(apart, axis=1))[1:3]
+    return max(float(nearest.mean()), 0.7 * first_side(target))
+
+
+def is_plausible(trial: Estimate) -> bool:
+    return bool(trial.confidence > _FAIR and np.mean(trial.logit > 0) > _TINY)
+
+
 def is_finished(target: Target, trials: list[Estimate]) -> bool:
     """Whether the last two trials agree on a whole object, or the last has lost sight of it."""
     if len(trials) < 2:

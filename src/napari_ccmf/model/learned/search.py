@@ -69,6 +69,10 @@ class Search:
         target, side = self.target, scale_search.first_side(self.target)
         if target.box is not None:
             return self.look(first_window(target), None)
+        if (guess := scale_search.side_in_a_crowd(target)) is not None:
+            trial = self.look(first_window(target, guess), None)
+            if scale_search.is_plausible(trial):
+                return trial
         trials: list[Estimate] = []
         while not scale_search.is_finished(target, trials):
             window = first_window(target, side)

@@ -10,7 +10,7 @@ from ..progress import Progress
 from ..results.outcome import Outcome
 from ..settings import Settings
 from .band import Band
-from .pyramid import SMALL, follow_surface
+from .pyramid import follow_surface
 from .resolution import Resolution
 
 _WIDTH = 1  # free voxels on each side of those where ν changes
@@ -19,13 +19,16 @@ _CONTACT_SHARE = 0.1  # × tol: the share of the surface that may touch the rim
 _WARMING_GAP, _WARMING_SWEEPS = 0.015, 160  # where Newton takes over
 
 
-def solve_finest(
+def solve_whole(
     resolution: Resolution, settings: Settings, budget: Budget, progress: Progress
 ) -> tuple[Band, Outcome]:
-    if resolution.grid.size <= SMALL:
-        band = Band.everywhere(resolution)
-        return band, close_gap(band, settings.tol, settings, budget, progress)
+    band = Band.everywhere(resolution)
+    return band, close_gap(band, settings.tol, settings, budget, progress)
 
+
+def solve_in_band(
+    resolution: Resolution, settings: Settings, budget: Budget, progress: Progress
+) -> tuple[Band, Outcome]:
     surface = resolution.surface()
     band = Band(resolution, np.concatenate([surface, resolution.undecided()]), _WIDTH, None, budget)
     most_contacts, outcome = _CONTACT_SHARE * settings.tol * len(surface), None

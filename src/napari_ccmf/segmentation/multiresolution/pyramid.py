@@ -12,7 +12,7 @@ from . import cells
 from .band import Band
 from .resolution import Resolution
 
-SMALL = 60_000  # voxels; a box up to this size is solved whole
+SMALL = 60_000  # voxels; up to this size, the gap is closed on the whole box
 
 _COARSEST_CELLS = 30_000
 _LARGEST_REFINEMENT = 3.0  # along one axis, from a resolution to the next
