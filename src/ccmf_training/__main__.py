@@ -10,12 +10,14 @@ import torch
 
 from napari_ccmf.model.learned.networks import WEIGHTS, file_name
 
+from .detector.train import DetectorTraining
 from .export import export, load_exported
 from .scenes.real import Library
 from .train import ROUND, EditorTraining, Training
 
 STEPS = {2: 10_000, 3: 11_500}
 EDITOR_STEPS = {2: 6000, 3: 10_000}
+DETECTOR_STEPS = 5000
 
 
 def main(arguments: list[str] | None = None) -> None:
@@ -29,14 +31,17 @@ def main(arguments: list[str] | None = None) -> None:
     parser.add_argument("--out", type=Path, default=WEIGHTS, help="the folder for the weights")
     parser.add_argument("--start", type=Path, help="a folder of weights to go on from")
     parser.add_argument("--editor", action="store_true", help="train the editor, from the finder")
+    parser.add_argument("--detector", action="store_true", help="train the detector, which is 2D")
     options = parser.parse_args(arguments)
     torch.set_flush_denormal(True)
     (folder := options.checkpoints).mkdir(parents=True, exist_ok=True)
     options.out.mkdir(parents=True, exist_ok=True)
-    for ndim in options.dimensions:
+    for ndim in (2,) if options.detector else options.dimensions:
         library = Library(options.data, ndim) if options.data else None
-        if options.editor:
-            training: Training = EditorTraining(ndim, options.seed, folder / f"editor-{ndim}d.pt")
+        if options.detector:
+            training: Training = DetectorTraining(ndim, options.seed, folder / "detector.pt")
+        elif options.editor:
+            training = EditorTraining(ndim, options.seed, folder / f"editor-{ndim}d.pt")
         else:
             training = Training(ndim, options.seed, folder / f"{ndim}d.pt")
         for role, learner in training.learners.items():
@@ -44,7 +49,8 @@ def main(arguments: list[str] | None = None) -> None:
             start = start or (options.editor and WEIGHTS / file_name("finder", ndim))
             for network in (learner.network, learner.mean) if start and not training.step else ():
                 load_exported(network, start)
-        steps = options.steps or (EDITOR_STEPS if options.editor else STEPS)[ndim]
+        usual = (EDITOR_STEPS if options.editor else STEPS)[ndim]
+        steps = options.steps or (DETECTOR_STEPS if options.detector else usual)
         while training.step < steps:
             print(training.run_round(library, steps, options.round), flush=True)
         for role, learner in training.learners.items():

@@ -12,18 +12,19 @@ from onnx import helper, numpy_helper
 
 from napari_ccmf.model.learned.networks import checksum_file
 
+from .detector.network import Detector
 from .network import UNet
 
 
-def export(network: UNet, path: Path) -> None:
-    names = ["logit", "confidence"] if network.sees_all else ["logit"]
+def export(network: UNet | Detector, path: Path) -> None:
     space = {2 + axis: f"side{axis}" for axis in range(network.ndim)}
-    example, file = torch.zeros(1, network.channels, *(32,) * network.ndim), io.BytesIO()
+    inputs, file = network.inputs(), io.BytesIO()
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", DeprecationWarning)
         # The tracing exporter needs no further package, and writes no path into the file.
         torch.onnx.export(
-            network, (example,), file, input_names=["look"], output_names=names,  # type: ignore[arg-type]
+            network, tuple(inputs.values()), file, input_names=list(inputs),  # type: ignore[arg-type]
+            output_names=network.outputs,
             dynamic_axes={"look": space}, opset_version=17, dynamo=False,
         )  # fmt: skip
     model = onnx.load_from_string(file.getvalue())

@@ -28,7 +28,7 @@ Kernel = tuple[int, ...]
 _IN_SLICE, _ACROSS = (1, 3, 3), [(3, 3, 1), (3, 1, 3)]
 
 
-def _convolution(inputs: int, outputs: int, kernel: Kernel, stride: int = 1) -> nn.Module:
+def convolution(inputs: int, outputs: int, kernel: Kernel, stride: int = 1) -> nn.Module:
     kind: Any = nn.Conv2d if len(kernel) == 2 else nn.Conv3d
     layer = kind(inputs, outputs, kernel, stride, padding=[(n - 1) // 2 for n in kernel])
     nn.init.kaiming_normal_(layer.weight, nonlinearity="linear")
@@ -38,7 +38,7 @@ def _convolution(inputs: int, outputs: int, kernel: Kernel, stride: int = 1) -> 
 class Residual(nn.Module):
     def __init__(self, width: int, kernels: Sequence[Kernel]) -> None:
         super().__init__()
-        self.layers = nn.ModuleList(_convolution(width, width, kernel) for kernel in kernels)
+        self.layers = nn.ModuleList(convolution(width, width, kernel) for kernel in kernels)
 
     def forward(self, x: Tensor) -> Tensor:
         change = x
@@ -64,15 +64,15 @@ class UNet(nn.Module):
         else:
             first, last, middle = [_IN_SLICE] * 2, [*_ACROSS], [_IN_SLICE, *_ACROSS]
             bottom = [cube, cube] if self.sees_all else middle
-        self.stem = _convolution(self.channels, widths[0], block, 2)
+        self.stem = convolution(self.channels, widths[0], block, 2)
         self.encoders, self.decoders = (
             nn.ModuleList(Residual(w, middle if k else finest) for k, w in enumerate(widths[:-1]))
             for finest in (first, last)
         )
-        self.downs = nn.ModuleList(_convolution(a, b, block, 2) for a, b in pairwise(widths))
-        self.ups = nn.ModuleList(_convolution(b, a, point) for a, b in pairwise(widths))
+        self.downs = nn.ModuleList(convolution(a, b, block, 2) for a, b in pairwise(widths))
+        self.ups = nn.ModuleList(convolution(b, a, point) for a, b in pairwise(widths))
         self.bottom = Residual(widths[-1], bottom)
-        self.head = _convolution(widths[0], 2**ndim + GATED, point)
+        self.head = convolution(widths[0], 2**ndim + GATED, point)
         for parameter in self.head.parameters():
             nn.init.zeros_(parameter)
         nn.init.constant_(self.head.get_parameter("bias")[2**ndim], 0.5)  # trust the last answer
@@ -80,6 +80,14 @@ class UNet(nn.Module):
             self.summary = nn.Linear(widths[-1], widths[-1])
             self.after_summary = Residual(widths[-1], [cube])
             self.judge = nn.Sequential(nn.Linear(widths[-1], 64), nn.ReLU(), nn.Linear(64, 1))
+
+    @property
+    def outputs(self) -> list[str]:
+        return ["logit", "confidence"] if self.sees_all else ["logit"]
+
+    def inputs(self) -> dict[str, Tensor]:
+        """By name, with which to trace it."""
+        return {"look": torch.zeros(1, self.channels, *(32,) * self.ndim)}
 
     def forward(self, look: Tensor) -> tuple[Tensor, ...]:
         space, skips = tuple(range(2, 2 + self.ndim)), []

@@ -6,6 +6,7 @@ from collections import defaultdict
 from collections.abc import Iterator
 from copy import deepcopy
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import torch
@@ -27,16 +28,15 @@ _NEW_EDITS = {2: 8, 3: 5}
 _ECHO_DELAY = 60  # steps
 _MUON_RATE, _ADAM_RATE = 0.005, 0.0007
 _WARM_UP = 60  # steps
-_COOLING = 0.6  # the share of the steps over which the rates fall to nothing
 _AVERAGING = 0.01
 
 
 class Learner:
     """A network, its optimisers, and the running mean of its weights, which is what ships."""
 
-    def __init__(self, role: str, ndim: int) -> None:
-        self._layout = channels_last(ndim)
-        self.network = UNet(role, ndim).to(memory_format=self._layout)  # type: ignore[call-overload]
+    def __init__(self, network: Any) -> None:
+        self._layout = channels_last(network.ndim)
+        self.network = network.to(memory_format=self._layout)
         self.mean = deepcopy(self.network)
         hidden: list[Tensor] = []
         others: list[Tensor] = []
@@ -56,18 +56,17 @@ class Learner:
         counted = torch.from_numpy(np.stack([s.counted for s in samples])).flatten(1)
         logit, *judged = self.network(self._batch([s.channels for s in samples]))
         flat = logit.flatten(1)
-        entropy = functional.binary_cross_entropy_with_logits(
-            flat, truth, counted, reduction="none"
-        )
-        # Over the object's size and not the window's, or small objects would count for nothing.
-        size = (truth * counted).sum(1) + 0.05 * counted.sum(1)
-        loss = 0.4 * entropy.sum(1) / size + 1 - _dice(flat.sigmoid(), truth, counted)
+        loss = mask_loss(flat, truth, counted)
         missed = torch.tensor([s.missed for s in samples], dtype=torch.float32)
         dice = _dice((flat > 0).float(), (truth > 0.5).float(), counted, missed)
         for guess in judged:
             loss = loss + 0.3 * functional.binary_cross_entropy_with_logits(guess, dice)
+        self.descend(loss.mean(), pace)
+        return logit.detach().numpy(), dice.numpy()
+
+    def descend(self, loss: Tensor, pace: float) -> None:
         self.network.zero_grad()
-        loss.mean().backward()
+        loss.backward()
         torch.nn.utils.clip_grad_norm_(self.network.parameters(), 2.0, error_if_nonfinite=True)
         for optimiser, rate in zip(self._optimisers, (_MUON_RATE, _ADAM_RATE), strict=True):
             optimiser.param_groups[0]["lr"] = rate * pace
@@ -75,13 +74,20 @@ class Learner:
         with torch.no_grad():
             for mean, weight in zip(self.mean.parameters(), self.network.parameters(), strict=True):
                 mean.lerp_(weight, _AVERAGING)
-        return logit.detach().numpy(), dice.numpy()
 
     def _batch(self, looks: list[Array]) -> Tensor:
         batch = torch.empty((len(looks), *looks[0].shape), memory_format=self._layout)
         for slot, look in zip(batch, looks, strict=True):
             slot.copy_(torch.from_numpy(np.ascontiguousarray(look)))
         return batch
+
+
+def mask_loss(logit: Tensor, truth: Tensor, counted: Tensor) -> Tensor:
+    """Cross-entropy plus soft Dice, for each row."""
+    entropy = functional.binary_cross_entropy_with_logits(logit, truth, counted, reduction="none")
+    # Over the object's size and not the window's, or small objects would count for nothing.
+    size = (truth * counted).sum(1) + 0.05 * counted.sum(1)
+    return 0.4 * entropy.sum(1) / size + 1 - _dice(logit.sigmoid(), truth, counted)
 
 
 def _dice(found: Tensor, truth: Tensor, counted: Tensor, missed: Tensor | float = 0.0) -> Tensor:
@@ -112,11 +118,12 @@ class Training:
     """Each round has a random seed of its own, so a resumed run equals an unbroken one."""
 
     roles: tuple[str, ...] = "finder", "refiner"
+    cooling = 0.6  # the share of the steps over which the rates fall to nothing
 
     def __init__(self, ndim: int, seed: int, checkpoint: Path) -> None:
         torch.manual_seed(seed)
         self.ndim, self._seed, self._checkpoint, self.step = ndim, seed, checkpoint, 0
-        self.learners = {role: Learner(role, ndim) for role in self.roles}
+        self.learners = self._learners()
         self._parts = [part for learner in self.learners.values() for part in learner.parts]
         if checkpoint.exists():
             self.step, states = torch.load(checkpoint)
@@ -128,7 +135,7 @@ class Training:
         start, last = time.perf_counter(), min(self.step + length, steps)
         rng = np.random.default_rng([self._seed, self.ndim, self.step])
         paces = [
-            min((step + 1) / _WARM_UP, 1, (steps - step) / (_COOLING * steps))
+            min((step + 1) / _WARM_UP, 1, (steps - step) / (self.cooling * steps))
             for step in range(self.step, last)
         ]
         scores = defaultdict(list)
@@ -138,6 +145,9 @@ class Training:
         self._save()
         means = ", ".join(f"{name} {np.mean(scores[name]):.3f}" for name in sorted(scores))
         return f"{self.ndim}D step {last} of {steps}, {time.perf_counter() - start:.0f} s: {means}"
+
+    def _learners(self) -> dict[str, Learner]:
+        return {role: Learner(UNet(role, self.ndim)) for role in self.roles}
 
     def _learn(
         self, rng: np.random.Generator, library: Library | None, paces: list[float]

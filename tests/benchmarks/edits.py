@@ -128,7 +128,7 @@ def without_the_solve():
     from napari_ccmf.segmentation.single_object import ObjectSolver
     from napari_ccmf.solver.solution import Status
 
-    def skip(_, resolution):
+    def skip(_, resolution, _is_proposed):
         return Band(resolution, resolution.surface()[:1], 0), Outcome(Status.OPTIMAL, 0.0)
 
     with mock.patch.object(ObjectSolver, "_close_gap", skip):

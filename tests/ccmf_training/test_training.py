@@ -9,6 +9,7 @@ import torch
 from scenes import blob
 
 from ccmf_training.__main__ import main
+from ccmf_training.detector.train import DetectorTraining
 from ccmf_training.export import export, load_exported
 from ccmf_training.network import UNet
 from ccmf_training.prompts import BACKGROUND, User
@@ -16,6 +17,8 @@ from ccmf_training.scenes import generated
 from ccmf_training.scenes.real import Library
 from ccmf_training.train import EditorTraining, Training
 from napari_ccmf.model.learned import networks
+from napari_ccmf.model.learned.inputs.blocks import from_blocks, to_blocks
+from napari_ccmf.model.learned.inputs.detector_channels import FEATURES, Tones, fit_template, zones
 
 NETWORKS = [(role, ndim) for role in ("finder", "refiner", "editor") for ndim in (2, 3)]
 
@@ -82,6 +85,28 @@ def test_the_editor_trains_on_from_the_finder(data, tmp_path):
     assert training.step == 2
     assert 0 < (editor.head.weight - untrained.head.weight).abs().max() < 0.01
     assert_agrees(editor, tmp_path / networks.file_name("editor", 2), (32, 32))
+
+
+def test_the_detector_trains_and_fits_the_template_that_the_product_fits(data, tmp_path):
+    flags = ["--detector", "--steps", "2", "--round", "2"]
+    main([*flags, "--data", str(data), "--checkpoints", str(tmp_path), "--out", str(tmp_path)])
+    detector = DetectorTraining(2, 0, tmp_path / "detector.pt").learners["detector"].mean
+    assert detector.head.weight.abs().max() > 0, "it starts at zero"
+    torch.nn.init.normal_(detector.head.weight)  # or half precision would round it away
+    export(detector, tmp_path / "loud.onnx")
+    exported, case = networks.load(tmp_path / "loud.onnx"), blob((48, 64), 11)
+    channels = Tones([case.image[None]], [case.truth > 0]).channels(case.image[None].astype("f4"))
+    shares, blank = zones(case.truth > 0), [v[0].numpy() for v in detector.inputs().values()][1:]
+    features = exported(channels, *blank)[2].reshape(FEATURES, -1).T
+    rows = np.pad(features, [(0, 0), (0, 1)], constant_values=1)
+    template = fit_template(rows, shares[:, ::2, ::2].reshape(4, -1).T, np.linalg.solve, np.asarray)
+    with torch.no_grad():
+        blocks = detector(torch.from_numpy(to_blocks(np.vstack([channels, shares])))[None])[0]
+    expected = from_blocks(blocks[0].numpy())
+    assert expected.std() > 0
+    np.testing.assert_allclose(
+        exported(channels, *template)[:2], expected, atol=0.02 * abs(expected).max()
+    )
 
 
 def test_an_interrupted_run_resumes_to_the_same_weights(data, tmp_path):

@@ -1,4 +1,6 @@
+import re
 from importlib.util import find_spec
+from pathlib import Path
 
 import cases
 import numpy as np
@@ -7,27 +9,33 @@ from benchmarks import peers
 from benchmarks.measure import in_own_process
 from scenes import overlap
 
-from napari_ccmf.segmentation.multiresolution import finest
+from napari_ccmf.segmentation import single_object
 
 pytestmark = cases.needs_data
 
-# The learned prior may give up 0.02 of what the geodesic one, which was fitted to them, reaches.
-TARGETS = {
-    "liver": {"geodesic": 0.960, "learned": 0.943},
-    "tumour": {"geodesic": 0.820, "learned": 0.801},
-    "vein": {"geodesic": 0.734, "learned": 0.722},
-    "organs": {"geodesic": 0.942, "learned": 0.923},
-    "nuclei3d": {"geodesic": 0.765, "learned": 0.750},
-    "nuclei2d": {"geodesic": 0.888, "learned": 0.885},
+ROWS = {
+    "liver": "liver, CT",
+    "tumour": "tumour, CT",
+    "vein": "vein, CT",
+    "organs": "4 organs, 3 mm CT",
+    "nuclei3d": "54 nuclei, 3D",
+    "nuclei2d": "125 nuclei, 2D",
 }
+ROUNDING = 0.002  # of the table, and between machines
+
+
+def stated(row, prior="learned"):
+    page = (Path(__file__).parents[2] / "docs/accuracy.md").read_text("utf-8")
+    (line,) = (line for line in page.splitlines() if line.startswith(f"| {row} |"))
+    return float(re.findall(r"(0\.\d{3}) /", line)[["learned", "geodesic"].index(prior)])
 
 
 @pytest.mark.parametrize("prior", ["learned", "geodesic"])
-@pytest.mark.parametrize("name", TARGETS)
+@pytest.mark.parametrize("name", ROWS)
 def test_careful_strokes_reach_the_stated_dice(name, prior):
     case = cases.load(name)
     result = case.segment(prior=prior)
-    assert case.dice(result.labels) >= TARGETS[name][prior]
+    assert case.dice(result.labels) >= stated(ROWS[name], prior) - ROUNDING
     assert result.status in ("optimal", "optimal_in_band")
     assert result.gap <= 1e-2
     assert result.newton_steps > 0
@@ -47,14 +55,15 @@ def test_default_settings_beat_the_best_peer(name, peer):
 
 
 def test_photographs():
-    assert np.mean([case.dice(case.segment().labels) for case in cases.photographs()]) >= 0.870
+    scores = [case.dice(case.segment().labels) for case in cases.photographs()]
+    assert np.mean(scores) >= stated("50 photographs") - ROUNDING
 
 
 def test_the_vein_survives_the_pyramid(monkeypatch):
     vein = cases.load("vein")
     default = vein.segment(prior="geodesic")
     # Only the last box is solved whole; the earlier ones only show how far it must grow.
-    monkeypatch.setattr(finest, "SMALL", np.inf)
+    monkeypatch.setattr(single_object, "SMALL", np.inf)
     whole = vein.segment(prior="geodesic", method="sweeps")
     assert whole.status == "optimal"
     assert overlap(default.labels > 0, whole.labels > 0) >= 0.98

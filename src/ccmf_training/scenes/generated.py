@@ -1,5 +1,7 @@
 """Scenes made from nothing: organs among tissue, nuclei, walled cells and vessel trees."""
 
+from dataclasses import replace
+
 import numpy as np
 from numpy.random import Generator
 
@@ -111,6 +113,46 @@ def vessels(rng: Generator, ndim: int) -> Example:
         mask = tube(canvas, canvas.place(0.2), radius, canvas.side * 0.6, rng.uniform(1.5, 5))
         canvas.paint(canvas.box, mask, canvas.new_tissue(lumen), label * (is_network or not number))
     return photograph(canvas, "tree")
+
+
+def plain(rng: Generator, ndim: int) -> Example:
+    """One tone on another. All that joins the object belongs to it, however long or thin."""
+    canvas = Canvas(rng, ndim, size=1.2)
+    tissue, label, centre = canvas.new_tissue(0, 0), canvas.new_label(), canvas.place(0.3)
+    canvas.tones[tissue][:3] += rng.choice([-1, 1]) * rng.uniform(0.5, 1.2)
+    radius = canvas.side * log_uniform(rng, 0.07, 0.25)
+    box, field = blob(canvas, centre, radius, rng.uniform(0, 0.3), rng.uniform(0, 0.6))
+    canvas.paint(box, field < 1, tissue, label)
+    for _ in range(rng.choice([0, 1, 1, 2, 3])):
+        width = log_uniform(rng, 0.9, max(0.7 * radius, 1))
+        branch = tube(canvas, centre, width, radius * rng.uniform(1.5, 5), rng.uniform(0, 1.5))
+        canvas.paint(canvas.box, branch, tissue, label)
+    return replace(photograph(canvas, "tree"), kind="organs")
+
+
+def layers(rng: Generator, ndim: int) -> Example:
+    """Thin sheets, one on another: the retina, cartilage, the wall of a vessel or of the gut."""
+    canvas = Canvas(rng, ndim, size=0.9)
+    lay_tissue(canvas)
+    radius = canvas.side * log_uniform(rng, 0.15, 2)
+    centre = canvas.place(0.4) + _direction(canvas) * max(radius - canvas.side / 5, 0)
+    lines = canvas.coordinates(
+        canvas.box, centre, canvas.side * rng.uniform(0, 0.03), canvas.side / 6
+    )
+    depth = radius - np.sqrt(sum(x * x for x in lines))
+    is_covered = canvas.noise(canvas.side / 5) > (-0.3 if canvas.chance(0.3) else -9)
+    for _ in range(rng.integers(1, 6)):
+        tissue, label = canvas.new_tissue(shared=0.3), canvas.new_label()
+        canvas.paint(canvas.box, (depth > 0) & is_covered, tissue, label)
+        wander = np.exp(np.float32(rng.uniform(0, 0.4)) * canvas.noise(canvas.side / 6))
+        depth = depth - log_uniform(rng, 2, canvas.side / 9) * wander
+    canvas.paint(
+        canvas.box,
+        depth > 0,
+        canvas.new_tissue(shared=0.2),
+        canvas.new_label(radius < canvas.side / 3),
+    )
+    return photograph(canvas, "organs")
 
 
 def lay_tissue(canvas: Canvas) -> None:

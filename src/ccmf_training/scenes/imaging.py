@@ -44,12 +44,27 @@ def _obscured(canvas: Canvas, image: Array) -> Array:
 
 
 def shading(canvas: Canvas) -> Array:
-    """Texture on two scales, for each tissue to take its share of."""
+    """Texture on two scales, for each tissue to take its share of. Its grain may differ in some."""
     rng = canvas.rng
     fine, coarse = (np.float32(log_uniform(rng, 0.012, 0.13)) for _ in range(2))
-    return fine * canvas.noise(log_uniform(rng, 0.7, 2.5)) + coarse * canvas.noise(
-        rng.uniform(3, 12)
-    )
+    grain = canvas.noise(log_uniform(rng, 0.7, 2.5))
+    if canvas.chance(0.3):
+        other = np.tanh(3 * canvas.noise(log_uniform(rng, 0.7, 4)) - np.float32(rng.uniform(-3, 3)))
+        is_other = (rng.random(len(canvas.tones)) < 0.4).take(canvas.tissue)
+        grain = np.where(is_other, np.float32(rng.uniform(0.08, 0.25)) / fine * other, grain)
+    return fine * grain + coarse * canvas.noise(rng.uniform(3, 12))
+
+
+def _another_stain(canvas: Canvas, kind: str) -> Array:
+    """A channel that marks the middle of each cell, or something else altogether."""
+    rng, labels = canvas.rng, canvas.labels
+    marked = canvas.noise(log_uniform(rng, 1, 12)) > rng.uniform(0, 2.5)
+    if kind in ("instances", "tiling") and canvas.chance(0.7):
+        size = (np.count_nonzero(labels) / max(len(canvas.targets), 1)) ** (1 / canvas.ndim)
+        width = np.rint(size * rng.uniform(0.2, 0.5) / canvas.spacing).astype(int) | 1
+        inner = ndimage.minimum_filter(labels, width) == ndimage.maximum_filter(labels, width)
+        marked = inner & (labels > 0)
+    return ndimage.uniform_filter(marked.astype("f4"), 3) + 0.05 * canvas.noise(1)
 
 
 def tissue_image(canvas: Canvas, channel: int, texture: Array) -> Array:
@@ -61,6 +76,8 @@ def finish(canvas: Canvas, image: Array, kind: str, noise: float) -> Example:
     """Add thick slices, bias and noise to (channel, ...) values of about 0 to 1."""
     rng, kept = canvas.rng, slice(None)
     spacing = canvas.spacing.astype(float)
+    if len(image) == 1 and canvas.chance(0.2 if kind in ("instances", "tiling") else 0.05):
+        image = np.stack([image[0], _another_stain(canvas, kind)])
     if canvas.ndim == 3 and canvas.chance(0.45 if spacing[0] > 1 else 0.1):
         if canvas.chance(0.8):
             image = ndimage.correlate1d(image, [0.27, 0.46, 0.27], axis=1)

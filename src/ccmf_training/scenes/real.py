@@ -19,9 +19,9 @@ from .imaging import finish, photograph, shading, tissue_image
 
 # By the start of a case's name: its kind, and how often its family is drawn in 2D and in 3D.
 _FAMILIES = {
-    "totalseg_test_ct": ("organs", 5, 6),
+    "totalseg_test_ct": ("organs", 4, 5),
     "totalseg_test_aorta": ("organs", 1, 1),
-    "totalseg_labels": ("organs", 3, 5),
+    "totalseg_labels": ("organs", 1.5, 4),
     "allen": ("organs", 0.7, 1),
     "cit168": ("organs", 1, 2),
     "fetal": ("organs", 1, 1),
@@ -32,7 +32,7 @@ _FAMILIES = {
     "cord": ("organs", 0.2, 0.5),
     "sarcoma": ("organs", 1, 1.5),
     "chase": ("tree", 0.7, 0),
-    "coco": ("organs", 4, 0),
+    "coco": ("organs", 3, 0),
     "cxr": ("organs", 0.5, 0),
     "dsb18": ("instances", 3.5, 0),
     "hc18": ("organs", 1.8, 0),
@@ -46,8 +46,8 @@ _FAMILIES = {
     "hvsmr": ("organs", 1.8, 0),
     "kidneyt2": ("organs", 1.5, 0),
     "spider": ("organs", 1.3, 0),
-    "krdwbc": ("organs", 1.3, 0),
-    "ebhi": ("instances", 1.2, 0),
+    "krdwbc": ("organs", 1.5, 0),
+    "ebhi": ("instances", 1.6, 0),
     "nasa": ("instances", 0.7, 0),
     "tnbc": ("instances", 0.3, 0),
     "wsu": ("instances", 0.5, 0.5),
@@ -109,13 +109,18 @@ class Library:
         odds = np.array([_FAMILIES.get(name, _UNLISTED)[ndim - 1] for name in families], float)
         self._families, self._odds = list(families.values()), odds / odds.sum()
 
-    def scene(self, rng: Generator, ndim: int) -> Example:
-        family = self._families[rng.choice(len(self._families), p=self._odds)]
+    def scene(self, rng: Generator, ndim: int, crowded: bool = False) -> Example:
+        """A `crowded` one has many objects of one kind, if there are such cases."""
+        odds = self._odds * [f[0].kind in ("instances", "tiling") for f in self._families]
+        odds = odds / odds.sum() if crowded and odds.any() else self._odds
+        family = self._families[rng.choice(len(self._families), p=odds)]
         case = family[rng.integers(len(family))]
         canvas = Canvas(rng, ndim, size=1.2 if ndim == 2 else 1.0)
         image, labels, chosen = _cut(case, canvas)
         is_scan = case.ndim == 3 and case.kind == "organs"
         is_repainted = not len(image) or (is_scan and canvas.chance(0.12))
+        if case.kind == "organs" and canvas.chance(0.06):  # one label for both kidneys, say
+            labels[labels == max(labels.flat[rng.integers(labels.size, size=40)].max(), 1)] = chosen
         if is_repainted:
             lay_tissue(canvas)
         _adopt(canvas, labels, chosen, case.kind, is_repainted)
@@ -139,8 +144,8 @@ def _cut(case: LabelledImage, canvas: Canvas) -> tuple[Array, Array, int]:
     if ndim < case.ndim or case.kind != "organs":
         voxels = np.argwhere(case.truth[tuple(map(slice, low, high))] == label)
         centre = low + voxels[rng.integers(len(voxels))]
-    step = size / canvas.side / rng.uniform(0.35, 0.85)
-    step = np.clip(step, rng.uniform(0.55, 1) if ndim == 3 else rng.uniform(0.3, 0.9), 3)
+    step = size / canvas.side / (0.2 + 0.65 * rng.random() ** 1.3)
+    step = np.clip(step, rng.uniform(0.55, 1) if ndim == 3 else rng.uniform(0.3, 0.9), 3.5)
     step = step if case.kind == "organs" else min(step, rng.uniform(0.6, 1.3))
     axes = np.eye(3)
     if case.ndim == 2 or canvas.chance(0.6):  # keep the slices, as they were scanned

@@ -12,11 +12,13 @@ from .real import Library
 
 _SCENES = 24  # at hand, so that a batch mixes them
 _GENERATED: dict[Callable[[Generator, int], Example], float] = {
-    generated.organs: 2.8,
+    generated.organs: 2.6,
     generated.parts: 1.5,
     generated.nuclei: 1.2,
     generated.walled_cells: 0.35,
     generated.vessels: 0.6,
+    generated.plain: 0.45,
+    generated.layers: 0.4,
 }
 
 

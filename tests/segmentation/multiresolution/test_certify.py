@@ -4,8 +4,7 @@ from scenes import blob, distance_from, overlap
 from scipy.special import ndtr
 
 from napari_ccmf import segment
-from napari_ccmf.segmentation import budget
-from napari_ccmf.segmentation.multiresolution import finest, pyramid
+from napari_ccmf.segmentation import budget, single_object
 
 
 def last_bounds(case, **settings):
@@ -21,8 +20,7 @@ def test_certified_bounds_hold_on_the_whole_box(method, monkeypatch):
     assert result.status == "optimal"
     assert 1 - lower / upper == pytest.approx(result.gap)
     assert result.gap <= 1e-2
-    for module in (finest, pyramid):
-        monkeypatch.setattr(module, "SMALL", np.inf)
+    monkeypatch.setattr(single_object, "_TINY", np.inf)
     _, true_lower, true_upper = last_bounds(case, tol=1e-4)
     assert lower <= true_upper
     assert true_lower <= upper

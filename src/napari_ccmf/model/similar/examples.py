@@ -30,6 +30,7 @@ from ..scene import Scene
 
 _MOST = 12  # examples, and as many rejected objects
 _SMALLEST = 6  # voxels across, below which a picture is enlarged no further
+_CLOSER = 1.2  # than in training, since people choose large examples and outline them generously
 _SECTIONS = (0.25, 0.5, 0.75)  # shares of an example's voxels that lie before a slice of it
 _WELL_RESOLVED = 6  # voxels across an example, along both axes of a slice
 _MULTIPLE = 16  # of which the network needs each side to be
@@ -136,7 +137,7 @@ class _TemplateLearner:
         diameter = max(
             2 * np.sqrt(np.median(areas) * steps.prod() / np.pi), _SMALLEST * steps.min()
         )
-        cell = float(diameter * scene.length_unit / DIAMETER)
+        cell = float(diameter * scene.length_unit / (_CLOSER * DIAMETER))
         shown = [self._picture(box, axis, cell, self.wanted) for _, box in sections]
         tones = Tones(*map(list, zip(*shown, strict=True)))
         rows = [self._rows(tones, picture, zones(mask)) for picture, mask in shown]

@@ -139,10 +139,13 @@ class Controls:
         root.extend(
             [self.message, self.busy, *rows("smaller larger undo", "where_next keep_slice redo")]
         )
-        root.extend([_row(b["find_similar"], self.more), self.listing])
+        fewer, more = (
+            widgets.Label(value=word, tooltip=self.more.tooltip) for word in ("fewer", "more")
+        )
+        root.extend([_row(b["find_similar"], fewer, self.more, more), self.listing])
         root.extend(rows("new_object merge delete accept", "save_labels save_table save"))
         root.append(self.gap)
-        more = s["seeds"], s["boxes"], s["points"], s["background_seeds"], o["background"]
+        prompts = s["seeds"], s["boxes"], s["points"], s["background_seeds"], o["background"]
         shape = o["smoothness"], o["edge_strength"], o["level"], o["prior"], self.means
         region = self.spacing, s["channels"], o["scope"], s["mask"], s["box"], self.intensity_range
         layout = root.native.layout()
@@ -151,7 +154,7 @@ class Controls:
             ("Image and region", _form(*region, self.memory)),
             (
                 "Prompts",
-                _form(*more, o["complete_slices"], self.to_refine, self.margin),
+                _form(*prompts, o["complete_slices"], self.to_refine, self.margin),
                 *rows("new_seeds refine"),
             ),
             (

@@ -1,0 +1,1 @@
+"""The network that finds all objects like a few examples."""
