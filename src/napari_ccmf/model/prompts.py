@@ -37,6 +37,12 @@ class Prompts(LabelRuns):
         prompted = tuple(sorted({*self.stroke_boxes, *self.boxes} - {self.background}))
         return prompted or ((self.unpainted_object,) if self.unpainted_object else ())
 
+    @property
+    def has_several_objects(self) -> bool:
+        """Unlike `objects`, it costs next to nothing among thousands."""
+        labels = self.runs[self.runs[:, 4] != self.background, 4]
+        return len({*self.boxes, *((labels.min(), labels.max()) if len(labels) else ())}) > 1
+
     @cached_property
     def middles(self) -> Array:
         """Of each object's prompts."""

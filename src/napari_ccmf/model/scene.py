@@ -56,7 +56,7 @@ class Scene:
         """With seeds of a label on all those voxels of the barrier that have no seed."""
         added = self.usable_part(barrier.without(self.prompts)).runs
         added[:, 4] = label
-        runs = LabelRuns.in_order([self.prompts.runs, added])
+        runs = self.prompts.overlaid(added).runs
         return replace(self, prompts=replace(self.prompts, runs=runs))
 
     def among_neighbours(self, box: Box) -> "Scene":

@@ -18,15 +18,15 @@ from ..scene import Scene
 from .examples import Examples, Template, grid_of, pictures
 
 _CELLS = {2: 22, 3: 12}  # across a typical object, in the grid on which the maps meet
-_TILE = {2: 28, 3: 11}  # diameters along a tile, and its margin
-_MARGIN = {2: 2.5, 3: 1.5}
+_TILE = {2: 16, 3: 11}  # diameters along a tile, and its margin
+_MARGIN = {2: 2.0, 3: 1.5}
 _SURE = 6.0  # no axis has a larger logit, so that two can outvote the third
 _FAINT = 0.2  # the probability down to which something may be an object
 _DEEP = {2: 0.75, 3: 0.55}  # the depth from which cells are an object's middle
 _SMALL = (0.03, 0.2)  # of the typical volume: a score falls to nothing between these
 _CUT = 3.0  # an object at the border may be so much larger than what is seen of it
 _AT_ONCE = 4  # slices
-_CELL_BYTES = {2: 450, 3: 70}
+_CELL_BYTES = {2: 1000, 3: 70}
 
 
 class Draft(NamedTuple):

@@ -44,7 +44,7 @@ class EditedObjects:
     def box(self, label: int) -> Box:
         """It holds the object at any level."""
         boxes = [self._labels.label_boxes[label]]
-        boxes += [patch.box for patch, labels in self._concerned if label in labels]
+        boxes += [patch.box for patch in self._concerned.get(label, ())]
         low, high = corners(enclosing(*boxes))
         return clipped_box(low - _REACH, high + _REACH, self._scene.box)
 
@@ -67,13 +67,15 @@ class EditedObjects:
         return nu, nu > LEVEL.default, LEVEL.default
 
     @cached_property
-    def _concerned(self) -> list[tuple[Patch, set[int]]]:
-        """Each patch, with the objects that it gives to or may take from."""
+    def _concerned(self) -> dict[int, list[Patch]]:
+        """For each object, the patches that give to it or may take from it."""
         assert (start := self._scene.start) is not None
-        found = []
+        found = dict[int, list[Patch]]()
         for patch in self.patches:
             reached = LabelRuns(LabelRuns.runs_of(patch.nu > 0, corners(patch.box)[0]))
-            found.append((patch, {patch.label, *reached.split_by(start)[1].tolist()}))
+            under = reached.split_by(LabelRuns(start.within(patch.box)))[1]
+            for label in {patch.label, *under.tolist()}:
+                found.setdefault(label, []).append(patch)
         return found
 
     def _latest(self, label: int, level: float) -> Potential:
@@ -104,8 +106,8 @@ class EditedObjects:
     def _put_solved(self, label: int, box: Box, nu: Array) -> None:
         """Where an edit placed the object's surface, CCMF's own ν says where, within a voxel."""
         assert (start := self._scene.start) is not None
-        for patch, labels in self._concerned:
-            if label in labels and overlaps(patch.box, box):
+        for patch in self._concerned.get(label, ()):
+            if overlaps(patch.box, box):
                 shared = clipped_box(*corners(patch.box), box)
                 turn = patch.nu[relative(shared, patch.box)] / np.float32(NU_SCALE)
                 is_soft = is_undecided(turn)

@@ -53,7 +53,7 @@ class Potential:
         band_nu = np.ceil(band_nu * np.float64(NU_SCALE) - 0.5)
 
         nu, plane = np.empty(shape, np.uint16), resolution.flags[0].size
-        alone = len(scene.prompts.objects) == 1
+        alone = not scene.prompts.has_several_objects
         score, claim = (None, None) if alone else (np.empty(shape, "f2"), np.empty(shape, bool))
         for rows in slabs((shape[0], plane)):
             source = slice(rows.start + crop[0].start, rows.stop + crop[0].start)
