@@ -100,3 +100,17 @@ def test_a_tile_that_does_not_fit_is_refused_with_a_figure():
     start = np.pad(START, [(0, 3 * side) for side in START.shape])
     with pytest.raises(OverBudget, match="max_memory"):
         segment(image, start=start, find_similar=True, max_memory=30e6)
+
+
+@pytest.mark.parametrize(
+    ("change", "more"),
+    [
+        (lambda image: np.dstack([image, -image, 0 * image]), {"channel_axis": -1}),
+        (lambda image: 1e22 - 1e20 * image, {"spacing": (1e-9, 1e-9)}),
+        (lambda image: np.where(np.arange(190) == 62, np.nan, image), {}),
+    ],
+)
+@pytest.mark.filterwarnings("ignore:image has")
+def test_colours_units_and_holes_change_nothing(change, more):
+    labels = segment(change(IMAGE), start=START, find_similar=True, **more).labels
+    assert finds_each_once(labels, TRUTH)

@@ -85,6 +85,18 @@ def test_a_deleted_object_is_not_found_again_even_after_reopening(session, model
     assert finds_each_once(session.find_similar().data, TRUTH - only(TRUTH, 5))
 
 
+def test_a_deleted_object_rules_out_its_kind_at_the_next_press(model):
+    is_dim = TRUTH % 2 == 1
+    (session := Session(model)).use(image=model.add_image(IMAGE - 0.45 * is_dim))
+    left = model.add_labels(np.uint8(np.indices(TRUTH.shape)[1] < 61))
+    session.use(start=model.add_labels(only(TRUTH, 2, 6)), mask=left)
+    session.find_similar().fill(middle(3), 0)
+    session.use(mask=None)
+    right = session.find_similar().data[:, 61:]
+    assert finds_each_once(right, (TRUTH * ~is_dim)[:, 61:])
+    session.close()
+
+
 def test_a_region_limits_the_search_but_not_the_examples(session, model):
     session.use(box=model.add_shapes([np.array(rectangle((0, 61), (94, 124)))]))
     right = np.unique(TRUTH[:, 61:])

@@ -24,9 +24,10 @@ _SURE = 6.0  # no axis has a larger logit, so that two can outvote the third
 _FAINT = 0.2  # the probability down to which something may be an object
 _DEEP = {2: 0.75, 3: 0.55}  # the depth from which cells are an object's middle
 _SMALL = (0.03, 0.2)  # of the typical volume: a score falls to nothing between these
+_REJECTED = (-0.55, -0.2)  # and likewise between these contrasts
 _CUT = 3.0  # an object at the border may be so much larger than what is seen of it
 _AT_ONCE = 4  # slices
-_CELL_BYTES = {2: 1000, 3: 70}
+_CELL_BYTES = {2: 1000, 3: 90}
 
 
 class Draft(NamedTuple):
@@ -52,10 +53,10 @@ def drafts_in(
 ) -> list[Draft]:
     """Those whose middle lies in or near a tile. They may reach beyond it."""
     grid = _grid(scene, examples, tile)
-    inside, depth = _maps(scene, examples, grid, pause)
-    basins = _basins(inside, depth, _DEEP[examples.ndim])
+    maps = _maps(scene, examples, grid, pause)
+    basins = _basins(maps[0], maps[1], _DEEP[examples.ndim])
     low, high = corners(tile) + np.array([[-0.3], [0.3]]) * _diameter(scene, examples)
-    found = _drafts(scene, examples, grid, basins, inside, depth)
+    found = _drafts(scene, examples, grid, basins, maps)
     return [draft for draft in found if ((low <= draft.middle) & (draft.middle < high)).all()]
 
 
@@ -73,8 +74,8 @@ def _grid(scene: Scene, examples: Examples, tile: Box) -> Grid:
 
 
 def _maps(scene: Scene, examples: Examples, grid: Grid, pause: Callable[[], None]) -> Array:
-    """The probability of lying in an object, and the depth in it. Each axis has a say."""
-    total = np.zeros((2, *grid.shape), np.float32)
+    """The probability of lying in an object, the depth in it, and the contrast, over all axes."""
+    total = np.zeros((3, *grid.shape), np.float32)
     for template in examples.templates:
         axis, cell = template.axis, np.full(3, template.cell)
         cell[axis] = max(grid.spacing[axis], scene.voxel[axis]) * scene.length_unit
@@ -82,11 +83,13 @@ def _maps(scene: Scene, examples: Examples, grid: Grid, pause: Callable[[], None
         logits = _logits(template, pictures(scene, fine, axis, examples.units), pause)
         for mean, own in zip(total, np.moveaxis(logits, 0, 1 + axis), strict=True):
             mean += np.float32(template.weight) * resampled(own, fine, grid)
-    return np.asarray(expit(total / np.float32(sum(own.weight for own in examples.templates))))
+    total /= sum(own.weight for own in examples.templates)
+    total[:2] = expit(total[:2])
+    return total
 
 
 def _logits(template: Template, shown: Array, pause: Callable[[], None]) -> Array:
-    logits = np.empty((len(shown), 2, *shown.shape[2:]), np.float16)
+    logits = np.empty((len(shown), 3, *shown.shape[2:]), np.float16)
 
     def detect(number: int, _: None) -> None:
         logits[number] = template.maps(shown[number]).clip(-_SURE, _SURE)
@@ -107,8 +110,9 @@ def _basins(inside: Array, depth: Array, deep: float) -> Array:
 
 
 def _drafts(
-    scene: Scene, examples: Examples, grid: Grid, basins: Array, inside: Array, depth: Array
+    scene: Scene, examples: Examples, grid: Grid, basins: Array, maps: Array
 ) -> Iterator[Draft]:
+    inside, depth, contrast = maps
     cell = grid.step.prod() * scene.length_unit**examples.ndim
     for number, cells in enumerate(ndimage.find_objects(basins), start=1):
         low, high = corners(cells)
@@ -118,6 +122,7 @@ def _drafts(
         cuts = np.count_nonzero(((low == 0) | (high == grid.shape))[scene.axes])
         size = np.interp(is_sure.sum() * cell / examples.volume * _CUT**cuts, _SMALL, (0, 1))
         score = size * np.average(own[is_sure], weights=depth[cells][is_sure] + 1e-3) ** 2
+        score *= np.interp(contrast[cells][is_sure].mean(), _REJECTED, (0, 1))
         if score < _FAINT:
             continue
         voxels, corner = Grid.over(part.box, grid.voxel), corners(part.box)[0]

@@ -11,13 +11,14 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from ...core.arrays import Array
-from ...core.boxes import Box, box_shape, clipped_box, corners
+from ...core.boxes import Box, box_shape, clipped_box, corners, whole
 from ..grid import Grid
 from ..learned.inputs.detector_channels import (
+    CORE,
     DIAMETER,
-    ELSEWHERE,
     EXAMPLE_WINDOW,
     FEATURES,
+    RIM,
     Tones,
     fit_template,
     zones,
@@ -47,10 +48,13 @@ class Template(NamedTuple):
     weight: float
     tones: Tones
     coefficients: tuple[Array, Array]
+    contrast: Array  # between the examples and the rejected objects
 
     def maps(self, picture: Array) -> Array:
-        """The logits of lying in an object, and deep in it."""
-        return np.array(_detect(self.tones.channels(picture), self.coefficients)[:2])
+        """The logits of lying in an object and deep in it, and the contrast."""
+        inside, depth, features = _detect(self.tones.channels(picture), self.coefficients)
+        blocks = np.tensordot(self.contrast[:-1], features, 1) + self.contrast[-1]
+        return np.array([inside, depth, blocks.repeat(2, 0).repeat(2, 1)[whole(inside.shape)]])
 
 
 @dataclass(frozen=True)
@@ -141,15 +145,23 @@ class _TemplateLearner:
         shown = [self._picture(box, axis, cell, self.wanted) for _, box in sections]
         tones = Tones(*map(list, zip(*shown, strict=True)))
         rows = [self._rows(tones, picture, zones(mask)) for picture, mask in shown]
-        usual = sum(shares[:, ELSEWHERE].sum() for _, shares in rows)
-        for _, box in (unwanted := [box for own in self.rejected for box in _sections(own, axis)]):
-            picture, mask = self._picture(box, axis, cell, self.rejected)
-            shares = np.zeros((4, *mask.shape), np.float32)
-            shares[ELSEWHERE] = mask * usual / len(unwanted) / max(mask[::2, ::2].sum(), 1)
-            rows.append(self._rows(tones, picture, shares))
         features, shares = map(np.vstack, zip(*rows, strict=True))
-        slopes, typical = fit_template(features, shares, np.linalg.solve, np.asarray)
-        return Template(axis, cell, weight, tones, (slopes, typical))
+        coefficients = fit_template(features, shares, np.linalg.solve, np.asarray)
+        contrast = self._contrast(axis, cell, tones, features[shares[:, [CORE, RIM]].any(axis=1)])
+        return Template(axis, cell, weight, tones, coefficients, contrast)
+
+    def _contrast(self, axis: int, cell: float, tones: Tones, wanted: Array) -> Array:
+        """A regression to 1 on the examples' features, and to −1 on those of rejected objects.
+        If the two look alike, it stays near 0."""
+        if not self.rejected:
+            return np.zeros(FEATURES + 1, np.float32)
+        boxes = [box for own in self.rejected for _, box in _sections(own, axis)]
+        shown = (self._picture(box, axis, cell, self.rejected) for box in boxes)
+        rows = (self._rows(tones, picture, zones(mask)) for picture, mask in shown)
+        unwanted = np.vstack([own[shares[:, [CORE, RIM]].any(axis=1)] for own, shares in rows])
+        kinds = np.eye(4, dtype="f4")[np.repeat([0, 1], [len(wanted), len(unwanted)])]
+        slopes = fit_template(np.vstack([wanted, unwanted]), kinds, np.linalg.solve, np.asarray)[0]
+        return np.asarray(slopes[:, 0] - slopes[:, 1])
 
     def _picture(
         self, section: Box, axis: int, cell: float, objects: list[LabelRuns]
