@@ -95,11 +95,14 @@ def test_what_cannot_be_done_is_refused(more, message):
         segment(IMAGE, find_similar=True, **more)
 
 
-def test_a_tile_that_does_not_fit_is_refused_with_a_figure():
-    image = np.tile(IMAGE, (4, 4))
-    start = np.pad(START, [(0, 3 * side) for side in START.shape])
+def test_tiles_shrink_to_fit_the_memory_and_then_are_refused():
+    image, truth = colony((280, 280))
+    given, stages = {"start": only(truth, 12, 40), "find_similar": True}, set()
     with pytest.raises(OverBudget, match="max_memory"):
-        segment(image, start=start, find_similar=True, max_memory=30e6)
+        segment(image, max_memory=30e6, **given)
+    labels = segment(image, max_memory=110e6, progress=lambda s, *_: stages.add(s), **given).labels
+    assert "Searching tile 4 of 4" in stages
+    assert finds_each_once(labels, truth)
 
 
 @pytest.mark.parametrize(

@@ -18,8 +18,8 @@ from ..scene import Scene
 from .examples import Examples, Template, grid_of, pictures
 
 _CELLS = {2: 22, 3: 12}  # across a typical object, in the grid on which the maps meet
-_TILE = {2: 16, 3: 11}  # diameters along a tile, and its margin
-_MARGIN = {2: 2.0, 3: 1.5}
+_TILE, _LEAST_TILE = {2: 16, 3: 11}, 3  # diameters along a tile
+_MARGIN = {2: 2.0, 3: 1.5}  # diameters round it
 _SURE = 6.0  # no axis has a larger logit, so that two can outvote the third
 _FAINT = 0.2  # the probability down to which something may be an object
 _DEEP = {2: 0.75, 3: 0.55}  # the depth from which cells are an object's middle
@@ -34,14 +34,18 @@ class Draft(NamedTuple):
     voxels: LabelRuns
     middle: tuple[int, int, int]
     score: float
-    """From 0 to 1: about the probability that it is an object like the examples."""
+    """From 0 to 1: how sure it is to be an object like the examples."""
 
 
-def search_tiles(scene: Scene, examples: Examples) -> list[Box]:
-    """They depend on the examples' size alone, so no result depends on the memory at hand."""
-    sides = np.ceil(_TILE[examples.ndim] * _diameter(scene, examples))
-    size = corners(scene.box)[1]
-    return list(tiles(scene.box, tuple(np.ceil(size / np.ceil(size / sides)).astype(int).tolist())))
+def search_tiles(scene: Scene, examples: Examples, room: float = np.inf) -> list[Box]:
+    """Of equal size, and smaller than usual if one would take more than `room` bytes."""
+    size, diameter, count = corners(scene.box)[1], _diameter(scene, examples), _TILE[examples.ndim]
+    while True:
+        sides = np.ceil(size / np.ceil(size / np.ceil(count * diameter))).astype(int)
+        inmost = clipped_box((size - sides) // 2, (size + sides) // 2, scene.box)
+        if count <= _LEAST_TILE or tile_bytes(scene, examples, inmost) <= room:
+            return list(tiles(scene.box, tuple(sides.tolist())))
+        count -= 1
 
 
 def tile_bytes(scene: Scene, examples: Examples, tile: Box) -> float:
@@ -121,7 +125,9 @@ def _drafts(
         is_sure = own > (level := 0.5 * own.max())
         cuts = np.count_nonzero(((low == 0) | (high == grid.shape))[scene.axes])
         size = np.interp(is_sure.sum() * cell / examples.volume * _CUT**cuts, _SMALL, (0, 1))
-        score = size * np.average(own[is_sure], weights=depth[cells][is_sure] + 1e-3) ** 2
+        score = (
+            size * np.average(own[is_sure], weights=depth[cells][is_sure] + 1e-3) ** examples.ndim
+        )
         score *= np.interp(contrast[cells][is_sure].mean(), _REJECTED, (0, 1))
         if score < _FAINT:
             continue

@@ -15,7 +15,7 @@ from ...model.scene import Scene
 from ...model.similar.drafts import Draft, drafts_in, search_tiles, tile_bytes
 from ...model.similar.examples import Examples
 from ..budget import Budget
-from ..cluster import run_on_cluster
+from ..cluster import run_on_cluster, slot_count
 from ..inputs.prompts import MissingPrompts
 from ..progress import Progress
 from ..run import SolverRun
@@ -26,6 +26,7 @@ NOTHING_SIMILAR = "Nothing else resembles the examples, so nothing was added."
 
 _SAME = 0.3  # of a draft: if this much is in a surer one, both are one object
 _TAKEN = 0.5  # and if this much is in an existing object, it is that object
+_TILES_SHARE = 0.8  # of the memory; the drafts take the rest
 _NEIGHBOURS = 12  # the drafts among which to look for the same one
 
 
@@ -70,7 +71,9 @@ def find_drafts(
     scene: Scene, examples: Examples, taken: LabelRuns, least_score: float, run: SolverRun
 ) -> list[Draft]:
     """In the order of the tiles, so that a lazy image's chunks are read in turn again."""
-    tiles, work = search_tiles(scene, examples), partial(_search, examples)
+    slots = 1 if run.client is None else slot_count(run.client, run.max_memory)
+    room = _TILES_SHARE * (run.limit / slots - Budget.of(run.limit, scene).held)
+    tiles, work = search_tiles(scene, examples, room), partial(_search, examples)
     if run.client is None:
         found = _search_here(scene, examples, tiles, run)
     else:
