@@ -8,7 +8,7 @@ from ..model.similar.examples import Examples
 from ..segmentation.inputs.frame import Frame
 from ..segmentation.inputs.prompts import MissingPrompts
 from ..segmentation.progress import Progress
-from ..segmentation.settings import LIKENESS
+from ..segmentation.settings import LOWEST_SCORE
 from ..segmentation.similar.search import NO_EXAMPLES, SimilarSearch, check_prior
 from .document import Document
 from .found import FoundObjects
@@ -44,7 +44,7 @@ def with_similar(
     grid, region, labels = document.grid, solver.inputs.region_of(frame), document.on(frame)
     before = document.found_on(frame) or FoundObjects(frame, NO_LABELS, {}, frozenset(), 0.0)
     rejected = grid.to_frame(before.rejected(labels), region)
-    search = SimilarSearch(examples, rejected, LIKENESS.low, first_label)
+    search = SimilarSearch(examples, rejected, LOWEST_SCORE, first_label)
     background = PromptSet(document.applied.seeds.only(BACKGROUND_SEED))
     solution = solver.solution(document, region, background, solver.inputs.settings, similar=search)
     assert solution.found is not None

@@ -14,7 +14,7 @@ from ..document.flat import FlatGrid
 from ..io.segments import Colour
 from ..io.table import write_table
 from ..model.priors import takes_means
-from ..segmentation.settings import LIKENESS
+from ..segmentation.settings import LEAST_SCORE
 from .choices import NO_IMAGE, Choices
 from .editing import actions, guidance, persistence, similar, table
 from .editing.actions import NO_RESULT
@@ -186,7 +186,7 @@ class Session:
 
     def find_similar(self) -> Labels:
         """Add the objects that resemble the user's, wait, and return the labels."""
-        return self._finish(similar.finding(self.editor, LIKENESS.default))
+        return self._finish(similar.finding(self.editor, LEAST_SCORE))
 
     def undo(self) -> bool:
         """Take back the last action: its prompts and its labels. Returns whether there was one."""

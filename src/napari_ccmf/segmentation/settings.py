@@ -22,9 +22,8 @@ LEVEL = Setting(
     "level", 0.5, "Where to cut the soft mask. Lower values give larger objects.", low=0, high=1
 )
 
-LIKENESS = Setting(
-    "likeness", 0.5, "The least score of a similar object.", low=0.25, high=0.95, includes_low=True
-)
+# The least score of a similar object, and the ends of the widget's slider for it.
+LEAST_SCORE, LOWEST_SCORE, HIGHEST_SCORE = 0.5, 0.25, 0.95
 
 
 @dataclass(frozen=True)

@@ -17,8 +17,10 @@ from ...model.priors import PRIORS
 from ...segmentation.settings import (
     BACKGROUND_LABEL,
     EDGE_STRENGTH,
+    HIGHEST_SCORE,
+    LEAST_SCORE,
     LEVEL,
-    LIKENESS,
+    LOWEST_SCORE,
     PRIOR,
     SMOOTHNESS,
 )
@@ -90,8 +92,8 @@ class Controls:
         self.live = widgets.CheckBox(value=True, **_described("Live"))
         self.window = widgets.ComboBox(choices=list(CT_WINDOWS), **_described("CT window"))
         self.more = widgets.Slider(
-            value=_percent(LIKENESS.default), min=_percent(LIKENESS.high),
-            max=_percent(LIKENESS.low), readout=False, **_described("Fewer or more"),
+            value=_percent(LEAST_SCORE), min=_percent(HIGHEST_SCORE),
+            max=_percent(LOWEST_SCORE), readout=False, **_described("Fewer or more"),
         )  # fmt: skip
         self.frames = widgets.SpinBox(value=10, min=1, max=10**6, **_described("Frames"))
         self.margin = widgets.SpinBox(value=3, min=1, max=100, **_described("Margin"))

@@ -19,7 +19,7 @@ from ..cluster import run_on_cluster, slot_count
 from ..inputs.prompts import MissingPrompts
 from ..progress import Progress
 from ..run import SolverRun
-from ..settings import LIKENESS
+from ..settings import LEAST_SCORE
 
 NO_EXAMPLES = "There is no object to take as an example. Click two or three typical ones first."
 NOTHING_SIMILAR = "Nothing else resembles the examples, so nothing was added."
@@ -38,7 +38,7 @@ class SimilarSearch:
     """If None, the image's own objects are the examples."""
     rejected: LabelRuns = NO_LABELS
     """Objects that the user has deleted. They are not found again."""
-    least_score: float = LIKENESS.default
+    least_score: float = LEAST_SCORE
     first_label: int = 1
     """SearchResult objects are numbered from here, or from above all the labels in use."""
 
