@@ -152,11 +152,11 @@ class Controls:
         region = self.spacing, s["channels"], o["scope"], s["mask"], s["box"], self.intensity_range
         layout = root.native.layout()
         sections: Any = (
-            ("Solver", _row(self.live, b["run"]), _form(*shape, s["probability"])),
+            ("Solver", _row(self.live, b["run"]), _form(*shape, s["probability"], o["complete_slices"])),
             ("Image and region", _form(*region, self.memory)),
             (
                 "Prompts",
-                _form(*prompts, o["complete_slices"], self.to_refine, self.margin),
+                _form(*prompts, self.to_refine, self.margin),
                 *rows("new_seeds refine"),
             ),
             (
