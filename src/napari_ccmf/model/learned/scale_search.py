@@ -16,6 +16,7 @@ _SURE, _ALIKE = 0.8, 0.7  # confidence, and ratio of volumes, at which two trial
 _TINY, _WORSE = 0.01, 0.08  # so does an answer that fills this share, and is this much less sure
 _SLENDER, _FAIR = 0.15, 0.4  # and a cut-off one that fills less than this, and is surer than that
 _CROWD = 12  # other objects in a window that holds the whole answer, which end the search too
+_PLAUSIBLE = 0.55  # the confidence from which a crowd's size needs no other trial
 _CUT_OFF = 0.5  # the share of its vote that a trial keeps if the object runs out of its window
 
 
@@ -35,7 +36,7 @@ def side_in_a_crowd(target: Target) -> float | None:
 
 
 def is_plausible(trial: Estimate) -> bool:
-    return bool(trial.confidence > _FAIR and np.mean(trial.logit > 0) > _TINY)
+    return bool(trial.confidence > _PLAUSIBLE and np.mean(trial.logit > 0) > _TINY)
 
 
 def is_finished(target: Target, trials: list[Estimate]) -> bool:

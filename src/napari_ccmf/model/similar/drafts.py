@@ -23,6 +23,7 @@ _MARGIN = {2: 2.0, 3: 1.5}  # diameters round it
 _SURE = 6.0  # no axis has a larger logit, so that two can outvote the third
 _FAINT = 0.2  # the probability down to which something may be an object
 _DEEP = {2: 0.75, 3: 0.55}  # the depth from which cells are an object's middle
+_STRICTNESS = {2: 2.0, 3: 2.6}  # the power of the mean probability that makes a score
 _SMALL = (0.03, 0.2)  # of the typical volume: a score falls to nothing between these
 _REJECTED = (-0.55, -0.2)  # and likewise between these contrasts
 _CUT = 3.0  # an object at the border may be so much larger than what is seen of it
@@ -125,9 +126,8 @@ def _drafts(
         is_sure = own > (level := 0.5 * own.max())
         cuts = np.count_nonzero(((low == 0) | (high == grid.shape))[scene.axes])
         size = np.interp(is_sure.sum() * cell / examples.volume * _CUT**cuts, _SMALL, (0, 1))
-        score = (
-            size * np.average(own[is_sure], weights=depth[cells][is_sure] + 1e-3) ** examples.ndim
-        )
+        likely = np.average(own[is_sure], weights=depth[cells][is_sure] + 1e-3)
+        score = size * likely ** _STRICTNESS[examples.ndim]
         score *= np.interp(contrast[cells][is_sure].mean(), _REJECTED, (0, 1))
         if score < _FAINT:
             continue

@@ -152,7 +152,10 @@ class Controls:
         region = self.spacing, s["channels"], o["scope"], s["mask"], s["box"], self.intensity_range
         layout = root.native.layout()
         sections: Any = (
-            ("Solver", _row(self.live, b["run"]), _form(*shape, s["probability"], o["complete_slices"])),
+            (
+                "Solver", _row(self.live, b["run"]),
+                _form(*shape, s["probability"], o["complete_slices"]),
+            ),
             ("Image and region", _form(*region, self.memory)),
             (
                 "Prompts",
