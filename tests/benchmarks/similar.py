@@ -44,7 +44,6 @@ def main():
         ("2D nuclei, all clicked", clicked, "nuclei2d"),
         ("2D nuclei, found", found, "nuclei2d"),
         ("10 copies of those", found, "nuclei2d", (2, 5)),
-        ("40 copies", found, "nuclei2d", (5, 8)),
     ):
         count, seconds, megabytes = in_own_process(work, *arguments)
         print(f"| {title} | {count} | {seconds:.1f} | {megabytes:.0f} |", flush=True)
