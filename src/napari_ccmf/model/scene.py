@@ -47,6 +47,11 @@ class Scene:
         return [axis for axis in range(3) if self.image.shape[axis] > 1]
 
     @property
+    def ndim(self) -> int:
+        """As the networks take it."""
+        return 3 if self.image.shape[1] > 1 else 2
+
+    @property
     def length_unit(self) -> float:
         """The physical length of 1 in `voxel`."""
         axis = min(self.axes, default=0)

@@ -54,7 +54,7 @@ def load(path: Path) -> Network:
     def answer(channels: Array) -> list[Array]:
         return [out[0] for out in session.run(None, {"look": np.ascontiguousarray(channels)[None]})]
 
-    return in_blocks if len(names) > 1 else answer
+    return in_blocks if "slopes" in names else answer  # only the detector takes blocks
 
 
 def _checked(path: Path) -> bytes:

@@ -25,7 +25,7 @@ class Target:
     def __init__(self, scene: Scene, label: int) -> None:
         self.scene, self.label, self.voxel = scene, label, np.array(scene.voxel)
         self.size = corners(scene.box)[1]
-        self.ndim = 3 if self.size[1] > 1 else 2
+        self.ndim = scene.ndim
         self.box = scene.prompts.boxes.get(label)
         self.painted = scene.prompts.stroke_boxes.get(label)
         self.points = scene.prompts.points(self.painted or scene.box, label, OWN)

@@ -70,7 +70,7 @@ class Examples:
         cls, scene: Scene, objects: LabelRuns, rejected: LabelRuns, pause: Callable[[], None]
     ) -> Self:
         """`rejected` are objects of the kind that is not wanted."""
-        chosen, ndim = _some(scene, objects), 3 if scene.image.shape[1] > 1 else 2
+        chosen, ndim = _some(scene, objects), scene.ndim
         values = scene.values(np.vstack([own.sample(50) for own in chosen]))
         origin, spread = np.nanmedian(values, axis=0), np.nanstd(values, axis=0)
         units = origin, np.where(spread > 0, spread, np.where(origin != 0, abs(origin), 1))
@@ -87,7 +87,7 @@ class Examples:
     def check_suits(self, scene: Scene) -> None:
         """They may come from another image."""
         ours = self.ndim, len(self.units[0])
-        theirs = 3 if scene.image.shape[1] > 1 else 2, scene.image.shape[3]
+        theirs = scene.ndim, scene.image.shape[3]
         if ours != theirs:
             kinds = (f"{ndim}D with {channels} channel(s)" for ndim, channels in (ours, theirs))
             raise ValueError(
