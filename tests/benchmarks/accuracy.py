@@ -34,12 +34,15 @@ def table(names, everything):
 
 
 def robustness(names):
-    """Our Dice when the strokes or the scan change."""
+    """Dice of each prior when the strokes or the scan change."""
     print(f"| case | {' | '.join(VARIANTS)} |\n" + "|---" * (len(VARIANTS) + 1) + "|")
     for name in names:
         case = cases.load(name)
         copies = (vary(case, name) for vary in VARIANTS.values())
-        scores = [f"{copy.dice(copy.segment().labels):.3f}" for copy in copies]
+        scores = [
+            " / ".join(f"{copy.dice(copy.segment(prior=prior).labels):.3f}" for prior in PRIORS)
+            for copy in copies
+        ]
         print(f"| {name} | {' | '.join(scores)} |", flush=True)
 
 

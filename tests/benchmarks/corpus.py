@@ -38,6 +38,22 @@ def tables(rows, about, score):
         print(f"\nCorrections that did harm, {title}: {score.setbacks(chosen):.0%}")
 
 
+def sam_table(about, score):
+    from .peers.sam import Sam
+
+    flat = [name for name in about if np.load(CORPUS / f"{name}.npz")["truth"].ndim == 2]
+    habits = ["careful", "drawn", "hasty", "clicks", "boxes"]
+    rows = score.measure(CORPUS, habits, flat, tool=Sam())
+    print(f"| SAM 2.1 | {' | '.join(habits)} |\n" + "|---" * len(habits) + "|---|")
+    for title, chosen in (
+        ("all", rows),
+        ("held out", [r for r in rows if r["source"] in HELD_OUT]),
+    ):
+        groups = score.summary(chosen, {})
+        cells = (f"{score.overall(groups[f'2D {habit}'])['now']:.3f}" for habit in habits)
+        print(f"| {title} | {' | '.join(cells)} |")
+
+
 def picture(name, about, score):
     from matplotlib import pyplot
 
@@ -76,9 +92,13 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--rows", type=Path, help="a file that keeps the scores, to resume from")
     parser.add_argument("--pictures", action="store_true", help="only redraw the docs' pictures")
+    parser.add_argument("--sam", action="store_true", help="only score SAM 2.1, in 2D")
     options, score = parser.parse_args(), cases.shared_tool("score")
     about = json.loads((CORPUS / "about.json").read_text())
     warnings.simplefilter("ignore")
+    if options.sam:
+        sam_table(about, score)
+        return
     if options.pictures:
         for name in PICTURES:
             picture(name, about, score)
