@@ -48,10 +48,10 @@ def with_similar(
     background = PromptSet(document.applied.seeds.only(BACKGROUND_SEED))
     solution = solver.solution(document, region, background, solver.inputs.settings, similar=search)
     assert solution.found is not None
-    new = solution.objects.runs_at(solver.inputs.level).only(*solution.found.scores)
+    new = solution.objects.runs_at(solver.inputs.level).only(*solution.found)
     scores = {k: score for k, score in before.scores.items() if k not in before.hidden}
     objects = before.objects.only(*scores).overlaid(grid.from_frame(new, region).runs)
-    scores |= {label: solution.found.scores[label] for label in new.ids}
+    scores |= {label: solution.found[label] for label in new.ids}
     found = FoundObjects(frame, objects, scores, frozenset(new.ids), least_score)
     document = solver.noting(document, frame, region, solution).keeping(frame, new.ids)
     solver.solutions.clear()  # cutting an earlier one at another level would drop what was found

@@ -14,7 +14,7 @@ from ..document.flat import FlatGrid
 from ..io.segments import Colour
 from ..io.table import write_table
 from ..model.priors import takes_means
-from ..segmentation.settings import LEAST_SCORE
+from ..model.similar.drafts import LEAST_SCORE
 from .choices import NO_IMAGE, Choices
 from .editing import actions, guidance, persistence, similar, table
 from .editing.actions import NO_RESULT

@@ -21,14 +21,14 @@ from .results.result import Objects, Result
 from .results.storage import Stores, check_holds
 from .run import SolverRun
 from .settings import Settings
-from .similar.search import NOTHING_SIMILAR, SearchResult, SimilarSearch, check_prior
+from .similar.search import NOTHING_SIMILAR, SimilarSearch, check_prior
 
 
 class SceneSolution(NamedTuple):
     objects: Objects
     outcome: Outcome
     inspection: Inspection
-    found: SearchResult | None = None
+    found: dict[int, float] | None = None  # the score of each similar object
     """If similar objects were asked for."""
 
 
@@ -45,10 +45,10 @@ def segment_scene(
     """What `segment` and studies call, once the inputs are checked."""
     limit = memory_limit(max_memory)
     objects, outcome, _, found = solve_scene(scene, settings, progress, max_memory, client, similar)
-    if found is not None and not found.scores:
+    if found is not None and not found:
         warnings.warn(NOTHING_SIMILAR, stacklevel=3)
     elif found is not None and stores[0] is not None:
-        check_holds("labels_out", stores[0].array(), max(found.scores))
+        check_holds("labels_out", stores[0].array(), max(found))
     if outcome.status is Status.CANCELLED:
         stores = None, None  # half a result must not replace what the caller has
     return Result(scene, objects, outcome, limit, stores)
@@ -93,7 +93,7 @@ def _solve_afresh(scene: Scene, run: SolverRun) -> tuple[Objects, bool, None]:
 
 def _edit(
     scene: Scene, run: SolverRun, similar: SimilarSearch | None
-) -> tuple[Objects, bool, SearchResult | None]:
+) -> tuple[Objects, bool, dict[int, float] | None]:
     if similar is not None:
         check_prior(run.settings.prior)
     edit, is_cancelled, found = Edit(scene, run), False, None

@@ -23,7 +23,7 @@ LEVEL = Setting(
 )
 
 # The least score of a similar object, and the ends of the widget's slider for it.
-LEAST_SCORE, LOWEST_SCORE, HIGHEST_SCORE = 0.5, 0.25, 0.95
+LOWEST_SCORE, HIGHEST_SCORE = 0.25, 0.95
 
 
 @dataclass(frozen=True)

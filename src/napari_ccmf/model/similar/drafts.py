@@ -15,7 +15,9 @@ from ..grid import Grid
 from ..runs import LabelRuns
 from ..sampling.resample import resampled
 from ..scene import Scene
-from .examples import Examples, Template, grid_of, pictures
+from .examples import SMALLEST, Examples, Template, grid_of, pictures
+
+LEAST_SCORE = 0.5  # of a draft that is kept, unless the user says otherwise
 
 _CELLS = {2: 22, 3: 12}  # across a typical object, in the grid on which the maps meet
 _TILE, _LEAST_TILE = {2: 16, 3: 11}, 3  # diameters along a tile
@@ -68,7 +70,10 @@ def drafts_in(
 def _diameter(scene: Scene, examples: Examples) -> Array:
     """In voxels, along each axis."""
     voxel = np.array(scene.voxel)
-    return np.maximum(examples.diameter / scene.length_unit, 6 * voxel[scene.axes].min()) / voxel
+    return (
+        np.maximum(examples.diameter / scene.length_unit, SMALLEST * voxel[scene.axes].min())
+        / voxel
+    )
 
 
 def _grid(scene: Scene, examples: Examples, tile: Box) -> Grid:

@@ -30,7 +30,7 @@ from ..sampling.resample import resampled
 from ..scene import Scene
 
 _MOST = 12  # examples, and as many rejected objects
-_SMALLEST = 6  # voxels across, below which a picture is enlarged no further
+SMALLEST = 6  # voxels across, below which a picture is enlarged no further
 _CLOSER = 1.2  # than in training, since people choose large examples and outline them generously
 _SECTIONS = (0.25, 0.5, 0.75)  # shares of an example's voxels that lie before a slice of it
 _WELL_RESOLVED = 6  # voxels across an example, along both axes of a slice
@@ -138,9 +138,7 @@ class _TemplateLearner:
         scene, steps = self.scene, np.delete(self.scene.voxel, axis)
         sections = [box for own in self.wanted for box in _sections(own, axis)]
         areas = [LabelRuns(own.within(box)).volume for own, box in sections]
-        diameter = max(
-            2 * np.sqrt(np.median(areas) * steps.prod() / np.pi), _SMALLEST * steps.min()
-        )
+        diameter = max(2 * np.sqrt(np.median(areas) * steps.prod() / np.pi), SMALLEST * steps.min())
         cell = float(diameter * scene.length_unit / (_CLOSER * DIAMETER))
         shown = [self._picture(box, axis, cell, self.wanted) for _, box in sections]
         tones = Tones(*map(list, zip(*shown, strict=True)))

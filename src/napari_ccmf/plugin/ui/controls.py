@@ -14,11 +14,11 @@ from superqt import QCollapsible
 
 from ...core.settings import Setting
 from ...model.priors import PRIORS
+from ...model.similar.drafts import LEAST_SCORE
 from ...segmentation.settings import (
     BACKGROUND_LABEL,
     EDGE_STRENGTH,
     HIGHEST_SCORE,
-    LEAST_SCORE,
     LEVEL,
     LOWEST_SCORE,
     PRIOR,

@@ -13,7 +13,7 @@ from ...model.runs import NO_LABELS, LabelRuns
 from ...model.scene import Scene
 from ..inputs.prompts import MissingPrompts, check_takes_boxes
 from ..run import SolverRun
-from ..similar.search import SearchResult, SimilarSearch, click_in, examples_for, find_drafts
+from ..similar.search import SimilarSearch, click_in, examples_for, find_drafts
 from .correct import patch_of, second_click, takes_all_from_the_side
 from .marks import EditPrompts, Mark
 from .new_objects import new_objects
@@ -46,8 +46,8 @@ class Edit:
             if len((mark := self._rest_of(mark)).voxels.runs):
                 (self._add if mark.label else self._remove)(mark)
 
-    def add_similar(self, search: SimilarSearch) -> SearchResult:
-        """On free ground. Each draft gets a click, and is then outlined like any new object."""
+    def add_similar(self, search: SimilarSearch) -> dict[int, float]:
+        """Each draft gets a click, and is outlined like any new object. Returns their scores."""
         scene, run, seeds = self._scene, self._run, self._prompts.seeds
         examples = examples_for(search, scene, self.labels, run)
         taken = self.labels.painted(self._changed, 1).painted(seeds, 1).painted(search.rejected, 1)
@@ -64,7 +64,7 @@ class Edit:
         added = (patch.voxels().runs * (1, 1, 1, 1, patch.label) for patch in patches)
         self.labels = self.labels.overlaid(LabelRuns.in_order(added))
         self.patches += patches
-        return SearchResult(examples, {label: draft.score for label, draft in drafts.items()})
+        return {label: draft.score for label, draft in drafts.items()}
 
     def paint_the_rest(self) -> None:
         """After Cancel, the marks that were not solved turn just their own voxels."""

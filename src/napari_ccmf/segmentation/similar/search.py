@@ -3,7 +3,6 @@
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import partial
-from typing import NamedTuple
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -12,19 +11,18 @@ from ...core.boxes import Box, clipped_box, corners, overlaps
 from ...model.priors import LEARNED
 from ...model.runs import NO_LABELS, LabelRuns
 from ...model.scene import Scene
-from ...model.similar.drafts import Draft, drafts_in, search_tiles, tile_bytes
+from ...model.similar.drafts import LEAST_SCORE, Draft, drafts_in, search_tiles, tile_bytes
 from ...model.similar.examples import Examples
 from ..budget import Budget
 from ..cluster import run_on_cluster, slot_count
 from ..inputs.prompts import MissingPrompts
 from ..progress import Progress
 from ..run import SolverRun
-from ..settings import LEAST_SCORE
 
 NO_EXAMPLES = "There is no object to take as an example. Click two or three typical ones first."
 NOTHING_SIMILAR = "Nothing else resembles the examples, so nothing was added."
 
-_SAME = 0.3  # of a draft: if this much is in a surer one, both are one object
+_SAME = 0.3  # of a draft: if this much is in another, both are one object
 _TAKEN = 0.5  # and if this much is in an existing object, it is that object
 _TILES_SHARE = 0.8  # of the memory; the drafts take the rest
 _NEIGHBOURS = 12  # the drafts among which to look for the same one
@@ -40,13 +38,7 @@ class SimilarSearch:
     """Objects that the user has deleted. They are not found again."""
     least_score: float = LEAST_SCORE
     first_label: int = 1
-    """SearchResult objects are numbered from here, or from above all the labels in use."""
-
-
-class SearchResult(NamedTuple):
-    examples: Examples
-    scores: dict[int, float]
-    """By the label of each new object."""
+    """New objects are numbered from here, or from above all the labels in use."""
 
 
 def examples_for(
