@@ -1,6 +1,6 @@
-"""Training samples for the editor: wrong labels and a mark in, the error under that mark out.
+"""Training samples of edits: wrong labels and a mark in, the error under that mark out.
 
-An episode goes on from the editor's own answers, as a user's corrections do.
+An episode goes on from the finder's own answers, as a user's corrections do.
 """
 
 from dataclasses import replace
@@ -20,13 +20,12 @@ from napari_ccmf.model.learned.inputs.edit_channels import EditInput, EditTarget
 from napari_ccmf.model.runs import LabelRuns
 
 from . import mistakes
-from .episodes import TrainingSample, choose_target, inward, scene_of
+from .episodes import Episodes, choose_target, inward, scene_of
 from .prompts import BACKGROUND, Plane, depth_in
-from .scenes.canvas import Example, log_uniform
-from .scenes.real import Library
-from .scenes.supply import Scenes
+from .samples import TrainingSample
+from .scenes.canvas import log_uniform
 
-_EPISODES = 40  # at hand, so that a batch mixes them
+_OWN_MISTAKES = 0.33  # the share of episodes that begin with the finder's answer
 _SPILL = 0.3  # the weight of the next cells, which keeps the logit smooth across the old outline
 
 
@@ -36,11 +35,10 @@ class EditEpisode:
     target: EditTarget
     window: Grid
 
-    def __init__(self, rng: Generator, example: Example) -> None:
-        self._rng, self._example, self._label = rng, example, choose_target(rng, example) + 1
-        self.habit, self._user, self._truth, self._labels = mistakes.make(
-            rng, example, self._label - 1
-        )
+    def __init__(self, rng: Generator, mistake: mistakes.Mistake) -> None:
+        self.habit, self._user, self._truth, self._labels = mistake
+        self._rng, self._example, self._label = rng, self._user.example, self._user.target + 1
+        example = self._example
         self._left = 1 if self.habit == "split" else int(rng.integers(3, 9))
         self._outlines = example.labels.ndim == 3 and self._left > 1 and rng.random() < 0.17
         if self._outlines:
@@ -80,9 +78,9 @@ class EditEpisode:
             )
         )
         truth = (wanted / np.maximum(counted, 1e-4)).clip(0, 1)
-        arrays = EditInput(target, window).for_editor(), truth[None], counted[None].clip(0, 1)
+        arrays = EditInput(target, window).for_finder(), truth[None], counted[None].clip(0, 1)
         channels, truth, counted = (as_tensor(target, array) for array in arrays)
-        return TrainingSample(channels, truth[0], counted[0])
+        return TrainingSample.of(channels, truth, counted, sign=1.0 if correction.adds else -1.0)
 
     def apply(self, logit: Array) -> None:
         scene, estimate = self.target.scene, Estimate(self.window, from_tensor(self.target, logit))
@@ -194,18 +192,25 @@ def _joined(region: Array, mark: Array) -> Array:
 
 
 class EditEpisodes:
-    """An endless supply, which depends only on the generator and the editor's answers."""
+    """An endless supply, which depends only on the generator and the finder's answers."""
 
-    def __init__(self, rng: Generator, ndim: int, library: Library | None, size: int = _EPISODES):
-        self._rng, self._size = rng, size
-        self._scenes = Scenes(rng, ndim, library, size // 2, uses=3, real_share=0.68)
+    def __init__(self, rng: Generator, finds: Episodes, size: int) -> None:
+        self._rng, self._finds, self._size = rng, finds, size
         self._waiting: list[EditEpisode] = []
 
     def take(self, count: int) -> list[EditEpisode]:
         while len(self._waiting) < max(self._size, count):
-            if (episode := EditEpisode(self._rng, self._scenes.draw())).next_mark():
+            if (episode := EditEpisode(self._rng, self._mistake())).next_mark():
                 self._waiting.append(episode)
         return [self._waiting.pop(self._rng.integers(len(self._waiting))) for _ in range(count)]
+
+    def _mistake(self) -> mistakes.Mistake:
+        rng, finds = self._rng, self._finds
+        if finds.to_edit and rng.random() < _OWN_MISTAKES:
+            answer = finds.to_edit.pop()
+            return mistakes.of_finder(rng, answer.user, answer.mask())
+        example = finds.scenes.draw()
+        return mistakes.of_others(rng, example, choose_target(rng, example))
 
     def give_back(self, episode: EditEpisode, logit: Array) -> None:
         episode.apply(logit)

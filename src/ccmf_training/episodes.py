@@ -1,7 +1,7 @@
 """Training samples that follow the networks' own answers, as the looks in real use do.
 
 An episode is one object with its prompts. Each answer of the finder chooses the next window, and
-the last one goes to the refiner. Then the user may correct it, and the looks begin again.
+the last one goes to the refiner. Then the user may add strokes and begin again, or edit it.
 """
 
 from collections import deque
@@ -32,22 +32,33 @@ from napari_ccmf.model.sampling.resample import resampled
 from napari_ccmf.model.scene import Scene
 
 from .prompts import BACKGROUND, SimulatedPrompts, User
+from .samples import TrainingSample, packed
 from .scenes.canvas import Example, log_uniform
 from .scenes.real import Library
 from .scenes.supply import Scenes
 
 _CROP = {2: (64, 1, 64), 3: (24, 32, 32)}  # of a refiner's sample, in the networks' axes
-_EPISODES_PER_SCENE = {2: 3, 3: 4}
+_EPISODES_PER_SCENE = {2: 4, 3: 5}
 _WORTH_REFINING = 0.55  # Dice; a refiner that must mend worse learns to distrust the finder
 _CROPPED = 0.05  # the share of images that are cut down to the object, as pictures of one cell are
-_EPISODES = 64  # at hand, so that a batch mixes them
+_TWINS = 0.6  # the share of looks at a click that have one
+_REAL_SHARE = {2: 0.62, 3: 0.5}
 
 
-class TrainingSample(NamedTuple):
-    channels: Array
-    truth: Array  # the object's share of each cell
-    counted: Array  # 0 on padding
-    missed: float = 0.0  # the object's volume outside the window, in cells
+class Answer(NamedTuple):
+    """An episode's last estimate."""
+
+    example: Example
+    user: User
+    target: Target
+    truth: Array
+    estimate: Estimate
+
+    def mask(self) -> Array:
+        scene = self.target.scene
+        return (self.estimate.on(Grid.over(scene.box, scene.voxel)) > 0).reshape(
+            self.user.truth.shape
+        )
 
 
 class Episode:
@@ -56,7 +67,7 @@ class Episode:
     _looks: int
 
     def __init__(self, rng: Generator, example: Example) -> None:
-        self._rng, self.kind = rng, example.kind
+        self._rng = rng
         self._label = choose_target(rng, example)
         if rng.random() < _CROPPED:
             example = _cropped(rng, example, self._label)
@@ -69,30 +80,42 @@ class Episode:
         look, window = NetworkInput(self.target, self.window, self._previous), self.window
         truth = truth_on(self.target, self.truth, window)
         missed = (self._volume - np.count_nonzero(self.truth[window.box])) / window.step.prod()
-        tensors = (as_tensor(self.target, a) for a in (look.for_finder(), truth, truth * 0 + 1))
-        return TrainingSample(next(tensors), next(tensors)[0], next(tensors)[0], missed)
+        arrays = look.for_finder(), truth, np.ones_like(truth)
+        channels, truth, counted = (as_tensor(self.target, array) for array in arrays)
+        return TrainingSample.of(channels, truth, counted, missed)
 
-    def advance(self, logit: Array) -> Estimate | None:
-        """Take the finder's answer. Returns it as an estimate if that was the last look."""
+    def has_twin(self) -> bool:
+        return self.user.habit == "click" and self._rng.random() < _TWINS
+
+    def twin(self, sample: TrainingSample) -> TrainingSample:
+        """The same look, with every seed moved by a voxel or two within its slice."""
+        rng, target, prompts = self._rng, self.target, self.user.prompts
+        shift = rng.choice([-2, -1, -1, 0, 1, 1, 2], 2)
+        moved = replace(prompts, seeds=np.roll(prompts.seeds, shift, (-2, -1)))
+        other = Target(scene_of(self._example, moved), target.label)
+        other.order = target.order
+        channels = NetworkInput(other, self.window, self._previous).for_finder()
+        return sample._replace(look=packed(as_tensor(target, channels)))
+
+    def advance(self, logit: Array) -> Answer | None:
+        """Take the finder's answer. Returns it if that was the last look."""
         estimate = Estimate(self.window, from_tensor(self.target, logit))
         self._looks -= 1
         if self._looks <= 0:
-            return estimate
+            return Answer(self._example, self.user, self.target, self.truth, estimate)
         self.window, self._previous = next_window(self.target, estimate), estimate
         return None
 
-    def correct(self, estimate: Estimate) -> None:
-        scene = self.target.scene
-        found = estimate.on(Grid.over(scene.box, scene.voxel)) > 0
+    def correct(self, found: Array) -> None:
         for _ in range(self._rng.integers(1, 4)):
-            self.user.correct(found.reshape(self.user.truth.shape))
+            self.user.correct(found)
         self._begin()
 
     def _begin(self) -> None:
         scene = scene_of(self._example, self.user.prompts)
         rng, self.target = self._rng, Target(scene, self._label + 1)
         target, self._previous = self.target, None
-        self._looks = int(rng.choice([1, 2, 3], p=[0.3, 0.55, 0.15]))
+        self._looks = int(rng.choice([1, 2, 3], p=[0.25, 0.55, 0.2]))
         filled = [np.flatnonzero(self.truth.any(axis=a)) for a in ((1, 2), (0, 2), (0, 1))]
         low, high = np.array([(line[0], line[-1] + 1) for line in filled]).T
         if target.is_boxed:
@@ -107,9 +130,9 @@ class Episode:
         else:
             side = ((high - low) * target.voxel).max()
             least = max(8, 0.6 * ((target.high - target.low) * target.voxel).max())
-            if rng.random() < 0.5:  # any trial size, so that confidence can compare them
+            if rng.random() < 0.6:  # any trial size, so that confidence can compare them
                 self._looks = 1 if rng.random() < 0.5 else self._looks
-                side = log_uniform(rng, min(least, side), 3 * side)
+                side = log_uniform(rng, min(least, side), 4 * side)
             else:
                 side *= log_uniform(rng, 0.5, 1.6)
             self.window = first_window(target, side)
@@ -154,33 +177,34 @@ def truth_on(target: Target, truth: Array, window: Grid) -> Array:
 class Episodes:
     """An endless supply, which depends only on the generator and the networks' answers."""
 
-    def __init__(self, rng: Generator, ndim: int, library: Library | None, size: int = _EPISODES):
+    def __init__(self, rng: Generator, ndim: int, library: Library | None, size: int) -> None:
+        """So many are at hand, so that a batch mixes them."""
         self._rng, self._ndim, self._size = rng, ndim, size
-        real_share = 0.41 if ndim == 3 else 0.5
-        self._scenes = Scenes(rng, ndim, library, size, _EPISODES_PER_SCENE[ndim], real_share)
+        self.scenes = Scenes(rng, ndim, library, size, _EPISODES_PER_SCENE[ndim], _REAL_SHARE[ndim])
         self._waiting: list[Episode] = []
-        self._finished: deque[tuple[Target, Array, Estimate, bool]] = deque(maxlen=32)
+        self._finished: deque[Answer] = deque(maxlen=16)
+        self.to_edit: deque[Answer] = deque(maxlen=8)
 
     def take(self, count: int) -> list[Episode]:
         while len(self._waiting) < max(self._size, count):
-            self._waiting.append(Episode(self._rng, self._scenes.draw()))
+            self._waiting.append(Episode(self._rng, self.scenes.draw()))
         return [self._waiting.pop(self._rng.integers(len(self._waiting))) for _ in range(count)]
 
     def give_back(self, episode: Episode, logit: Array, dice: float) -> None:
-        if (estimate := episode.advance(logit)) is not None:
-            is_tree = episode.kind == "tree"
-            if is_tree or dice > _WORTH_REFINING:
-                self._finished.append((episode.target, episode.truth, estimate, is_tree))
-            if self._rng.random() > (0.42 if episode.user.habit == "hasty" else 0.1):
+        if (answer := episode.advance(logit)) is not None:
+            if answer.example.kind == "tree" or dice > _WORTH_REFINING:
+                self._finished.append(answer)
+            if self._rng.random() > (0.25 if episode.user.habit == "hasty" else 0.05):
+                self.to_edit.append(answer)
                 return
-            episode.correct(estimate)
+            episode.correct(answer.mask())
         self._waiting.append(episode)
 
     def crops(self, count: int, refiner: Network) -> list[TrainingSample]:
         """For the refiner: pieces of finer windows, mostly where the estimate is wrong."""
         samples: list[TrainingSample] = []
         while self._finished and len(samples) < count:
-            target, truth, estimate, is_tree = self._finished.pop()
+            example, _, target, truth, estimate = self._finished.pop()
             if (window := finer_window(target, estimate)) is None:
                 continue
             look = NetworkInput(target, window, estimate)
@@ -192,7 +216,7 @@ class Episodes:
             assert look.previous is not None
             wrong = np.flatnonzero(abs(wanted[0] - expit(look.previous)) > 0.1)
             pieces = np.ceil(wanted.size / np.prod(_CROP[self._ndim]) / 2)
-            for _ in range(int(min(pieces, 4 if is_tree else 2))):
+            for _ in range(int(min(pieces, 4 if example.kind == "tree" else 2))):
                 samples.append(self._crop(look, wanted, wrong))
         return samples
 
@@ -209,4 +233,4 @@ class Episodes:
         padding = [(0, 0), *((0, n) for n in size - np.diff(corners(cells), axis=0)[0])]
         arrays = look.for_refiner(cells), truth, np.ones_like(truth)
         channels, truth, counted = (as_tensor(target, np.pad(a, padding)) for a in arrays)
-        return TrainingSample(channels, truth[0], counted[0])
+        return TrainingSample.of(channels, truth, counted)

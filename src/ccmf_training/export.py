@@ -1,4 +1,4 @@
-"""Between a torch network and the ONNX file that ships."""
+"""From a torch network to the ONNX file that ships."""
 
 import hashlib
 import io
@@ -12,35 +12,24 @@ from onnx import helper, numpy_helper
 
 from napari_ccmf.model.learned.networks import checksum_file
 
-from .detector.network import Detector
 from .network import UNet
 
 
-def export(network: UNet | Detector, path: Path) -> None:
+def export(network: UNet, path: Path) -> None:
     space = {2 + axis: f"side{axis}" for axis in range(network.ndim)}
     inputs, file = network.inputs(), io.BytesIO()
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", DeprecationWarning)
         # The tracing exporter needs no further package, and writes no path into the file.
         torch.onnx.export(
-            network, tuple(inputs.values()), file, input_names=list(inputs),  # type: ignore[arg-type]
-            output_names=network.outputs,
+            network, tuple(inputs.values()), file,  # type: ignore[arg-type]
+            input_names=list(inputs), output_names=network.outputs,
             dynamic_axes={"look": space}, opset_version=17, dynamo=False,
         )  # fmt: skip
     model = onnx.load_from_string(file.getvalue())
     _store_as_half(model.graph)
     path.write_bytes(weights := model.SerializeToString())
     checksum_file(path).write_text(hashlib.sha256(weights).hexdigest() + "\n")
-
-
-def load_exported(network: UNet, path: Path) -> None:
-    """The way back, so that training can go on from shipped weights."""
-    stored = {w.name: numpy_helper.to_array(w) for w in onnx.load(path).graph.initializer}
-    weights = {name: torch.tensor(stored[f"{name}.half"]) for name in network.state_dict()}
-    # An editor may start from a finder, which has fewer channels.
-    stem = torch.zeros_like(network.state_dict()["stem.weight"])
-    stem[:, : weights["stem.weight"].shape[1]] = weights["stem.weight"]
-    network.load_state_dict(weights | {"stem.weight": stem})
 
 
 def _store_as_half(graph: onnx.GraphProto) -> None:

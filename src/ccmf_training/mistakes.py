@@ -9,68 +9,57 @@ from skimage.segmentation import watershed
 
 from napari_ccmf.core.arrays import Array
 from napari_ccmf.core.boxes import Box, clipped_box, corners, whole
-from napari_ccmf.model.grid import Grid
-from napari_ccmf.model.learned.estimate import finer_window, first_window, next_window
-from napari_ccmf.model.learned.inputs.channels import NetworkInput
-from napari_ccmf.model.learned.networks import network
-from napari_ccmf.model.learned.refinement import refine
-from napari_ccmf.model.learned.search import Search
-from napari_ccmf.model.learned.target import Target
 
-from .episodes import scene_of
 from .prompts import User
 from .scenes.canvas import Example, log_uniform
 
-_SPLITS = {"instances": 0.8, "tiling": 0.8, "parts": 0.6, "organs": 0.42, "tree": 0.0}
+_SPLITS = {"instances": 0.85, "tiling": 0.85, "parts": 0.7, "organs": 0.55, "tree": 0.0}
 
 
 class Mistake(NamedTuple):
     kind: str
     user: User
-    """With the prompts that the editor gets to see."""
+    """With the prompts that the finder gets to see."""
     truth: Array
     labels: Array
 
 
-def make(rng: Generator, example: Example, target: int) -> Mistake:
+def of_finder(rng: Generator, user: User, found: Array) -> Mistake:
+    keeps_seeds = user.habit != "complete" and rng.random() < 0.8
+    return _mistake("finder", user, _in_place(rng, user, found), keeps_seeds)
+
+
+def of_others(rng: Generator, example: Example, target: int) -> Mistake:
     if rng.random() < _SPLITS[example.kind] and (merged := _merged(rng, example, target)):
         return merged
-    kind = rng.choice(["finder", "watershed", "warped"], p=[0.52, 0.28, 0.2])
-    careful = "slices" if example.labels.ndim == 3 else "slice"
-    habit = {"watershed": careful, "finder": "hasty" if rng.random() < 0.45 else None}.get(kind)
-    user = User(rng, example, target, habit)
-    truth = np.where(user.truth > 0, user.truth + 1, 0).astype(np.int16)
-    if kind == "watershed":
-        labels = _watershed(rng, example, user.prompts.seeds)
-    else:
-        inside = truth == target + 1
-        found = _found(rng, example, user, target) if kind == "finder" else None
-        found = _warped(rng, example, inside) if found is None else found
-        labels = np.where(found, target + 1, truth * ~inside).astype(np.int16)
-        if rng.random() < 0.4:  # the neighbours have taken what the object missed
-            grown = ndimage.maximum_filter(truth * ~inside, 2 * int(rng.integers(2, 7)) + 1)
-            labels[inside & ~found] = grown[inside & ~found]
-    seeds = user.prompts.seeds
-    seeds[(seeds != np.maximum(labels, 1)) | (seeds != np.maximum(truth, 1))] = 0
-    if kind != "finder" or user.habit == "complete" or rng.random() < 0.2:
-        seeds[:] = 0
-    return Mistake(str(kind), user, truth, labels)
+    if rng.random() < 0.55:
+        user = User(rng, example, target, "slices" if example.labels.ndim == 3 else "slice")
+        return _mistake("watershed", user, _watershed(rng, example, user.prompts.seeds))
+    user = User(rng, example, target, "box")  # the cheapest prompt, since it is not kept
+    return _mistake(
+        "warped", user, _in_place(rng, user, _warped(rng, example, user.truth == target))
+    )
 
 
-def _found(rng: Generator, example: Example, user: User, label: int) -> Array:
-    """The finder's answer, at a size that is often wrong."""
-    target = Target(scene_of(example, user.prompts), label + 1)
-    low, high = corners(ndimage.find_objects(user.truth)[label - 1])
-    side = ((high - low) * example.spacing).max() / example.spacing.prod() ** (1 / len(low))
-    search = Search(target, lambda: None)
-    estimate = search.look(first_window(target, side * log_uniform(rng, 0.45, 2)), None)
-    if rng.random() < 0.6:
-        estimate = search.look(next_window(target, estimate), estimate)
-    if rng.random() < (0.85, 0.4)[target.ndim - 2] and (window := finer_window(target, estimate)):
-        look = NetworkInput(target, window, estimate)
-        estimate = refine(look, network("refiner", target.ndim), lambda: None)
-    voxels = Grid.over(target.scene.box, target.scene.voxel)
-    return (estimate.on(voxels) > 0).reshape(user.truth.shape)
+def _mistake(kind: str, user: User, labels: Array, keeps_seeds: bool = False) -> Mistake:
+    seeds, truth = user.prompts.seeds, _as_seeded(user.truth)
+    seeds *= keeps_seeds and (seeds == np.maximum(labels, 1)) & (seeds == np.maximum(truth, 1))
+    return Mistake(kind, user, truth, labels)
+
+
+def _as_seeded(truth: Array) -> Array:
+    return (truth + (truth > 0)).astype(np.int16)
+
+
+def _in_place(rng: Generator, user: User, found: Array) -> Array:
+    """The true labels, with this mask in place of the user's object."""
+    inside = user.truth == user.target
+    others = _as_seeded(user.truth) * ~inside
+    labels = np.where(found, user.target + 1, others).astype(np.int16)
+    if rng.random() < 0.4 and others.any():  # the neighbours have taken what the object missed
+        grown = ndimage.maximum_filter(others, 2 * int(rng.integers(2, 7)) + 1)
+        labels[inside & ~found] = grown[inside & ~found]
+    return labels
 
 
 def _watershed(rng: Generator, example: Example, seeds: Array) -> Array:
@@ -113,7 +102,7 @@ def _warped(rng: Generator, example: Example, inside: Array) -> Array:
 
 def _merged(rng: Generator, example: Example, target: int) -> Mistake | None:
     """The target has swallowed one or two of the objects that it touches."""
-    truth = np.where(example.labels > 0, example.labels + 1, 0).astype(np.int16)
+    truth = _as_seeded(example.labels)
     if rng.random() < 0.25:  # outlines that are a little too generous
         truth = np.where(truth > 0, truth, ndimage.maximum_filter(truth, 3))
     box = _round(truth == target + 1, example.spacing, 0)

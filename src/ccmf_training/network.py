@@ -1,25 +1,24 @@
-"""A small residual U-Net, in 2D or 3D, shaped by what is cheap on a CPU."""
+"""Small residual U-Nets, in 2D or 3D, shaped by what is cheap on a CPU.
+
+Their input and output are in blocks (`inputs/blocks.py`), so no layer runs at full resolution.
+"""
 
 from collections.abc import Sequence
 from itertools import pairwise
-from typing import Any
+from typing import Any, ClassVar
 
 import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
-from napari_ccmf.model.learned.inputs.channels import FINDER_CHANNELS, GATED, REFINER_CHANNELS
-from napari_ccmf.model.learned.inputs.edit_channels import DIRECTION, EDITOR_CHANNELS
+from napari_ccmf.model.learned.inputs.channels import (
+    FINDER_CHANNELS,
+    GATED,
+    OWN_SEEDS,
+    PREVIOUS,
+    REFINER_CHANNELS,
+)
 
-_WIDTHS = {
-    ("finder", 2): (32, 64, 96, 128),
-    ("finder", 3): (24, 48, 96),
-    ("editor", 2): (32, 64, 96, 128),
-    ("editor", 3): (24, 48, 96),
-    ("refiner", 2): (24, 32, 48),
-    ("refiner", 3): (16, 32),
-}
-_CHANNELS = {"finder": FINDER_CHANNELS, "editor": EDITOR_CHANNELS, "refiner": REFINER_CHANNELS}
 _LOGIT_SCALE = 4.0  # so that the head's weights can stay as small as the others
 
 Kernel = tuple[int, ...]
@@ -48,75 +47,130 @@ class Residual(nn.Module):
 
 
 class UNet(nn.Module):
-    """From a look's channels to a logit for each cell, and a guess at the answer's own Dice.
+    """From channels to features, both in blocks. A subclass may add to `at_level`."""
 
-    No convolution runs at the look's full resolution. The head gives each cell an offset, and a
-    gain on each of the first few channels, through which edges reach the logit unblurred.
-    """
+    outputs: ClassVar[list[str]]
 
-    def __init__(self, role: str, ndim: int) -> None:
+    def __init__(self, ndim: int, channels: int, widths: Sequence[int]) -> None:
         super().__init__()
-        widths, self.ndim, self.sees_all = _WIDTHS[role, ndim], ndim, role != "refiner"
-        self.channels = _CHANNELS[role]
-        point, block, cube = ((n,) * ndim for n in (1, 2, 3))
+        self.ndim, self.channels, self.cells = ndim, channels, 2**ndim
+        self.point, block, self.cube = ((n,) * ndim for n in (1, 2, 3))
         if ndim == 2:
-            first = last = middle = bottom = [cube, cube]
+            first = last = middle = [self.cube, self.cube]
         else:
             first, last, middle = [_IN_SLICE] * 2, [*_ACROSS], [_IN_SLICE, *_ACROSS]
-            bottom = [cube, cube] if self.sees_all else middle
-        self.stem = convolution(self.channels, widths[0], block, 2)
+        self.stem = convolution(self.cells * channels, widths[0], self.point)
         self.encoders, self.decoders = (
-            nn.ModuleList(Residual(w, middle if k else finest) for k, w in enumerate(widths[:-1]))
-            for finest in (first, last)
+            nn.ModuleList(Residual(w, middle if k else finest) for k, w in enumerate(levels))
+            for finest, levels in ((first, widths), (last, widths[:-1]))
         )
         self.downs = nn.ModuleList(convolution(a, b, block, 2) for a, b in pairwise(widths))
-        self.ups = nn.ModuleList(convolution(b, a, point) for a, b in pairwise(widths))
-        self.bottom = Residual(widths[-1], bottom)
-        self.head = convolution(widths[0], 2**ndim + GATED, point)
-        for parameter in self.head.parameters():
-            nn.init.zeros_(parameter)
-        nn.init.constant_(self.head.get_parameter("bias")[2**ndim], 0.5)  # trust the last answer
-        if self.sees_all:  # a refiner works in tiles, so it must not depend on their extent
-            self.summary = nn.Linear(widths[-1], widths[-1])
-            self.after_summary = Residual(widths[-1], [cube])
-            self.judge = nn.Sequential(nn.Linear(widths[-1], 64), nn.ReLU(), nn.Linear(64, 1))
-
-    @property
-    def outputs(self) -> list[str]:
-        return ["logit", "confidence"] if self.sees_all else ["logit"]
+        self.ups = nn.ModuleList(convolution(b, a, self.point) for a, b in pairwise(widths))
 
     def inputs(self) -> dict[str, Tensor]:
         """By name, with which to trace it."""
-        return {"look": torch.zeros(1, self.channels, *(32,) * self.ndim)}
+        return {"look": torch.zeros(1, self.cells * self.channels, *(16,) * self.ndim)}
+
+    def encode(self, look: Tensor) -> list[Tensor]:
+        """The features at each level, finest first."""
+        levels = [self.at_level(0, self.encoders[0](self.stem(look)), look)]
+        for level, down in enumerate(self.downs, start=1):
+            x = self.encoders[level](down(functional.relu(levels[-1])))
+            levels.append(self.at_level(level, x, look))
+        return levels
+
+    def at_level(self, level: int, x: Tensor, look: Tensor) -> Tensor:
+        return x
+
+    def decode(self, levels: list[Tensor]) -> Tensor:
+        x = levels[-1]
+        for level in reversed(range(len(self.ups))):
+            x = self.decoders[level](levels[level] + _doubled(self.ups[level](x)))
+        return x
+
+    def channel(self, look: Tensor, number: int) -> Tensor:
+        return look[:, number * self.cells : (number + 1) * self.cells]
+
+
+def _doubled(x: Tensor) -> Tensor:
+    if x.ndim == 4 or not torch.jit.is_tracing():
+        return functional.interpolate(x, scale_factor=2.0)
+    # onnxruntime enlarges pictures quickly, and volumes slowly.
+    slices = _doubled(x[0])[None]
+    return torch.stack([slices, slices], 3).flatten(2, 3)
+
+
+class LogitHead(nn.Module):
+    """For each cell an offset, and a gain on each of the first few channels, through which edges
+    reach the logit unblurred."""
+
+    def __init__(self, width: int, ndim: int) -> None:
+        super().__init__()
+        cells, point = 2**ndim, (1,) * ndim
+        self.gated = GATED * cells
+        self.offset = convolution(width, cells, point)
+        self.gain = convolution(width, self.gated, point)
+        for parameter in self.parameters():
+            nn.init.zeros_(parameter)
+        self.gain.get_parameter("bias").data.view(GATED, cells)[PREVIOUS] = 0.5
+        self.total = convolution(self.gated, cells, point).requires_grad_(False)
+        self.total.get_parameter("weight").view(cells, -1)[:] = torch.eye(cells).tile(GATED)
+        self.total.get_parameter("bias").zero_()
+
+    def forward(self, x: Tensor, look: Tensor) -> Tensor:
+        gain = self.gain(x)
+        gated = gain * look[:, : self.gated]
+        return _LOGIT_SCALE * (self.offset(x) + self.total(gated))  # type: ignore[no-any-return]
+
+
+class Refiner(UNet):
+    """It works in tiles, so nothing in it depends on their extent."""
+
+    outputs: ClassVar = ["logit"]
+
+    def __init__(self, ndim: int) -> None:
+        widths = {2: (32, 32, 48), 3: (16, 32)}[ndim]
+        super().__init__(ndim, REFINER_CHANNELS, widths)
+        self.head = LogitHead(widths[0], ndim)
 
     def forward(self, look: Tensor) -> tuple[Tensor, ...]:
-        space, skips = tuple(range(2, 2 + self.ndim)), []
-        x = self.stem(look)
-        for encoder, down in zip(self.encoders, self.downs, strict=True):
-            skips.append(encoder(x))
-            x = down(functional.relu(skips[-1]))
-        x, judged = self.bottom(x), []
-        if self.sees_all:
-            summary = self.summary(functional.relu(x).mean(space))
-            x = self.after_summary(x + summary[(..., *(None,) * self.ndim)])
-            judged = [self.judge(functional.relu(x).mean(space))[:, 0]]
-        for decoder, up in zip(list(self.decoders)[::-1], list(self.ups)[::-1], strict=True):
-            x = decoder(skips.pop() + functional.interpolate(up(x), scale_factor=2.0))
-        logit = self._logit(self.head(x), look)
-        if self.channels == EDITOR_CHANNELS:  # from "is in the object" to "turns with the mark"
-            logit = logit * look[:, DIRECTION]
-        return logit, *judged
+        return (self.head(self.decode(self.encode(look)), look),)
 
-    def _logit(self, head: Tensor, look: Tensor) -> Tensor:
-        # With the channels last throughout, or the gradient would come back in a slower layout.
-        ndim, half = self.ndim, head.shape[2:]
-        offset, gain = head.movedim(1, ndim + 1).split([2**ndim, GATED], -1)
-        interleaved = [k for axis in range(ndim) for k in (1 + axis, 1 + ndim + axis)]
-        logit = offset.reshape(-1, *half, *(2,) * ndim).permute(0, *interleaved)
-        for channel, own in enumerate(gain.movedim(ndim + 1, 0).contiguous().unbind()):
-            own = own.reshape(-1, *(n for side in half for n in (side, 1)))
-            logit = logit + own * look[:, channel].reshape(logit.shape)
-        return _LOGIT_SCALE * logit.reshape(look[:, 0].shape)
+
+class Finder(UNet):
+    """A logit for each cell, and a guess at that answer's own Dice."""
+
+    outputs: ClassVar = ["logit", "confidence"]
+
+    def __init__(self, ndim: int) -> None:
+        widths = {2: (32, 64, 96, 128), 3: (32, 48, 96)}[ndim]
+        super().__init__(ndim, FINDER_CHANNELS, widths)
+        self.unlike = convolution(widths[1], widths[1], self.point)
+        self.bottom, self.last = (Residual(widths[-1], [self.cube]) for _ in range(2))
+        self.summary = nn.Linear(widths[-1], widths[-1])
+        self.judge = nn.Sequential(nn.Linear(widths[-1], 64), nn.ReLU(), nn.Linear(64, 1))
+        self.head = LogitHead(widths[0], ndim)
+
+    def at_level(self, level: int, x: Tensor, look: Tensor) -> Tensor:
+        """Compare each place with the object as it is known so far, as no convolution could."""
+        if level != 1:
+            return x
+        known = self.channel(look, OWN_SEEDS) + 0.1 * functional.relu(self.channel(look, PREVIOUS))
+        pool = functional.avg_pool2d if self.ndim == 2 else functional.avg_pool3d
+        weight = pool(known.float().sum(1, keepdim=True), 2) + 1e-3
+        typical = self._mean(x * (weight / self._mean(weight)).to(x.dtype))
+        return x + self.unlike((x - typical).abs())
+
+    def forward(self, look: Tensor) -> tuple[Tensor, ...]:
+        *levels, x = self.encode(look)
+        x = self.bottom(x)
+        summary = self._mean(functional.relu(x))
+        x = self.last(x + self.summary(summary.flatten(1)).view_as(summary))
+        confidence = self.judge(self._mean(functional.relu(x)).flatten(1))[:, 0]
+        return self.head(self.decode([*levels, x]), look), confidence
+
+    def _mean(self, x: Tensor) -> Tensor:
+        return x.mean(tuple(range(2, 2 + self.ndim)), keepdim=True)
 
 
 def channels_last(ndim: int) -> torch.memory_format:

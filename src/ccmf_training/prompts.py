@@ -20,7 +20,7 @@ Plane = tuple[slice | int, ...]
 
 _HABITS = "click", "hasty", "slice", "slices", "box", "flat box", "complete"
 _ODDS = {  # by kind of scene, then in 2D and in 3D
-    "organs": ((3, 3.5, 3, 0, 2.5, 0, 0), (3, 3.5, 2, 2.5, 2, 0.8, 2)),
+    "organs": ((3.5, 3.5, 2.2, 0, 3.2, 0, 0), (3.5, 3.5, 2, 2.2, 2, 0.5, 1.7)),
     "parts": ((3, 3, 2, 0, 3.5, 0, 0), (3, 3, 2, 2.5, 3.5, 0.4, 1.5)),
     "instances": ((6, 0.7, 0.7, 0, 3, 0, 0), (6, 0.5, 0.3, 0.3, 2.5, 0.5, 0.3)),
     "tiling": ((6, 1, 1, 0, 0, 0, 0), (6, 0.5, 0.5, 0.5, 0, 0, 0)),
@@ -42,7 +42,7 @@ class User:
     def __init__(
         self, rng: Generator, example: Example, target: int, habit: str | None = None
     ) -> None:
-        self._rng, self._example, self._target = rng, example, target
+        self._rng, self.example, self.target = rng, example, target
         self._ndim, self._spacing = example.labels.ndim, example.spacing
         self._boxes = ndimage.find_objects(example.labels)
         self._chosen = self._companions()
@@ -60,7 +60,7 @@ class User:
 
     def correct(self, found: Array) -> None:
         """One stroke in a thick part of the difference between `found` and the object."""
-        wanted = self.truth == self._target
+        wanted = self.truth == self.target
         wrong = (found != wanted) & (self.prompts.seeds == 0)
         across = tuple(axis for axis in range(self._ndim) if axis != self._axis)
         plane: Plane = ()
@@ -77,18 +77,18 @@ class User:
         patches = ndimage.label(wrong[plane] & (self.truth[plane] == label))[0]
         patch = patches == patches[worst]
         style = "line" if self._chance(0.7) else "dab"
-        if label or self._example.kind != "tiling":
+        if label or self.example.kind != "tiling":
             self.prompts.seeds[plane][self.stroke(patch, self.steps(plane), style)] = label + 1
         found[plane][patch] = wanted[plane][patch]
 
     def _click(self) -> None:
         for label in self._chosen:
             self._mark(label, self._plane(label), "dab" if self._chance(0.88) else "part")
-        if self._example.kind == "instances" and self._chance(0.5):
+        if self.example.kind == "instances" and self._chance(0.5):
             for _ in range(1 if self._ndim == 2 else self._rng.integers(1, 4)):
                 self._between(self._any_plane())
         elif self._chance(0.15):
-            self._surround(self._plane(self._target), "far")
+            self._surround(self._plane(self.target), "far")
 
     def _hasty(self) -> None:
         for label in self._chosen:
@@ -122,7 +122,7 @@ class User:
         for label in self._chosen:
             self.prompts.boxes[label + 1] = self._loosened(self._boxes[label - 1], most, least)
         if self._chance(0.1):
-            self._mark(self._target, self._plane(self._target), "part")
+            self._mark(self.target, self._plane(self.target), "part")
 
     def _flat_box(self) -> None:
         for label in self._chosen:
@@ -143,7 +143,7 @@ class User:
             plane = (slice(None),) * self._axis + (round(place),)
             if self.truth[plane].any():
                 self.prompts.seeds[plane] = self.truth[plane] + 1
-        if (self.prompts.seeds == self._target + 1).any():
+        if (self.prompts.seeds == self.target + 1).any():
             self.prompts.complete_axis = self._axis
 
     def _scribble(self, planes: list[Plane]) -> None:
@@ -192,7 +192,7 @@ class User:
     def _surround(self, plane: Plane, style: str) -> None:
         """Background: a loose ring, a part of one, or dabs near or far."""
         rng, region, steps = self._rng, self.truth[plane] > 0, self.steps(plane)
-        if style == "none" or self._example.kind == "tiling" or not region.any():
+        if style == "none" or self.example.kind == "tiling" or not region.any():
             return
         radius = np.sqrt(region.sum() * steps.prod() / np.pi)
         rows, columns = (x.astype("f4") for x in np.ogrid[whole(region.shape)])
@@ -213,12 +213,12 @@ class User:
 
     def _between(self, plane: Plane) -> None:
         """Background along the middle of the gaps between all objects."""
-        free = ndimage.binary_erosion(self._example.labels[plane] == 0, iterations=self._brush + 2)
+        free = ndimage.binary_erosion(self.example.labels[plane] == 0, iterations=self._brush + 2)
         self.prompts.seeds[plane][skeletonize(free)] = BACKGROUND
 
     def _companions(self) -> list[int]:
         """The target, and those of the nearest objects that are prompted too."""
-        kind, target = self._example.kind, self._target
+        kind, target = self.example.kind, self.target
         labels = [k for k, box in enumerate(self._boxes, start=1) if box and k != target]
         if (
             kind == "tree"

@@ -4,23 +4,21 @@ import json
 import zipfile
 
 import numpy as np
+import onnx
 import pytest
 import torch
 from scenes import blob
 
-from ccmf_training.__main__ import main
-from ccmf_training.detector.train import DetectorTraining
-from ccmf_training.export import export, load_exported
-from ccmf_training.network import UNet
+from ccmf_training.__main__ import RUNS, main
+from ccmf_training.export import export
+from ccmf_training.learner import _disagreement
 from ccmf_training.prompts import BACKGROUND, User
+from ccmf_training.samples import TrainingSample, packed, unpacked
 from ccmf_training.scenes import generated
 from ccmf_training.scenes.real import Library
-from ccmf_training.train import EditorTraining, Training
 from napari_ccmf.model.learned import networks
 from napari_ccmf.model.learned.inputs.blocks import from_blocks, to_blocks
 from napari_ccmf.model.learned.inputs.detector_channels import FEATURES, Tones, fit_template, zones
-
-NETWORKS = [(role, ndim) for role in ("finder", "refiner", "editor") for ndim in (2, 3)]
 
 
 @pytest.fixture(autouse=True)
@@ -50,47 +48,37 @@ def data(tmp_path):
     return tmp_path / "data"
 
 
-def train(data, folder, ndim, steps=4):
-    flags = f"--dimensions {ndim} --steps {steps} --round 2 --seed 3".split()
+def train(data, folder, run, steps=4):
+    flags = f"--runs {run} --steps {steps} --round 2 --seed 3".split()
     main([*flags, "--data", str(data), "--checkpoints", str(folder), "--out", str(folder)])
-    return (folder / networks.file_name("finder", ndim)).read_bytes()
+    return resumed(folder, run)
 
 
-def assert_agrees(network, path, side):
-    look = np.random.default_rng(0).normal(0, 0.5, (network.channels, *side)).astype("f4")
-    with torch.no_grad():
-        expected = network(torch.from_numpy(look)[None])
-    assert expected[0].std() > 0
-    for ours, theirs in zip(networks.load(path)(look), expected, strict=True):
-        # The file holds half-precision weights.
-        np.testing.assert_allclose(ours, theirs[0], atol=5e-3 * float(theirs.abs().max()) + 1e-5)
+def resumed(folder, run):
+    kind, ndim, _ = RUNS[run]
+    return kind(ndim, 3, folder / f"{run}.pt")
 
 
-@pytest.mark.parametrize("ndim", [2, 3])
-def test_the_command_trains_and_its_export_agrees_with_torch(data, tmp_path, ndim):
-    train(data, tmp_path / "run", ndim)
-    training = Training(ndim, 3, tmp_path / f"run/{ndim}d.pt")
-    finder = training.learners["finder"].mean
+@pytest.mark.parametrize("run", ["2d", "3d"])
+def test_the_command_trains_and_its_export_agrees_with_torch(data, tmp_path, run):
+    training = train(data, tmp_path, run)
     assert training.step == 4
-    assert finder.head.weight.abs().max() > 0, "it starts at zero"
-    assert_agrees(finder, tmp_path / "run" / networks.file_name("finder", ndim), (32,) * ndim)
-
-
-def test_the_editor_trains_on_from_the_finder(data, tmp_path):
-    flags = ["--editor", "--dimensions", "2", "--steps", "2", "--round", "2"]
-    main([*flags, "--data", str(data), "--checkpoints", str(tmp_path), "--out", str(tmp_path)])
-    training = EditorTraining(2, 0, tmp_path / "editor-2d.pt")
-    editor, untrained = training.learners["editor"].mean, UNet("editor", 2)
-    load_exported(untrained, networks.WEIGHTS / networks.file_name("finder", 2))
-    assert training.step == 2
-    assert 0 < (editor.head.weight - untrained.head.weight).abs().max() < 0.01
-    assert_agrees(editor, tmp_path / networks.file_name("editor", 2), (32, 32))
+    assert training.learners["finder"].mean.head.offset.weight.abs().max() > 0, "it starts at zero"
+    for role, learner in training.learners.items():
+        network, side = learner.mean, (32, 48, 40 if role == "refiner" else 32)[: training.ndim]
+        look = np.random.default_rng(0).normal(0, 0.5, (network.channels, *side)).astype("f4")
+        with torch.no_grad():
+            blocks, *others = network(torch.from_numpy(to_blocks(look))[None])
+        expected = [from_blocks(blocks[0].numpy())[0], *(out[0].numpy() for out in others)]
+        exported = networks.load(tmp_path / networks.file_name(role, training.ndim))
+        assert expected[0].std() > 0
+        for ours, theirs in zip(exported(look), expected, strict=True):
+            # The file holds half-precision weights.
+            np.testing.assert_allclose(ours, theirs, atol=5e-3 * abs(theirs).max() + 1e-5)
 
 
 def test_the_detector_trains_and_fits_the_template_that_the_product_fits(data, tmp_path):
-    flags = ["--detector", "--steps", "2", "--round", "2"]
-    main([*flags, "--data", str(data), "--checkpoints", str(tmp_path), "--out", str(tmp_path)])
-    detector = DetectorTraining(2, 0, tmp_path / "detector.pt").learners["detector"].mean
+    detector = train(data, tmp_path, "detector", steps=2).learners["detector"].mean
     assert detector.head.weight.abs().max() > 0, "it starts at zero"
     torch.nn.init.normal_(detector.head.weight)  # or half precision would round it away
     export(detector, tmp_path / "loud.onnx")
@@ -111,17 +99,41 @@ def test_the_detector_trains_and_fits_the_template_that_the_product_fits(data, t
 
 def test_an_interrupted_run_resumes_to_the_same_weights(data, tmp_path):
     (tmp_path / "broken").mkdir()
-    Training(2, 3, tmp_path / "broken/2d.pt").run_round(Library(data, 2), steps=4, length=2)
-    assert train(data, tmp_path / "broken", 2) == train(data, tmp_path / "whole", 2)
+    torch.set_flush_denormal(True)
+    resumed(tmp_path / "broken", "2d").run_round(Library(data, 2), steps=4, length=2)
+    weights = []
+    for folder in (tmp_path / "broken", tmp_path / "whole"):
+        train(data, folder, "2d")
+        weights.append((folder / networks.file_name("finder", 2)).read_bytes())
+    assert weights[0] == weights[1]
 
 
-@pytest.mark.parametrize(("role", "ndim"), NETWORKS)
-def test_the_shipped_weights_are_those_of_todays_architecture(role, ndim, tmp_path):
-    network, path = UNet(role, ndim), networks.WEIGHTS / networks.file_name(role, ndim)
-    load_exported(network, path)
-    assert_agrees(network, path, (32, 48, 40)[:ndim])
-    export(network, tmp_path / "again.onnx")
-    assert_agrees(network, tmp_path / "again.onnx", (32, 48, 40)[:ndim])
+def test_the_shipped_weights_are_those_of_todays_architecture(tmp_path):
+    def layers(path):
+        graph = onnx.load(path).graph
+        return [node.op_type for node in graph.node if node.op_type in ("Conv", "Gemm")], {
+            tuple(weights.dims) for weights in graph.initializer
+        }
+
+    for run in RUNS:
+        training = resumed(tmp_path, run)
+        for role, learner in training.learners.items():
+            name = networks.file_name(role, training.ndim)
+            export(learner.mean, tmp_path / name)
+            assert layers(tmp_path / name) == layers(networks.WEIGHTS / name)
+    assert {path.name for path in networks.WEIGHTS.iterdir()} == {
+        p.name for p in tmp_path.iterdir()
+    }
+
+
+@pytest.mark.parametrize("axes", [[0], [1], [0, 2], [0, 1, 2]])
+def test_a_sample_in_blocks_is_mirrored_as_its_cells_would_be(axes):
+    cells = np.random.default_rng(0).integers(-9, 9, (3, 4, 6, 8)).astype("f4")
+    mirrored = TrainingSample.of(cells, cells[:1], cells[1:2]).mirrored(axes)
+    np.testing.assert_array_equal(unpacked(mirrored.look), np.flip(cells, np.add(axes, 1)))
+    logit, twin = packed(cells[:1]).float(), mirrored.truth.float()
+    assert _disagreement(logit, twin, axes) == 0
+    assert _disagreement(logit, -twin, axes) > 0.5
 
 
 def test_a_corpus_case_is_read_only_if_it_may_be_trained_on(data):

@@ -138,7 +138,7 @@ def branched_ball():
 
 def test_a_thin_branch_survives_the_pyramid(branched_ball):
     case, branch = branched_ball
-    assert np.mean(case.segment(prior="geodesic").labels[branch] == 2) > 0.95
+    assert np.mean(case.segment().labels[branch] == 2) > 0.95
 
 
 def test_a_dab_on_a_thin_branch_adds_all_of_it(branched_ball):

@@ -8,6 +8,7 @@ import pytest
 from benchmarks import peers
 from benchmarks.measure import in_own_process
 from scenes import overlap
+from scipy import ndimage
 
 from napari_ccmf.segmentation import single_object
 
@@ -67,3 +68,13 @@ def test_the_vein_survives_the_pyramid(monkeypatch):
     whole = vein.segment(prior="geodesic", method="sweeps")
     assert whole.status == "optimal"
     assert overlap(default.labels > 0, whole.labels > 0) >= 0.98
+
+
+def test_a_lone_click_takes_a_nucleus_and_not_its_colony():
+    case, scores = cases.load("nuclei2d"), []
+    for label in np.unique(case.truth)[1::3]:
+        own = case.truth == label
+        seeds = np.zeros(own.shape, np.uint8)
+        seeds.flat[ndimage.distance_transform_edt(own).argmax()] = 2
+        scores.append(overlap(case._replace(seeds=seeds).segment().labels == 2, own))
+    assert np.mean(scores) > 0.8

@@ -20,43 +20,39 @@ from napari_ccmf.model.learned.inputs.detector_channels import (
 )
 from napari_ccmf.model.sampling.resample import resampled
 
+from ..learner import mask_loss
+from ..network import UNet
+from ..samples import Echo, TrainingSample
 from ..scenes import generated
 from ..scenes.canvas import Example
 from ..scenes.real import Library
-from ..train import Learner, Training, mask_loss
+from ..train import Training
 from .network import Detector
 from .populations import Populations
-from .samples import Picture, Replay
 
 _NEW, _BATCH, _USES = 4, 12, 3
 _SOURCES = {"real": 0.42, "populations": 0.45, "nuclei": 0.07, "walled": 0.06}
 _OF_EXAMPLES = 0.2  # their weight in the loss, since the template was fitted on them
 _DEPTH_LOSS = 3.0
-_HAS_BFLOAT = bool(torch.cpu.get_capabilities().get("avx512_bf16"))  # others emulate it, slowly
 _LARGEST = 7 * DIAMETER**2  # cells; a larger object is of another kind than the examples
 
 
 class DetectorTraining(Training):
-    cooling = 0.4
-
-    def _learners(self) -> dict[str, Learner]:
-        return {"detector": Learner(Detector())}
+    def _networks(self) -> dict[str, UNet]:
+        return {"detector": Detector()}
 
     def _learn(
         self, rng: Generator, library: Library | None, paces: list[float]
     ) -> Iterator[tuple[str, float]]:
-        learner, replay, lessons = (
+        learner, echo, lessons = (
             self.learners["detector"],
-            Replay(rng, _BATCH),
+            Echo(rng, _BATCH),
             _lessons(rng, library),
         )
         for pace in paces:
             sources, new = zip(*(next(lessons) for _ in range(_NEW)), strict=True)
-            looks, truths, counts = zip(*replay.filled(list(new)), strict=True)
-            batch = torch.stack(looks).movedim(-1, 1)
-            with torch.autocast("cpu", enabled=_HAS_BFLOAT):
-                maps = learner.network(batch if _HAS_BFLOAT else batch.float())[0]
-            logit, depth = (m.flatten(1) for m in maps.movedim(1, -1).float().chunk(2, -1))
+            looks, truths, counts, *_ = zip(*echo.filled(list(new)), strict=True)
+            logit, depth = (m.flatten(1) for m in learner.outputs(looks)[0].chunk(2, -1))
             truth, deep = (m.flatten(1).float() for m in torch.stack(truths).chunk(2, -1))
             counted = torch.stack(counts).flatten(1).float()
             loss = mask_loss(logit, truth, counted)
@@ -69,7 +65,7 @@ class DetectorTraining(Training):
             yield from zip(sources, 1 - loss.detach().numpy(), strict=False)
 
 
-def _lessons(rng: Generator, library: Library | None) -> Iterator[tuple[str, Picture]]:
+def _lessons(rng: Generator, library: Library | None) -> Iterator[tuple[str, TrainingSample]]:
     photographs, waiting = deque[Array](maxlen=24), list[tuple[str, Example]]()
     while True:
         source = str(rng.choice(list(_SOURCES), p=list(_SOURCES.values())))
@@ -88,7 +84,7 @@ def _lessons(rng: Generator, library: Library | None) -> Iterator[tuple[str, Pic
                 yield source, sample
 
 
-def _sample(rng: Generator, example: Example) -> Picture | None:
+def _sample(rng: Generator, example: Example) -> TrainingSample | None:
     values, labels = _picture(rng, example)
     sizes = np.bincount(labels.ravel())[1:]
     if np.count_nonzero(sizes) < 2 or not 30 <= sizes.max() <= _LARGEST or min(labels.shape) < 32:
@@ -104,7 +100,7 @@ def _sample(rng: Generator, example: Example) -> Picture | None:
     arrays = look, np.array([labels > 0, _depth(labels)]), np.where(marked, _OF_EXAMPLES, 1)[None]
     padding = [(0, 0), *((0, EXAMPLE_WINDOW - n) for n in labels.shape)]
     look, truth, counted = (np.pad(a.astype("f4"), padding, "symmetric") for a in arrays)
-    return Picture.of(look, truth, counted)
+    return TrainingSample.of(look, truth, counted)
 
 
 def _picture(rng: Generator, example: Example) -> tuple[Array, Array]:

@@ -1,4 +1,4 @@
-"""Ask the editor which voxels a mark should turn."""
+"""Ask the finder which voxels a mark should turn."""
 
 import numpy as np
 
@@ -8,15 +8,13 @@ from ..correction import Correction
 from ..grid import Grid
 from ..proposer import Request
 from ..runs import LabelRuns
-from .estimate import FINEST_CELLS, SURE, Estimate
+from .estimate import FINDER_SHAPE, FINEST_CELLS, SURE, Estimate
 from .inputs.channels import as_tensor, from_tensor
 from .inputs.edit_channels import EditInput, EditTarget
 from .networks import network
 from .search import Search, ask
 from .splitting import contest
 from .target import Target
-
-EDITOR_SHAPE = {2: (80, 1, 80), 3: (32, 32, 32)}
 
 _FIRST_MARGIN = 6.0  # radii of the mark
 _LEAST_MARGIN = 8.0  # voxels
@@ -25,9 +23,9 @@ _MOST_LOOKS = 3
 _FITTED, _WIDENED = 0.3, 0.6  # a later window's margin, of the change's longest side
 _SETTLED = 1.35  # the factor by which a window's cells may differ from those that would suit
 _DOUBTFUL = -2.0  # the logit down to which a voxel may still turn
-_CONTEST_SHARE, _OUTLINES_SHARE = 0.8, 0.6  # of a second opinion, against the editor's
+_CONTEST_SHARE, _OUTLINES_SHARE = 0.8, 0.6  # of a second opinion, against the edit
 _NEARLY_RIGHT = 0.1  # a mark of less, over its outline's area, gets no second opinion
-_GAIN = 3.0  # so that the editor's logit weighs as much as the refiner's
+_GAIN = 3.0  # so that an edit's logit weighs as much as the refiner's
 _BIAS = -0.2  # in doubt, a voxel stays
 
 
@@ -78,7 +76,7 @@ def edit_window(target: EditTarget, low: Array, high: Array, margin: float) -> G
     box = clipped_box(
         np.maximum(low - steps, first), np.minimum(high + steps, last), target.scene.box
     )
-    return Grid.over(box, target.scene.voxel, EDITOR_SHAPE[target.ndim])
+    return Grid.over(box, target.scene.voxel, FINDER_SHAPE[target.ndim])
 
 
 def _settled_look(target: EditTarget, request: Request) -> tuple[Estimate, Estimate]:
@@ -101,7 +99,7 @@ def _settled_look(target: EditTarget, request: Request) -> tuple[Estimate, Estim
 def _from_outlines(correction: Correction, request: Request) -> Estimate | None:
     """The object as found afresh, if it is outlined on several slices.
 
-    The editor mends what lies near a mark, but the slices between two outlines must follow both.
+    An edit mends what lies near a mark, but the slices between two outlines must follow both.
     """
     scene = correction.scene
     axis, box = scene.prompts.complete_axis, scene.prompts.stroke_boxes.get(correction.label)
@@ -121,9 +119,9 @@ def _mixed(logit: Array, second: Array, share: float) -> Array:
 def _look(target: EditTarget, window: Grid) -> tuple[Estimate, Estimate]:
     """The logit of turning, and the same on only those cells that have voxels to turn."""
     look = EditInput(target, window)
-    channels = as_tensor(target, look.for_editor())
-    logit = from_tensor(target, ask(network("editor", target.ndim), channels, mirrored=True)[0])
-    logit += np.float32(_BIAS)
+    channels = as_tensor(target, look.for_finder())
+    logit = from_tensor(target, ask(network("finder", target.ndim), channels, mirrored=True)[0])
+    logit = (logit if target.correction.adds else -logit) + np.float32(_BIAS)
     change = np.where(look.turnable() > 0.15, logit, np.float32(-SURE))
     change.ravel()[window.cells_of(target.points)] = SURE
     return Estimate(window, logit), Estimate(window, change)

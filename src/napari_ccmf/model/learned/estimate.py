@@ -13,7 +13,7 @@ from ..sampling.resample import resampled
 from .target import Target
 
 SURE = 8.0  # no logit is larger
-FINDER_SHAPE = {2: (64, 1, 64), 3: (32, 32, 32)}
+FINDER_SHAPE = {2: (80, 1, 80), 3: (32, 32, 32)}
 FINEST_CELLS = 2.5e6
 
 _ROOM, _ROOM_ROUND_A_BOX = 1.5, 1.25  # a finder's window, over the object's extent

@@ -5,8 +5,6 @@ import os
 from functools import cache
 from pathlib import Path
 
-import numpy as np
-
 from ...core.arrays import Array
 from .inputs.blocks import from_blocks, to_blocks
 from .refinement import Network
@@ -46,15 +44,12 @@ def load(path: Path) -> Network:
 
     names = [given.name for given in session.get_inputs()]
 
-    def in_blocks(channels: Array, *more: Array) -> list[Array]:
+    def answer(channels: Array, *more: Array) -> list[Array]:
         inputs = zip(names, (to_blocks(channels), *more), strict=True)
         blocks, *others = session.run(None, {name: values[None] for name, values in inputs})
         return [*from_blocks(blocks[0]), *(out[0] for out in others)]
 
-    def answer(channels: Array) -> list[Array]:
-        return [out[0] for out in session.run(None, {"look": np.ascontiguousarray(channels)[None]})]
-
-    return in_blocks if "slopes" in names else answer  # only the detector takes blocks
+    return answer
 
 
 def _checked(path: Path) -> bytes:

@@ -27,7 +27,7 @@ def propose(request: Request) -> Proposal:
         found = drafted(target, draft)
     estimate = Search(target, request.pause).run(request.resources, request.connected, found)
     if request.anywhere:
-        estimate = with_lookalikes(scene, estimate, request.pause) or estimate
+        estimate = with_lookalikes(scene, estimate, request.resources, request.pause) or estimate
     space = feature_space_for(target, estimate)
     reader = FeatureReader(scene, request.label, space, 1, request.pause)
     energy = LearnedEnergy(reader, target, estimate, request.smoothness, request.edge_strength)

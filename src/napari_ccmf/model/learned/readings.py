@@ -8,8 +8,8 @@ from scipy import ndimage
 from ...core.boxes import corners
 from ..grid import Grid
 from ..runs import LabelRuns
-from . import scale_search
 from .estimate import Estimate, first_window, next_window
+from .rules import scale_search
 from .search import Search
 from .target import Target
 

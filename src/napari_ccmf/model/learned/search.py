@@ -4,30 +4,36 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import ndimage
 
 from ...core.arrays import Array
 from ...core.boxes import box_shape
 from ...core.kernels import run
 from ..grid import Grid
 from ..proposer import Resources
-from . import scale_search
-from .biases import add_bias, round_inner_boxes
+from .consensus import consensus
 from .estimate import (
     FINEST_CELLS,
+    SURE,
     Estimate,
     finer_window,
     finest_window,
     first_window,
     next_window,
 )
-from .inputs.channels import LIKE_STROKES, NetworkInput, as_tensor, from_tensor
+from .inputs.channels import NetworkInput, as_tensor, from_tensor
 from .networks import network
 from .refinement import Network, refine
+from .rules import scale_search
+from .rules.nested_boxes import round_inner_boxes
+from .rules.paths import has_paths, with_paths
+from .rules.plain_objects import by_likeness, plain_likeness
 from .target import Target
-from .thin_parts import has_paths, with_paths
 
 _FARTHEST_BLANK = {2: 2048, 3: 320}  # voxels across, after which nothing is expected to turn up
+_GENEROSITY = 1.0  # added to the logit, times the finder's doubt, since it stops short when unsure
 _MOST_LOOKS = 8
+_WORSE = 0.1  # a fall in confidence, at which a second look at a box is dropped
 _SETTLED = 0.15  # how far a window's side may still move, over its length
 
 
@@ -43,12 +49,20 @@ class Search:
         target = self.target
         if found is not None:
             estimate = found
-        elif (best := self._best_scale()) is None:
-            return self.look(first_window(target), None)  # the prompts must say it all
+        elif trials := self._trials():
+            estimate = self._settle(trials)
         else:
-            estimate = self._settle(best)
+            return self.look(first_window(target), None)  # the prompts must say it all
         if target.is_boxed:
             estimate = round_inner_boxes(target, estimate)
+        likeness = plain_likeness(target, estimate) if target.box is None else None
+        estimate = self._refined(estimate, resources, connected)
+        if likeness is None:
+            return estimate
+        return by_likeness(target, estimate, likeness, resources, self.pause)
+
+    def _refined(self, estimate: Estimate, resources: Resources, connected: bool) -> Estimate:
+        target = self.target
         if has_paths(target, estimate):
             threads = resources.threads_for_prior(estimate.window.box)
             estimate = with_paths(target, estimate, threads, self.pause)
@@ -64,31 +78,45 @@ class Search:
         refiner = network("refiner", self.target.ndim)
         return refine(NetworkInput(self.target, window, previous), refiner, self.pause, at_once)
 
-    def _best_scale(self) -> Estimate | None:
-        """The best of the trials, or None if the image is blank at every size."""
+    def _trials(self) -> list[Estimate]:
+        """One if the object's size is known, and none if the image is blank at every size."""
         target, side = self.target, scale_search.first_side(self.target)
         if target.box is not None:
-            return self.look(first_window(target), None)
+            return [self.look(first_window(target), None, mirrored=target.is_boxed)]
         if (guess := scale_search.side_in_a_crowd(target)) is not None:
             trial = self.look(first_window(target, guess), None)
             if scale_search.is_plausible(trial):
-                return trial
+                return [trial]
         trials: list[Estimate] = []
         while not scale_search.is_finished(target, trials):
             window = first_window(target, side)
             if trials or scale_search.has_signal(target, window):
-                trials.append(self.look(window, None))
+                if scale_search.has_lost_sight(trial := self.look(window, None), trials):
+                    break
+                trials.append(trial)
             elif max(box_shape(window.box)) > _FARTHEST_BLANK[target.ndim]:
                 break
             if window.box == target.scene.box:
                 break
             side *= scale_search.GROWTH
-        return scale_search.best_scale(target, trials) if trials else None
+        return trials
 
-    def _settle(self, estimate: Estimate) -> Estimate:
-        for _ in range(_MOST_LOOKS):
-            estimate = self.look(next_window(self.target, estimate), estimate, mirrored=True)
-            if self._is_settled(estimate):
+    def _settle(self, trials: list[Estimate]) -> Estimate:
+        """From close by the finder takes less, so what the trials agreed on is added to its answer.
+
+        But not in a crowd, or in a volume with few strokes, where that would keep their leaks too.
+        """
+        target = self.target
+        estimate = agreed = consensus(target, trials)
+        is_crowded = len(trials) == 1 and target.box is None
+        keeps = not is_crowded and (target.ndim == 2 or has_paths(target, agreed))
+        for looks in range(1, _MOST_LOOKS + 1):
+            estimate = self.look(next_window(target, estimate), estimate, mirrored=True)
+            if target.is_boxed and estimate.confidence < agreed.confidence - _WORSE:
+                return agreed
+            if keeps:
+                estimate = _with_agreed(estimate, agreed)
+            if looks >= min(len(trials), 2) and self._is_settled(estimate):
                 break
         return estimate
 
@@ -102,9 +130,17 @@ class Search:
         self.pause()
         look = NetworkInput(target, window, previous)
         channels = as_tensor(target, look.for_finder())
-        logit, confidence = ask(finder, channels, mirrored)
-        logit = from_tensor(target, add_bias(target, logit, channels[LIKE_STROKES]))
-        return Estimate(window, logit, 1 / (1 + np.exp(-float(confidence))))
+        logit, judged = ask(finder, channels, mirrored)
+        confidence = 1 / (1 + np.exp(-float(judged)))
+        logit = from_tensor(target, logit + np.float32(_GENEROSITY * (1 - confidence)))
+        return Estimate(window, logit, confidence)
+
+
+def _with_agreed(closer: Estimate, agreed: Estimate) -> Estimate:
+    logit = agreed.on(closer.window).clip(0)
+    if closer.window.step.max() <= 1:  # no refiner will follow, to trim the trials' blurred rim
+        logit = ndimage.minimum_filter(logit, 3)
+    return Estimate(closer.window, (closer.logit + logit).clip(-SURE, SURE))
 
 
 def ask(net: Network, channels: Array, mirrored: bool) -> tuple[Array, Array]:

@@ -19,7 +19,7 @@ _SMALLEST_PART = 0.03  # of the object; a smaller one is lost in a window round 
 
 def contest(correction: Correction, part: float, pause: Callable[[], None]) -> Estimate | None:
     """The logit of going to the new label. None unless the object has a seed of its own, and both
-    sides are large enough to see. `part` is the number of voxels that the editor would take."""
+    sides are large enough to see. `part` is the number of voxels that the edit alone would take."""
     if not correction.splits_for or box_size(correction.inside.box) > FINEST_CELLS:
         return None
     scene, labels = correction.scene, (correction.splits_for, correction.label)

@@ -21,9 +21,12 @@ UPSAMPLING, PREVIOUS_CELL = 14, 15
 # The finder alone sees these, which need the whole window at once.
 ELLIPSOID, OTHER_BOXES, TILING, PATH_FROM_OWN, PATH_FROM_RIVALS, PATH_SCORE = range(16, 22)
 NEAR_OWN, NEAR_RIVALS = 22, 23
-GATED, REFINER_CHANNELS, FINDER_CHANNELS = 4, 16, 24
+# These are 0 unless the look is at an edit.
+MARK, DIRECTION, NEAR_MARK, PATH_FROM_MARK, LIKE_MARK, DEPTH, NEIGHBOURS, RADIUS = range(24, 32)
+GATED, REFINER_CHANNELS, FINDER_CHANNELS = 4, 16, 32
 
 _SAMPLES = 4000
+_KNOWN = 1.0  # the logit from which a cell counts as the object's
 _NOWHERE = np.float32(1e6)
 _RIM_DISTANCE = 0.7  # the window's rim is probably background, but less surely than a stroke
 
@@ -38,7 +41,10 @@ class NetworkInput:
         self.previous = None if previous is None else previous.on(window, beyond=0.0)
         flat = self.values.reshape(len(self.values), -1)
         sample, own = self._sample(), self._own_cells()
-        self._scales = scales = IntensityScales(flat[:, sample], flat[:, own], self._noise(own))
+        known = own
+        if self.previous is not None:  # so that the scales do not hang on the voxels under a click
+            known = np.concatenate([own, sample[self.previous.ravel()[sample] > _KNOWN]])
+        self._scales = scales = IntensityScales(flat[:, sample], flat[:, known], self._noise(known))
 
         def bins(cells: Array) -> Array:
             return scales.bins(scales.wide(flat[:, cells]))
@@ -58,9 +64,9 @@ class NetworkInput:
         """(channel, z, y, x) on some of the window's cells."""
         return self._shared(cells, REFINER_CHANNELS)
 
-    def for_finder(self, channels: int = FINDER_CHANNELS) -> Array:
+    def for_finder(self) -> Array:
         target, window = self.target, self.window
-        out = self._shared(whole(window.shape), channels)
+        out = self._shared(whole(window.shape), FINDER_CHANNELS)
         if target.box is not None:
             out[ELLIPSOID] = target.ellipsoid(target.box, window)
         out[OTHER_BOXES] = target.other_boxes(window)
@@ -132,7 +138,7 @@ class NetworkInput:
         target = self.target
         if len(target.points):
             return self.window.cells_of(target.points[:: len(target.points) // 2000 + 1])
-        if self.previous is not None and len(cells := np.flatnonzero(self.previous > 1)):
+        if self.previous is not None and len(cells := np.flatnonzero(self.previous > _KNOWN)):
             return cells[:: len(cells) // 2000 + 1]
         assert target.box is not None
         middle, reach = (target.low + target.high - 1) / 2, (target.high - target.low - 1) / 5
@@ -150,7 +156,10 @@ class NetworkInput:
 
     def _noise(self, own: Array) -> Array:
         """Each channel's typical change from the object's cells to the next in the slice."""
-        cells, changes = np.array(np.unravel_index(own[::3], self.window.shape)), []
+        cells, changes = (
+            np.array(np.unravel_index(own[:: len(own) // 200 + 1], self.window.shape)),
+            [],
+        )
         for axis in self.target.order[1:] if self.target.ndim == 3 else (0, 2):
             for way in (-1, 1):
                 moved = cells.copy()

@@ -1,4 +1,4 @@
-"""What the editor sees: the finder's channels, the old labels and the mark."""
+"""What the finder sees of an edit: also the old labels, and the mark."""
 
 import numpy as np
 
@@ -9,14 +9,23 @@ from ...correction import Correction
 from ...grid import Grid
 from ..estimate import SURE, Estimate
 from ..target import Target
-from .channels import FINDER_CHANNELS, LIKE_PREVIOUS, PREVIOUS, WIDE, NetworkInput, square_distance
+from .channels import (
+    DEPTH,
+    DIRECTION,
+    LIKE_MARK,
+    LIKE_PREVIOUS,
+    MARK,
+    NEAR_MARK,
+    NEIGHBOURS,
+    PATH_FROM_MARK,
+    PREVIOUS,
+    RADIUS,
+    WIDE,
+    NetworkInput,
+    square_distance,
+)
 from .intensities import likeness
 from .seed_shares import seed_shares
-
-EDITOR_CHANNELS = FINDER_CHANNELS + 8
-MARK, DIRECTION, NEAR_MARK, PATH_FROM_MARK, LIKE_MARK, DEPTH, NEIGHBOURS, RADIUS = range(
-    FINDER_CHANNELS, EDITOR_CHANNELS
-)
 
 
 class EditTarget(Target):
@@ -41,9 +50,9 @@ class EditInput(NetworkInput):
             return self._inside
         return 1 - self._inside - self._correction.share(self._correction.neighbours, self.window)
 
-    def for_editor(self) -> Array:
+    def for_finder(self) -> Array:
         correction, window = self._correction, self.window
-        out = self.for_finder(EDITOR_CHANNELS)
+        out = super().for_finder()
         shares = np.zeros((3, *window.shape), np.float32)
         seed_shares(correction.mark.within(window.box), 0, window, shares)
         is_marked, is_inside = shares[0] > 0, self._inside > 0.5

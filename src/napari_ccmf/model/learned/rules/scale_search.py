@@ -1,23 +1,23 @@
-"""A click says nothing of size. So the finder looks through ever wider windows, and they vote."""
+"""A click says nothing of size. So the finder looks through ever wider windows."""
 
 import numpy as np
 
-from ...core.arrays import Array
-from ...core.boxes import box_shape
-from ..grid import Grid
-from ..sampling.image import read
-from .estimate import Estimate
-from .target import Target
+from ....core.arrays import Array
+from ....core.boxes import box_shape
+from ...grid import Grid
+from ...sampling.image import read
+from ..estimate import Estimate
+from ..target import Target
 
 GROWTH = 2.0  # one window's side, over that of the one before
 
 _FIRST_SIDE = 22  # voxels
 _SURE, _ALIKE = 0.8, 0.7  # confidence, and ratio of volumes, at which two trials end the search
-_TINY, _WORSE = 0.01, 0.08  # so does an answer that fills this share, and is this much less sure
-_SLENDER, _FAIR = 0.15, 0.4  # and a cut-off one that fills less than this, and is surer than that
+_TINY, _WORSE = 0.01, 0.08  # an answer that fills less, and is this much less sure, is lost
+_FAR_WORSE = 0.2  # and so is any that is this much less sure
+_SLENDER, _FAIR = 0.15, 0.4  # a cut-off one that fills less, and is surer, ends the search
 _CROWD = 12  # other objects in a window that holds the whole answer, which end the search too
-_PLAUSIBLE = 0.55  # the confidence from which a crowd's size needs no other trial
-_CUT_OFF = 0.5  # the share of its vote that a trial keeps if the object runs out of its window
+_PLAUSIBLE = 0.35  # the confidence from which a crowd's size needs no other trial
 
 
 def first_side(target: Target) -> float:
@@ -39,14 +39,17 @@ def is_plausible(trial: Estimate) -> bool:
     return bool(trial.confidence > _PLAUSIBLE and np.mean(trial.logit > 0) > _TINY)
 
 
+def has_lost_sight(trial: Estimate, before: list[Estimate]) -> bool:
+    """From too far off, the finder sees a speck, or a cell's whole colony, and is less sure."""
+    surest = max((earlier.confidence for earlier in before), default=0)
+    return trial.confidence < surest - (_WORSE if np.mean(trial.logit > 0) < _TINY else _FAR_WORSE)
+
+
 def is_finished(target: Target, trials: list[Estimate]) -> bool:
-    """Whether the last two trials agree on a whole object, or the last has lost sight of it."""
+    """Whether the last two trials agree on a whole object."""
     if len(trials) < 2:
         return False
     before, last = trials[-2:]
-    surest = max(trial.confidence for trial in trials)
-    if np.mean(last.logit > 0) < _TINY and last.confidence < surest - _WORSE:
-        return True
     if last.open_sides(target).any():  # a long object is better followed than surrounded
         seen, again = before.logit > 0, last.on(before.window) > 0
         is_same = np.sum(seen & again) > _ALIKE * np.sum(seen | again)
@@ -57,22 +60,6 @@ def is_finished(target: Target, trials: list[Estimate]) -> bool:
     return min(before.confidence, last.confidence) > _SURE and (
         min(before.volume, last.volume) > _ALIKE * max(before.volume, last.volume)
     )
-
-
-def best_scale(target: Target, trials: list[Estimate]) -> Estimate:
-    """Each trial votes for those whose answers are about as large as its own.
-
-    Wide windows know more, so they have more votes. But a window that the image's border kept from
-    growing only repeats the one before.
-    """
-    confidence = np.array([trial.confidence for trial in trials])
-    volume = np.array([trial.volume + 1 for trial in trials])
-    side = np.array([np.prod(box_shape(trial.window.box)) for trial in trials]) ** (1 / target.ndim)
-    growth = np.diff(np.log2(side), prepend=-np.inf).clip(0.05, 1)
-    votes = confidence**2 * side * growth
-    votes[[trial.open_sides(target).any() for trial in trials]] *= _CUT_OFF
-    likeness = 2 * np.minimum.outer(volume, volume) / np.add.outer(volume, volume)
-    return trials[int(np.argmax(confidence * (likeness @ votes)))]
 
 
 def has_signal(target: Target, window: Grid) -> bool:
