@@ -122,20 +122,24 @@ def test_a_branch_is_not_followed_through_a_mask(cell_with_a_process):
     assert not labels[:, 200:].any()
 
 
-def test_strokes_on_both_sides_carry_a_noisy_tree_that_the_finder_cannot_see():
+def test_strokes_on_both_sides_carry_a_noisy_tree_to_its_tips():
     tree = np.zeros((700, 700), bool)
     tree[348:353, 30:670] = True
     for x in range(60, 660, 70):
         tree[60:640, x : x + 4] = True
     seeds = np.zeros(tree.shape, np.uint8)
     seeds[350, 40:660], seeds[100:600, 62], seeds[[30, 670], 30:670] = 2, 2, 1
-    assert overlap(segment(noisy(tree, 0.25), seeds).labels == 2, tree) > 0.85
+    assert overlap(segment(noisy(tree, 0.25), seeds).labels == 2, tree) > 0.98
 
 
-def test_a_box_round_a_wall_and_one_round_its_cavity_give_both():
+def test_in_heavy_noise_a_ring_of_background_does_not_set_the_size():
     distance = distance_from((50, 50), (100, 100))
-    cavity, wall = distance < 16, (distance >= 16) & (distance < 23)
-    boxes = {2: [(33, 33), (67, 67)], 3: [(26, 26), (74, 74)]}
-    labels = segment(noisy(cavity - 0.1 * wall, 0.1), boxes=boxes).labels
-    assert overlap(labels == 2, cavity) > 0.95
-    assert overlap(labels == 3, wall) > 0.75
+    seeds = np.select([distance < 2.5, abs(distance - 30) < 0.7], [2, 1])
+    assert overlap(segment(noisy(distance < 10, 1), seeds).labels == 2, distance < 10) > 0.85
+
+
+def test_a_box_round_another_finds_a_wall_that_cannot_be_seen():
+    distance = distance_from((18, 19, 20), (36, 38, 40))
+    cavity, wall = distance < 10, (distance >= 10) & (distance < 14)
+    boxes = {2: [(4, 5, 6), (32, 33, 34)], 3: [(8, 9, 10), (28, 29, 30)]}
+    assert overlap(segment(noisy(cavity, 0.1), boxes=boxes).labels == 2, wall) > 0.85

@@ -91,7 +91,8 @@ class Search:
         while not scale_search.is_finished(target, trials):
             window = first_window(target, side)
             if trials or scale_search.has_signal(target, window):
-                if scale_search.has_lost_sight(trial := self.look(window, None), trials):
+                trial = self.look(window, None)
+                if scale_search.has_lost_sight(target, trial, trials):
                     break
                 trials.append(trial)
             elif max(box_shape(window.box)) > _FARTHEST_BLANK[target.ndim]:

@@ -14,7 +14,7 @@ GROWTH = 2.0  # one window's side, over that of the one before
 _FIRST_SIDE = 22  # voxels
 _SURE, _ALIKE = 0.8, 0.7  # confidence, and ratio of volumes, at which two trials end the search
 _TINY, _WORSE = 0.01, 0.08  # an answer that fills less, and is this much less sure, is lost
-_FAR_WORSE = 0.2  # and so is any that is this much less sure
+_FAR_WORSE = 0.15  # and so is any that is this much less sure than a whole one
 _SLENDER, _FAIR = 0.15, 0.4  # a cut-off one that fills less, and is surer, ends the search
 _CROWD = 12  # other objects in a window that holds the whole answer, which end the search too
 _PLAUSIBLE = 0.35  # the confidence from which a crowd's size needs no other trial
@@ -39,10 +39,12 @@ def is_plausible(trial: Estimate) -> bool:
     return bool(trial.confidence > _PLAUSIBLE and np.mean(trial.logit > 0) > _TINY)
 
 
-def has_lost_sight(trial: Estimate, before: list[Estimate]) -> bool:
+def has_lost_sight(target: Target, trial: Estimate, before: list[Estimate]) -> bool:
     """From too far off, the finder sees a speck, or a cell's whole colony, and is less sure."""
-    surest = max((earlier.confidence for earlier in before), default=0)
-    return trial.confidence < surest - (_WORSE if np.mean(trial.logit > 0) < _TINY else _FAR_WORSE)
+    if np.mean(trial.logit > 0) < _TINY:
+        return any(earlier.confidence > trial.confidence + _WORSE for earlier in before)
+    surer = (earlier for earlier in before if earlier.confidence > trial.confidence + _FAR_WORSE)
+    return not all(earlier.open_sides(target).any() for earlier in surer)
 
 
 def is_finished(target: Target, trials: list[Estimate]) -> bool:
