@@ -31,8 +31,8 @@ def plain_likeness(target: Target, found: Estimate) -> Likeness | None:
     inside, (origin, unit), sides = found.logit > 0, target.units, []
     near = ndimage.maximum_filter(inside, 3)
     for cells in (inside, ndimage.maximum_filter(near, 3) & ~near):
-        places = np.argwhere(cells)
-        voxels = found.window.low + (places[:: len(places) // 300 + 1] + 0.5) * found.window.step
+        # All of them, since a sample would depend on how the axes are stored.
+        voxels = found.window.low + (np.argwhere(cells) + 0.5) * found.window.step
         values = (target.scene.values(voxels.astype(np.int64)) - origin) / unit
         sides.append(values[~np.isnan(values[:, 0])])
     if not all(map(len, sides)):

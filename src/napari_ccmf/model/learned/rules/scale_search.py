@@ -44,7 +44,8 @@ def has_lost_sight(target: Target, trial: Estimate, before: list[Estimate]) -> b
     if np.mean(trial.logit > 0) < _TINY:
         return any(earlier.confidence > trial.confidence + _WORSE for earlier in before)
     surer = (earlier for earlier in before if earlier.confidence > trial.confidence + _FAR_WORSE)
-    return not all(earlier.open_sides(target).any() for earlier in surer)
+    whole = (earlier.window for earlier in surer if not earlier.open_sides(target).any())
+    return any(has_signal(target, window, or_mask=False) for window in whole)
 
 
 def is_finished(target: Target, trials: list[Estimate]) -> bool:
@@ -64,13 +65,17 @@ def is_finished(target: Target, trials: list[Estimate]) -> bool:
     )
 
 
-def has_signal(target: Target, window: Grid) -> bool:
+def has_signal(target: Target, window: Grid, or_mask: bool = True) -> bool:
     """False for a constant or for white noise, in which a network would imagine things."""
     box = window.box
     shape = np.clip(np.array(box_shape(box)) // 2, 1, 12 if target.ndim == 3 else 32)
     coarse = Grid.over(box, window.voxel, tuple(shape.tolist()))
     values, usable = read(target.scene, coarse, *target.units)
-    return usable is not None or any(_has_structure(channel) for channel in values)
+    if usable is not None:
+        if or_mask or not usable.any():
+            return or_mask
+        values[:, ~usable] = np.median(values[:, usable], axis=1)[:, None]
+    return any(_has_structure(channel) for channel in values)
 
 
 def _has_structure(values: Array) -> bool:
