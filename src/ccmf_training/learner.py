@@ -9,9 +9,9 @@ from torch import Tensor
 from torch.nn import functional
 
 from napari_ccmf.core.arrays import Array
+from napari_ccmf.learning.optimiser import Muon
 
 from .network import UNet, channels_last
-from .optimiser import Muon
 from .samples import TrainingSample, mirrored_cells, packed, unpacked
 
 _MUON_RATE, _ADAM_RATE = 0.005, 0.0007

@@ -2,13 +2,14 @@
 
 import argparse
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
 from .. import __version__
 from ..core.parsing import numbers_in
-from ..study.options import OPTIONS, boxes_in, names_in, yes_or_no
+from ..model.trained.plan import CLASSES, INSTANCES, SUFFIX
+from ..study.options import LEARNING_OPTIONS, OPTIONS, boxes_in, names_in, yes_or_no
 
 
 def parse(argv: Sequence[str] | None) -> argparse.Namespace:
@@ -24,6 +25,7 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
         ("demo", "segment a synthetic abdomen", _demo),
         ("segment", "segment one image", _segment),
         ("batch", "segment every case of a table, and every frame of a series", _batch),
+        ("learn", "learn a model from finished cases", _learn),
     ):
         command = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
         add_arguments(command)
@@ -39,7 +41,7 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
 
 def options_in(arguments: argparse.Namespace) -> dict[str, Any]:
     """Those of the OPTIONS that were given."""
-    values = {name: value for name in OPTIONS if (value := getattr(arguments, name)) is not None}
+    values = {name: value for name in OPTIONS if (value := vars(arguments).get(name)) is not None}
     return {name: OPTIONS[name].parse(name, _as_text(value)) for name, value in values.items()}
 
 
@@ -100,9 +102,28 @@ def _batch(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def _settings(parser: argparse.ArgumentParser, title: str) -> None:
+def _learn(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("cases", type=Path, metavar="CASES", help="a CSV: image, labels, and perhaps finished")
+    add("-o", "--out", type=Path, metavar="MODEL", required=True, help=f"such as heart{SUFFIX}")
+    add("--overwrite", action="store_true", help="replace an existing model")
+    add(
+        "--kind",
+        choices=(CLASSES, INSTANCES),
+        type=str.lower,
+        help="an id is the same structure in every case (the default), or just one of many objects",
+    )
+    add("--model", metavar="FILE", help="an earlier model to go on from")
+    add("--effort", type=int, metavar="STEPS", help="the default grows with the number of cases")
+    add("--seed", type=int, default=0, metavar="N", help="of the random numbers (default: 0)")
+    _settings(parser, "settings, for the rows that have none of their own", LEARNING_OPTIONS)
+    _settings(parser, "classes", ["names"])
+
+
+def _settings(parser: argparse.ArgumentParser, title: str, names: Iterable[str] = OPTIONS) -> None:
     group = parser.add_argument_group(title)
-    for name, option in OPTIONS.items():
+    for name in names:
+        option = OPTIONS[name]
         style: dict[str, Any] = {"metavar": "FILE"} if option.convert is Path else {}
         if option.convert is yes_or_no:
             style = {"action": argparse.BooleanOptionalAction}

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from ..core.parsing import bytes_in
 from ..io.formats import writable_format
+from ..model.trained.model import load_model
 from ..study.batch import Study
 from ..study.case_table import CaseRow, read_case_table
 from ..study.outputs import notes_in, summary_of
@@ -22,6 +23,8 @@ def run(given: Namespace, terminal: Terminal) -> bool:
         read_case_table(given.cases, defaults),
         bytes_in(given.max_memory, "--max-memory"),
     )
+    if "model" in defaults:
+        load_model(defaults["model"])  # or every case would fail in turn
     if suffix := given.format and "." + given.format.lstrip(".").lower():
         writable_format(Path(f"labels{suffix}"))
     out = given.out or given.cases.with_name(f"{given.cases.stem}-results")

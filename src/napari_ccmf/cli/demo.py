@@ -7,7 +7,7 @@ from argparse import Namespace
 from itertools import count
 from pathlib import Path
 
-from ..io.atomic import check_destination
+from ..core.atomic import check_destination
 from ..io.files import write_volume
 from ..io.mesh import write_mesh
 from ..io.overlay import write_overlay

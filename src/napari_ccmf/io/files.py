@@ -8,8 +8,8 @@ from pathlib import Path
 
 import numpy as np
 
+from ..core.atomic import atomic_write, check_destination, is_labels_of_store
 from ..core.units import unit_name
-from .atomic import atomic_write, check_destination, is_labels_of_store
 from .formats import Format, file_and_member, readable_format, writable_format
 from .raw_image import UNNAMED, WHOLE, Purpose, RawImage, ReadOptions
 from .read_errors import reading

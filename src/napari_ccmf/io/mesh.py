@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from ..core.arrays import Array
-from .atomic import atomic_write, check_destination
+from ..core.atomic import atomic_write, check_destination
 
 SUFFIXES = (".stl", ".ply", ".obj")
 

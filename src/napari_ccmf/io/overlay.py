@@ -8,7 +8,7 @@ from skimage.exposure import rescale_intensity
 from skimage.segmentation import find_boundaries
 
 from ..core.arrays import Array
-from .atomic import atomic_write
+from ..core.atomic import atomic_write
 from .volume import Volume
 
 _HEIGHT = 400  # of each panel, in pixels

@@ -7,7 +7,7 @@ from math import isnan
 from pathlib import Path
 from typing import Any
 
-from .atomic import atomic_write
+from ..core.atomic import atomic_write
 
 Row = dict[str, Any]
 

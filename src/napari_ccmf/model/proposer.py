@@ -53,6 +53,8 @@ class Proposal(NamedTuple):
     """The seeds of its reader's scene are the hard constraints."""
     has_surface: bool
     """Whether u changes sign close to the best surface. If not, the solver searches for it."""
+    in_parts: bool = False
+    """Whether the proposer has chosen the object's parts, so that they need not touch a seed."""
 
 
 Proposer = Callable[[Request], Proposal]

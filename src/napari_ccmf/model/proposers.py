@@ -7,6 +7,8 @@ from .classical.energies import AppearanceEnergy, GeodesicEnergy, PlainEnergy
 from .learned import proposer as learned
 from .priors import APPEARANCE, GEODESIC, LEARNED, PLAIN
 from .proposer import Proposer
+from .scene import Scene
+from .trained import proposer as trained
 
 PROPOSERS: dict[str, Proposer] = {
     LEARNED: learned.propose,
@@ -14,3 +16,7 @@ PROPOSERS: dict[str, Proposer] = {
     APPEARANCE: partial(classical.propose, AppearanceEnergy),
     PLAIN: partial(classical.propose, PlainEnergy),
 }
+
+
+def proposer_for(prior: str, scene: Scene) -> Proposer:
+    return PROPOSERS[prior] if scene.prediction is None else trained.propose

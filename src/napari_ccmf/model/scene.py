@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -11,6 +11,10 @@ from ..core.boxes import Box, corners, tiles, whole
 from .axis_order import AxisOrder
 from .prompts import NEIGHBOUR_SEED, Prompts
 from .runs import LabelRuns
+
+if TYPE_CHECKING:
+    from .trained.model import Model
+    from .trained.prediction import Prediction
 
 _TILE = (128, 256, 512)
 
@@ -31,6 +35,12 @@ class Scene:
     start: LabelRuns | None = None  # the labels to edit, of which a new object takes nothing
     spacing: tuple[float, ...] = ()  # along the user's axes and in their unit, for measuring
     drafts: Mapping[int, LabelRuns] = field(default_factory=dict)  # rough objects, by label
+    has_spacing: bool = True  # or it is 1 only because none was given
+    unit: str | None = None  # of the spacing, if a file gave it
+    directions: Array | None = None  # a row for each of a volume's axes, in the patient's frame
+    channel_names: tuple[str, ...] = ()
+    model: "Model | None" = None  # the user's, until it has given its prediction
+    prediction: "Prediction | None" = None
 
     @property
     def has_evidence(self) -> bool:

@@ -1,10 +1,12 @@
 """From a checked scene to its result: a fresh solve of all its objects, or an edit."""
 
 import warnings
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 from ..core.memory import memory_limit
 from ..model.priors import PRIORS
+from ..model.runs import NO_LABELS
 from ..model.scene import Scene
 from ..solver.solution import Status
 from .edits.edit import Edit
@@ -12,6 +14,7 @@ from .edits.edited import EditedObjects
 from .inputs.chunked import ChunkedArray
 from .inputs.image import warn_of_holes
 from .inputs.prompts import check_suits
+from .predict import with_prediction
 from .progress import Callback, Cancelled, Progress
 from .results.inspection import Inspection
 from .results.merge import MergedObjects
@@ -30,6 +33,9 @@ class SceneSolution(NamedTuple):
     inspection: Inspection
     found: dict[int, float] | None = None  # the score of each similar object
     """If similar objects were asked for."""
+    confidence: float | None = None
+    notes: tuple[str, ...] = ()
+    """Both are the model's, if there is one."""
 
 
 def segment_scene(
@@ -41,17 +47,26 @@ def segment_scene(
     client: Any = None,
     stores: Stores = (None, None),
     similar: SimilarSearch | None = None,
+    notes: list[str] | None = None,
 ) -> Result:
-    """What `segment` and studies call, once the inputs are checked."""
+    """What `segment` and studies call, once the inputs are checked.
+
+    `notes` receives a model's warnings, for a report.
+    """
     limit = memory_limit(max_memory)
-    objects, outcome, _, found = solve_scene(scene, settings, progress, max_memory, client, similar)
-    if found is not None and not found:
+    solution = solve_scene(scene, settings, progress, max_memory, client, similar)
+    if solution.found is not None and not solution.found:
         warnings.warn(NOTHING_SIMILAR, stacklevel=3)
-    elif found is not None and stores[0] is not None:
-        check_holds("labels_out", stores[0].array(), max(found))
-    if outcome.status is Status.CANCELLED:
+    for note in solution.notes:
+        if notes is None:
+            warnings.warn(note, stacklevel=3)
+        else:
+            notes.append(note)
+    if stores[0] is not None:  # only now are all the labels known
+        check_holds("labels_out", stores[0].array(), max(solution.objects.ids, default=0))
+    if solution.outcome.status is Status.CANCELLED:
         stores = None, None  # half a result must not replace what the caller has
-    return Result(scene, objects, outcome, limit, stores)
+    return Result(scene, solution.objects, solution.outcome, limit, stores, solution.confidence)
 
 
 def solve_scene(
@@ -64,6 +79,12 @@ def solve_scene(
 ) -> SceneSolution:
     """The same, without any array of the image's size. `similar` needs a scene with a start."""
     run = SolverRun(settings, Progress(progress), memory_limit(max_memory), max_memory, client)
+    notes = tuple[str, ...]()
+    try:
+        if scene.model is not None:
+            scene, notes = with_prediction(scene, scene.model, run, similar is not None)
+    except Cancelled:
+        run.progress = Progress(lambda *_: False)  # so the objects come back as their seeds
     objects, is_cancelled, found = (
         _solve_afresh(scene, run) if scene.start is None else _edit(scene, run, similar)
     )
@@ -76,16 +97,20 @@ def solve_scene(
     doubts = [own.doubts for own in potentials if own.doubts]
     interiors = [own.interior for own in potentials if own.interior]
     inspection = Inspection(scene.axis_order, doubts, interiors)
-    return SceneSolution(objects, Outcome.worst(outcomes), inspection, found)
+    confidence = None if scene.prediction is None else scene.prediction.confidence
+    return SceneSolution(objects, Outcome.worst(outcomes), inspection, found, confidence, notes)
 
 
 def _solve_afresh(scene: Scene, run: SolverRun) -> tuple[Objects, bool, None]:
     check_suits(PRIORS[run.settings.prior], scene)
     labels, is_cancelled = scene.prompts.objects, False
     try:
+        run.progress.pause()
         run.solve_objects(scene, labels)
     except Cancelled:
         is_cancelled = True
+    if not labels:  # a model may find nothing
+        return EditedObjects(replace(scene, start=NO_LABELS), NO_LABELS, []), is_cancelled, None
     solved = {own.label: own for own, _ in run.solved}
     potentials = [solved.get(label) or Potential.of_strokes(scene, label) for label in labels]
     return MergedObjects(scene, potentials), is_cancelled, None

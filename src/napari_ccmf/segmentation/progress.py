@@ -26,6 +26,11 @@ class Progress:
         self._bounds = lower, upper
         self.pause()
 
+    def count(self, stage: str, done: int, total: int) -> None:
+        """For work that has no bounds to report."""
+        self._stage = stage
+        self.bounds(done, total)
+
     def pause(self) -> None:
         answer = None if self._callback is None else self._callback(self._stage, *self._bounds)
         if answer is not None and not answer:

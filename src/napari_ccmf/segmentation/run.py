@@ -34,6 +34,8 @@ class SolverRun:
     def solve_objects(self, scene: Scene, labels: Iterable[int]) -> list[Solved]:
         """In the order of their labels."""
         settings, first = self.settings, len(self.solved)
+        if not scene.prompts.objects:
+            return []
         anywhere = PRIORS[settings.prior].finds_anywhere and not settings.connected
         every = first_boxes(scene, anywhere and scene.start is None)
         boxes = {label: every[label] for label in labels}

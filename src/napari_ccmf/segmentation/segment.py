@@ -7,7 +7,8 @@ from numpy.typing import ArrayLike
 
 from ..model.priors import APPEARANCE, takes_means
 from ..model.runs import NO_LABELS
-from .inputs.image import make_scene
+from ..model.trained.model import Model
+from .inputs.image import make_scene, with_model
 from .inputs.prompts import add_prompts
 from .objects import segment_scene
 from .progress import Callback
@@ -22,6 +23,7 @@ def segment(
     seeds: ArrayLike | None = None,
     *,
     start: ArrayLike | None = None,
+    model: Model | None = None,
     find_similar: bool = False,
     boxes: Mapping[int, ArrayLike] | None = None,
     complete_slices: int | None = None,
@@ -56,6 +58,9 @@ def segment(
     start
         Labels to edit, from any tool; 0 is background. Only what is joined to a prompt that
         disagrees with them changes, and with no such prompt they come back as they are.
+    model
+        From `learn` or `load_model`. With no prompts it labels the whole image. With prompts or
+        `start` it helps with the objects that are prompted, and `find_similar` adds its others.
     find_similar
         Also add all objects that resemble those in `start` and those that the prompts make. They
         take only free ground, and labels above those in use.
@@ -110,12 +115,13 @@ def segment(
         probability=probability,
     )  # fmt: skip
     scene = add_prompts(
-        scene, max_memory, seeds=seeds, boxes=boxes, complete_slices=complete_slices,
-        background=background, start=NO_LABELS if start is None and find_similar else start,
+        with_model(scene, model, chosen), max_memory, seeds=seeds, boxes=boxes,
+        complete_slices=complete_slices, background=background,
+        start=NO_LABELS if start is None and find_similar else start,
     )  # fmt: skip
     inputs, order = (image, seeds, start, mask, probability, spacing, means), scene.axis_order
     in_start = 0 if scene.start is None else int(scene.start.runs[:, 4].max(initial=0))
-    largest = max([in_start, *scene.prompts.objects])
+    largest = max([in_start, *scene.prompts.objects, *(model.labels if model else ())])
     labels = in_callers("labels_out", labels_out, order, largest, inputs)
     stores = labels, in_callers("nu_out", nu_out, order, 0.5, (*inputs, labels_out))
     similar = SimilarSearch() if find_similar else None

@@ -7,7 +7,7 @@ from ..model.correction import Correction
 from ..model.energy import Energy
 from ..model.grid import Grid
 from ..model.proposer import Request
-from ..model.proposers import PROPOSERS
+from ..model.proposers import proposer_for
 from ..model.scene import Scene
 from ..solver.solution import Status
 from .budget import Budget
@@ -43,13 +43,13 @@ class ObjectSolver:
         connected = self.settings.connected and has_only_strokes  # a box says more than they do
         anywhere = has_only_strokes and not connected and self.scene.start is None
         request = replace(self._request(label, first_box, connected), anywhere=anywhere)
-        return self._finish(*self._locate(request), connected)
+        return self._finish(*self._locate(request))
 
     def correct(self, correction: Correction) -> tuple[Box, Solved]:
         """The box round the mark that was solved, and the object in it."""
         request = self._request(correction.label, correction.mark.box, connected=False)
-        resolution, is_proposed = self._locate(replace(request, correction=correction))
-        return resolution.grid.box, self._finish(resolution, is_proposed, connected=False)
+        located = self._locate(replace(request, correction=correction))
+        return located[0].grid.box, self._finish(*located)
 
     def _request(self, label: int, first_box: Box, connected: bool) -> Request:
         settings = self.settings
@@ -70,15 +70,16 @@ class ObjectSolver:
         potential = Potential.of(resolution, where, nu)
         return replace(potential, doubts=unsure, interior=variables), outcome
 
-    def _locate(self, request: Request) -> tuple[Resolution, bool]:
-        """A rough surface at full resolution, and whether the prior proposed it. A search for one
-        starts again whenever the box proves too small."""
-        scene, propose = self.scene, PROPOSERS[self.settings.prior]
+    def _locate(self, request: Request) -> tuple[Resolution, bool, bool]:
+        """A rough surface at full resolution, whether the prior proposed it, and whether to keep
+        only its seeded parts. A search for one starts again whenever the box proves too small."""
+        scene, propose = self.scene, proposer_for(self.settings.prior, self.scene)
         while True:
             self.progress.begin("Learning the object")
-            box, energy, has_surface = propose(request)
+            box, energy, has_surface, in_parts = propose(request)
+            connected = request.connected and not in_parts
             if has_surface:
-                return self._resolution(energy, Grid.over(box, scene.voxel), None), True
+                return self._resolution(energy, Grid.over(box, scene.voxel), None), True, connected
             resolution, wanted = None, box
             for grid in grids(box, scene.voxel, len(scene.axes)):
                 resolution = self._find_surface(energy, grid, resolution)
@@ -87,7 +88,7 @@ class ObjectSolver:
                 if wanted != box:
                     break
             if resolution is not None and wanted == box:
-                return resolution, False
+                return resolution, False, connected
             request = replace(request, box=wanted)
             del energy, resolution
 

@@ -13,9 +13,10 @@ from typing import Any
 
 from distributed import Client, KilledWorker, as_completed
 
-from ..io.atomic import DRAFT_PREFIX, atomic_write, check_destination
+from ..core.atomic import DRAFT_PREFIX, atomic_write, check_destination
 from ..io.table import AsTyped, Row, write_table
 from ..segmentation.cluster import slot_count
+from .case import Case
 from .case_table import CaseRow
 from .task import CaseOutcome, CaseTask, OutputChoices
 
@@ -140,9 +141,11 @@ def _rows(listed: CaseRow, outcome: CaseOutcome) -> list[Row]:
     report = outcome.report or {"status": outcome.state, "gap": None, "measurements": [{}]}
     head = {"name": listed.name, "frame": outcome.frame, "status": report["status"]}
     head |= {"gap": report["gap"], "error": outcome.error}
-    objects = (
-        {"object" if k == "name" else k: v for k, v in m.items()} for m in report["measurements"]
-    )
+    if isinstance(listed.case, Case) and listed.case.model:
+        head["confidence"] = report.get("confidence")
+    # A model may find nothing, and then its case must not vanish from the table.
+    measured = report["measurements"] or [{}] * ("confidence" in report)
+    objects = ({"object" if k == "name" else k: v for k, v in m.items()} for m in measured)
     ours = [head | measures for measures in objects]
     return [
         row | {f"{k} (yours)" if k in row else k: AsTyped(v) for k, v in listed.extra.items()}

@@ -18,12 +18,14 @@ from ..model.priors import APPEARANCE
 from ..model.runs import NO_LABELS
 from ..model.scene import Scene
 from ..model.similar.examples import Examples
-from ..segmentation.inputs.image import make_scene
+from ..model.trained.model import Model, load_model
+from ..segmentation.inputs.image import make_scene, with_model
 from ..segmentation.inputs.prompts import add_prompts
 from ..segmentation.settings import BACKGROUND_LABEL, LEVEL, Settings
 from .options import OPTIONS, Boxes
 
 FILES = "image", "seeds", "start", "mask", "probability"
+INPUTS = *FILES, "model"
 _MOST_LIKELY_CHANNELS = 7
 
 
@@ -36,6 +38,7 @@ class Case:
     start: Path | None = None
     mask: Path | None = None
     probability: Path | None = None
+    model: Path | None = None
     frame: int | None = None
     background: int | None = BACKGROUND_LABEL.default
     means: tuple[float, ...] | None = None
@@ -59,11 +62,11 @@ class Case:
             if is_mixed or {"means", "probability"} <= set(given):
                 raise ValueError("means, probability and prior each choose the prior. Give one.")
         elif given.get("seeds") is None and not any(
-            map(given.get, ("box", "start", "find_similar"))
+            map(given.get, ("box", "start", "find_similar", "model"))
         ):
             raise ValueError(
-                "There are no seeds. Name a file of them, or give a box, means, probability "
-                "or labels to start from."
+                "There are no seeds. Name a file of them, or give a model, a box, means, "
+                "probability or labels to start from."
             )
         given |= {"names_prior": "prior" in given, "names_background": "background" in given}
         options, settings = (
@@ -78,6 +81,11 @@ class Case:
         return {role: path for role in FILES if (path := getattr(self, role)) is not None}
 
     @property
+    def inputs(self) -> dict[str, Path]:
+        """The files of arrays, and the model's."""
+        return self.files | ({"model": self.model} if self.model else {})
+
+    @property
     def marks_objects(self) -> bool:
         return bool(self.seeds or self.start or self.box)
 
@@ -85,7 +93,7 @@ class Case:
     def record(self) -> dict[str, Any]:
         """The settings, without the files."""
         values = vars(self) | asdict(self.options) | asdict(self.settings)
-        return {name: values[name] for name in OPTIONS if name not in FILES}
+        return {name: values[name] for name in OPTIONS if name not in INPUTS}
 
 
 class OpenCase:
@@ -93,6 +101,7 @@ class OpenCase:
 
     def __init__(self, case: Case) -> None:
         self.case, self.notes = case, list[str]()
+        self.model = None if case.model is None else load_model(case.model)
         self.image = read_volume(case.image, case.options, self.notes)
         self.examples: Examples | None = None
         """For the frames that have none of their own, once they are learned."""
@@ -106,8 +115,10 @@ class OpenCase:
         if is_named and not case.names_background:
             self.background = background_among(self.segments, case.seeds, self.notes)
         if (start := self._others.get("start")) is not None:
-            self._number_like(start)
+            self._number_like(start.segments, start.data)
             self._take_names()
+        if self.model is not None:
+            self._take_classes(self.model, renumbers=start is None)
 
     def frame_of_image(self, index: int | None) -> Volume:
         case, frames = self.case, self.image.frame_count
@@ -120,16 +131,33 @@ class OpenCase:
             raise ValueError(f"frame is {index}, but {case.image} has frames 0 to {frames - 1}.")
         return self.image.frame(index)
 
-    def scene(self, index: int | None, max_memory: float | None) -> Scene:
-        case, image, arrays = self.case, self.frame_of_image(index), {}
+    def arrays(self, index: int | None) -> dict[str, Any]:
+        """Those of the other files, by their roles and on the image's grid."""
+        image, arrays = self.frame_of_image(index), {}
         for role, other in self._others.items():
-            path, as_seeds = case.files[role], role == "seeds"
+            path, as_seeds = self.case.files[role], role == "seeds"
             arrays[role] = on_grid_of(image, other.frame(index or 0), path, self.notes, as_seeds)
-        seeds, start = arrays.pop("seeds", None), arrays.pop("start", None)
+        return arrays
+
+    def bare_scene(self, index: int | None, max_memory: float | None, **arrays: Any) -> Scene:
+        """With no prompts."""
+        image = self.frame_of_image(index)
         scene = make_scene(
             image.data, max_memory, spacing=image.spacing, channel_axis=image.channel_axis,
-            means=case.means, **arrays,
+            means=self.case.means, **arrays,
         )  # fmt: skip
+        is_placed = image.positioned and image.ndim == 3
+        return replace(
+            scene, unit=image.unit, channel_names=image.channel_names,
+            has_spacing=bool(image.unit or self.case.options.spacing or set(image.spacing) != {1}),
+            directions=(image.affine[:3, :3] / image.spacing).T if is_placed else None,
+        )  # fmt: skip
+
+    def scene(self, index: int | None, max_memory: float | None) -> Scene:
+        case, arrays = self.case, self.arrays(index)
+        seeds, start = arrays.pop("seeds", None), arrays.pop("start", None)
+        scene = self.bare_scene(index, max_memory, **arrays)
+        scene = with_model(scene, self.model, case.settings.prior)
         boxes = self._boxes(seeds, start)
         start = NO_LABELS if start is None and case.find_similar else start
         return add_prompts(
@@ -146,20 +174,37 @@ class OpenCase:
     def _painted_frames(self) -> Any:
         seeds, case = self._others.get("seeds"), self.case
         has_more = case.means or case.probability or case.box or case.start or case.find_similar
-        if seeds is None or not seeds.is_series or has_more:
+        if seeds is None or not seeds.is_series or has_more or case.model:
             return None
-        return np.asarray(seeds.data.any(axis=tuple(range(1, seeds.data.ndim))))
+        return _is_painted(seeds)
+
+    def labelled_frames(self) -> list[int]:
+        """Those of a series in which `start` has a label."""
+        if not (start := self._others["start"]).is_series:
+            raise ValueError(
+                f"{self.case.image} is a series, and {self.case.start} is one frame. Say which, in "
+                "a column 'frame'."
+            )
+        return list(np.flatnonzero(_is_painted(start)).tolist())
 
     def _take_names(self) -> None:
         for label, name in self.case.names or ():
             self.segments[label] = self.segments.get(label, Segment())._replace(name=name)
 
-    def _number_like(self, start: Volume) -> None:
-        """Seeds speak of the start's objects by name, where both files have names."""
+    def _take_classes(self, model: Model, renumbers: bool) -> None:
+        classes = {k: Segment(model.names.get(k, ""), model.colours.get(k)) for k in model.labels}
+        classes = {label: segment for label, segment in classes.items() if any(segment)}
+        if renumbers and classes:
+            self._number_like(classes, max(classes))
+            self._take_names()
+        self.segments = classes | self.segments
+
+    def _number_like(self, others: Segments, their_labels: Any) -> None:
+        """Seeds speak of the start's or the model's objects by name, where both have names."""
         own, seeds, numbers = self.segments, self._others.get("seeds"), dict[Any, int]()
-        if seeds and own and start.segments:
-            highest = max(int(np.max(volume.data)) for volume in (seeds, start))
-            if numbers := numbers_like(own, start.segments, self.background, highest):
+        if seeds and own and others:
+            highest = max(int(np.max(labels)) for labels in (seeds.data, their_labels))
+            if numbers := numbers_like(own, others, self.background, highest):
                 old = np.asarray(seeds.data)
                 data = old.astype(np.min_scalar_type(max(highest, *numbers.values())))
                 for label, new in numbers.items():
@@ -167,7 +212,7 @@ class OpenCase:
                 boxes = tuple((k and numbers.get(k, k), low, high) for k, low, high in seeds.boxes)
                 self._others["seeds"] = replace(seeds, data=data, boxes=boxes, coarser=())
         self.segments = {numbers.get(k, k): s for k, s in own.items() if k != self.background}
-        self.segments |= start.segments
+        self.segments |= others
         self.background = self.background and numbers.get(self.background, self.background)
 
     def _check_channels(self) -> None:
@@ -210,3 +255,8 @@ class OpenCase:
         if other.shape != image.shape:
             raise ValueError(f"With a spacing of your own, {path} must be on the image's grid.")
         return replace(other, affine=other.affine * [*np.divide(image.spacing, other.spacing), 1])
+
+
+def _is_painted(series: Volume) -> Any:
+    """For each frame."""
+    return np.asarray(series.data.any(axis=tuple(range(1, series.data.ndim))))

@@ -13,7 +13,7 @@ def search_for(opened: OpenCase, scene: Scene, max_memory: float | None) -> Simi
     """A frame with no object of its own takes those of another frame, or of another case."""
     if not opened.case.find_similar:
         return None
-    if _has_objects(scene):
+    if _has_objects(scene) or scene.model is not None:
         return SimilarSearch()
     if opened.examples is None:
         source = opened if opened.case.examples is None else OpenCase(opened.case.examples)

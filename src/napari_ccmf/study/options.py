@@ -91,6 +91,7 @@ OPTIONS = {
     "start": Option(
         *_FILE, "labels to correct, from any tool; with no seeds they stay as they are"
     ),
+    "model": Option(*_FILE, "from `learn`; it labels the image with no seeds, or helps with them"),
     "find_similar": Option(*_FLAG, "also add all objects that resemble the marked ones"),
     "mask": Option(*_FILE, "objects lie only where this file is not 0"),
     "probability": Option(*_FILE, "a map of the object's probability, to serve as the prior"),
@@ -121,3 +122,6 @@ OPTIONS = {
     "certify": _option(settings.CERTIFY, _FLAG),
     "level": _option(settings.LEVEL, _NUMBER),
 }
+
+LEARNING_OPTIONS = "series", "frame", "axes", "channel_axis", "spacing", "complete_slices"
+"""Those that a finished case may have too."""

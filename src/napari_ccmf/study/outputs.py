@@ -1,6 +1,7 @@
 """Solve one frame of a case, and write what was asked for."""
 
 import json
+from collections.abc import Iterable
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
 from itertools import permutations
@@ -8,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from .. import __version__
-from ..io.atomic import atomic_write, check_destination, is_labels_of_store
+from ..core.atomic import atomic_write, check_destination, is_labels_of_store
 from ..io.files import check_holds, check_volume_destination, drafted_volume, lost_in
 from ..io.formats import GEOJSON, IMAGEJ_ROIS, RTSTRUCT, Format, file_and_member, writable_format
 from ..io.mesh import check_mesh_destination, write_mesh
@@ -60,7 +61,7 @@ class OutputFiles:
         checks = dict.fromkeys(("labels", "nu"), check_volume_destination)
         checks["mesh"] = check_mesh_destination
         for role, path in self.paths.items():
-            _check_is_no_input(path, case)
+            check_is_no_input(path, case.inputs.values())
             checks.get(role, check_destination)(path, overwrite=overwrite)
         for one, other in permutations(map(Path.resolve, self.paths.values()), 2):
             if one == other:
@@ -91,7 +92,7 @@ class OutputFiles:
                     f"{largest:,}. Renumber them, or write a .nrrd instead."
                 )
         for path in _by_file(self.mesh, dict.fromkeys(labels)):
-            _check_is_no_input(path, case)
+            check_is_no_input(path, case.inputs.values())
             check_destination(path, overwrite=overwrite)
 
 
@@ -113,12 +114,13 @@ def solve_and_write(
     labels = {*scene.prompts.objects, *(scene.start.ids if scene.start else ())}
     outputs.check_objects(sorted(labels), case, overwrite=overwrite)
     similar = search_for(opened, scene, max_memory)
+    doubts = list[str]()
     result = segment_scene(
-        scene, case.settings, progress, max_memory, client=client, similar=similar
+        scene, case.settings, progress, max_memory, client=client, similar=similar, notes=doubts
     )
     if result.status is Status.CANCELLED:
         raise KeyboardInterrupt
-    if similar:  # only now are all the labels known
+    if similar or case.model:  # only now are all the labels known
         outputs.check_objects(list(result.objects), case, overwrite=overwrite)
 
     surfaces = {k: result.surface(k, case.level) for k in result.objects} if outputs.mesh else {}
@@ -128,7 +130,7 @@ def solve_and_write(
         lost.append(f"--names has the label {absent[0]}, which is no object of {case.image}.")
     if report["empty"]:
         lost.append(nothing_found(report["empty"]))
-    report["notes"] = list(dict.fromkeys(filter(None, opened.notes + lost)))
+    report["notes"] = list(dict.fromkeys(filter(None, opened.notes + doubts + lost)))
 
     image = replace(image, support=tuple(map(result.box, result.objects)))
     with ExitStack() as drafts:
@@ -150,9 +152,9 @@ def solve_and_write(
     return report
 
 
-def _check_is_no_input(path: Path, case: Case) -> None:
+def check_is_no_input(path: Path, inputs: Iterable[Path]) -> None:
     target = path.resolve()
-    files = (file_and_member(file)[0] for file in case.files.values())
+    files = (file_and_member(file)[0] for file in inputs)
     for source in (file.resolve() for file in files if file.exists()):
         if source.is_relative_to(target) or (target.exists() and target.samefile(source)):
             raise ValueError(f"{path} is one of the inputs. Choose another name.")
@@ -184,14 +186,14 @@ def _report(case: Case, image: Volume, result: Result, rows: list[Row]) -> Repor
         "gap": float(result.gap),
         "newton_steps": result.newton_steps,
         "cg_iterations": result.cg_iterations,
-        "files": {role: str(path) for role, path in case.files.items()},
+        "files": {role: str(path) for role, path in case.inputs.items()},
         "settings": case.record | {"spacing": image.spacing},
         "shape": image.shape,
         "unit": image.unit,
         "labels": result.objects,
         "empty": empty_objects(result, case.level),
         "measurements": rows,
-    }
+    } | ({} if result.confidence is None else {"confidence": round(result.confidence, 3)})
 
 
 def _by_file(name: Path | None, surfaces: dict[int, Any]) -> dict[Path, list[Any]]:
@@ -212,4 +214,5 @@ def notes_in(report: Report) -> list[str]:
 
 def summary_of(report: Report) -> str:
     found = set(report["labels"]) - set(report.get("empty", ()))
-    return summarise(len(found), Status(report["status"]), report["gap"])
+    sure = f" Confidence {report['confidence']:.2f}." if "confidence" in report else ""
+    return summarise(len(found), Status(report["status"]), report["gap"]) + sure

@@ -32,11 +32,14 @@ class Fingerprint:
         is_said = case.names_background and case.seeds and _may_name_segments(case.seeds)
         said: dict[str, Any] = {"background": case.background} if is_said else {}
         said |= {"examples": Fingerprint(case.examples, {}).key} if case.examples else {}
+        said |= {"model": _model_digest(case.model)} if case.model else {}
         self.key: str = self._key(files, said)
 
     def keys_for(self, settings: dict[str, Any]) -> Iterator[str]:
         """Those that a report with these settings may have. A setting that it lacks dates it."""
         yield self.key
+        if self._case.model:
+            return
         if not {"names", "box"} <= set(settings):  # then every file in a folder counted
             paths = self._case.files.items()
             files = {r: sorted(f for f in [p, *p.rglob("*")] if f.is_file()) for r, p in paths}
@@ -71,7 +74,7 @@ class ResultFolder:
     def check_may_replace(self, case: Case, *, overwrite: bool) -> None:
         if not self.path.exists():
             return
-        inputs = (path.resolve() for path in case.files.values())
+        inputs = (path.resolve() for path in case.inputs.values())
         holds_input = any(path.is_relative_to(self.path.resolve()) for path in inputs)
         is_yours = self.path.is_file() or self._names() - set(self._report().get("written", ()))
         if holds_input or is_yours:
@@ -95,6 +98,10 @@ class ResultFolder:
 def _may_name_segments(path: Path) -> bool:
     kind = readable_format(path)
     return kind.holds_names or kind is OME_ZARR
+
+
+def _model_digest(path: Path) -> str:
+    return hashlib.sha256(path.read_bytes()).hexdigest() if path.is_file() else ""
 
 
 def _digest(path: Path, files: tuple[Path, ...]) -> list[object]:

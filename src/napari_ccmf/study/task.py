@@ -4,7 +4,7 @@ from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import NamedTuple
 
-from ..io.atomic import draft_folder, publish
+from ..core.atomic import draft_folder, publish
 from ..io.formats import readable_format, writable_format
 from ..segmentation.budget import OverBudget
 from ..segmentation.cluster import share_of_memory

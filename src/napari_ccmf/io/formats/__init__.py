@@ -18,7 +18,7 @@ from itertools import islice
 from pathlib import Path
 from typing import Any
 
-from ..atomic import is_labels_of_store, is_zarr
+from ...core.atomic import is_labels_of_store, is_zarr
 from ..read_errors import MAKERS_TIFF
 
 

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Self
 
-from ..atomic import draft_folder
+from ...core.atomic import draft_folder
 from ..read_errors import DEFLATE_RATIO
 
 _LONGEST_LINE = 1 << 20

@@ -1,5 +1,7 @@
 """Ask the finder which voxels a mark should turn."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from ...core.arrays import Array
@@ -29,7 +31,16 @@ _GAIN = 3.0  # so that an edit's logit weighs as much as the refiner's
 _BIAS = -0.2  # in doubt, a voxel stays
 
 
-def corrected(target: EditTarget, request: Request) -> tuple[Box, Estimate]:
+class SecondOpinion(NamedTuple):
+    """The object as the user's model sees it, and that model's share of the say."""
+
+    estimate: Estimate
+    share: float
+
+
+def corrected(
+    target: EditTarget, request: Request, opinion: SecondOpinion | None = None
+) -> tuple[Box, Estimate]:
     """The box in which voxels may turn, and the object's logit there."""
     correction = target.correction
     turn, change = _settled_look(target, request)
@@ -37,7 +48,12 @@ def corrected(target: EditTarget, request: Request) -> tuple[Box, Estimate]:
     margin = np.maximum(turn.window.step, 2) + 1
     box = clipped_box(low - margin, high + margin, target.scene.box)
     part = np.count_nonzero(change.seeded_part(target)) * change.window.step.prod()
-    if rival := contest(correction, float(part), request.pause):
+    sign = 1 if correction.adds else -1
+    if opinion is not None:
+        box = enclosing(box, correction.extent, opinion.estimate.window.box)
+        grid = Grid.of_at_most(FINEST_CELLS, box, target.scene.voxel)
+        turning = _mixed(turn.on(grid, -1.0), sign * opinion.estimate.on(grid), opinion.share)
+    elif rival := contest(correction, float(part), request.pause):
         low, high = corners(correction.inside.box)
         box = clipped_box(low - 2, high + 2, target.scene.box)
         grid = Grid.of_at_most(FINEST_CELLS, box, target.scene.voxel)
@@ -45,7 +61,6 @@ def corrected(target: EditTarget, request: Request) -> tuple[Box, Estimate]:
     elif fresh := _from_outlines(correction, request):
         box = enclosing(box, fresh.window.box)
         grid = Grid.of_at_most(FINEST_CELLS, box, target.scene.voxel)
-        sign = 1 if correction.adds else -1
         turning = _mixed(turn.on(grid, -1.0), sign * fresh.on(grid), _OUTLINES_SHARE)
     else:
         grid = Grid.of_at_most(FINEST_CELLS, box, target.scene.voxel)

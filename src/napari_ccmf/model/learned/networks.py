@@ -4,6 +4,7 @@ import hashlib
 import os
 from functools import cache
 from pathlib import Path
+from typing import Any
 
 from ...core.arrays import Array
 from .inputs.blocks import from_blocks, to_blocks
@@ -24,8 +25,7 @@ def network(role: str, ndim: int) -> Network:
     return load(WEIGHTS / file_name(role, ndim))
 
 
-@cache
-def load(path: Path) -> Network:
+def session_for(weights: bytes) -> Any:
     # Its official builds report usage to their maker. This switch is read only as it loads.
     os.environ["ORT_DISABLE_TELEMETRY"] = "1"
     try:
@@ -40,8 +40,13 @@ def load(path: Path) -> Network:
     options = onnxruntime.SessionOptions()
     options.intra_op_num_threads = 1  # tiles are shared among our own threads, which changes no bit
     options.enable_cpu_mem_arena = options.enable_mem_pattern = False  # they would keep memory
-    session = onnxruntime.InferenceSession(_checked(path), options, ["CPUExecutionProvider"])
+    options.add_session_config_entry("session.load_model_format", "ONNX")  # whatever the bytes say
+    return onnxruntime.InferenceSession(weights, options, ["CPUExecutionProvider"])
 
+
+@cache
+def load(path: Path) -> Network:
+    session = session_for(_checked(path))
     names = [given.name for given in session.get_inputs()]
 
     def answer(channels: Array, *more: Array) -> list[Array]:

@@ -9,9 +9,9 @@ from ..proposer import Proposal, Request
 from ..runs import LabelRuns
 from ..sampling.reader import FeatureReader
 from ..similar.lookalikes import with_lookalikes
-from .editor import corrected
+from .editor import SecondOpinion, corrected
 from .energy import LearnedEnergy, feature_space_for
-from .estimate import drafted
+from .estimate import Estimate, drafted
 from .inputs.edit_channels import EditTarget
 from .readings import other_reading
 from .search import Search
@@ -20,15 +20,19 @@ from .target import Target
 
 def propose(request: Request) -> Proposal:
     if request.correction is not None:
-        return _correct(request, request.correction)
-    scene, target = request.scene, _target(request)
+        return correct(request, request.correction)
+    scene, target = request.scene, target_of(request)
     found = other_reading(target, request.size, request.pause) if request.size else None
     if (draft := scene.drafts.get(request.label)) is not None:
         found = drafted(target, draft)
     estimate = Search(target, request.pause).run(request.resources, request.connected, found)
     if request.anywhere:
         estimate = with_lookalikes(scene, estimate, request.resources, request.pause) or estimate
-    space = feature_space_for(target, estimate)
+    return proposal_for(request, target, estimate)
+
+
+def proposal_for(request: Request, target: Target, estimate: Estimate) -> Proposal:
+    scene, space = request.scene, feature_space_for(target, estimate)
     reader = FeatureReader(scene, request.label, space, 1, request.pause)
     energy = LearnedEnergy(reader, target, estimate, request.smoothness, request.edge_strength)
     box = energy.box(request.connected)
@@ -46,9 +50,11 @@ def propose(request: Request) -> Proposal:
     return Proposal(box, energy, has_surface=True)
 
 
-def _correct(request: Request, correction: Correction) -> Proposal:
+def correct(
+    request: Request, correction: Correction, opinion: SecondOpinion | None = None
+) -> Proposal:
     target = EditTarget(correction)
-    box, estimate = corrected(target, request)
+    box, estimate = corrected(target, request, opinion)
     request.resources.require(box)
     scene, space = (
         correction.constrained(box, correction.free_in(box)),
@@ -61,7 +67,7 @@ def _correct(request: Request, correction: Correction) -> Proposal:
     return Proposal(box, energy, has_surface=True)
 
 
-def _target(request: Request) -> Target:
+def target_of(request: Request) -> Target:
     """Paint outside an object's box joins the object, but says nothing of the rest of it."""
     scene, target = request.scene, Target(request.scene, request.label)
     if target.box is not None and target.is_boxed and target.extent != target.box:

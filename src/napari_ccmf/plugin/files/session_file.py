@@ -11,9 +11,9 @@ import numpy as np
 from napari.layers import Image, Labels, Points, Shapes
 
 from ...core.arrays import Array
+from ...core.atomic import atomic_write
 from ...document.flat import FlatGrid
 from ...document.storage import checked_runs
-from ...io.atomic import atomic_write
 from ...io.read_errors import UnreadableFile
 from ...io.volume import same_grid
 from ...model.priors import GEODESIC

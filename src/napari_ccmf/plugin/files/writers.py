@@ -12,8 +12,8 @@ import tifffile
 from napari.layers import Points
 from napari.utils.notifications import show_warning
 
+from ...core.atomic import atomic_write, is_labels_of_store
 from ...core.units import standard_unit
-from ...io.atomic import atomic_write, is_labels_of_store
 from ...io.files import lost_in, write_volume
 from ...io.formats import OME_ZARR, RTSTRUCT, Format, writable_format
 from ...io.mesh import write_mesh

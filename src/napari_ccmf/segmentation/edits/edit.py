@@ -11,9 +11,16 @@ from ...model.priors import PRIORS
 from ...model.prompts import BACKGROUND_SEED, Prompts
 from ...model.runs import NO_LABELS, LabelRuns
 from ...model.scene import Scene
-from ..inputs.prompts import MissingPrompts, check_takes_boxes
+from ...model.trained.prediction import anchors, confidence_of
+from ..inputs.prompts import UNUSED_LABEL, MissingPrompts, check_takes_boxes
 from ..run import SolverRun
-from ..similar.search import SimilarSearch, click_in, examples_for, find_drafts
+from ..similar.search import (
+    SimilarSearch,
+    click_in,
+    examples_for,
+    find_drafts,
+    predicted_on_free_ground,
+)
 from .correct import patch_of, second_click, takes_all_from_the_side
 from .marks import EditPrompts, Mark
 from .new_objects import new_objects
@@ -49,22 +56,31 @@ class Edit:
     def add_similar(self, search: SimilarSearch) -> dict[int, float]:
         """Each draft gets a click, and is outlined like any new object. Returns their scores."""
         scene, run, seeds = self._scene, self._run, self._prompts.seeds
-        examples = examples_for(search, scene, self.labels, run)
         taken = self.labels.painted(self._changed, 1).painted(seeds, 1).painted(search.rejected, 1)
-        found = find_drafts(scene, examples, taken, search.least_score, run)
-        used = [*self._start.ids, *scene.prompts.objects, scene.prompts.background]
-        drafts = dict(enumerate(found, start=max(search.first_label, max(used) + 1)))
-        view = replace(
-            scene, prompts=Prompts(seeds.only(BACKGROUND_SEED).runs, BACKGROUND_SEED), start=taken,
-            drafts={label: draft.voxels for label, draft in drafts.items()},
-        )  # fmt: skip
-        clicks = {label: click_in(draft) for label, draft in drafts.items()}
+        used = [*self._start.ids, *scene.prompts.objects, scene.prompts.background % UNUSED_LABEL]
+        first_label = max(search.first_label, max(used) + 1)
+        background = Prompts(seeds.only(BACKGROUND_SEED).runs, BACKGROUND_SEED)
+        view = replace(scene, prompts=background, start=taken)
+        if scene.prediction is None:
+            examples = examples_for(search, scene, self.labels, run)
+            found = find_drafts(scene, examples, taken, search.least_score, run)
+            drafts = dict(enumerate(found, start=first_label))
+            view = replace(view, drafts={label: draft.voxels for label, draft in drafts.items()})
+            clicks = {label: click_in(draft) for label, draft in drafts.items()}
+            scores = {label: draft.score for label, draft in drafts.items()}
+        else:
+            objects = predicted_on_free_ground(
+                scene.prediction, taken, self.labels.ids, first_label
+            )
+            view = replace(view, prediction=replace(scene.prediction, unprompted=objects))
+            clicks = {label: anchors({label: parts}) for label, parts in objects.items()}
+            scores = {label: confidence_of(parts) for label, parts in objects.items()}
         patches = [*new_objects(view, self.labels, clicks, {}, run.solve_objects)] if clicks else []
         # They share no voxel, so they need not be applied one by one.
         added = (patch.voxels().runs * (1, 1, 1, 1, patch.label) for patch in patches)
         self.labels = self.labels.overlaid(LabelRuns.in_order(added))
         self.patches += patches
-        return {label: draft.score for label, draft in drafts.items()}
+        return scores
 
     def paint_the_rest(self) -> None:
         """After Cancel, the marks that were not solved turn just their own voxels."""

@@ -11,8 +11,10 @@ from ...core.arrays import Array, check_shape, checked_spacing, is_marked, real_
 from ...core.boxes import whole
 from ...core.memory import memory_limit
 from ...model.axis_order import AxisOrder, arranged
+from ...model.priors import LEARNED
 from ...model.prompts import NO_PROMPTS
 from ...model.scene import Scene
+from ...model.trained.model import check_model
 from .chunked import ChunkedArray, chunks_of, count_holes, pieces
 
 _ROUNDING = 1e-4  # by which a stored probability may leave its range
@@ -40,11 +42,21 @@ def make_scene(
     steps = checked_spacing(spacing, len(order.shape))
     voxel, has_holes = _unitless(steps, order), _may_have_holes(pixels)
     scene = Scene(pixels, order, NO_PROMPTS, mask, voxel, has_holes, spacing=steps)
+    scene = replace(scene, has_spacing=spacing is not None)
     if means is not None:
         scene = replace(scene, means=_checked_means(means, pixels.shape[3]))
     if (probability := on_grid("prior", probability, order, limit)) is not None:
         scene = replace(scene, probability=probability, certainty=_certainty(probability))
     return scene
+
+
+def with_model(scene: Scene, model: Any, prior: str) -> Scene:
+    if model is None:
+        return scene
+    check_model(model, scene)
+    if prior != LEARNED:
+        raise ValueError(f'A model works only with the prior "{LEARNED}". Leave one of them out.')
+    return replace(scene, model=model)
 
 
 def on_grid(name: str, values: Any, order: AxisOrder, limit: float) -> Any:

@@ -19,6 +19,8 @@ from ..settings import BACKGROUND_LABEL
 from .chunked import pieces
 from .image import on_grid
 
+UNUSED_LABEL = 2**63 - 1
+
 
 class MissingPrompts(ValueError):  # noqa: N818
     """There is nothing to segment until more is painted."""
@@ -44,12 +46,14 @@ def add_prompts(
         given if isinstance(given, LabelRuns) else on_grid(name, given, order, limit)
         for name, given in (("seeds", seeds), ("start", start))
     )
+    if scene.model is not None and background is None:  # it has a background, but no label for it
+        background = UNUSED_LABEL
     boxes = _boxes(boxes, background, order)
     if labels is not None:
         return _for_an_edit(scene, labels, strokes, boxes, complete_slices, background)
     prompts = _marked(strokes, boxes, background, scene)
     if complete_slices is not None:
-        prompts = _completed(prompts, _axis(complete_slices, order, background), scene)
+        prompts = _completed(prompts, slice_axis(complete_slices, order, background), scene)
     return replace(scene, prompts=prompts)
 
 
@@ -59,12 +63,16 @@ def _for_an_edit(
 ) -> Scene:  # fmt: skip
     """There may be no prompts at all. What a complete slice implies is left to the edit."""
     _check_background(background)
-    labels = LabelRuns(_runs("start", start)[0])
+    labels = label_runs("start", start)
     runs, ignored = (NO_RUNS, 0) if strokes is None else _runs("seeds", strokes, scene)
     if ignored:
         message = f"{ignored} seed voxels lie outside the mask or on NaN, and are ignored."
         warnings.warn(message, stacklevel=4)
-    axis = None if complete_slices is None else _axis(complete_slices, scene.axis_order, background)
+    axis = (
+        None
+        if complete_slices is None
+        else slice_axis(complete_slices, scene.axis_order, background)
+    )
     prompts = Prompts(runs, int(background or 0), 0, boxes, axis if len(runs) else None)
     return replace(scene, prompts=prompts, start=labels)
 
@@ -87,7 +95,7 @@ def check_takes_boxes(prior: Prior, scene: Scene) -> None:
 
 
 def _marked(strokes: Any, boxes: dict[int, Box], background: int | None, scene: Scene) -> Prompts:
-    if strokes is None and not boxes:
+    if strokes is None and not boxes and scene.model is None:
         if not scene.has_evidence:
             raise MissingPrompts(
                 "seeds is None. Paint the object in a label image, or give boxes, mean values or "
@@ -101,7 +109,8 @@ def _marked(strokes: Any, boxes: dict[int, Box], background: int | None, scene: 
     prompts = Prompts(runs, int(background or 0), boxes=boxes)
     if scene.has_evidence:
         return replace(prompts, unpainted_object=1 + (background == 1))
-    _check_something_to_segment(prompts, scene)
+    if scene.model is None:
+        _check_something_to_segment(prompts, scene)
     return prompts
 
 
@@ -117,7 +126,7 @@ def _is_label(value: Any) -> bool:
     return BACKGROUND_LABEL.allows(value) and value % 1 == 0
 
 
-def _axis(complete_slices: int, order: AxisOrder, background: int | None) -> int:
+def slice_axis(complete_slices: int, order: AxisOrder, background: int | None) -> int:
     if len(order.shape) != 3:
         raise ValueError("complete_slices is for a volume, and image is 2D. Leave it out.")
     if isinstance(complete_slices, bool) or complete_slices not in range(-3, 3):
@@ -145,6 +154,11 @@ def _completed(prompts: Prompts, axis: int, scene: Scene) -> Prompts:
         found.append(runs * (1, 1, 1, 1, prompts.background))
     is_volume = len(scene.axes) == 3
     return replace(prompts, runs=Prompts.in_order(found), complete_axis=axis if is_volume else None)
+
+
+def label_runs(name: str, labels: Any) -> LabelRuns:
+    """A label image in the inner axes, checked."""
+    return LabelRuns(_runs(name, labels)[0])
 
 
 def _runs(name: str, labels: Any, scene: Scene | None = None) -> tuple[Array, int]:

@@ -60,11 +60,15 @@ class Result:
         The worst among the objects.
     newton_steps, cg_iterations
         Summed over the objects.
+    confidence
+        With a model, from 0 to 1: the Dice that it expects of itself on this image. Else None.
     """
 
     def __init__(
-        self, scene: Scene, objects: Objects, outcome: Outcome, limit: float, stores: Stores
-    ) -> None:
+        self, scene: Scene, objects: Objects, outcome: Outcome, limit: float, stores: Stores,
+        confidence: float | None = None,
+    ) -> None:  # fmt: skip
+        self.confidence = confidence
         self._order, self._box, self._objects = scene.axis_order, scene.box, objects
         self._scene = scene
         self.status, self.gap, self.newton_steps, self.cg_iterations = outcome

@@ -1,7 +1,7 @@
 """Search an image tile by tile, here or on a cluster, for drafts on free ground."""
 
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -13,6 +13,8 @@ from ...model.runs import NO_LABELS, LabelRuns
 from ...model.scene import Scene
 from ...model.similar.drafts import LEAST_SCORE, Draft, drafts_in, search_tiles, tile_bytes
 from ...model.similar.examples import Examples
+from ...model.trained.parts import PredictedPart
+from ...model.trained.prediction import Parts, Prediction, anchors, voxels_of
 from ..budget import Budget
 from ..cluster import run_on_cluster, slot_count
 from ..inputs.prompts import MissingPrompts
@@ -76,6 +78,20 @@ def find_drafts(
     )
     likely = [draft for drafts in in_order for draft in drafts if draft.score >= least_score]
     return list(_on_free_ground(scene, _each_once(likely), taken))
+
+
+def predicted_on_free_ground(
+    prediction: Prediction, taken: LabelRuns, present: set[int], first_label: int
+) -> dict[int, Parts]:
+    """A model's classes that the labels lack, or its instances, where they have room."""
+
+    def has_room(part: PredictedPart) -> bool:
+        voxels, near = voxels_of([part]), LabelRuns(taken.within(part.estimate.window.box))
+        is_open = anchors({1: [part]}).without(near).volume > 0
+        return is_open and voxels.without(near).volume > (1 - _TAKEN) * voxels.volume
+
+    parts = (part for part in prediction.parts if part.is_kept and part.label not in present)
+    return replace(prediction, parts=tuple(filter(has_room, parts))).objects(first_label)
 
 
 def click_in(draft: Draft) -> LabelRuns:

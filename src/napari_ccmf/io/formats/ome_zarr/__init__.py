@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import zarr
 
+from ....core.atomic import is_labels_of_store, is_zarr
 from ....core.units import standard_unit
-from ...atomic import is_labels_of_store, is_zarr
 from ...raw_image import Purpose, RawImage
 from ...read_errors import UnreadableFile
 from .. import stated

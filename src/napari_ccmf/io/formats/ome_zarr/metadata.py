@@ -7,7 +7,7 @@ import numpy as np
 import zarr
 
 from ....core.arrays import Array
-from ...atomic import is_labels_of_store
+from ....core.atomic import is_labels_of_store
 from ...segments import Segment, Segments, colour_from
 from ..stated import letters_for
 

@@ -9,9 +9,9 @@ import numpy as np
 import zarr
 
 from ....core.arrays import Array
+from ....core.atomic import is_labels_of_store
 from ....core.boxes import Box, box_shape
 from ....core.units import unit_name
-from ...atomic import is_labels_of_store
 from ...read_errors import reading
 from ...volume import Volume
 from .metadata import SAME_AS, axes_of, is_image, letters_of, metadata_of, placement_of, store_of

@@ -36,7 +36,7 @@ def _orthogonal(matrix: Tensor) -> Tensor:
         return _orthogonal(matrix.T).T
     a, b, c = _QUINTIC
     matrix = matrix / (matrix.norm() + 1e-12)
-    gram, identity = matrix @ matrix.T, torch.eye(len(matrix))
+    gram, identity = matrix @ matrix.T, torch.eye(len(matrix), device=matrix.device)
     product = identity
     for _ in range(5):
         factor = a * identity + b * gram + c * gram @ gram

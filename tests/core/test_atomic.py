@@ -2,7 +2,7 @@ import os
 
 import pytest
 
-from napari_ccmf.io.atomic import atomic_write
+from napari_ccmf.core.atomic import atomic_write
 
 
 def write(path, text, *, overwrite, meanwhile=lambda: None):

@@ -1,0 +1,1 @@
+"""From finished cases to a model. Only this package needs PyTorch."""

@@ -1,0 +1,53 @@
+"""Between a torch network and ONNX.
+
+PyTorch's exporters fold the normalisations away, so that learning could not go on from the file,
+and their choice of operators changes between releases, while a model may use only a fixed few.
+"""
+
+from typing import Any
+
+import numpy as np
+import onnx
+import torch
+from onnx import helper, numpy_helper
+from torch import fx, nn
+
+from .network import StudyNet
+
+
+def to_onnx(network: StudyNet) -> bytes:
+    nodes, state = [], network.state_dict()
+    first, *inner, last = fx.symbolic_trace(network).graph.nodes
+    for node in inner:
+        operator, parameters, attributes = "Add", (), {}  # the only function that it calls
+        if node.op == "call_module":
+            operator, parameters, attributes = _operator(network.get_submodule(str(node.target)))
+        names = [name for p in parameters if (name := f"{node.target}.{p}") in state]
+        inputs = [source.name for source in node.all_input_nodes] + names
+        nodes.append(helper.make_node(operator, inputs, [node.name], **attributes))
+    used = [name for node in nodes for name in node.input if name in state]
+    weights = [numpy_helper.from_array(state[name].cpu().numpy(), name) for name in used]
+    space = ["z", "y", "x"][5 - network.head.weight.ndim :]
+    ends = (
+        [helper.make_tensor_value_info(name, onnx.TensorProto.FLOAT, ["batch", name, *space])]
+        for name in (first.name + "", last.all_input_nodes[0].name)
+    )
+    graph = helper.make_graph(nodes, "unet", *ends, weights)
+    model = helper.make_model(graph, opset_imports=[helper.make_opsetid("", 17)], ir_version=8)
+    return bytes(model.SerializeToString())
+
+
+def weights_in(network: bytes) -> dict[str, torch.Tensor]:
+    stored = onnx.load_from_string(network).graph.initializer
+    return {t.name: torch.from_numpy(np.array(numpy_helper.to_array(t))) for t in stored}
+
+
+def _operator(layer: Any) -> tuple[str, Any, dict[str, Any]]:
+    """Its name in ONNX, the parameters that it takes, and its attributes."""
+    if isinstance(layer, nn.ReLU):
+        return "Relu", (), {}
+    if isinstance(layer, nn.BatchNorm2d | nn.BatchNorm3d):
+        parameters = "weight", "bias", "running_mean", "running_var"
+        return "BatchNormalization", parameters, {"epsilon": layer.eps}
+    attributes = {"strides": layer.stride, "pads": 2 * layer.padding}
+    return "ConvTranspose" if layer.transposed else "Conv", ("weight", "bias"), attributes

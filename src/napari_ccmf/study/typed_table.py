@@ -1,0 +1,85 @@
+"""A CSV table of files, as a person or a spreadsheet saved it."""
+
+import codecs
+import csv
+import io
+import os
+import re
+import unicodedata
+import warnings
+from contextlib import suppress
+from pathlib import Path
+
+_SPELLINGS = {"case": "name", "id": "name", "images": "image", "seed": "seeds"}
+_MARKS = dict.fromkeys((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE), "utf-32")
+_MARKS |= dict.fromkeys((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE), "utf-16")
+
+
+def read_table(path: Path) -> tuple[list[str], list[tuple[int, list[str]]]]:
+    """The header is the first row with a cell `image`, under whichever separator gives one."""
+    if not path.is_file():
+        raise FileNotFoundError(f"There is no file {path}. Check the name.")
+    text = _decoded(path.read_bytes()).replace("\0", "")  # some databases pad their text
+    for separator in ",;\t|":
+        reader = csv.reader(io.StringIO(text, None), delimiter=separator, skipinitialspace=True)
+        try:
+            rows = [(reader.line_num, [cell.strip() for cell in row]) for row in reader]
+        except csv.Error:
+            continue
+        rows = [(line, row) for line, row in rows if any(row)]
+        for place, (_, header) in enumerate(rows):
+            if "image" in map(column_key, header):
+                if cases := [(line, row) for line, row in rows[place + 1 :] if row != header]:
+                    return header, cases
+                raise ValueError(f"{path} lists no cases. Add a row for each under the header.")
+    raise ValueError(f"{path} has no header with a column 'image'. Add one, and save it as CSV.")
+
+
+def _decoded(raw: bytes) -> str:
+    encoding = next((_MARKS[mark] for mark in _MARKS if raw.startswith(mark)), "utf-8-sig")
+    if encoding == "utf-8-sig" and re.search(rb"(?i)([a-z]\0){3}", raw):
+        encoding = "utf-16-le" if raw[1::2].count(0) > raw[::2].count(0) else "utf-16-be"
+    try:
+        return raw.decode(encoding)
+    except UnicodeDecodeError:  # Excel's plain CSV, which does not name its code page
+        warnings.warn(
+            "The table is not Unicode, so it is read as Windows-1252. If names look wrong, save it "
+            "as CSV UTF-8.",
+            stacklevel=2,
+        )
+        return raw.decode("cp1252", "replace")
+
+
+def column_key(title: str) -> str:
+    key = re.sub(r"[\s-]+", "_", title.strip("#\ufeff ").lower())
+    return _SPELLINGS.get(key, key)
+
+
+def cells_of(row: list[str], header: list[str]) -> list[str]:
+    """One for each column."""
+    if stray := [text for text in row[len(header) :] if text]:
+        raise ValueError(f"'{stray[0]}' is in no column. Put quotes round a decimal comma.")
+    return [*row, *[""] * len(header)][: len(header)]
+
+
+def located(text: str, folder: Path) -> Path:
+    """A table from Windows or macOS may have other slashes, letter case and accents."""
+    with suppress(OSError):  # such as a name that is too long; reading it then says so
+        return _on_disk(text, folder)
+    return folder / text
+
+
+def _on_disk(text: str, folder: Path) -> Path:
+    if (exact := folder / text).exists():
+        return exact
+    path = folder
+    for part in Path(os.path.expanduser(text.replace("\\", "/"))).parts:
+        if not (path / part).exists() and path.is_dir():
+            alike = [child.name for child in path.iterdir() if folded(child.name) == folded(part)]
+            part = alike[0] if len(alike) == 1 else part
+        path /= part
+    return path
+
+
+def folded(name: str) -> str:
+    return unicodedata.normalize("NFC", name).casefold()
