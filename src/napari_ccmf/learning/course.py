@@ -31,7 +31,7 @@ Cases = Mapping[str, Callable[[], FinishedCase]]
 
 NETWORKS = 2
 
-_STEPS = {True: 2000, False: 1500}  # for five cases, slice by slice or not; they take equally long
+_STEPS = {True: 2000, False: 1800}  # for five cases, slice by slice or not; they take equally long
 _GROWTH, _MOST_CASES = 0.4, 300  # the steps grow by this power of the cases
 _HELD_OUT_STEPS = 0.7  # the share of its steps that a network takes before it is scored
 _MOST_HELD_OUT = 5  # cases for each network

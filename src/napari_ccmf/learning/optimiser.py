@@ -22,12 +22,14 @@ class Muon(torch.optim.Optimizer):
     def step(self) -> None:  # type: ignore[override]
         for group in self.param_groups:
             for weight in group["params"]:
-                gradient = weight.grad.reshape(len(weight), -1)
+                # The order of the columns plays no part, and this one needs no copy.
+                rows = weight.movedim(1, -1)
+                gradient = weight.grad.movedim(1, -1).flatten(1)
                 mean = self.state[weight].setdefault("mean", torch.zeros_like(gradient))
                 mean.lerp_(gradient, 1 - _MOMENTUM)
                 step = _orthogonal(gradient.lerp(mean, _MOMENTUM))
-                weight.mul_(1 - group["lr"] * _DECAY)
-                weight.sub_(step.reshape(weight.shape), alpha=group["lr"])
+                rows.mul_(1 - group["lr"] * _DECAY)
+                rows.sub_(step.reshape(rows.shape), alpha=group["lr"])
 
 
 def _orthogonal(matrix: Tensor) -> Tensor:
@@ -35,10 +37,14 @@ def _orthogonal(matrix: Tensor) -> Tensor:
     if len(matrix) > matrix.shape[1]:
         return _orthogonal(matrix.T).T
     a, b, c = _QUINTIC
-    matrix = matrix / (matrix.norm() + 1e-12)
-    gram, identity = matrix @ matrix.T, torch.eye(len(matrix), device=matrix.device)
-    product = identity
-    for _ in range(5):
-        factor = a * identity + b * gram + c * gram @ gram
-        gram, product = factor @ gram @ factor, factor @ product
+    gram = matrix @ matrix.T
+    square = gram.trace() + 1e-24
+    gram /= square
+    product = torch.eye(len(matrix), device=matrix.device) / square.sqrt()
+    for remaining in reversed(range(5)):
+        factor = torch.addmm(gram, gram, gram, beta=b, alpha=c)
+        factor.diagonal().add_(a)
+        product = factor @ product
+        if remaining:
+            gram = factor @ gram @ factor
     return product @ matrix

@@ -16,11 +16,11 @@ from .store import UNKNOWN, StoredTile
 _OFF_IMAGE = UNKNOWN - 1
 _BATCH = {2: 4, 3: 2}
 _ON_OBJECTS = 0.6  # the share of patches that are placed on an object
-_ANGLE, _TILT = 0.22, 0.08  # deviations in radians: within the slices, and out of them
-_ZOOM, _FREE_ZOOM, _STRETCH = 0.2, 0.45, 0.1  # ranges of logarithms
+_ANGLE, _TILT = 0.3, 0.08  # deviations in radians: within the slices, and out of them
+_ZOOM, _FREE_ZOOM, _STRETCH = 0.2, 0.45, 0.12  # ranges of logarithms
 _WARP = 0.025  # of the patch's side
 _SHIFT = 0.06  # of the image's side: the deviation of the positions that the network is told
-_GAIN, _OFFSET, _CURVE, _SHADING, _NOISE, _TINT = 0.25, 0.25, 0.25, 0.15, 0.15, 0.15
+_GAIN, _OFFSET, _CURVE, _SHADING, _NOISE, _TINT = 0.25, 0.25, 0.25, 0.15, 0.15, 0.1
 _OF_CT = 0.3  # whose values are calibrated, and so vary less
 
 
@@ -68,7 +68,7 @@ class PatchSource:
         angles = rng.normal(0, [_ANGLE, _TILT, _TILT]) * (1, not plan.is_planar, not plan.is_planar)
         if plan.rotates:
             angles[0] = rng.uniform(-np.pi, np.pi)
-        zoom = _FREE_ZOOM if plan.ndim == 2 or not plan.uses_position else _ZOOM
+        zoom = _FREE_ZOOM if plan.is_planar or not plan.uses_position else _ZOOM
         scales = np.exp(rng.uniform(-zoom, zoom) + rng.uniform(-_STRETCH, _STRETCH, 3))
         if plan.is_planar:
             scales[0] = 1

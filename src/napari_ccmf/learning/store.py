@@ -1,7 +1,7 @@
 """The cases on the networks' grid. They wait on disk, so that hundreds take no more memory."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -27,6 +27,8 @@ class StoredTile:
     """Arrays and vectors are in the networks' axes."""
 
     stem: Path
+    shape: tuple[int, ...]
+    """Of the image, with its channels first."""
     first: Array
     """Where it starts, in cells from the centre of its image."""
     image_size: Array
@@ -36,8 +38,9 @@ class StoredTile:
     """Its share of its case."""
 
     def arrays(self) -> tuple[Array, Array]:
-        """The image with its channels first, and the target."""
-        image, target = (np.load(f"{self.stem}-{k}.npy", mmap_mode="r") for k in range(2))
+        """The image and the target."""
+        image = np.memmap(f"{self.stem}.image", np.float32, "r", shape=self.shape)
+        target = np.memmap(f"{self.stem}.target", np.int16, "r", shape=self.shape[1:])
         return np.asarray(image), np.asarray(target)
 
 
@@ -62,12 +65,15 @@ def store(
         for k in range(core.max() + 1):
             if len(flat := np.flatnonzero(core == k if k else core != UNKNOWN)):
                 centres[k] = np.stack(np.unravel_index(rng.choice(flat, _CENTRES), core.shape), 1)
-        name = Path(f"{stem}-{number}")
-        np.save(f"{name}-0.npy", np.ascontiguousarray(view.read(padded), np.float32))
-        np.save(f"{name}-1.npy", np.ascontiguousarray(view.to_network(target)))
-        found.append((name, view.first_cell(padded), centres, np.count_nonzero(core != UNKNOWN)))
-    total = sum(count for *_, count in found)
-    return [StoredTile(n, first, view.size, c, count / total) for n, first, c, count in found]
+        name, image = Path(f"{stem}-{number}"), np.ascontiguousarray(view.read(padded), np.float32)
+        image.tofile(f"{name}.image")
+        np.ascontiguousarray(view.to_network(target)).tofile(f"{name}.target")
+        count = np.count_nonzero(core != UNKNOWN)
+        found.append(
+            StoredTile(name, image.shape, view.first_cell(padded), view.size, centres, count)
+        )
+    total = sum(tile.weight for tile in found)
+    return [replace(tile, weight=tile.weight / total) for tile in found]
 
 
 def _finished_cells(case: FinishedCase, grid: Grid) -> Box:

@@ -18,8 +18,8 @@ from ..model.trained.plan import CLASSES, Layout, Plan
 from ..model.trained.view import Orientation, sample_values, thick_axis
 from .cases import Colour, FinishedCase
 
-_CELLS_PER_RADIUS = {2: 14.0, 3: 7.0}  # of the thinnest class
-_CELLS_PER_INSTANCE_RADIUS = {2: 8.0, 3: 6.0}
+_CELLS_PER_RADIUS = {2: 12.0, 3: 7.0}  # of the thinnest class
+_CELLS_PER_INSTANCE_RADIUS = {2: 10.0, 3: 6.0}
 _PLANAR = 3.0  # from this ratio of a slice's thickness to a cell, slices go in one by one
 _PATCH_CELLS = {2: 96**2, 3: 32**3}
 _MEASURED_CELLS, _MEASURED_OBJECTS = 4e6, 200

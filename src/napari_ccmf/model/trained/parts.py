@@ -21,7 +21,8 @@ _TOUCHING = np.ones((3, 3, 3), bool)
 _FAINT = -2.5  # the logit down to which a structure that is always there is looked for
 _RIVAL, _CERTAIN = 0.5, 0.9  # a part too many is kept if it is so large, and so certain
 _INSIDE = 0.4  # the probability from which a cell is in an instance
-_DIP, _SHALLOW = 0.08, 0.3  # of the depth: between two instances, and of the least middle
+_SADDLE = 0.85  # two peaks are two instances if the depth between them falls to this share
+_SHALLOW = 0.42  # the least depth of a peak
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,10 +92,11 @@ def instances(probabilities: Array, grid: Grid, structure: Structure) -> Iterato
     if not inside.any():
         return
     depth = np.where(inside, probabilities[1], 0)
-    flooded = reconstruction(depth - np.float32(_DIP), depth, footprint=_TOUCHING)
-    plateaus = ndimage.label(inside & (depth > flooded + 1e-5), _TOUCHING)[0]
+    lowered = depth * np.float32(_SADDLE)
+    flooded = reconstruction(lowered, depth, footprint=_TOUCHING)
+    plateaus = ndimage.label(depth > flooded, _TOUCHING)[0]
     is_peak = np.zeros(plateaus.max() + 1, bool)
-    is_peak[plateaus[(depth > flooded + _DIP - 1e-5) & (depth > _SHALLOW)]] = True
+    is_peak[plateaus[(flooded == lowered) & (depth > _SHALLOW)]] = True
     regions = watershed(-depth, plateaus * is_peak[plateaus], mask=inside)
     field = (logit(probabilities[0].clip(1e-4, 1 - 1e-4)) - logit(_INSIDE)).clip(-SURE, SURE)
     for part in _parts(0, field.astype(np.float32), regions, grid, depth, float(logit(_INSIDE))):

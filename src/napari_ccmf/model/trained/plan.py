@@ -4,7 +4,6 @@ from dataclasses import dataclass
 
 CLASSES, INSTANCES = "classes", "instances"
 
-NB = 1
 SUFFIX = ".ccmf-model"
 
 Triple = tuple[float, float, float]
@@ -53,7 +52,7 @@ class Plan:
     @property
     def neighbours(self) -> int:
         """How many slices on each side go in with a slice, as further channels."""
-        return NB * int(self.is_planar and self.ndim == 3)
+        return int(self.is_planar and self.ndim == 3)
 
     @property
     def inputs(self) -> int:
