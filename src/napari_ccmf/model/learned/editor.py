@@ -28,6 +28,9 @@ _DOUBTFUL = -2.0  # the logit down to which a voxel may still turn
 _CONTEST_SHARE, _OUTLINES_SHARE = 0.8, 0.6  # of a second opinion, against the edit
 _NEARLY_RIGHT = 0.1  # a mark of less, over its outline's area, gets no second opinion
 _GAIN = 3.0  # so that an edit's logit weighs as much as the refiner's
+# For a model that a mark contradicts: what is added to its logit, the part of its error at the
+# mark that is taken off, and what is left of its share.
+_BENEFIT, _DISCOUNT, _IF_WRONG = 1.0, 0.3, 0.55
 _BIAS = -0.2  # in doubt, a voxel stays
 
 
@@ -36,6 +39,8 @@ class SecondOpinion(NamedTuple):
 
     estimate: Estimate
     share: float
+    at_mark: float
+    """Its typical logit on the mark, which is positive if it agrees with the mark."""
 
 
 def corrected(
@@ -49,11 +54,7 @@ def corrected(
     box = clipped_box(low - margin, high + margin, target.scene.box)
     part = np.count_nonzero(change.seeded_part(target)) * change.window.step.prod()
     sign = 1 if correction.adds else -1
-    if opinion is not None:
-        box = enclosing(box, correction.extent, opinion.estimate.window.box)
-        grid = Grid.of_at_most(FINEST_CELLS, box, target.scene.voxel)
-        turning = _mixed(turn.on(grid, -1.0), sign * opinion.estimate.on(grid), opinion.share)
-    elif rival := contest(correction, float(part), request.pause):
+    if rival := contest(correction, float(part), request.pause):
         low, high = corners(correction.inside.box)
         box = clipped_box(low - 2, high + 2, target.scene.box)
         grid = Grid.of_at_most(FINEST_CELLS, box, target.scene.voxel)
@@ -65,10 +66,27 @@ def corrected(
     else:
         grid = Grid.of_at_most(FINEST_CELLS, box, target.scene.voxel)
         turning = turn.on(grid, -SURE)
+    if opinion is not None:
+        box, grid, turning = _with_opinion(opinion, sign, box, Estimate(grid, turning))
     turning = (turning * np.float32(_GAIN)).clip(-SURE, SURE)
     old = SURE * (2 * correction.share(correction.inside, grid) - 1)
     logit = np.maximum(old, turning) if correction.adds else np.minimum(old, -turning)
     return box, Estimate(grid, logit)
+
+
+def _with_opinion(
+    opinion: SecondOpinion, sign: int, box: Box, turn: Estimate
+) -> tuple[Box, Grid, Array]:
+    """A model that agrees with the mark may carry it further. One that the mark proves wrong is
+    wrong nearby too, but it still knows best where the change should end."""
+    grid, logit = turn.window, turn.logit
+    if opinion.at_mark > 0:
+        box = enclosing(box, opinion.estimate.window.box)
+        grid = Grid.of_at_most(FINEST_CELLS, box, grid.voxel)
+        ours = sign * opinion.estimate.on(grid)
+        return box, grid, _mixed(turn.on(grid, -1.0), ours, opinion.share)
+    ours = sign * opinion.estimate.on(grid) + np.float32(_BENEFIT - _DISCOUNT * opinion.at_mark)
+    return box, grid, _mixed(logit, ours, _IF_WRONG * opinion.share)
 
 
 def first_window(target: EditTarget, radii: float = _FIRST_MARGIN) -> Grid:

@@ -10,7 +10,7 @@ from ..correction import Correction
 from ..grid import Grid
 from ..learned import proposer as learned
 from ..learned.editor import SecondOpinion
-from ..learned.estimate import FINEST_CELLS, SURE, Estimate
+from ..learned.estimate import FINEST_CELLS, SURE, Estimate, next_window
 from ..learned.search import Search
 from ..learned.target import Target
 from ..prompts import RIVAL
@@ -21,7 +21,8 @@ from .plan import Structure
 from .prediction import Parts, Prediction, union
 from .trust import ALL_BUT_SURE, NEXT_TO_NONE, model_share, prompt_kind
 
-_NEAR = -1.0  # the logit down to which a seed counts as on a part
+_NEAR, _WITHIN = -4.0, 2.0  # the logits from which a seed is on a part, and a rival seed is
+_LEADS = 0.35  # the share from which the shipped networks start from the model's answer
 _LOOSE_BOX = 0.8  # the share of a drawn box's side that its object typically fills
 
 
@@ -67,7 +68,9 @@ def _pointed_at(prediction: Prediction, target: Target) -> tuple[Parts, float]:
     right = np.mean(_at(estimate, target.points) > _NEAR)
     runs = prompts.within(estimate.window.box)
     rivals = LabelRuns(runs[runs[:, 4] != target.label])
-    wrong = rivals.volume * np.mean(_at(estimate, rivals.sample()) > -_NEAR) if rivals.volume else 0
+    wrong = (
+        rivals.volume * np.mean(_at(estimate, rivals.sample()) > _WITHIN) if rivals.volume else 0
+    )
     return parts, float(2 * right / (1 + right + wrong / prompts.only(target.label).volume))
 
 
@@ -101,7 +104,7 @@ def _further_parts(
 
 def _holds_rivals(part: PredictedPart, target: Target) -> bool:
     points = target.scene.prompts.points(part.estimate.window.box, target.label, RIVAL)
-    return bool((_at(part.estimate, points) > -_NEAR).any())
+    return bool((_at(part.estimate, points) > _WITHIN).any())
 
 
 def _mixed(request: Request, target: Target, parts: Parts, share: float) -> Estimate:
@@ -109,10 +112,12 @@ def _mixed(request: Request, target: Target, parts: Parts, share: float) -> Esti
     search = Search(target, request.pause)
     if share > ALL_BUT_SURE:
         return union(parts)
-    found = search.run(request.resources, request.connected)
     if share < NEXT_TO_NONE:
-        return found
-    ours = union(parts)
+        return search.run(request.resources, request.connected)
+    ours, placed = union(parts), None
+    if share > _LEADS:  # it knows the object's size, which a click does not tell
+        placed = search.look(next_window(target, ours), ours, mirrored=True)
+    found = search.run(request.resources, request.connected, placed)
     grid = _grid_over(found, ours)
     request.resources.require_bytes(16 * grid.size)
     return Estimate(grid, share * ours.on(grid) + (1 - share) * found.on(grid))
@@ -134,7 +139,7 @@ def _grid_over(one: Estimate, other: Estimate) -> Grid:
 def _on_a_mark(
     prediction: Prediction, structure: Structure, correction: Correction
 ) -> SecondOpinion | None:
-    """The model's view of the object. Where a mark says that it is wrong, it has no say."""
+    """The model's view of the object, if it has one that is worth having."""
     parts = prediction.near(correction.label, correction.extent)
     if not prediction.has_classes and parts:
         inside = correction.inside.sample(500)
@@ -143,9 +148,10 @@ def _on_a_mark(
     if not (parts := [part for part in parts if part.is_kept]):
         return None
     estimate = union(parts)
-    fit = float(np.mean((_at(estimate, correction.points) > 0) == correction.adds))
-    share = model_share(prediction, structure, parts, "mark", fit)
-    return SecondOpinion(estimate, share) if share > NEXT_TO_NONE else None
+    at_mark = float(np.median(_at(estimate, correction.points))) * (1 if correction.adds else -1)
+    prompt = "click" if correction.scene.prompts.complete_axis is None else "slices"
+    share = model_share(prediction, structure, parts, prompt)
+    return SecondOpinion(estimate, share, at_mark) if share > NEXT_TO_NONE else None
 
 
 def _at(estimate: Estimate, voxels: Array) -> Array:

@@ -7,15 +7,16 @@ from ..learned.target import Target
 from .plan import Structure
 from .prediction import Parts, Prediction, confidence_of
 
-NEXT_TO_NONE, ALL_BUT_SURE = 0.15, 0.8  # beyond these shares, the other opinion is left out
+NEXT_TO_NONE, ALL_BUT_SURE = 0.15, 0.7  # beyond these shares, the other opinion is left out
 
 _UNMEASURED = 0.25  # an error, where no case could be held out
 _LEAST_ERROR = 0.02
 _OPTIMISM = 1.5  # the networks' true error, over the one that they expect
+_PESSIMISM = 0.2  # the most by which the error of one unfinished network may be too large
 _IF_UNLIKE = 3.0  # times the error, on an image that is unlike the examples
 # The shipped networks' error from each kind of prompt, over their error from a click.
-_ERRORS = {"none": 1.2, "click": 1.0, "box": 0.7, "strokes": 0.6, "slices": 0.25}
-_FIXED_ERRORS = {"further": 0.4, "mark": 0.2}
+_ERRORS = {"none": 1.7, "click": 1.0, "box": 0.7, "strokes": 0.6, "slices": 0.25}
+_FIXED_ERRORS = {"further": 0.4}
 
 
 def prompt_kind(target: Target) -> str:
@@ -38,7 +39,7 @@ def model_share(
         for dice in (structure.dice, structure.dice_from_a_click)
     )
     expected = _OPTIMISM * (1 - confidence_of(parts))
-    ours = max((measured + expected) / 2, expected, 1 - fit, _LEAST_ERROR)
+    ours = max(expected, measured / 2, measured - _PESSIMISM, 1 - fit, _LEAST_ERROR)
     ours *= _IF_UNLIKE if prediction.doubts else 1
     theirs = _FIXED_ERRORS.get(prompt) or _ERRORS[prompt] * max(clicked, _LEAST_ERROR)
-    return fit * theirs**2 / (theirs**2 + ours**2)
+    return theirs**2 / (theirs**2 + ours**2)
