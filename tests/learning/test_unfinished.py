@@ -53,9 +53,18 @@ def test_a_few_slices_teach_the_whole_stack(axis):
     sparse, spacing = np.zeros_like(truth), np.roll(SPACING[3], -1 if axis else 0)
     for place in (5, 8, 11):
         np.moveaxis(sparse, axis, 0)[place] = STACK.truth[place]
-    with pytest.warns(UserWarning, match="other slices are taken as unfinished"):
+    with pytest.warns(UserWarning, match="on slices that lie apart, so the rest"):
         model = learn([image], [sparse], spacing, effort=100)
     assert worst_dice(segment(image, spacing=spacing, model=model).labels, truth) > 0.85
+
+
+def test_a_crowd_in_one_corner_is_taken_as_a_finished_region():
+    image, truth = cells(0, 200)
+    corner = np.indices(truth.shape).max(axis=0) < 80
+    case = [image], [truth * corner], None, -1, "instances"
+    with pytest.warns(UserWarning, match="in one small region"):
+        assert weights(*case) == weights(*case, finished=[corner])
+    assert weights(*case, finished=[corner]) != weights(*case, finished=[corner | True])
 
 
 def test_complete_slices_says_the_same_as_a_mask():

@@ -106,7 +106,7 @@ def test_each_labelled_frame_of_a_series_is_a_case_and_a_region_may_be_named():
     ],
 )
 def test_a_bad_table_is_refused_before_learning(table, flags, message, capsys, monkeypatch):
-    monkeypatch.setattr("napari_ccmf.learning.course.store", None)
+    monkeypatch.setattr("napari_ccmf.learning.run.store", None)
     image, truth = organs(0)
     for name, data in {"0": image, "a": truth, "small": truth[2:], "blank": 0 * truth}.items():
         tifffile.imwrite(f"{name}.tif", data)

@@ -4,7 +4,8 @@ from argparse import Namespace
 
 from ..core.atomic import check_destination
 from ..io.segments import Segment
-from ..learning.course import Course, learn_from
+from ..learning.run import learn_from
+from ..learning.settings import LearningSettings
 from ..model.trained.model import Model, load_model
 from ..model.trained.plan import CLASSES
 from ..study.finished_cases import FinishedCases
@@ -18,7 +19,7 @@ def run(given: Namespace, terminal: Terminal) -> bool:
     names, earlier = dict(options.pop("names", ())), options.pop("model", None)
     model = earlier and load_model(earlier)
     kind = given.kind or (model.kind if model else CLASSES)
-    course = Course(kind, names, {}, model, given.effort, given.seed)
+    settings = LearningSettings(kind, names, {}, model, given.effort, given.seed)
     table = FinishedCases(given.cases, options)
     inputs = [path for case in table.rows.values() for path in case.files.values()]
     check_is_no_input(given.out, [given.cases, *inputs])
@@ -34,7 +35,7 @@ def run(given: Namespace, terminal: Terminal) -> bool:
     told = set[str]()
     terminal.progress("Reading")
     known = {label: Segment(name) for label, name in model.names.items()} if model else {}
-    learned = learn_from(table.by_name(kind == CLASSES, known), course, progress)
+    learned = learn_from(table.by_name(kind, known), settings, progress)
     learned.save(given.out, overwrite=given.overwrite)
     terminal.say(_scores_of(learned))
     terminal.say(f"Wrote {given.out}")

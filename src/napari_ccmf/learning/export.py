@@ -19,20 +19,19 @@ def to_onnx(network: StudyNet) -> bytes:
     nodes, state = [], network.state_dict()
     first, *inner, last = fx.symbolic_trace(network).graph.nodes
     for node in inner:
-        operator, parameters, attributes = "Add", (), {}  # the only function that it calls
-        if node.op == "call_module":
-            operator, parameters, attributes = _operator(network.get_submodule(str(node.target)))
+        layer = network.get_submodule(str(node.target)) if node.op == "call_module" else None
+        operator, parameters, attributes = _operator(layer)
         names = [name for p in parameters if (name := f"{node.target}.{p}") in state]
-        inputs = [source.name for source in node.all_input_nodes] + names
-        nodes.append(helper.make_node(operator, inputs, [node.name], **attributes))
+        sources = [source.name for source in node.all_input_nodes]
+        nodes.append(helper.make_node(operator, sources + names, [node.name], **attributes))
     used = [name for node in nodes for name in node.input if name in state]
     weights = [numpy_helper.from_array(state[name].cpu().numpy(), name) for name in used]
     space = ["z", "y", "x"][5 - network.head.weight.ndim :]
-    ends = (
+    inputs, outputs = (
         [helper.make_tensor_value_info(name, onnx.TensorProto.FLOAT, ["batch", name, *space])]
-        for name in (first.name + "", last.all_input_nodes[0].name)
+        for name in (first.name, last.all_input_nodes[0].name)
     )
-    graph = helper.make_graph(nodes, "unet", *ends, weights)
+    graph = helper.make_graph(nodes, "unet", inputs, outputs, weights)
     model = helper.make_model(graph, opset_imports=[helper.make_opsetid("", 17)], ir_version=8)
     return bytes(model.SerializeToString())
 
@@ -44,6 +43,8 @@ def weights_in(network: bytes) -> dict[str, torch.Tensor]:
 
 def _operator(layer: Any) -> tuple[str, Any, dict[str, Any]]:
     """Its name in ONNX, the parameters that it takes, and its attributes."""
+    if layer is None:  # the only function that the network calls
+        return "Add", (), {}
     if isinstance(layer, nn.ReLU):
         return "Relu", (), {}
     if isinstance(layer, nn.BatchNorm2d | nn.BatchNorm3d):

@@ -9,13 +9,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 from tqdm.auto import tqdm
 
-from ..core.memory import memory_limit
 from ..model.trained.model import Model
 from ..model.trained.plan import CLASSES
 from ..segmentation.inputs.image import make_scene
 from ..segmentation.progress import Callback
 from .cases import Colour, FinishedCase, finished_case
-from .course import Course, learn_from
+from .run import learn_from
+from .settings import LearningSettings
 
 
 def learn(
@@ -85,26 +85,28 @@ def learn(
     count = _count("images", images)
     if not count:
         raise ValueError("images is empty. Pass a list of one or more finished cases.")
-    if spacing is None or np.isscalar(spacing) or all(isinstance(s, Real) for s in spacing):  # type: ignore[union-attr]
-        spacing = [spacing] * count  # type: ignore[list-item]
-    lists: Any = {"labels": labels, "spacing": spacing, "finished": finished}
+    steps: Any = spacing
+    is_shared = steps is None or np.isscalar(steps) or all(isinstance(s, Real) for s in steps)
+    lists: dict[str, Any] = {
+        "labels": labels,
+        "spacing": [steps] * count if is_shared else [*steps],
+    }
     lists["finished"] = [None] * count if finished is None else finished
     for name, values in lists.items():
-        if (length := len(values) if name == "spacing" else _count(name, values)) != count:
+        if (length := _count(name, values)) != count:
             raise ValueError(f"There are {count} images, but {name} has {length}. Give one each.")
 
     def case(number: int) -> FinishedCase:
         own = {name: values[number] for name, values in lists.items()}
         scene = make_scene(images[number], spacing=own["spacing"], channel_axis=channel_axis)
-        limit = memory_limit(None)
-        return finished_case(scene, own["labels"], limit, own["finished"], complete_slices)
+        return finished_case(scene, kind, own["labels"], own["finished"], complete_slices)
 
     cases = {f"Case {number + 1}": partial(case, number) for number in range(count)}
-    course = Course(kind, names or {}, colours or {}, model, effort, seed)
+    settings = LearningSettings(kind, names or {}, colours or {}, model, effort, seed)
     if progress is not None:
-        return learn_from(cases, course, progress)
+        return learn_from(cases, settings, progress)
     with tqdm(disable=None, leave=False) as bar:
-        return learn_from(cases, course, partial(_show, bar))
+        return learn_from(cases, settings, partial(_show, bar))
 
 
 def _count(name: str, values: Any) -> int:

@@ -68,7 +68,7 @@ def store(
         name, image = Path(f"{stem}-{number}"), np.ascontiguousarray(view.read(padded), np.float32)
         image.tofile(f"{name}.image")
         np.ascontiguousarray(view.to_network(target)).tofile(f"{name}.target")
-        count = np.count_nonzero(core != UNKNOWN)
+        count = int(np.count_nonzero(core != UNKNOWN))
         found.append(
             StoredTile(name, image.shape, view.first_cell(padded), view.size, centres, count)
         )

@@ -36,6 +36,7 @@ class CaseSurvey:
 
     digest: str
     """Of the image."""
+    channel_names: tuple[str, ...]
     ids: list[int]
     segments: Mapping[int, tuple[str, Colour | None]]
     voxels: int
@@ -77,9 +78,8 @@ def survey(case: FinishedCase, layout: Layout) -> CaseSurvey:
     radii, parts, values = {}, {}, []
     for label in ids[:: len(ids) // _MEASURED_OBJECTS + 1]:
         voxels = labels.only(label)
-        stride = _stride(voxels, _MEASURED_CELLS, scene.voxel)
-        if not (inside := voxels.read(voxels.box, bool, stride)).any():
-            inside.flat[0] = True  # it is so thin that the stride has missed it
+        inside, stride = thinned(voxels, _MEASURED_CELLS, scene.voxel)
+        inside[0, 0, 0] |= not inside.any()  # it may be so thin that the stride has missed it
         cell = spacing * stride
         radii[label] = _radius(inside, cell, axes)
         sizes = np.bincount(ndimage.label(inside, np.ones((3, 3, 3)))[0].ravel())[1:]
@@ -88,7 +88,8 @@ def survey(case: FinishedCase, layout: Layout) -> CaseSurvey:
     sides = [np.max(box_shape(box) * spacing) for box in labels.label_boxes.values()]
     samples = sample_values(scene)
     return CaseSurvey(
-        hashlib.sha256(samples.tobytes()).hexdigest()[:12], ids, case.segments, labels.volume,
+        hashlib.sha256(samples.tobytes()).hexdigest()[:12], scene.channel_names, ids, case.segments,
+        labels.volume,
         turn.spacing, turn.spacing * corners(scene.box)[1][turn.order], radii,
         float(max(sides, default=0)), parts, turn.to_network(_sketch(labels)), np.array(values),
         _is_ct(samples), case.finished is not None, case.slice_axis is not None,
@@ -132,8 +133,10 @@ def main_parts(sizes: Array) -> Array:
     return sizes[sizes >= _SPECK * sizes.max()]
 
 
-def _stride(voxels: LabelRuns, cells: float, voxel: tuple[float, ...]) -> Array:
-    return np.ceil(Grid.of_at_most(cells, voxels.box, voxel).step - 0.01).astype(int)
+def thinned(voxels: LabelRuns, cells: float, voxel: tuple[float, ...]) -> tuple[Array, Array]:
+    """A mask of their box with at most about so many cells, and its stride."""
+    stride = np.ceil(Grid.of_at_most(cells, voxels.box, voxel).step - 0.01).astype(int)
+    return voxels.read(voxels.box, bool, stride), stride
 
 
 def _radius(inside: Array, cell: Array, axes: list[int]) -> float:

@@ -28,7 +28,7 @@ class Trainer:
         for layer in network.modules():  # the last thirtieth of the steps sets the statistics
             if isinstance(layer, nn.BatchNorm2d | nn.BatchNorm3d):
                 layer.momentum = min(30 / steps, 0.5)
-        hidden, others = [], []
+        hidden, others = list[Tensor](), list[Tensor]()
         for name, weight in network.named_parameters():
             (hidden if weight.ndim > 1 and not name.startswith("head") else others).append(weight)
         self._optimisers = (

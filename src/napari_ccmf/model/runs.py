@@ -132,6 +132,10 @@ class LabelRuns:
         pieces, under = self.split_by(other)
         return LabelRuns(pieces[under == 0])
 
+    def on(self, other: "LabelRuns") -> "LabelRuns":
+        pieces, under = self.split_by(other)
+        return LabelRuns(self.in_order([pieces[under != 0]]))
+
     def painted(self, where: "LabelRuns", label: int) -> "LabelRuns":
         """With a label, or 0, on some voxels."""
         return self.overlaid(np.c_[where.runs[:, :4], np.full(len(where.runs), label)])

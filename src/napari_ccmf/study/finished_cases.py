@@ -7,11 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from ..core.memory import memory_limit
 from ..io.segments import Segments, numbers_like
-from ..learning.cases import FinishedCase, finished_case
-from ..learning.course import Cases
+from ..learning.cases import Cases, FinishedCase, finished_case
 from ..model.runs import LabelRuns
+from ..model.trained.plan import CLASSES
 from .case import Case, OpenCase
 from .options import LEARNING_OPTIONS, OPTIONS
 from .typed_table import cells_of, column_key, located, read_table
@@ -28,7 +27,7 @@ class FinishedCases:
         self._segments = Segments()
         self._open = lru_cache(1)(OpenCase)
 
-    def by_name(self, has_classes: bool, known: Segments) -> Cases:
+    def by_name(self, kind: str, known: Segments) -> Cases:
         """`known` has the classes that have their ids already."""
         self._segments, cases = dict(known), {}
         for line, case in self.rows.items():
@@ -38,24 +37,24 @@ class FinishedCases:
             except (ValueError, OSError) as error:
                 raise ValueError(f"Line {line}: {error}") from error
             if case.frame is not None or not opened.image.is_series:
-                cases[name] = partial(self._case, case, case.frame, has_classes)
+                cases[name] = partial(self._case, case, case.frame, kind)
                 continue
             for frame in opened.labelled_frames():
-                cases[f"{name}, frame {frame}"] = partial(self._case, case, frame, has_classes)
+                cases[f"{name}, frame {frame}"] = partial(self._case, case, frame, kind)
         if not cases:
             raise ValueError("No frame has any labels. Outline the objects in at least one.")
         return cases
 
-    def _case(self, case: Case, frame: int | None, has_classes: bool) -> FinishedCase:
-        opened, limit = self._open(case), memory_limit(None)
+    def _case(self, case: Case, frame: int | None, kind: str) -> FinishedCase:
+        opened = self._open(case)
         arrays, scene = opened.arrays(frame), opened.bare_scene(frame, None)
         found = finished_case(
-            scene, arrays["start"], limit, arrays.get("mask"), case.complete_slices
+            scene, kind, arrays["start"], arrays.get("mask"), case.complete_slices
         )
         self.notes += opened.notes
         segments = {k: s for k, s in opened.segments.items() if not s.is_background}
         labels = found.labels.without(found.labels.only(*set(opened.segments) - set(segments)))
-        if has_classes:
+        if kind == CLASSES:
             labels, segments = self._numbered_by_name(labels, segments)
         named = {k: ("" if s.is_nameless else s.name, s.colour) for k, s in segments.items()}
         return replace(found, labels=labels, segments=named)

@@ -30,7 +30,7 @@ _NEARLY_RIGHT = 0.1  # a mark of less, over its outline's area, gets no second o
 _GAIN = 3.0  # so that an edit's logit weighs as much as the refiner's
 # For a model that a mark contradicts: what is added to its logit, the part of its error at the
 # mark that is taken off, and what is left of its share.
-_BENEFIT, _DISCOUNT, _IF_WRONG = 1.0, 0.3, 0.55
+_BENEFIT, _DISCOUNT, _IF_WRONG = 0.7, 0.3, 0.55
 _BIAS = -0.2  # in doubt, a voxel stays
 
 

@@ -67,7 +67,10 @@ class Search:
             threads = resources.threads_for_prior(estimate.window.box)
             estimate = with_paths(target, estimate, threads, self.pause)
             return self._refine(finest_window(target, estimate, connected), estimate, resources)
-        while (window := finer_window(target, estimate, connected)) is not None:
+        return self.on_finer_grids(estimate, resources, connected)
+
+    def on_finer_grids(self, estimate: Estimate, resources: Resources, connected: bool) -> Estimate:
+        while (window := finer_window(self.target, estimate, connected)) is not None:
             estimate = self._refine(window, estimate, resources)
             if window.step.max() == 1 or estimate.logit.size > FINEST_CELLS / 2:
                 break

@@ -20,9 +20,9 @@ _MARGIN = 3  # cells round a part
 _TOUCHING = np.ones((3, 3, 3), bool)
 _FAINT = -2.5  # the logit down to which a structure that is always there is looked for
 _RIVAL, _CERTAIN = 0.5, 0.9  # a part too many is kept if it is so large, and so certain
-_INSIDE = 0.4  # the probability from which a cell is in an instance
-_SADDLE = 0.85  # two peaks are two instances if the depth between them falls to this share
-_SHALLOW = 0.42  # the least depth of a peak
+_INSIDE = 0.3  # the probability from which a cell is in an instance
+_SADDLE = 0.87  # two peaks are two instances if the depth between them falls to this share
+_SHALLOW = 0.47  # the least depth of a peak
 
 
 @dataclass(frozen=True, eq=False)

@@ -23,6 +23,8 @@ from .trust import ALL_BUT_SURE, NEXT_TO_NONE, model_share, prompt_kind
 
 _NEAR, _WITHIN = -4.0, 2.0  # the logits from which a seed is on a part, and a rival seed is
 _LEADS = 0.35  # the share from which the shipped networks start from the model's answer
+_EDGE_STRENGTH = 3.0  # the model's surface is smooth already, and tension would only shrink it
+_COARSE, _BESIDE_REFINER = 1.5, 0.3  # voxels in a cell, from which the refiner redraws a surface
 _LOOSE_BOX = 0.8  # the share of a drawn box's side that its object typically fills
 
 
@@ -49,6 +51,8 @@ def propose(request: Request) -> Proposal:
         estimate = _with_parts(estimate, target, union(others))
     in_parts = bool(others) or (share > ALL_BUT_SURE and prediction.has_classes)
     request = replace(request, connected=request.connected and not in_parts)
+    if share > ALL_BUT_SURE:
+        request = replace(request, edge_strength=_EDGE_STRENGTH * request.edge_strength)
     return learned.proposal_for(request, target, estimate)._replace(in_parts=in_parts)
 
 
@@ -108,18 +112,21 @@ def _holds_rivals(part: PredictedPart, target: Target) -> bool:
 
 
 def _mixed(request: Request, target: Target, parts: Parts, share: float) -> Estimate:
-    """The model's logit and the shipped networks', in these shares."""
-    search = Search(target, request.pause)
-    if share > ALL_BUT_SURE:
-        return union(parts)
+    """The model's logit and the shipped networks'."""
+    search, resources = Search(target, request.pause), request.resources
     if share < NEXT_TO_NONE:
-        return search.run(request.resources, request.connected)
-    ours, placed = union(parts), None
-    if share > _LEADS:  # it knows the object's size, which a click does not tell
-        placed = search.look(next_window(target, ours), ours, mirrored=True)
-    found = search.run(request.resources, request.connected, placed)
+        return search.run(resources, request.connected)
+    ours = union(parts)
+    if share <= ALL_BUT_SURE:
+        # The model knows the object's size, which a click does not tell.
+        placed = search.look(next_window(target, ours), ours, True) if share > _LEADS else None
+        found = search.run(resources, request.connected, placed)
+    elif len(parts) == 1 and parts[0].label and ours.window.step.max() > _COARSE:
+        found, share = search.on_finer_grids(ours, resources, False), _BESIDE_REFINER
+    else:
+        return ours
     grid = _grid_over(found, ours)
-    request.resources.require_bytes(16 * grid.size)
+    resources.require_bytes(16 * grid.size)
     return Estimate(grid, share * ours.on(grid) + (1 - share) * found.on(grid))
 
 

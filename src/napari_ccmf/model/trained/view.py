@@ -161,7 +161,7 @@ def network_input(plan: Plan, values: Array, first: Array, size: Array) -> Array
     """
     ramps = np.zeros((3, *values.shape[1:]), np.float32)
     if plan.uses_position:
-        for axis, ramp in enumerate(np.indices(values.shape[1:], sparse=True)):
+        for axis, ramp in enumerate(np.ix_(*map(np.arange, values.shape[1:]))):
             ramps[axis] = (2 * (first[axis] + ramp + 0.5) / size[axis]).clip(-1.5, 1.5)
     if not plan.is_planar:
         return np.concatenate([values, ramps])[None]

@@ -12,7 +12,7 @@ from ...model.prompts import BACKGROUND_SEED, Prompts
 from ...model.runs import NO_LABELS, LabelRuns
 from ...model.scene import Scene
 from ...model.trained.prediction import anchors, confidence_of
-from ..inputs.prompts import UNUSED_LABEL, MissingPrompts, check_takes_boxes
+from ..inputs.prompts import MissingPrompts, check_takes_boxes
 from ..run import SolverRun
 from ..similar.search import (
     SimilarSearch,
@@ -57,7 +57,7 @@ class Edit:
         """Each draft gets a click, and is outlined like any new object. Returns their scores."""
         scene, run, seeds = self._scene, self._run, self._prompts.seeds
         taken = self.labels.painted(self._changed, 1).painted(seeds, 1).painted(search.rejected, 1)
-        used = [*self._start.ids, *scene.prompts.objects, scene.prompts.background % UNUSED_LABEL]
+        used = [*self._start.ids, *scene.prompts.objects, scene.prompts.background]
         first_label = max(search.first_label, max(used) + 1)
         background = Prompts(seeds.only(BACKGROUND_SEED).runs, BACKGROUND_SEED)
         view = replace(scene, prompts=background, start=taken)

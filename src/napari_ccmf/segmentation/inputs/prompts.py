@@ -12,14 +12,12 @@ from ...core.boxes import Box, bounding_box, clipped_box, corners
 from ...core.memory import memory_limit
 from ...model.axis_order import AxisOrder
 from ...model.priors import LEARNED, Prior
-from ...model.prompts import NO_PROMPTS, Prompts
+from ...model.prompts import BACKGROUND_SEED, NO_PROMPTS, Prompts
 from ...model.runs import NO_RUNS, LabelRuns
 from ...model.scene import Scene
 from ..settings import BACKGROUND_LABEL
 from .chunked import pieces
 from .image import on_grid
-
-UNUSED_LABEL = 2**63 - 1
 
 
 class MissingPrompts(ValueError):  # noqa: N818
@@ -46,8 +44,9 @@ def add_prompts(
         given if isinstance(given, LabelRuns) else on_grid(name, given, order, limit)
         for name, given in (("seeds", seeds), ("start", start))
     )
+    _check_background(background)
     if scene.model is not None and background is None:  # it has a background, but no label for it
-        background = UNUSED_LABEL
+        background = BACKGROUND_SEED
     boxes = _boxes(boxes, background, order)
     if labels is not None:
         return _for_an_edit(scene, labels, strokes, boxes, complete_slices, background)
@@ -62,7 +61,6 @@ def _for_an_edit(
     background: int | None,
 ) -> Scene:  # fmt: skip
     """There may be no prompts at all. What a complete slice implies is left to the edit."""
-    _check_background(background)
     labels = label_runs("start", start)
     runs, ignored = (NO_RUNS, 0) if strokes is None else _runs("seeds", strokes, scene)
     if ignored:
@@ -104,7 +102,6 @@ def _marked(strokes: Any, boxes: dict[int, Box], background: int | None, scene: 
         return replace(NO_PROMPTS, background=2, unpainted_object=1)
     if background is None and scene.has_evidence:
         raise ValueError("background is None, but the prior speaks of one. Give its label.")
-    _check_background(background)
     runs = NO_RUNS if strokes is None else _runs("seeds", strokes, scene)[0]
     prompts = Prompts(runs, int(background or 0), boxes=boxes)
     if scene.has_evidence:
