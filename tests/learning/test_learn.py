@@ -86,12 +86,14 @@ def test_only_a_few_cases_are_in_memory_at_once():
 
 
 def test_it_goes_on_from_an_earlier_model_and_takes_a_new_class():
-    few = {"spacing": SPACING[2], "effort": 10}
-    scores = [
-        worst_dice(segment(NEW.image, spacing=SPACING[2], model=model).labels, NEW.truth)
-        for model in (learn(IMAGES, LABELS, **few, model=m) for m in (organ_model(), None))
-    ]
-    assert scores[0] > 0.9 > scores[1]
+    going_on, afresh = (
+        learn(IMAGES, LABELS, SPACING[2], model=model, effort=5) for model in (organ_model(), None)
+    )
+    result = segment(NEW.image, spacing=SPACING[2], model=going_on)
+    assert worst_dice(result.labels, NEW.truth) > 0.9
+    with pytest.warns(UserWarning, match="unlike"):
+        assert segment(NEW.image, spacing=SPACING[2], model=afresh).confidence < 0.7
+    assert result.confidence > 0.9
     more = [np.where(image < 240, 5, truth) for image, truth in zip(IMAGES, LABELS, strict=True)]
     model = learn(IMAGES, more, SPACING[2], model=organ_model(), effort=60)
     assert (model.labels, model.names) == ((LEFT, 5, RIGHT), NAMES)

@@ -5,6 +5,7 @@ import warnings
 import numpy as np
 import pytest
 import zarr
+from scipy import ndimage
 from studies import SPACING, cells, f1, organs, worst_dice
 
 from napari_ccmf import learn, segment
@@ -60,8 +61,9 @@ def test_a_few_slices_teach_the_whole_stack(axis):
 
 def test_a_crowd_in_one_corner_is_taken_as_a_finished_region():
     image, truth = cells(0, 200)
-    corner = np.indices(truth.shape).max(axis=0) < 80
-    case = [image], [truth * corner], None, -1, "instances"
+    labels, corner = truth * (np.indices(truth.shape).max(axis=0) < 80), np.zeros(truth.shape, bool)
+    corner[ndimage.find_objects(np.sign(labels))[0]] = True
+    case = [image], [labels], None, -1, "instances"
     with pytest.warns(UserWarning, match="in one small region"):
         assert weights(*case) == weights(*case, finished=[corner])
     assert weights(*case, finished=[corner]) != weights(*case, finished=[corner | True])

@@ -90,7 +90,7 @@ def numbers_like(
         k: s.name.casefold() for k, s in own.items() if k != background and not s.is_nameless
     }
     numbers = {label: by_name[name] for label, name in objects.items() if name in by_name}
-    unused, needed = count(max(highest, *own, *other) + 1), set(numbers.values())
+    unused, needed = count(max([highest, *own, *other]) + 1), set(numbers.values())
     for label in sorted({*own, background or 0} - {0, *numbers}):
         if label in needed or (label in objects and label in by_name.values()):
             numbers[label] = next(unused)

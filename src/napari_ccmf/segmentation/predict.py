@@ -26,7 +26,7 @@ from .progress import Progress
 from .run import SolverRun
 
 _RANKING_CELL = 28  # bytes: the ranking, one class's logit and regions, and their copies
-_UNSURE = 0.6  # a confidence below this is a warning
+_UNSURE = 0.7  # a confidence below this is a warning
 
 
 def with_prediction(

@@ -50,8 +50,8 @@ def test_classes_come_back_under_their_ids_and_ccmf_draws_them(ndim):
 
 
 def test_touching_instances_come_apart():
-    assert ndimage.label(CELLS.truth)[1] < CELLS.truth.max() - 2
-    assert f1(in_cells().labels, CELLS.truth) > 0.9
+    image, truth = cells(11, 100)
+    assert f1(in_cells(image).labels, truth) > 0.95 > 0.85 > f1(ndimage.label(truth)[0], truth)
 
 
 def test_a_slide_is_seen_in_tiles_and_each_instance_is_found_once(monkeypatch):

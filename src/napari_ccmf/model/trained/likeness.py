@@ -11,7 +11,7 @@ from .view import NetworkView
 
 _PERCENTILES = 3, 25, 50, 75, 97
 _MIDDLE = {2: 256, 3: 32}  # cells to each side of the image's middle, in which to judge the grain
-_SLACK = {"values": 0.6, "grain": 0.6}  # beyond the examples' range, and half of that range
+_SLACK = {"values": 0.5, "grain": 0.6}  # beyond the examples' range, and half of that range
 
 
 def statistics(view: NetworkView) -> Array:

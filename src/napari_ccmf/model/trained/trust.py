@@ -13,7 +13,7 @@ _UNMEASURED = 0.25  # an error, where no case could be held out
 _LEAST_ERROR = 0.02
 _OPTIMISM = 1.5  # the networks' true error, over the one that they expect
 _PESSIMISM = 0.2  # the most by which the error of one unfinished network may be too large
-_IF_UNLIKE = 3.0  # times the error, on an image that is unlike the examples
+_IF_UNLIKE = 2.0  # times the error, on an image that is unlike the examples
 # The shipped networks' error from each kind of prompt, over their error from a click.
 _ERRORS = {"none": 1.7, "click": 1.0, "box": 0.7, "strokes": 0.6, "slices": 0.25}
 _FIXED_ERRORS = {"further": 0.4}
