@@ -31,7 +31,8 @@ def organs(seed, ndim=2, zoom=1):
         radii = shape * (0.3, 0.17, 0.14)[-ndim:] * rng.uniform(0.85, 1.1, ndim)
         inside = np.linalg.norm((places - centre) / radii, axis=-1) < 1
         image[inside], truth[inside] = value, label
-    image = ndimage.gaussian_filter(image, 0.6 * zoom) + rng.normal(0, 0.15 * zoom**0.5, image.shape)
+    noise = rng.normal(0, 0.15 * zoom**0.5, image.shape)
+    image = ndimage.gaussian_filter(image, 0.6 * zoom) + noise
     return StudyCase((100 * image + 300).astype(np.float32), truth)
 
 

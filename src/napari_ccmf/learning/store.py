@@ -83,7 +83,7 @@ def _finished_cells(case: FinishedCase, grid: Grid) -> Box:
     return clipped_box(low / grid.step, high / grid.step, whole(grid.shape))
 
 
-def at_centres(runs: LabelRuns, grid: Grid) -> Array:
+def _at_centres(runs: LabelRuns, grid: Grid) -> Array:
     """The label of the voxel at each cell's centre."""
     labels = np.empty(grid.shape, np.int64)
     for cells in tiles(whole(grid.shape), tile_shape(grid.shape, voxels=2**20 / grid.step.prod())):
@@ -95,12 +95,10 @@ def at_centres(runs: LabelRuns, grid: Grid) -> Array:
 
 def _target(case: FinishedCase, view: NetworkView, cells: Box, ids: list[int]) -> Array:
     grid = view.grid.part(cells)
-    labels = at_centres(case.labels, grid)
-    known = np.ones(grid.shape, bool)
+    labels = _at_centres(case.labels, grid)
+    known = view.has_values(cells)
     if case.finished is not None:
-        known = at_centres(case.finished, grid) > 0
-    if case.scene.mask is not None or case.scene.has_holes:
-        known &= view.from_network(view.read(cells)).any(axis=0)
+        known &= _at_centres(case.finished, grid) > 0
     if view.plan.kind == CLASSES:
         target = np.searchsorted([0, *ids], labels)
     else:

@@ -35,6 +35,7 @@ class Scene:
     start: LabelRuns | None = None  # the labels to edit, of which a new object takes nothing
     spacing: tuple[float, ...] = ()  # along the user's axes and in their unit, for measuring
     drafts: Mapping[int, LabelRuns] = field(default_factory=dict)  # rough objects, by label
+    mask_hides_values: bool = False  # as a masked array's does; another only limits objects
     has_spacing: bool = True  # or it is 1 only because none was given
     unit: str | None = None  # of the spacing, if a file gave it
     directions: Array | None = None  # a row for each of a volume's axes, in the patient's frame

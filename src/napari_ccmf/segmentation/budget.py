@@ -52,6 +52,7 @@ class Budget:
     def of(cls, limit: float, scene: Scene) -> Self:
         caches = sum(part.cache_bytes for part in chunked_parts(scene).values())
         held = _OVERHEAD + caches + 3 * scene.prompts.runs.nbytes
+        held += scene.prediction.nbytes if scene.prediction else 0
         return cls(limit, held, int(scene.image.shape[3]), Grid.over(scene.box, scene.voxel))
 
     def holding(self, more: float) -> Self:

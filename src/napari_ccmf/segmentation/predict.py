@@ -1,6 +1,6 @@
 """Let the user's model look at an image, here or on a cluster, before the objects are solved."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -18,14 +18,16 @@ from ..model.trained.likeness import differences
 from ..model.trained.model import Model
 from ..model.trained.parts import PredictedPart, Ranking, class_parts, instances
 from ..model.trained.plan import CLASSES
-from ..model.trained.prediction import Prediction, anchors
+from ..model.trained.pointing import rivals_in
+from ..model.trained.prediction import Prediction, anchors, voxels_of
 from ..model.trained.view import NetworkView
 from .budget import Budget
-from .cluster import run_on_cluster
+from .cluster import run_on_cluster, slot_count
 from .progress import Progress
 from .run import SolverRun
 
 _RANKING_CELL = 28  # bytes: the ranking, one class's logit and regions, and their copies
+_TILE_SHARE = 0.8  # of the memory; the ranking and the parts take the rest
 _UNSURE = 0.7  # a confidence below this is a warning
 
 
@@ -51,11 +53,12 @@ def predict(scene: Scene, model: Model, run: SolverRun, near: list[Box] | None) 
     run.progress.prefix = ""
     run.progress.begin("Applying the model")
     view, summary = NetworkView(scene, model._plan), model._summary
-    tiles = tiles_of(view, len(summary.structures) + 1)
+    budget = Budget.of(run.limit, scene)
+    slots = 1 if run.client is None else slot_count(run.client, run.max_memory)
+    tiles = tiles_of(model, view, _TILE_SHARE * (run.limit / slots - budget.held))
     if near is not None:
         tiles = _within_reach(tiles, view, summary.reach, near)
-    work, budget = partial(_in_tile, model, view.scale), Budget.of(run.limit, scene)
-    region = enclosing(*tiles)
+    work, region = partial(_in_tile, model, view.scale), enclosing(*tiles)
     if model.kind == CLASSES:
         budget.require_bytes(_RANKING_CELL * box_size(region))
         budget = budget.holding(4 * box_size(region))
@@ -70,18 +73,39 @@ def predict(scene: Scene, model: Model, run: SolverRun, near: list[Box] | None) 
     else:
         parts = sorted((part for _, own in found for part in own), key=lambda part: part.anchor)
     release_freed_memory(box_size(region))
-    usable = ~np.isnan(scene.values(np.array([p.anchor for p in parts], int).reshape(-1, 3))[:, 0])
-    parts = [part for part, is_usable in zip(parts, usable, strict=True) if is_usable]
+    if scene.mask is not None or scene.has_holes or scene.prompts.has_background_strokes:
+        parts = list(_anchored(scene, parts))
     return Prediction(summary.structures, tuple(parts), tuple(differences(view, summary)))
 
 
+def _anchored(scene: Scene, parts: Iterable[PredictedPart]) -> Iterator[PredictedPart]:
+    """Each with its anchor on a voxel that is usable and no background seed, if it has one."""
+    background = scene.prompts.only(scene.prompts.background)
+    for part in parts:
+        if not scene.usable_part(anchors({1: [part]}).without(background)).volume:
+            points = scene.usable_part(voxels_of([part]).without(background)).sample()
+            if not len(points):
+                continue
+            middle = points[np.square(points - points.mean(axis=0)).sum(axis=1).argmin()]
+            part = replace(part, anchor=tuple(middle.tolist()))
+        yield part
+
+
 def _with_its_objects(scene: Scene, prediction: Prediction) -> Scene:
-    """A scene in which no object is prompted, with a seed in each part that the model found."""
-    objects = prediction.objects(first_label=1 + (scene.prompts.background == 1))
+    """A scene in which no object is prompted, with a seed in each part that the model found.
+
+    A background stroke inside a part rules it out, unless that is an organ's only part.
+    """
+    prompts, organs = scene.prompts, {s.label for s in prediction.structures if s.most_parts == 1}
+    parts = (
+        part
+        for part in prediction.parts
+        if part.label in organs or not rivals_in(part.estimate, prompts, label=0)
+    )
+    objects = replace(prediction, parts=tuple(parts)).objects(1 + (prompts.background == 1))
     # The model may have a class with the label that the user's background strokes have.
-    seeds = anchors(objects).painted(scene.prompts, BACKGROUND_SEED)
-    prediction = replace(prediction, unprompted=objects)
-    return replace(scene, prompts=Prompts(seeds.runs, BACKGROUND_SEED), prediction=prediction)
+    seeds = Prompts(anchors(objects).painted(prompts, BACKGROUND_SEED).runs, BACKGROUND_SEED)
+    return replace(scene, prompts=seeds, prediction=replace(prediction, unprompted=objects))
 
 
 def _notes(scene: Scene, model: Model, prediction: Prediction, is_whole: bool) -> Iterator[str]:

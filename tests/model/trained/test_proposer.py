@@ -1,6 +1,5 @@
 """`segment(model=)`: with no prompt, with prompts, and in edits."""
 
-import warnings
 from functools import cache
 
 import numpy as np
@@ -66,6 +65,19 @@ def test_a_slide_is_seen_in_tiles_and_each_instance_is_found_once(monkeypatch):
     assert worst_dice(by_model().labels, NEW.truth) > 0.9
 
 
+def test_tiles_shrink_to_the_memory_budget():
+    image, stages = np.tile(CELLS.image, (8, 8, 1)), set()
+
+    def progress(stage, *_):
+        stages.add(stage)
+        return not stage.startswith("Object")
+
+    in_cells(image, progress=progress)
+    assert not [stage for stage in stages if "tile" in stage]
+    in_cells(image, progress=progress, max_memory=150e6)
+    assert "Applying the model to tile 4 of 4" in stages
+
+
 def test_spacing_and_the_scale_of_values_may_differ():
     image, truth = organs(10, zoom=3)
     assert worst_dice(by_model(image / 7 - 5, spacing=0.8 / 3).labels, truth) > 0.9
@@ -89,8 +101,12 @@ def test_masks_holes_outputs_and_the_budget_work_as_ever():
     with pytest.warns(UserWarning, match="1 NaN"):
         by_model(image, labels_out=out)
     assert (out[15, 44], NEW.truth[15, 44], worst_dice(out, NEW.truth) > 0.9) == (0, RIGHT, True)
-    with warnings.catch_warnings(action="ignore"):
-        assert by_model(mask=mask).objects == (RIGHT,)
+    assert by_model(mask=mask).objects == (RIGHT,)
+    mask = np.indices(mask.shape)[0] < 14  # which leaves out the organs' middles
+    assert worst_dice(by_model(mask=mask).labels, NEW.truth * mask) > 0.85
+    spoiled = np.ma.array(NEW.image, copy=True)
+    spoiled.data[-4:], spoiled[-4:] = 1e9, np.ma.masked
+    assert worst_dice(by_model(spoiled).labels, NEW.truth) > 0.9
     with pytest.raises(ValueError, match="labels_out"):
         by_model(labels_out=np.zeros(mask.shape, np.uint8))
     with pytest.raises(ValueError, match="max_memory allows 10 MB"):
@@ -149,12 +165,26 @@ def test_prompts_say_which_objects_are_wanted():
 
 def test_background_strokes_alone_hold_the_models_answer_back():
     seeds = np.zeros_like(NEW.truth)
-    seeds[:, 12] = 9
+    seeds[:, 10:21] = 9  # over the middle of an organ
     labels = by_model(seeds=seeds).labels
     assert (labels[:, 12].any(), NEW.truth[:, 12].any()) == (False, True)
-    assert worst_dice(labels, NEW.truth) > 0.8
+    assert worst_dice(labels, NEW.truth * (seeds == 0)) > 0.7
+    others = CELLS.truth * (CELLS.truth != 4)
+    assert f1(in_cells(seeds=click(CELLS.truth, 4) // 4).labels, others) == 1
     with pytest.warns(UserWarning, match="though the model has a class 1"):
         assert by_model(seeds=seeds // 9, background=1).objects == (LEFT, RIGHT)
+
+
+def test_an_instance_is_removed_or_split_though_the_model_is_sure_of_it():
+    start, seeds = in_cells().labels, click(CELLS.truth, 4) // 4
+    label, (row, column) = start[seeds > 0][0], np.argwhere(seeds)[0]
+    halves = np.zeros_like(seeds)
+    halves[row, [column - 3, column + 3]] = label, 99
+    for marks in (ndimage.binary_dilation(seeds, iterations=2).astype(int), halves):
+        helped = in_cells(seeds=marks, start=start).labels
+        assert np.array_equal(
+            helped, segment(CELLS.image, marks, start=start, channel_axis=-1).labels
+        )
 
 
 def test_find_similar_adds_the_models_other_objects():

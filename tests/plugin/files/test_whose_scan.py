@@ -1,5 +1,6 @@
 """Nothing goes to another scan than its own."""
 
+import warnings
 from pathlib import Path
 
 import dask.array as da
@@ -12,7 +13,7 @@ from napari.layers import Labels
 from roifile import ROI_TYPE, ImagejRoi
 
 from napari_ccmf import Session
-from napari_ccmf.io.files import write_volume
+from napari_ccmf.io.files import read_volume, write_volume
 from napari_ccmf.io.volume import Volume
 from napari_ccmf.plugin.files.autosave import image_key
 
@@ -135,3 +136,32 @@ def test_a_session_leaves_another_scan_its_spacing_and_knows_its_channels(model,
         (again := Session(other)).load("a.ccmf")
     assert again.spacing == (5, 3)
     assert any("'stain'" in str(warning.message) for warning in heard)
+
+
+ANN = {"PatientID": "1001", "IssuerOfPatientID": "North", "PatientName": "Ames^Ann"}
+ANN |= {"PatientBirthDate": "19500101", "PatientSex": "F", "ImagePositionPatient": [0, 0, 0]}
+ANN |= {"ImageOrientationPatient": [1, 0, 0, 0, 1, 0], "PixelSpacing": [1, 1]}
+
+
+@pytest.mark.parametrize(
+    ("changes", "is_hers"),
+    [
+        ({"PatientID": "1002"}, False),
+        ({"IssuerOfPatientID": "South"}, False),
+        ({"PatientName": "Bell^Ann"}, False),
+        ({"PatientBirthDate": "19600101"}, False),
+        ({"PatientSex": "M"}, False),
+        ({"PatientName": "ANN AMES^^", "IssuerOfPatientID": "", "PatientBirthDate": ""}, True),
+    ],
+)
+def test_one_field_that_differs_makes_another_patient(window, changes, is_hers):
+    """Even the series' UID is the same, as after a careless anonymiser."""
+    scan = read_volume(save_image("ann/1.dcm", PIXELS, **ANN))
+    write_volume(Path("ann.dcm"), scan.with_data(PAINT, {}))
+    opened(window, save_image("other/1.dcm", PIXELS, **ANN | changes))
+    with warnings.catch_warnings(record=True, action="always") as heard:
+        layer = opened(window, "ann.dcm")
+        written = layer.save("out.dcm", plugin="napari-ccmf")
+    said = " ".join(str(warning.message) for warning in heard)
+    assert bool(written) == is_hers, said
+    assert ["names another patient" in said, "not certain which scan" in said] == [not is_hers] * 2

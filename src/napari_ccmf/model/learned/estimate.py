@@ -44,6 +44,12 @@ class Estimate:
             logit += beyond
         return logit
 
+    def at(self, voxels: Array) -> Array:
+        """The logit at some voxels, which may lie beyond the window."""
+        window = self.window
+        is_inside = ((voxels + 0.5 > window.low) & (voxels + 0.5 < window.high)).all(axis=1)
+        return np.where(is_inside, self.logit.ravel()[window.cells_of(voxels)], -SURE)
+
     def seeded_part(self, target: Target, level: float = 0.0) -> Array:
         """The cells above a level that join the strokes. With a box, all of them count."""
         inside = self.logit > level

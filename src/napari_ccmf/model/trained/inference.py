@@ -8,7 +8,7 @@ import numpy as np
 from scipy.special import expit
 
 from ...core.arrays import Array
-from ...core.boxes import Box, box_shape, box_size, tiles, whole
+from ...core.boxes import Box, box_shape, box_size, clipped_box, tiles, whole
 from ...core.kernels import run
 from .model import Model
 from .plan import CLASSES, Plan
@@ -19,15 +19,19 @@ _TILE = {False: (96, 96, 96), True: (16, 512, 512)}
 _MARGIN = {False: (16, 16, 16), True: (1, 48, 48)}
 _BORDER = {False: (4, 4, 4), True: (0, 8, 8)}  # of zeros, as the networks saw round their examples
 _NETWORK_CELL = {False: 100, True: 200}  # bytes, while a network runs
-_MOST_OUTPUTS = 8  # with more classes, tiles are smaller
+_DECODING_CELL = 110  # and while its answer is parted into objects
+_SHARES = 1, 0.7, 0.5, 0.35, 0.25  # of the usual tile's side
 
 
-def tiles_of(view: NetworkView, outputs: int) -> list[Box]:
-    """Of about equal size. They do not depend on the memory, so neither does a result."""
-    size, plan = np.array(view.grid.shape), view.plan
-    shrink = max(outputs / _MOST_OUTPUTS, 1) ** (1 / plan.ndim)
-    counts = np.ceil(size * shrink / view.inner(_TILE[plan.is_planar])).clip(max=size)
-    return list(tiles(whole(view.grid.shape), tuple(np.ceil(size / counts).astype(int).tolist())))
+def tiles_of(model: Model, view: NetworkView, room: float) -> list[Box]:
+    """Of about equal size, and smaller than usual if one would take more than `room` bytes."""
+    size, usual = np.array(view.grid.shape), view.inner(_TILE[view.plan.is_planar])
+    for share in _SHARES:
+        sides = np.ceil(size / np.ceil(size / np.ceil(share * usual))).astype(int)
+        inmost = clipped_box((size - sides) // 2, (size + sides) // 2, whole(view.grid.shape))
+        if tile_bytes(model, view, with_margin(view, model, inmost)) <= room:
+            break
+    return list(tiles(whole(view.grid.shape), tuple(sides.tolist())))
 
 
 def with_margin(view: NetworkView, model: Model, tile: Box) -> Box:
@@ -42,17 +46,21 @@ def with_margin(view: NetworkView, model: Model, tile: Box) -> Box:
 def tile_bytes(model: Model, view: NetworkView, cells: Box) -> float:
     plan, outputs = model._plan, len(model._summary.structures) + 1
     at_once = box_shape(cells)[view.order[0]] if plan.is_planar else 1
-    maps = 4 * (3 * plan.channels + (len(model._networks) + 1) * outputs) + 30
+    maps = 4 * (3 * plan.channels + (len(model._networks) + 1) * outputs)
     running = _NETWORK_CELL[plan.is_planar] + 8 * (plan.inputs + outputs)
-    return float(box_size(cells) * (maps + len(model._networks) * running / at_once))
+    return float(
+        box_size(cells) * (maps + max(len(model._networks) * running / at_once, _DECODING_CELL))
+    )
 
 
 def probabilities(model: Model, view: NetworkView, cells: Box, pause: Callable[[], None]) -> Array:
     """As (output, z, y, x) in the scene's axes: the mean over the networks and some mirrors."""
     plan, values = view.plan, view.read(cells)
     shape, multiple = np.array(values.shape[1:]), np.r_[1, np.prod(plan.strides, axis=0)][-3:]
-    before = np.array(_BORDER[plan.is_planar])
-    after = before + -(shape + 2 * before) % multiple
+    # Strided layers see a shifted image differently, so all tiles start in step with the image.
+    border, start = np.array(_BORDER[plan.is_planar]), view.first_cell(cells) + view.size / 2
+    before = border + np.rint(start).astype(int) % multiple
+    after = border + -(before + shape + border) % multiple
     sliced = np.array([plan.neighbours, 0, 0])
     values = np.pad(values, [(0, 0), *zip(before + sliced, after + sliced, strict=True)])
     first, ways = view.first_cell(cells) - before - sliced, _mirrorings(plan)

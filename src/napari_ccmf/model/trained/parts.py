@@ -18,7 +18,7 @@ from .plan import Structure
 
 _MARGIN = 3  # cells round a part
 _TOUCHING = np.ones((3, 3, 3), bool)
-_FAINT = -2.5  # the logit down to which a structure that is always there is looked for
+_FAINT, _CLEAR = -2.5, 1.0  # logits, between which a structure that is always there is faint
 _RIVAL, _CERTAIN = 0.5, 0.9  # a part too many is kept if it is so large, and so certain
 _INSIDE = 0.3  # the probability from which a cell is in an instance
 _SADDLE = 0.87  # two peaks are two instances if the depth between them falls to this share
@@ -75,12 +75,10 @@ def class_parts(
         if near is None:
             continue
         box = _widened(near, grid.shape)
-        field = ranking.logit(number, box)
-        if (peak := field.max()) < 1 and structure.is_always_there:
-            field -= min(float(logit(expit(peak) / 2)), 0)
-            shift = peak - field.max()
-        else:
-            shift = 0
+        field, shift = ranking.logit(number, box), 0.0
+        if field.max() < _CLEAR and structure.is_always_there:  # take half its peak's probability
+            shift = float(logit(expit(field.max()) / 2))
+            field -= np.float32(shift)
         regions = ndimage.label(field > 0, _TOUCHING)[0]
         found = _parts(structure.label, field, regions, grid.part(box), field, shift)
         yield from _with_kept(sorted(found, key=_mass, reverse=True), structure)

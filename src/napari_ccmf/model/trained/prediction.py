@@ -39,6 +39,10 @@ class Prediction:
         scores = [confidence_of(parts) for row, parts in found if parts or row.is_always_there]
         return float(np.mean(scores or [0]))
 
+    @cached_property
+    def nbytes(self) -> int:
+        return sum(part.estimate.logit.nbytes for part in self.parts)
+
     def structure(self, label: int) -> Structure | None:
         """What the model knows of the object with this label, if anything."""
         return next((row for row in self.structures if row.label in (0, label)), None)

@@ -16,7 +16,7 @@ _PESSIMISM = 0.2  # the most by which the error of one unfinished network may be
 _IF_UNLIKE = 2.0  # times the error, on an image that is unlike the examples
 # The shipped networks' error from each kind of prompt, over their error from a click.
 _ERRORS = {"none": 1.7, "click": 1.0, "box": 0.7, "strokes": 0.6, "slices": 0.25}
-_FIXED_ERRORS = {"further": 0.4}
+_UNPROMPTED_PARTS = 0.4  # the error up to which parts that nobody pointed at are worth having
 
 
 def prompt_kind(target: Target) -> str:
@@ -34,12 +34,21 @@ def model_share(
     """From 0 to 1. `fit` says how well these parts agree with the prompts."""
     if not parts:
         return 0.0
-    measured, clicked = (
-        _UNMEASURED if dice is None else 1 - dice
-        for dice in (structure.dice, structure.dice_from_a_click)
-    )
-    expected = _OPTIMISM * (1 - confidence_of(parts))
-    ours = max(expected, measured / 2, measured - _PESSIMISM, 1 - fit, _LEAST_ERROR)
-    ours *= _IF_UNLIKE if prediction.doubts else 1
-    theirs = _FIXED_ERRORS.get(prompt) or _ERRORS[prompt] * max(clicked, _LEAST_ERROR)
+    ours = max(_error(prediction, structure, parts), 1 - fit)
+    theirs = _ERRORS[prompt] * max(_measured(structure.dice_from_a_click), _LEAST_ERROR)
     return theirs**2 / (theirs**2 + ours**2)
+
+
+def are_worth_adding(prediction: Prediction, structure: Structure, parts: Parts) -> bool:
+    return _error(prediction, structure, parts) < _UNPROMPTED_PARTS
+
+
+def _error(prediction: Prediction, structure: Structure, parts: Parts) -> float:
+    """The model's, on these parts."""
+    measured, expected = _measured(structure.dice), _OPTIMISM * (1 - confidence_of(parts))
+    error = max(expected, measured / 2, measured - _PESSIMISM, _LEAST_ERROR)
+    return error * (_IF_UNLIKE if prediction.doubts else 1)
+
+
+def _measured(dice: float | None) -> float:
+    return _UNMEASURED if dice is None else 1 - dice

@@ -1,5 +1,6 @@
 """One image as a model's networks see it: turned, resampled and scaled like the examples."""
 
+from dataclasses import replace
 from functools import cached_property
 from itertools import permutations
 from typing import Any
@@ -74,7 +75,11 @@ class NetworkView(Orientation):
 
     def __init__(self, scene: Scene, plan: Plan) -> None:
         super().__init__(scene, plan.layout)
-        self.scene, self.plan = scene, plan
+        # A structure is known by its surroundings, so the networks look beyond the user's mask.
+        self.scene, self.plan = (
+            scene if scene.mask_hides_values else replace(scene, mask=None),
+            plan,
+        )
         space = slice(3 - plan.ndim, 3)
         ratio = np.exp(np.log(self.spacing / plan.layout.spacing)[space].mean())
         self.assumes_spacing = not (scene.has_spacing and 1 / _OTHER_UNIT < ratio < _OTHER_UNIT)
@@ -101,10 +106,17 @@ class NetworkView(Orientation):
         )
 
     def read(self, cells: Box) -> Array:
-        """As (channel, z, y, x) in the networks' axes. What is masked or not finite is 0."""
+        """As (channel, z, y, x) in the networks' axes. What has no value is 0."""
         values, usable = read(self.scene, self.grid.part(cells), *self.scale)
         values = 2 * np.arcsinh(values / 2)  # which tames bone, and bright specks
         return self.to_network(values if usable is None else values * usable)
+
+    def has_values(self, cells: Box) -> Array:
+        """For each cell, in the scene's axes."""
+        grid = self.grid.part(cells)
+        is_complete = self.scene.mask is None and not self.scene.has_holes
+        usable = None if is_complete else read(self.scene, grid, *self.scale)[1]
+        return np.ones(grid.shape, bool) if usable is None else usable
 
     def first_cell(self, cells: Box) -> Array:
         """Where a box starts in the networks' axes, in cells from the image's centre."""

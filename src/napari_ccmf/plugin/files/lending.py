@@ -7,6 +7,7 @@ import napari
 import numpy as np
 from napari.layers import Image, Points
 
+from ...io.patients import are_one_patient
 from ..layers.geometry import EDITED_ON, SOURCE, affine_of, shape_of
 from .open_images import guessed, images_in
 
@@ -51,7 +52,7 @@ def _source(image: Image) -> dict[str, Any]:
 def _differs(image: Image, source: dict[str, Any]) -> bool:
     """Whether it may be of another patient. napari gives a new layer the extent of all images."""
     theirs, ours = ((own.get("dicom") or {}).get("patient") for own in (_source(image), source))
-    return not ours or theirs != ours
+    return not are_one_patient(theirs, ours)
 
 
 def _was_drawn_over(image: Image, metadata: dict[str, Any], viewer: Any) -> bool:

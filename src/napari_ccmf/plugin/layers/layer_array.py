@@ -9,6 +9,7 @@ from napari.layers import Image, Labels, Layer
 
 from ...core.boxes import Box, box_shape, corners
 from ...io.matching import keep_thin_strokes, resampled, transform_to
+from ...io.patients import are_other_patients
 from ...io.volume import in_3d, same_grid
 from .geometry import SOURCE, affine_of, full_resolution, shape_of, source_of
 from .upright import grid_as_read
@@ -30,7 +31,8 @@ def doubts_about_place(image: Image, layer: Layer) -> list[str]:
     if not isinstance(layer, Image | Labels) or layer.ndim > image.ndim:
         return []
     notes, shape, shown = list[str](), shape_of(image)[-layer.ndim :], _as_shown(image, layer)
-    if any(a and b and a != b for a, b in zip(_owners(image), _owners(layer), strict=True)):
+    patients, stores = zip(_owners(image), _owners(layer), strict=True)
+    if are_other_patients(*patients) or (all(stores) and stores[0] != stores[1]):
         notes.append(
             f"'{layer.name}' is of another patient or OME-Zarr image than '{image.name}'. Check "
             "that they belong together."

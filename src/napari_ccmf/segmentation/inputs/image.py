@@ -36,13 +36,13 @@ def make_scene(
     order = AxisOrder(tuple(array.shape[axis] for axis in space))
     axes = [*order.array_axes(space), channel]
     pixels, mask = _inward("image", array, axes, limit), on_grid("mask", mask, order, limit)
-    if isinstance(image, np.ma.MaskedArray):
+    if is_masked := isinstance(image, np.ma.MaskedArray):
         shown = ~arranged(np.ma.getmaskarray(image), axes).any(axis=-1)
         mask = shown if mask is None else shown & is_marked(mask[whole(shown.shape)])
     steps = checked_spacing(spacing, len(order.shape))
     voxel, has_holes = _unitless(steps, order), _may_have_holes(pixels)
     scene = Scene(pixels, order, NO_PROMPTS, mask, voxel, has_holes, spacing=steps)
-    scene = replace(scene, has_spacing=spacing is not None)
+    scene = replace(scene, mask_hides_values=is_masked, has_spacing=spacing is not None)
     if means is not None:
         scene = replace(scene, means=_checked_means(means, pixels.shape[3]))
     if (probability := on_grid("prior", probability, order, limit)) is not None:

@@ -1,6 +1,5 @@
 """Each plane of a DICOM file with its place, from whichever tags its kind of file uses."""
 
-import hashlib
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -10,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from ....core.arrays import Array
+from ...patients import patient_of
 from ...read_errors import UnreadableFile, check_size
 from .extent import frame_count
 from .tags import Tags
@@ -58,12 +58,6 @@ class Plane:
         keywords = "SeriesInstanceUID", "SeriesNumber", "StudyInstanceUID"
         names = [str(self.tags.get(keyword, default="")) for keyword in keywords]
         return names[0] or tuple(names), patient_of(self.tags.header), *kind, alone
-
-
-def patient_of(header: Any) -> str:
-    """Empty if the file does not say. A digest, since it goes into a layer's metadata."""
-    known = str(header.get("PatientID") or header.get("PatientName") or "").strip()
-    return known and hashlib.sha256(known.encode(errors="replace")).hexdigest()[:16]
 
 
 def planes_of(file: Path, header: Any) -> list[Plane]:

@@ -12,13 +12,13 @@ from pydicom import Dataset, FileMetaDataset, uid
 from .... import __version__
 from ....core.arrays import Array
 from ...outlines import traced
+from ...patients import patient_of
 from ...raw_image import Purpose, RawImage
 from ...read_errors import UnreadableFile
 from ...segments import Segment, merged
 from ...volume import Volume
 from . import source
 from .contours import structures_on
-from .planes import patient_of
 from .scan import dataset_in, tolerantly
 from .source import MAKER, Owner, SourceSlice, short_text
 

@@ -11,11 +11,12 @@ import numpy as np
 from pydicom import Dataset, pixels
 
 from ....core.arrays import Array
+from ...patients import patient_of
 from ...raw_image import Purpose, RawImage
 from ...read_errors import UnreadableFile, check_fits
 from ...segments import Colour, Part, Segment, Segments, merged, named
 from ...volume import Volume, in_3d
-from .planes import Plane, by_place, is_straight, patient_of, planes_of
+from .planes import Plane, by_place, is_straight, planes_of
 from .scan import dataset_in, tolerantly
 from .source import MAKER, Owner, shape_of
 from .stack import placement

@@ -12,8 +12,9 @@ from pydicom.tag import Tag
 from pydicom.valuerep import DA, TM
 
 from ....core.arrays import Array
+from ...patients import are_one_patient, are_other_patients, patient_of
 from ...volume import Volume
-from .planes import Plane, patient_of
+from .planes import Plane
 from .scan import dataset_in, tolerantly
 
 MAKER = "napari-ccmf"
@@ -101,7 +102,7 @@ class Owner(NamedTuple):
         return (
             own.get("series") in self.series - {""},
             own.get("world") in self.worlds - {""},
-            bool(self.patient) and own.get("patient") == self.patient,
+            are_one_patient(own.get("patient"), self.patient),
         )
 
     def image_among(self, images: tuple[Volume, ...]) -> Volume | None:
@@ -127,8 +128,7 @@ class Owner(NamedTuple):
         return [f"{path} names another {other} than the image. Check that they belong together."]
 
     def _is_other(self, image: Volume) -> bool:
-        own = (image.dicom or {}).get("patient")
-        return bool(own and self.patient) and own != self.patient
+        return are_other_patients((image.dicom or {}).get("patient"), self.patient)
 
 
 def short_text(text: str, length: int = 64) -> str:
