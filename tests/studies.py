@@ -18,11 +18,11 @@ class StudyCase(NamedTuple):
     truth: np.ndarray
 
 
-def organs(seed, ndim=2, zoom=1):
+def organs(seed, ndim=2):
     """Two bright organs that only their side tells apart, and a dark one that nobody wants."""
     rng = np.random.default_rng(seed)
     shape = np.array((16, 32, 44) if ndim == 3 else (48, 60)) + rng.integers(0, 4, ndim)
-    places = np.moveaxis(np.indices(shape * zoom) + 0.5, 0, -1) / zoom
+    places = np.moveaxis(np.indices(shape) + 0.5, 0, -1)
     image, truth = np.zeros(places.shape[:-1]), np.zeros(places.shape[:-1], np.uint16)
     for label, middle, value in (
         (LEFT, (0.5, 0.35, 0.25), 1), (RIGHT, (0.5, 0.35, 0.75), 1), (0, (0.5, 0.8, 0.5), -1)
@@ -31,8 +31,7 @@ def organs(seed, ndim=2, zoom=1):
         radii = shape * (0.3, 0.17, 0.14)[-ndim:] * rng.uniform(0.85, 1.1, ndim)
         inside = np.linalg.norm((places - centre) / radii, axis=-1) < 1
         image[inside], truth[inside] = value, label
-    noise = rng.normal(0, 0.15 * zoom**0.5, image.shape)
-    image = ndimage.gaussian_filter(image, 0.6 * zoom) + noise
+    image = ndimage.gaussian_filter(image, 0.6) + rng.normal(0, 0.15, image.shape)
     return StudyCase((100 * image + 300).astype(np.float32), truth)
 
 

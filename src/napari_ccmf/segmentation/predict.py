@@ -19,7 +19,7 @@ from ..model.trained.model import Model
 from ..model.trained.parts import PredictedPart, Ranking, class_parts, instances
 from ..model.trained.plan import CLASSES
 from ..model.trained.pointing import rivals_in
-from ..model.trained.prediction import Prediction, anchors, voxels_of
+from ..model.trained.prediction import Prediction, anchors, image_confidence, voxels_of
 from ..model.trained.view import NetworkView
 from .budget import Budget
 from .cluster import run_on_cluster, slot_count
@@ -73,9 +73,12 @@ def predict(scene: Scene, model: Model, run: SolverRun, near: list[Box] | None) 
     else:
         parts = sorted((part for _, own in found for part in own), key=lambda part: part.anchor)
     release_freed_memory(box_size(region))
+    confidence = image_confidence(summary.structures, parts)  # before any is masked away
     if scene.mask is not None or scene.has_holes or scene.prompts.has_background_strokes:
         parts = list(_anchored(scene, parts))
-    return Prediction(summary.structures, tuple(parts), tuple(differences(view, summary)))
+    return Prediction(
+        summary.structures, tuple(parts), confidence, tuple(differences(view, summary))
+    )
 
 
 def _anchored(scene: Scene, parts: Iterable[PredictedPart]) -> Iterator[PredictedPart]:
@@ -114,7 +117,7 @@ def _notes(scene: Scene, model: Model, prediction: Prediction, is_whole: bool) -
     if note := NetworkView(scene, model._plan).spacing_note:
         yield note
     doubts = list(prediction.doubts)
-    if is_whole and not any(part.is_kept for part in prediction.parts):
+    if is_whole and not prediction.confidence:
         doubts.append("the model finds nothing in it")
     elif is_whole and prediction.confidence < _UNSURE:
         doubts.append(f"the model's confidence is only {prediction.confidence:.2f}")

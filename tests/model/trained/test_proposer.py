@@ -79,7 +79,7 @@ def test_tiles_shrink_to_the_memory_budget():
 
 
 def test_spacing_and_the_scale_of_values_may_differ():
-    image, truth = organs(10, zoom=3)
+    image, truth = (array.repeat(3, 0).repeat(3, 1) for array in NEW)
     assert worst_dice(by_model(image / 7 - 5, spacing=0.8 / 3).labels, truth) > 0.9
     for spacing in (None, 800):
         with pytest.warns(UserWarning, match="takes it to be like theirs: 0.8 x 0.8"):

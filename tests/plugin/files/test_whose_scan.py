@@ -157,7 +157,7 @@ ANN |= {"ImageOrientationPatient": [1, 0, 0, 0, 1, 0], "PixelSpacing": [1, 1]}
 def test_one_field_that_differs_makes_another_patient(window, changes, is_hers):
     """Even the series' UID is the same, as after a careless anonymiser."""
     scan = read_volume(save_image("ann/1.dcm", PIXELS, **ANN))
-    write_volume(Path("ann.dcm"), scan.with_data(PAINT, {}))
+    write_volume(Path("ann.dcm"), scan.with_data(PAINT[None], {}))
     opened(window, save_image("other/1.dcm", PIXELS, **ANN | changes))
     with warnings.catch_warnings(record=True, action="always") as heard:
         layer = opened(window, "ann.dcm")

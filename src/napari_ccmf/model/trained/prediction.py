@@ -21,6 +21,7 @@ Parts = Sequence[PredictedPart]
 class Prediction:
     structures: tuple[Structure, ...]
     parts: tuple[PredictedPart, ...]
+    confidence: float
     doubts: tuple[str, ...]
     """The ways in which the image is unlike the examples."""
     unprompted: Mapping[int, Parts] = field(default_factory=dict)
@@ -29,15 +30,6 @@ class Prediction:
     @property
     def has_classes(self) -> bool:
         return self.structures[0].label != 0
-
-    @cached_property
-    def confidence(self) -> float:
-        """The Dice that the networks expect, as a mean over the classes or the instances."""
-        if not self.has_classes:
-            return float(np.mean([p.estimate.confidence for p in self.kept(0)] or [0]))
-        found = [(row, self.kept(row.label)) for row in self.structures]
-        scores = [confidence_of(parts) for row, parts in found if parts or row.is_always_there]
-        return float(np.mean(scores or [0]))
 
     @cached_property
     def nbytes(self) -> int:
@@ -65,6 +57,16 @@ class Prediction:
     @cached_property
     def _ends(self) -> Array:
         return np.array([corners(p.estimate.window.box) for p in self.parts]).reshape(-1, 2, 3)
+
+
+def image_confidence(structures: Sequence[Structure], parts: Parts) -> float:
+    """The Dice that the networks expect, as a mean over the classes or the instances."""
+    kept = [part for part in parts if part.is_kept]
+    if not structures[0].label:
+        return float(np.mean([part.estimate.confidence for part in kept] or [0]))
+    found = [(row, [part for part in kept if part.label == row.label]) for row in structures]
+    scores = [confidence_of(own) for row, own in found if own or row.is_always_there]
+    return float(np.mean(scores or [0]))
 
 
 def confidence_of(parts: Parts) -> float:
