@@ -110,8 +110,8 @@ def _on_a_mark(
         return None
     estimate, sign = union(parts), 1 if correction.adds else -1
     at_mark = sign * float(np.median(estimate.at(correction.points)))
-    if at_mark < _DEEP and structure.most_parts is None:
-        return None  # one of many parts may be wrong as a whole, or be two
+    if at_mark < _DEEP and not prediction.has_classes:
+        return None  # an instance may be wrong as a whole, or be two
     prompt = "click" if correction.scene.prompts.complete_axis is None else "slices"
     share = model_share(prediction, structure, parts, prompt)
     return SecondOpinion(estimate, share, at_mark) if share > NEXT_TO_NONE else None
