@@ -10,6 +10,7 @@ import warnings
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
+from unittest import mock
 
 import cases
 import numpy as np
@@ -22,6 +23,7 @@ from .measure import in_own_process, measured
 from .peers import forest
 
 STUDIES = cases.DATA / "studies"
+PROPOSER = "napari_ccmf.model.trained.proposer"
 
 
 class KnownStudy:
@@ -91,10 +93,13 @@ def curve(study):
 
 
 def solve(study):
-    """The networks' bare answer, the parts that are kept of it, and the result."""
+    """The networks' bare answer, the parts that are kept of it, CCMF on those, and the result,
+    to which the shipped networks may have added."""
     model, rows = study.model(), []
     for case in study.tested:
-        answers = _unsolved(study, case, model) | {"solved": study.segment(case, model)[0].labels}
+        answers = _unsolved(study, case, model) | {"result": study.segment(case, model)[0].labels}
+        with mock.patch.multiple(PROPOSER, model_share=lambda *_: 1.0, _COARSE=np.inf):
+            answers["CCMF alone"] = study.segment(case, model)[0].labels
         rows.append({f"score, {name}": study.score(a, case) for name, a in answers.items()})
         for name, labels in answers.items() if study.kind == "classes" else ():
             distance, strays = _faults(np.maximum(labels.astype(int) - 1, 0), case)

@@ -1,4 +1,7 @@
-"""A pixel classifier as in ilastik: a random forest on intensities, edges and textures."""
+"""A pixel classifier as in ilastik: a random forest on intensities, edges and textures.
+
+It also gets each voxel's place, which ilastik does not give it, and which helps with anatomy.
+"""
 
 import numpy as np
 from scipy import ndimage
@@ -8,6 +11,12 @@ _VOXELS = 12_000  # that each case gives to learn from
 
 
 def features(case):
+    if "features" not in case:
+        case["features"] = _features(case)
+    return case["features"]
+
+
+def _features(case):
     image, ndim = case["image"].astype(np.float32), case["truth"].ndim
     image = ((image - image.mean()) / image.std()).reshape(*case["truth"].shape, -1)
 
@@ -18,7 +27,8 @@ def features(case):
 
     is_thick = ndim == 3 and case["spacing"][0] > 3 * case["spacing"][1]
     found = np.stack([of(plane) for plane in image]) if is_thick else of(image)
-    return found.reshape(case["truth"].size, -1)
+    places = np.meshgrid(*(np.linspace(-1, 1, n) for n in case["truth"].shape), indexing="ij")
+    return np.concatenate([found, np.stack(places, -1)], -1, dtype="f4").reshape(places[0].size, -1)
 
 
 def learn(cases, kind):
