@@ -11,7 +11,7 @@ from typing import Any
 import numba
 from numba.core import caching, serialize
 
-_COMPILED_PACKAGES = "core", "solver", "model", "segmentation"
+_COMPILED_PACKAGES = "core", "solver", "model", "segmentation", "learning"
 
 
 @cache

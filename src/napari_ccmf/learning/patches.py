@@ -109,7 +109,7 @@ def _sample(
 ) -> None:  # fmt: skip
     """At origin + matrix × cell + warp: the image's linear interpolation, and the nearest target.
 
-    In one pass, this takes a fifth of the time of PyTorch's `grid_sample`.
+    It reads the stored case in place, where PyTorch's `grid_sample` would need a copy of each crop.
     """
     depth, height, width = target.shape
     for z, y, x in np.ndindex(labels.shape):

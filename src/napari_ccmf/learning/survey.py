@@ -88,12 +88,22 @@ def survey(case: FinishedCase, layout: Layout) -> CaseSurvey:
     sides = [np.max(box_shape(box) * spacing) for box in labels.label_boxes.values()]
     samples = sample_values(scene)
     return CaseSurvey(
-        hashlib.sha256(samples.tobytes()).hexdigest()[:12], scene.channel_names, ids, case.segments,
-        labels.volume,
-        turn.spacing, turn.spacing * corners(scene.box)[1][turn.order], radii,
-        float(max(sides, default=0)), parts, turn.to_network(_sketch(labels)), np.array(values),
-        _is_ct(samples), case.finished is not None, case.slice_axis is not None,
-    )  # fmt: skip
+        digest=hashlib.sha256(samples.tobytes()).hexdigest()[:12],
+        channel_names=scene.channel_names,
+        ids=ids,
+        segments=case.segments,
+        voxels=labels.volume,
+        spacing=turn.spacing,
+        extent=turn.spacing * corners(scene.box)[1][turn.order],
+        radii=radii,
+        reach=float(max(sides, default=0)),
+        parts=parts,
+        sketch=turn.to_network(_sketch(labels)),
+        values=np.array(values),
+        is_ct=_is_ct(samples),
+        is_partial=case.finished is not None,
+        has_lone_slices=case.slice_axis is not None,
+    )
 
 
 def plan_for(

@@ -79,17 +79,17 @@ def solve_scene(
 ) -> SceneSolution:
     """The same, without any array of the image's size. `similar` needs a scene with a start."""
     run = SolverRun(settings, Progress(progress), memory_limit(max_memory), max_memory, client)
-    notes = tuple[str, ...]()
+    notes, was_stopped = tuple[str, ...](), False
     try:
         if scene.model is not None:
             scene, notes = with_prediction(scene, scene.model, run, similar is not None)
-    except Cancelled:
-        run.progress = Progress(lambda *_: False)  # so the objects come back as their seeds
+    except Cancelled:  # every solve then stops at once, and the objects come back as their seeds
+        run.progress, similar, was_stopped = Progress(lambda *_: False), None, True
     objects, is_cancelled, found = (
         _solve_afresh(scene, run) if scene.start is None else _edit(scene, run, similar)
     )
     outcomes = [outcome for _, outcome in run.solved] or [Outcome(Status.OPTIMAL, gap=0.0)]
-    if is_cancelled:
+    if is_cancelled or was_stopped:
         outcomes.append(Outcome(Status.CANCELLED, gap=1.0))
     if isinstance(scene.image, ChunkedArray):
         warn_of_holes(sum(scene.image.holes.values()), stacklevel=5)
@@ -105,7 +105,6 @@ def _solve_afresh(scene: Scene, run: SolverRun) -> tuple[Objects, bool, None]:
     check_suits(PRIORS[run.settings.prior], scene)
     labels, is_cancelled = scene.prompts.objects, False
     try:
-        run.progress.pause()
         run.solve_objects(scene, labels)
     except Cancelled:
         is_cancelled = True

@@ -113,9 +113,10 @@ def test_masks_holes_outputs_and_the_budget_work_as_ever():
         by_model(max_memory=1e7)
 
 
+@pytest.mark.parametrize("adds", [False, True])
 @pytest.mark.parametrize("seeds", [None, click(NEW.truth, RIGHT)])
-def test_cancel_reaches_the_model(seeds):
-    result = by_model(seeds=seeds, progress=lambda stage, *_: "model" not in stage)
+def test_cancel_reaches_the_model(seeds, adds):
+    result = by_model(seeds=seeds, find_similar=adds, progress=lambda s, *_: "model" not in s)
     assert result.status is Status.CANCELLED
     assert np.count_nonzero(result.labels) == (seeds is not None)
 

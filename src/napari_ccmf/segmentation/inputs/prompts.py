@@ -44,7 +44,8 @@ def add_prompts(
         given if isinstance(given, LabelRuns) else on_grid(name, given, order, limit)
         for name, given in (("seeds", seeds), ("start", start))
     )
-    _check_background(background)
+    if scene.model is not None or boxes is not None or strokes is not None or labels is not None:
+        _check_background(background)
     if scene.model is not None and background is None:  # it has a background, but no label for it
         background = BACKGROUND_SEED
     boxes = _boxes(boxes, background, order)
