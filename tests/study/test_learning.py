@@ -140,7 +140,7 @@ def test_a_study_runs_on_a_cluster_and_a_new_model_outdates_it(cluster, capsys):
 
 def test_a_cluster_shares_the_tiles_and_the_objects_of_one_image(cluster, monkeypatch):
     monkeypatch.setattr("napari_ccmf.model.trained.inference._TILE", {True: (1, 40, 40)})
-    settings = {"image": cells(10, 48).image, "channel_axis": -1, "model": cell_model()}
+    settings = {"image": cells(10).image, "channel_axis": -1, "model": cell_model()}
     stages = set()
     shared = segment(**settings, client=cluster.client, progress=lambda s, *_: stages.add(s))
     assert "0 of 4 tiles seen by the model" in stages

@@ -15,7 +15,7 @@ from ..io.formats import FORMATS, stem_of
 from ..model.trained.plan import SUFFIX
 from .case import INPUTS, Case
 from .options import NAMED, OPTIONS
-from .typed_table import cells_of, column_key, folded, located, read_table
+from .typed_table import cells_of, check_table, column_key, folded, located, read_table
 
 _KNOWN = {"name", *INPUTS, *OPTIONS}
 # Studies had columns of these names before they were settings.
@@ -52,8 +52,7 @@ def read_case_table(path: Path, defaults: dict[str, Any]) -> list[CaseRow]:
         texts = [row[column] for _, row in rows if column < len(row)]
         if any(texts) and not any(map(looks[keys[column]], texts)):
             keys[column] = ""  # the user's own column, such as where a slide is kept
-    if repeated := {key for key in keys if key in _KNOWN and keys.count(key) > 1}:
-        raise ValueError(f"{path} has two columns for {repeated.pop()}. Rename or remove one.")
+    check_table(path, keys, _KNOWN, rows)
     for line, row in rows:
         cells = list(zip_longest(header, keys, row, fillvalue=""))
         given = {key: text for _, key, text in cells if key in _KNOWN and text}

@@ -13,7 +13,7 @@ from ..model.runs import LabelRuns
 from ..model.trained.plan import CLASSES
 from .case import Case, OpenCase
 from .options import LEARNING_OPTIONS, OPTIONS
-from .typed_table import cells_of, column_key, located, read_table
+from .typed_table import cells_of, check_table, column_key, located, read_table
 
 # In the order in which they are looked for.
 _LABEL_COLUMNS = "labels", "label", "segmentation", "segmentations", "mask", "masks"
@@ -78,8 +78,7 @@ def _rows(table: Path, defaults: dict[str, Any]) -> dict[int, Case]:
     if (column := next((key for key in _LABEL_COLUMNS if key in keys), None)) is None:
         raise ValueError(f"{table} has no column 'labels'. Add one, with each case's label file.")
     roles = {"image": "image", column: "start", "finished": "mask"}
-    if repeated := {key for key in (*roles, *LEARNING_OPTIONS) if keys.count(key) > 1}:
-        raise ValueError(f"{table} has two columns for {repeated.pop()}. Rename or remove one.")
+    check_table(table, keys, {*roles, *LEARNING_OPTIONS}, rows)
     for line, row in rows:
         try:
             texts = {

@@ -7,6 +7,7 @@ import os
 import re
 import unicodedata
 import warnings
+from collections.abc import Collection, Sized
 from contextlib import suppress
 from pathlib import Path
 
@@ -29,9 +30,7 @@ def read_table(path: Path) -> tuple[list[str], list[tuple[int, list[str]]]]:
         rows = [(line, row) for line, row in rows if any(row)]
         for place, (_, header) in enumerate(rows):
             if "image" in map(column_key, header):
-                if cases := [(line, row) for line, row in rows[place + 1 :] if row != header]:
-                    return header, cases
-                raise ValueError(f"{path} lists no cases. Add a row for each under the header.")
+                return header, [(line, row) for line, row in rows[place + 1 :] if row != header]
     raise ValueError(f"{path} has no header with a column 'image'. Add one, and save it as CSV.")
 
 
@@ -53,6 +52,14 @@ def _decoded(raw: bytes) -> str:
 def column_key(title: str) -> str:
     key = re.sub(r"[\s-]+", "_", title.strip("#\ufeff ").lower())
     return _SPELLINGS.get(key, key)
+
+
+def check_table(path: Path, keys: list[str], known: Collection[str], rows: Sized) -> None:
+    """`known` are those of the columns' keys that have a meaning."""
+    if repeated := {key for key in keys if key in known and keys.count(key) > 1}:
+        raise ValueError(f"{path} has two columns for {repeated.pop()}. Rename or remove one.")
+    if not len(rows):
+        raise ValueError(f"{path} lists no cases. Add a row for each under the header.")
 
 
 def cells_of(row: list[str], header: list[str]) -> list[str]:
