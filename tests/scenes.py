@@ -59,6 +59,20 @@ def colony(shape=(150, 190), radius=9, noise=0.08, seed=0):
     return noisy(1.0 * (truth > 0), noise, seed), truth
 
 
+def cells_with_nuclei(shape=(90, 135), radius=13):
+    """An image with a channel for each, the cells' labels from 2, and the nuclei's from 102."""
+    image, cells = colony(shape, radius)
+    nuclei = np.zeros_like(cells)
+    for label in np.unique(cells)[1:]:
+        centre = np.argwhere(cells == label).mean(axis=0) + 2
+        nuclei[distance_from(centre, shape) < 0.45 * radius] = label + 100
+    return np.stack([image, noisy(1.0 * (nuclei > 0), 0.08, seed=1)], -1), cells, nuclei
+
+
+def middle_of(labels, label):
+    return tuple(np.argwhere(labels == label).mean(axis=0).round().astype(int).tolist())
+
+
 def only(labels, *ids):
     return labels * np.isin(labels, ids)
 

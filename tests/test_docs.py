@@ -1,14 +1,20 @@
 """The docs' examples run, and what they point to exists."""
 
+import doctest
+import inspect
 import re
 import shlex
 from pathlib import Path
 
+import numpy as np
 import pytest
 
-from napari_ccmf import cli
+import napari_ccmf
+from napari_ccmf import Session, cli
 from napari_ccmf.io.files import write_volume
+from napari_ccmf.model.trained.model import Model
 from napari_ccmf.samples import abdomen_phantom
+from napari_ccmf.segmentation.results.result import Result
 from napari_ccmf.study.options import OPTIONS
 
 ROOT = Path(__file__).parents[1]
@@ -38,6 +44,32 @@ def test_examples_run(page, tmp_path, monkeypatch):
                 assert cli.main(shlex.split(line, comments=True)[1:]) == 0, line
                 ran += 1
     assert ran, "the page has code, and none of it ran"
+
+
+def public_names():
+    """Each with the class whose example it goes on from, if it is a method."""
+    yield from (pytest.param(getattr(napari_ccmf, k), None, id=k) for k in napari_ccmf.__all__)
+    for owner in (Session, Result, Model):
+        for name, member in vars(owner).items():
+            if inspect.isfunction(member) and not name.startswith("_"):
+                yield pytest.param(member, owner, id=member.__qualname__)
+
+
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize(("member", "owner"), list(public_names()))
+def test_each_public_name_has_a_full_docstring_whose_example_runs(member, owner, scratch):
+    text = inspect.getdoc(member)
+    if inspect.isfunction(member):
+        signature = inspect.signature(member)
+        described = text.partition("Parameters\n---")[2].partition("Examples\n---")[0]
+        assert set(signature.parameters) - {"self"} <= set(re.findall(r"\w+", described))
+        assert ("Returns\n---" in text) == (signature.return_annotation is not None)
+    assert ">>>" in text.partition("Examples\n---")[2]
+    model = napari_ccmf.load_model(ROOT / "tests/model/trained/version-1.ccmf-model")
+    names = {k: getattr(napari_ccmf, k) for k in napari_ccmf.__all__} | {"np": np, "model": model}
+    text = f"{inspect.getdoc(owner)}\n\n{text}" if owner else text
+    example = doctest.DocTestParser().get_doctest(text, names, member.__name__, None, 0)
+    assert not doctest.DocTestRunner().run(example).failed
 
 
 @pytest.mark.parametrize("page", PAGES)

@@ -105,9 +105,9 @@ class PersonAtWindow:
     def toggle_lock(self, label):
         self.click_row(label, LOCK)
 
-    def name(self, label, text):
+    def name(self, label, text, column=NAME):
         table = self.controls.objects
-        QTest.mouseDClick(table.viewport(), LEFT, MODIFIERS[""], self.click_row(label))
+        QTest.mouseDClick(table.viewport(), LEFT, MODIFIERS[""], self.click_row(label, column))
         field = table.viewport().focusWidget()
         QTest.keyClicks(field, text)
         QTest.keyClick(field, Qt.Key.Key_Return)

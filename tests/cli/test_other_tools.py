@@ -131,3 +131,49 @@ def test_help_goes_through_a_pipe_that_has_no_greek():
     script = "from napari_ccmf.cli import main; main(['segment', '--help'])"
     environment = os.environ | {"PYTHONIOENCODING": "cp1252"}
     assert b"--rtstruct" in subprocess.check_output([sys.executable, "-c", script], env=environment)
+
+
+@pytest.fixture
+def nested(scan):
+    """An organ, 5, and a lesion in it, 7."""
+    labels = np.uint8(5 * CASE.truth)
+    labels[5:8, 16:21, 17:23] = 7
+    write_volume(Path("two.nrrd"), scan.with_data(labels))
+    return labels, "segment ct --start two.nrrd --inside 7=5 --classes 5=organ 7=lesion --names 7=A"
+
+
+@pytest.mark.parametrize("ending", ["seg.nrrd", "dcm", "rtstruct.dcm", "geojson", "zip", "zarr"])
+def test_classes_and_containers_come_back_from_a_file(scan, nested, ending, capsys):
+    labels, command = nested
+    assert run(f"{command} -o out.{ending}") == 0
+    assert run(f"segment ct --start out.{ending} -o again.seg.nrrd --table a.csv") == 0
+    assert np.array_equal(result_in("again.seg.nrrd", scan)[0], labels)
+    rows = csv.DictReader(Path("a.csv").read_text("utf-8-sig").splitlines())
+    assert [(row["class"], row["container"]) for row in rows] == [("organ", ""), ("lesion", "5")]
+    assert "overlap" not in (said := capsys.readouterr().err)
+    assert "cannot hold the classes" not in said
+
+
+def test_slicer_gets_the_whole_container(nested):
+    labels, command = nested
+    assert run(f"{command} -o out.seg.nrrd") == 0
+    layers, header = nrrd.read("out.seg.nrrd")
+    sizes = [
+        np.sum(layers[int(header[f"Segment{k}_Layer"])] == int(header[f"Segment{k}_LabelValue"]))
+        for k in range(2)
+    ]
+    assert sizes == [np.count_nonzero(labels), np.sum(labels == 7)]
+
+
+def test_a_format_that_cannot_hold_them_is_named_once(nested, capsys):
+    assert run(f"{nested[1]} -o out.nii.gz --geojson out.geojson") == 0
+    assert capsys.readouterr().err.count("out.nii.gz cannot hold the classes or which object") == 1
+
+
+def test_a_second_mask_is_paired(scan, nested):
+    for name, mask in (("outer", nested[0] > 0), ("inner", nested[0] == 7)):
+        write_volume(Path(f"{name}.nrrd"), scan.with_data(np.uint8(mask)))
+    assert run("segment ct --start outer.nrrd --inner inner.nrrd -o a.seg.nrrd") == 0
+    labels, segments = result_in("a.seg.nrrd", scan)
+    assert np.array_equal(labels == 2, nested[0] == 7)
+    assert segments[2].inside == 1

@@ -1,13 +1,11 @@
 """`learn`: what it takes, what it refuses, and what it leaves behind."""
 
-import doctest
 import subprocess
 import sys
 import tempfile
 import threading
 import weakref
 from concurrent.futures import CancelledError
-from importlib import import_module
 
 import numpy as np
 import pytest
@@ -24,11 +22,6 @@ NEW = organs(10)
 def saved(model, path):
     model.save(path, overwrite=True)
     return path.read_bytes()
-
-
-def test_the_docstrings_example_runs():
-    failed, tried = doctest.testmod(import_module("napari_ccmf.learning.learn"))
-    assert (failed, tried > 0) == (0, True)
 
 
 def test_a_model_tells_its_classes_and_its_score():

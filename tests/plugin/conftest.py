@@ -113,6 +113,6 @@ class Gate:
 @pytest.fixture
 def gate(monkeypatch):
     gate = Gate()
-    monkeypatch.setattr("napari_ccmf.document.solving.solve_scene", gate.segment)
+    monkeypatch.setattr("napari_ccmf.document.solving.solver.solve_scene", gate.segment)
     yield gate
     gate.open()

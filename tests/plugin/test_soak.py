@@ -9,7 +9,7 @@ import psutil
 from scenes import touching_pair
 
 from napari_ccmf.document.document import Document
-from napari_ccmf.plugin.runs.inputs import RunInputs
+from napari_ccmf.document.images import Images
 
 CASE = touching_pair((150, 200), 40)
 
@@ -58,7 +58,7 @@ class RandomUser:
 
 def resident_and_held():
     gc.collect()
-    held = sum(type(thing) in (RunInputs, Document) for thing in gc.get_objects())
+    held = sum(type(thing) in (Images, Document) for thing in gc.get_objects())
     return psutil.Process().memory_info().rss, held
 
 

@@ -8,7 +8,7 @@ from scenes import blob
 
 from napari_ccmf import segment
 from napari_ccmf.core.settings import Setting
-from napari_ccmf.plugin.settings import SessionSettings
+from napari_ccmf.document.settings import SessionSettings
 from napari_ccmf.segmentation import settings
 from napari_ccmf.study.case import Case
 from napari_ccmf.study.options import OPTIONS

@@ -9,7 +9,7 @@ from typing import Any
 from .. import __version__
 from ..core.parsing import numbers_in
 from ..model.trained.plan import CLASSES, INSTANCES, SUFFIX
-from ..study.options import LEARNING_OPTIONS, OPTIONS, boxes_in, names_in, yes_or_no
+from ..study.options import LEARNING_OPTIONS, OPTIONS, boxes_in, names_in, nesting_in, yes_or_no
 
 
 def parse(argv: Sequence[str] | None) -> argparse.Namespace:
@@ -133,6 +133,8 @@ def _settings(parser: argparse.ArgumentParser, title: str, names: Iterable[str] 
             style = {"nargs": "+", "action": "append", "metavar": "LABEL=Z,Y,X:Z,Y,X"}
         elif option.convert is names_in:
             style = {"nargs": "+", "action": "extend", "metavar": "LABEL=NAME"}
+        elif option.convert is nesting_in:
+            style = {"nargs": "+", "action": "extend", "metavar": "INNER=CONTAINER"}
         group.add_argument(f"--{name.replace('_', '-')}", help=option.help, **style)
 
 

@@ -1,16 +1,14 @@
 """Each object's ν, surface and measures. They follow the labels, and are kept for undo."""
 
-from collections.abc import Callable, Iterator
-from dataclasses import replace
+from collections.abc import Callable, Hashable, Iterator, Mapping
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
-from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from ..core.arrays import Array
 from ..core.boxes import Box, box_shape, corners
 from ..model.axis_order import AxisOrder
-from ..model.runs import LabelRuns
 from ..segmentation.edits.edited import EditedObjects
 from ..segmentation.inputs.frame import Frame
 from ..segmentation.inputs.image import make_scene
@@ -18,8 +16,11 @@ from ..segmentation.results.leaks import has_leaked
 from ..segmentation.results.result import Objects
 from ..segmentation.results.surface import isosurface, surface_area
 from ..segmentation.settings import LEVEL
-from .document import NEW, Document
-from .solving import FrameSolution
+from .document import Document
+from .settings import SessionSettings
+from .solving.solver import FrameSolution
+
+Intensities = Callable[[Frame], Array]
 
 _SPARE_BYTES = 200e6  # for the descriptions that undo may want again
 _MIX = np.array(
@@ -40,26 +41,38 @@ class Listed(NamedTuple):
     key: ObjectKey
     frame: Frame
     voxels: int
+    settings: SessionSettings | None
+    """Of the solve that last changed it. Others can move its surface, and yet no voxel."""
 
 
-class Measures(NamedTuple):
-    """Those that the list shows, or that need the solver's ν. The table adds the others."""
-
-    surface: float
-    mean_intensity: float
-
-
-class Description(NamedTuple):
-    """In the indices of the whole image."""
-
+@dataclass(frozen=True, eq=False)
+class Description:
+    region: Frame
     box: Box
+    """In the indices of the whole image."""
     nu: Array
     """As uint16, on that box."""
-    surface: Any
-    measures: Measures
+    voxels: Array
+    """As packed bits, on that box."""
+    local_surface: Any
+    """In the indices of the region."""
     has_leaked: bool
-    origin: object = None
-    """The settings of the solve that it came from, if there was one."""
+    means: dict[Hashable, float] = field(default_factory=dict)
+    """By image."""
+    areas: dict[bytes, float] = field(default_factory=dict)
+
+    def area(self, steps: Array) -> float:
+        """A column of `steps` is one voxel along an axis of the image, in the world."""
+        if (key := steps.tobytes()) not in self.areas:
+            self.areas[key] = surface_area(self.local_surface, steps[:, self.region.axes])
+        return self.areas[key]
+
+    def surface(self) -> Any:
+        if len(self.region.axes) == 2:
+            return [self.region.lift(contour) for contour in self.local_surface]
+        # Half a voxel beyond the image, a point would shift napari's sliders to skip slices.
+        vertices, faces = self.local_surface
+        return self.region.lift(vertices.clip(0, np.subtract(self.region.shape, 1))), faces
 
 
 def objects_of(document: Document, frames: list[Frame]) -> Iterator[Listed]:
@@ -73,101 +86,94 @@ def objects_of(document: Document, frames: list[Frame]) -> Iterator[Listed]:
         mixed = (mixed ^ (mixed >> np.uint64(29))) * _MIX[0]
         columns = (np.add.reduceat(v, first).tolist() for v in (mixed, runs[:, 3] - runs[:, 2]))
         place = tuple(None if isinstance(i, slice) else int(i) for i in frame.index)
+        settings = {k: r.settings for r in document.revisions_on(frame) for k in r.objects}
         for label, digest, voxels in zip(labels.tolist(), *columns, strict=True):
-            yield Listed(ObjectKey(place, label, digest), frame, voxels)
+            yield Listed(ObjectKey(place, label, digest), frame, voxels, settings.get(label))
 
 
 class Descriptions:
     """One thread at a time may call `describe`."""
 
-    def __init__(self) -> None:
-        self.known: dict[ObjectKey, Description] = {}
-        self.saved_areas: dict[ObjectKey, float] = {}
-        """From a session file, so that its table reads the same without the solver's ν."""
-        self._solved: dict[ObjectKey, tuple[FrameSolution, object]] = {}
-        self._replaced = WeakKeyDictionary[Document, dict[ObjectKey, Description]]()
+    def __init__(self, areas: Mapping[ObjectKey, float], steps: Array) -> None:
+        """With the areas that a session file has, and the steps that they were measured in."""
+        self.latest: dict[ObjectKey, Description] = {}
+        self._known: dict[tuple[ObjectKey, object], Description] = {}
+        self._solved: dict[tuple[ObjectKey, object], FrameSolution] = {}
+        self._saved = {key: {steps.tobytes(): area} for key, area in areas.items()}
 
     def take_solution(self, document: Document, solved: FrameSolution) -> None:
         """The objects that a solve has changed are described by its own ν."""
-        step = document.last_step(solved.frame)
-        changed = set(np.unique(step.changes[:, NEW:]).tolist())
-        for key, *_ in objects_of(document, [solved.frame]):
-            if key.label in changed and (solved.region == solved.frame or step.is_fresh):
-                self._solved[key] = solved, (step.settings, solved.level)
-                self.saved_areas.pop(key, None)
-                if key in self.known:
-                    self._replaced.setdefault(document, {})[key] = self.known[key]
-
-    def swap(self, document: Document) -> None:
-        """For undo or redo of the solve that made it, if that moved a surface but no voxel."""
-        others = self._replaced.get(document, {})
-        for key, other in others.items():
-            self._solved.pop(key, None)
-            others[key], self.known[key] = self.known.get(key, other), other
+        changed = solved.revision.changes.ids - solved.revision.ground
+        if solved.region == solved.frame or solved.revision.is_fresh:
+            for key, _, _, settings in objects_of(document, [solved.frame]):
+                if key.label in changed and (key, settings) not in self._known:
+                    self._solved[key, settings] = solved
 
     def describe(
-        self, document: Document, wanted: list[Listed], intensities: Callable[[Frame], Array],
+        self, document: Document, wanted: list[Listed], intensities: Intensities, image: Hashable,
         steps: Array, pause: Callable[[], None],
     ) -> None:  # fmt: skip
-        """A column of `steps` is one voxel along an axis of the image, in the world."""
         unsolved: dict[object, Objects] = {}
-        for key, frame, _ in wanted:
-            old, (solved, origin) = self.known.get(key), self._solved.get(key, (None, None))
-            if solved is not None:
-                objects, region, level = solved.solution.objects, solved.region, solved.level
-            elif old is None:
-                if key.place not in unsolved:
-                    unsolved[key.place] = _as_objects(
-                        document.grid.to_frame(document.labels, frame), frame
-                    )
-                objects, region, level = unsolved[key.place], frame, LEVEL.default
-            else:
-                continue
+        for key, frame, _, settings in wanted:
             pause()
-            found = _described(objects, region, key, level, intensities, steps)._replace(
-                origin=origin
-            )
-            measures = found.measures
-            if old is not None and old.origin == origin:  # so that undo finds what it left
-                found = old
-            area = self.saved_areas.get(key, found.measures.surface)
-            self.known[key] = found._replace(measures=measures._replace(surface=area))
-            self._solved.pop(key, None)
+            if settings and (solved := self._solved.get((key, settings))):
+                objects, level = solved.solution.objects, settings.level
+                found = _described(objects, solved.region, key.label, level, intensities, image)
+            elif known := self._known.get((key, settings)) or self.latest.get(key):
+                found = known
+            else:
+                if key.place not in unsolved:
+                    unsolved[key.place] = _as_objects(document, frame)
+                objects, level = unsolved[key.place], LEVEL.default
+                found = _described(objects, frame, key.label, level, intensities, image)
+                found.areas.update(self._saved.get(key, {}))
+            if image not in found.means:
+                values = intensities(replace(frame, box=found.box))
+                inside = np.unpackbits(found.voxels, count=found.nu.size).reshape(values.shape[:-1])
+                found.means[image] = _mean(values, inside > 0)
+            found.area(steps)
+            self.latest[key] = self._known[key, settings] = found
+            self._solved.pop((key, settings), None)
 
-    def forget(self, *, keep_areas: bool) -> None:
-        """When the image or its spacing has changed."""
-        self.known = {}
-        self._replaced.clear()
-        self.saved_areas = self.saved_areas if keep_areas else {}
+    def areas(self, wanted: list[Listed], steps: Array) -> dict[ObjectKey, float]:
+        """Those that are known so far."""
+        areas = {}
+        for key, _, _, settings in wanted:
+            if (key, settings) in self._solved:
+                continue
+            if found := self._known.get((key, settings)) or self.latest.get(key):
+                areas[key] = found.area(steps)
+            elif steps.tobytes() in self._saved.get(key, {}):
+                areas[key] = self._saved[key][steps.tobytes()]
+        return areas
 
     def prune(self, wanted: list[Listed]) -> None:
-        keys, spare = {own.key for own in wanted}, 0.0
-        self._solved = {key: own for key, own in list(self._solved.items()) if key in keys}
-        for key in reversed([key for key in list(self.known) if key not in keys]):
-            if (spare := spare + 2 * self.known[key].nu.nbytes) > _SPARE_BYTES:
-                del self.known[key]
+        keys, spare, self._solved = {listed.key for listed in wanted}, 0.0, {}
+        for key, settings in reversed([pair for pair in list(self._known) if pair[0] not in keys]):
+            if (spare := spare + 2 * self._known[key, settings].nu.nbytes) > _SPARE_BYTES:
+                del self._known[key, settings]
+                self.latest.pop(key, None)
 
 
-def _as_objects(labels: LabelRuns, frame: Frame) -> Objects:
+def _as_objects(document: Document, frame: Frame) -> Objects:
+    labels = document.grid.to_frame(document.labels, frame)
     scene = make_scene(np.broadcast_to(np.uint8(0), frame.shape))
     return EditedObjects(replace(scene, start=labels), labels, [])
 
 
 def _described(
-    objects: Objects, frame: Frame, key: ObjectKey, level: float,
-    intensities: Callable[[Frame], Array], steps: Array,
+    objects: Objects, region: Frame, label: int, level: float, intensities: Intensities,
+    image: Hashable,
 ) -> Description:  # fmt: skip
-    order, box = AxisOrder(frame.shape), objects.box(key.label)
-    nu, inside, cut = objects.level_set(key.label, level)
-    inside, part = order.outward(inside), frame.part(order.outward_box(box))
+    order, box = AxisOrder(region.shape), objects.box(label)
+    nu, inside, cut = objects.level_set(label, level)
+    inside, part = order.outward(inside), region.part(order.outward_box(box))
     surface = isosurface(order.outward(nu), inside, order.outward_rows(corners(box)[0]), cut)
-    values = intensities(part)
-    mean = values[inside].mean(dtype=np.float64) if inside.any() else np.nan
-    measures = Measures(surface_area(surface, steps[:, frame.axes]), float(mean))
-    if len(frame.axes) == 2:
-        surface = [frame.lift(contour) for contour in surface]
-    else:  # half a voxel beyond the image, a point would shift napari's sliders to skip slices
-        surface = frame.lift(surface[0].clip(0, np.subtract(frame.shape, 1))), surface[1]
-    is_leak = has_leaked(inside, values, order.outward_box(box), frame.shape)
-    own = order.outward(objects.own_nu(key.label)).reshape(box_shape(part.box))
-    return Description(part.box, own, surface, measures, is_leak)
+    values, nu = intensities(part), order.outward(objects.own_nu(label))
+    is_leak = has_leaked(inside, values, order.outward_box(box), region.shape)
+    nu, means = nu.reshape(box_shape(part.box)), {image: _mean(values, inside)}
+    return Description(region, part.box, nu, np.packbits(inside), surface, is_leak, means)
+
+
+def _mean(values: Array, inside: Array) -> float:
+    return float(values[inside].mean(dtype=np.float64)) if inside.any() else np.nan

@@ -5,6 +5,7 @@ from math import prod
 from typing import Any
 
 import numpy as np
+from scipy import ndimage
 
 from ..core.arrays import Array
 from ..core.boxes import Box, box_shape, corners, tile_shape, tiles, whole
@@ -41,6 +42,20 @@ class FlatGrid:
     def of_values(self, values: Array, box: Box) -> LabelRuns:
         """The runs of an array that covers only a box."""
         return LabelRuns(self._runs_of(values.reshape(box_shape(box)), box))
+
+    def of_voxels(self, voxels: Array, label: int) -> LabelRuns:
+        """From rows of indices."""
+        ones = np.tile([0, 0, 0, 1, label], (len(voxels), 1))
+        return LabelRuns(LabelRuns.in_order([self._moved(voxels, ones)]))
+
+    def filled(self, box: Box, label: int) -> LabelRuns:
+        return self.of_values(np.full(box_shape(box), label), box)
+
+    def dilated(self, labels: LabelRuns, box: Box, steps: int = 1) -> LabelRuns:
+        """Within a box, and under the label 1."""
+        return self.of_values(
+            ndimage.binary_dilation(self.read(labels, box, bool), None, steps), box
+        )
 
     def within(self, labels: LabelRuns, box: Box) -> LabelRuns:
         first, last = self.planes(box)
@@ -80,6 +95,11 @@ class FlatGrid:
         firsts = self.indices(runs)
         high = [*(firsts.max(axis=0)[:-1] + 1).tolist(), int(runs[:, 3].max())]
         return tuple(map(slice, firsts.min(axis=0).tolist(), high))
+
+    def label_boxes(self, labels: LabelRuns) -> dict[int, Box]:
+        runs = labels.runs[np.argsort(labels.runs[:, 4], kind="stable")]
+        ids, first = np.unique(runs[:, 4], return_index=True)
+        return dict(zip(ids.tolist(), map(self.box_of, np.split(runs, first[1:])), strict=False))
 
     def read(self, labels: LabelRuns, box: Box, dtype: np.dtype | type) -> Array:
         part = FlatGrid(box_shape(box))

@@ -7,9 +7,23 @@ from typing import NamedTuple
 import numpy as np
 
 from ..core.boxes import Box, overlaps
+from ..model.nesting import Inside, clipped_to
 from ..model.prompts import BACKGROUND_SEED
 from ..model.runs import NO_LABELS, LabelRuns
 from .flat import FlatGrid
+
+
+class Plane(NamedTuple):
+    """A slice of the image, as a view shows it."""
+
+    voxel: tuple[int, ...]
+    """Any one that lies on it."""
+    axes: tuple[int, ...]
+    """Those that span it, in ascending order. One that the image lacks is negative."""
+
+    def box_in(self, grid: FlatGrid) -> Box:
+        sides = enumerate(zip(grid.box, self.voxel, strict=True))
+        return tuple(side if axis in self.axes else slice(k, k + 1) for axis, (side, k) in sides)
 
 
 class DrawnBox(NamedTuple):
@@ -50,10 +64,12 @@ class PromptSet:
     def __eq__(self, other: object) -> bool:
         return isinstance(other, PromptSet) and not (self - other or other - self)
 
+    __hash__ = object.__hash__  # which a dataclass wants of a default
+
     def __sub__(self, other: "PromptSet") -> "PromptSet":
         pieces, under = self.seeds.split_by(other.seeds)
         return PromptSet(
-            LabelRuns(pieces[under != pieces[:, 4]]),
+            LabelRuns(LabelRuns.in_order([pieces[under != pieces[:, 4]]])),
             tuple(box for box in self.boxes if box not in other.boxes),
             tuple(outline for outline in self.outlines if outline not in other.outlines),
         )
@@ -69,7 +85,7 @@ class PromptSet:
 
     @property
     def objects(self) -> set[int]:
-        drawn = {own.label for own in self.boxes} | {own.label for own in self.outlines}
+        drawn = {box.label for box in self.boxes} | {line.label for line in self.outlines}
         return (self.seeds.ids | drawn) - {BACKGROUND_SEED}
 
     def of(self, labels: Collection[int]) -> "PromptSet":
@@ -82,12 +98,26 @@ class PromptSet:
     def within(self, grid: FlatGrid, box: Box) -> "PromptSet":
         return PromptSet(
             grid.within(self.seeds, box),
-            tuple(own for own in self.boxes if overlaps(own.box, box)),
-            tuple(own for own in self.outlines if overlaps(own.plane.box, box)),
+            tuple(drawn for drawn in self.boxes if overlaps(drawn.box, box)),
+            tuple(outline for outline in self.outlines if overlaps(outline.plane.box, box)),
         )
 
-    def agreeing_with(self, labels: LabelRuns, *, or_free: bool = False) -> "PromptSet":
-        """Without the seeds that the labels contradict. Free ground may count as agreeing."""
+    def with_painted_outlines(self, grid: FlatGrid) -> "PromptSet":
+        """An outline goes with the last of its paint."""
+        outlines = (
+            outline
+            for outline in self.outlines
+            if outline.is_empty or outline.label in grid.within(self.seeds, outline.plane.box).ids
+        )
+        return replace(self, outlines=tuple(outlines))
+
+    def agreeing_with(
+        self, labels: LabelRuns, inside: Inside | None = None, *, or_free: bool = False
+    ) -> "PromptSet":
+        """Without the seeds that the labels contradict. Free ground may count as agreeing, and
+        with it each object's container."""
         pieces, under = self.seeds.split_by(labels)
-        agrees = (under == np.maximum(pieces[:, 4], 0)) | (or_free & (under == 0))
-        return replace(self, seeds=LabelRuns(pieces[agrees]))
+        seeds = LabelRuns(LabelRuns.in_order([pieces[under == np.maximum(pieces[:, 4], 0)]]))
+        if or_free:
+            seeds = seeds.overlaid(clipped_to(self.seeds, labels, inside or {}, True).runs)
+        return replace(self, seeds=seeds)

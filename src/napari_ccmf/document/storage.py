@@ -1,143 +1,146 @@
-"""A document as JSON and one table of runs. docs/widget.md describes the format."""
+"""Documents and actions as JSON, with one table for all their runs. docs/widget.md has the format.
 
-from dataclasses import asdict
+A value is written field by field, and read back by the types of its fields.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields, is_dataclass
+from enum import Enum
+from functools import cache
 from operator import index
-from typing import Any
+from types import UnionType
+from typing import Any, Literal, get_args, get_origin, get_type_hints
 
 import numpy as np
 
 from ..core.arrays import Array
 from ..core.boxes import corners
+from ..model.nesting import check_no_cycle
 from ..model.prompts import BACKGROUND_SEED
 from ..model.runs import LabelRuns
 from ..segmentation.inputs.frame import Frame
-from ..segmentation.results.outcome import Outcome
-from ..segmentation.settings import Settings
-from ..solver.solution import Status
-from .document import OLD, Document, Member, Step
+from .descriptions import ObjectKey
+from .document import Document
 from .flat import FlatGrid
-from .found import FoundObjects
-from .prompts import DrawnBox, Outline, PromptSet
+from .prompts import DrawnBox, Plane
+from .revisions import LabelChanges
+from .settings import SessionSettings
 
 
-def packed(document: Document, outlines: tuple[Outline, ...]) -> tuple[dict[str, Any], Array]:
-    tables = [np.empty((0, 6), np.int64)]
+@dataclass(frozen=True)
+class SavedWork:
+    """A document, with what ties it to its layers."""
 
-    def rows(runs: Array) -> list[int]:
-        first = sum(map(len, tables))
-        tables.append(np.pad(runs, ((0, 0), (0, 6 - runs.shape[1]))))
-        return [first, first + len(runs)]
-
-    def prompts(own: PromptSet) -> dict[str, Any]:
-        return {"seeds": rows(own.seeds.runs), "boxes": own.boxes, "outlines": own.outlines}
-
-    def frame(own: Frame) -> list[Any]:
-        return [*(corner.tolist() for corner in corners(own.box)), own.axes]
-
-    steps = [
-        {
-            "frame": frame(step.frame), "changes": rows(step.changes), "sizes": step.sizes,
-            "prompts": prompts(step.prompts), "is_fresh": step.is_fresh,
-            "settings": step.settings and asdict(step.settings),
-        }
-        for step in document.steps
-    ]  # fmt: skip
-    header = {
-        "labels": rows(document.labels.runs),
-        "applied": prompts(document.applied),
-        "steps": steps,
-        "kept": sorted(document.kept),
-        "locked": sorted(document.locked),
-        "slices": [frame(own) for own in document.slices],
-        "outlines": outlines,
-        "status": document.outcome.status,
-        "gap": float(document.outcome.gap),
-        "doubts": document.doubts,
-        "found": [
-            [
-                frame(f.frame),
-                rows(f.objects.runs),
-                [*f.scores.items()],
-                sorted(f.hidden),
-                f.least_score,
-            ]
-            for f in document.found
-        ],
-    }
-    return header, np.vstack(tables)
+    document: Document
+    channels: tuple[str, ...] = ()
+    """The names of their layers, by the numbers that the document knows them by."""
+    selected: tuple[int, ...] = ()
+    numbers: Mapping[str, int] = field(default_factory=dict)
+    """The label of each point or box that has none of its own, by its place."""
+    by_name: Mapping[str, int] = field(default_factory=dict)
+    """The label of each name that a point or a box has had."""
+    areas: Mapping[ObjectKey, float] = field(default_factory=dict)
+    """Of the surfaces, so that the table reads the same without the solver's ν."""
 
 
-def unpacked(
-    header: dict[str, Any], table: Array, grid: FlatGrid
-) -> tuple[Document, tuple[Outline, ...]]:
-    """Raises if anything lies off the grid, since compiled loops do not check their indices."""
+class Packer:
+    def __init__(self) -> None:
+        self._tables, self._rows = [np.empty((0, 6), np.int64)], 0
 
-    def rows(span: Any, lowest: int, columns: int = OLD) -> Array:
-        return checked_runs(table[index(span[0]) : index(span[1]), :columns], grid, lowest, columns)
+    @property
+    def table(self) -> Array:
+        return np.vstack(self._tables)
 
-    def voxel(values: Any, past: int = 0) -> tuple[int, ...]:
-        found = tuple(map(index, values))
-        if not all(0 <= i < n + past for i, n in zip(found, grid.shape, strict=True)):
+    def pack(self, value: Any) -> Any:
+        if isinstance(value, LabelRuns | LabelChanges):
+            rows = value.runs if isinstance(value, LabelRuns) else value.rows
+            self._tables.append(np.pad(rows, ((0, 0), (0, 6 - rows.shape[1]))))
+            self._rows += len(rows)
+            return [self._rows - len(rows), self._rows]
+        if isinstance(value, Frame):
+            return [*(corner.tolist() for corner in corners(value.box)), value.axes]
+        if isinstance(value, Mapping):
+            return [[self.pack(key), self.pack(entry)] for key, entry in value.items()]
+        if is_dataclass(value):  # a default may change, so settings are written in full
+            parts = ((f.name, getattr(value, f.name), f.default) for f in fields(value))
+            is_full = isinstance(value, SessionSettings)
+            return {name: self.pack(v) for name, v, default in parts if is_full or v is not default}
+        if isinstance(value, tuple | frozenset):
+            return [self.pack(part) for part in value]
+        return value.item() if isinstance(value, np.generic) else value
+
+
+@dataclass
+class Unpacker:
+    """It raises if anything lies off the grid, since compiled loops do not check their indices."""
+
+    table: Array
+    grid: FlatGrid
+
+    def unpack(self, kind: Any, data: Any) -> Any:
+        origin, kinds = get_origin(kind), get_args(kind)
+        if kind in (LabelRuns, LabelChanges):
+            columns, lowest = (5, BACKGROUND_SEED) if kind is LabelRuns else (6, 0)
+            rows = self.table[index(data[0]) : index(data[1]), :columns]
+            return kind(checked_runs(rows, self.grid, lowest, columns))
+        if kind is Frame:
+            return self._frame(*data)
+        if origin is UnionType or type(None) in kinds:
+            return None if data is None else self.unpack(kinds[0], data)
+        if origin in (dict, Mapping):
+            return {self.unpack(kinds[0], k): self.unpack(kinds[1], entry) for k, entry in data}
+        if origin in (tuple, frozenset):
+            each = [kinds[0]] * len(data) if origin is frozenset or kinds[-1] is ... else kinds
+            return origin(self.unpack(*pair) for pair in zip(each, data, strict=True))
+        if origin is Literal:
+            return kinds[kinds.index(data)]
+        if kind is int:
+            return index(data)
+        if kind is Any or kind in (str, float, bool) or issubclass(kind, Enum):
+            return data if kind is Any else kind(data)
+        named = data.items() if is_dataclass(kind) else zip(_types_of(kind), data, strict=False)
+        return self._checked(kind(**{k: self.unpack(_types_of(kind)[k], v) for k, v in named}))
+
+    def _checked(self, value: Any) -> Any:
+        if isinstance(value, DrawnBox | Plane):
+            for voxel in value[: 2 if isinstance(value, DrawnBox) else 1]:
+                self._voxel(voxel)
+        elif isinstance(value, Document):
+            check_no_cycle(value.objects.inside)
+            for _, voxel in value.doubts:
+                self._voxel(voxel)
+            for labels in (value.labels, value.inner_background, *(f.objects for f in value.found)):
+                checked_runs(labels.runs, self.grid, 1)
+            self._frame([0] * len(self.grid.shape), self.grid.shape, value.axes)
+            if value.grid != self.grid:
+                raise ValueError("it is of another image")
+        return value
+
+    def _voxel(self, values: Any, past: int = 0) -> tuple[int, ...]:
+        voxel = tuple(map(index, values))
+        if not all(0 <= i < n + past for i, n in zip(voxel, self.grid.shape, strict=True)):
             raise ValueError("an index lies outside the image")
-        return found
+        return voxel
 
-    def box(low: Any, high: Any, label: Any) -> DrawnBox:
-        return DrawnBox(voxel(low), voxel(high), index(label))
-
-    def outlines(given: Any) -> tuple[Outline, ...]:
-        return tuple(Outline(box(*plane), index(axis), bool(empty)) for plane, axis, empty in given)
-
-    def prompts(own: Any) -> PromptSet:
-        seeds = LabelRuns(rows(own["seeds"], BACKGROUND_SEED))
-        return PromptSet(seeds, tuple(box(*b) for b in own["boxes"]), outlines(own["outlines"]))
-
-    def frame(low: Any, high: Any, axes: Any) -> Frame:
-        found = Frame(tuple(map(slice, voxel(low), voxel(high, 1))), tuple(map(index, axes)))
-        if (
-            len(axes) not in (2, 3)
-            or min(found.axes) < 0
-            or (np.diff([low, high], axis=0) < 1).any()
-        ):
+    def _frame(self, low: Any, high: Any, axes: Any) -> Frame:
+        box = tuple(map(slice, self._voxel(low), self._voxel(high, 1)))
+        is_space = len(set(axes)) in (2, 3) and set(axes) <= set(range(len(box)))
+        if not is_space or any(side.start >= side.stop for side in box):
             raise ValueError("a frame is empty")
-        return Frame(found.box, tuple(range(len(found.box))[axis] for axis in found.axes))
-
-    steps = tuple(
-        Step(
-            frame(*step["frame"]), rows(step["changes"], 0, OLD + 1), prompts(step["prompts"]),
-            Settings(**step["settings"]) if step["settings"] else None,
-            tuple(map(float, step["sizes"])), bool(step["is_fresh"]),
-        )
-        for step in header["steps"]
-    )  # fmt: skip
-    found = tuple(
-        FoundObjects(
-            frame(*where), LabelRuns(rows(span, 1)), {index(k): float(s) for k, s in scores},
-            frozenset(map(index, hidden)), float(least_score),
-        )
-        for where, span, scores, hidden, least_score in header.get("found", ())
-    )  # fmt: skip
-    kept, locked = (
-        frozenset(Member(*map(index, m)) for m in header[k]) for k in ("kept", "locked")
-    )
-    document = Document(
-        grid, LabelRuns(rows(header["labels"], 1)), prompts(header["applied"]), steps, kept, locked,
-        tuple(frame(*own) for own in header["slices"]),
-        Outcome(Status(header["status"]), float(header["gap"])),
-        tuple((float(score), voxel(at)) for score, at in header["doubts"]), found,
-    )  # fmt: skip
-    return document, outlines(header["outlines"])
+        return Frame(box, tuple(map(index, axes)))
 
 
-def checked_runs(runs: Array, grid: FlatGrid, lowest: int, columns: int = OLD) -> Array:
+def checked_runs(runs: Array, grid: FlatGrid, lowest: int, columns: int = 5) -> Array:
     """They must lie on the grid, in order and apart, and have no label below `lowest`."""
     if runs.dtype != np.int64 or runs.shape[1:] != (columns,):
         raise ValueError("the runs are no table of integers")
     planes, (height, width) = grid.planes(grid.box)[1], grid.shape[-2:]
-    is_inside = (runs[:, :3] >= 0).all() and (
-        runs[:, [0, 1, 3]] < (planes, height, width + 1)
-    ).all()
+    is_inside = (runs[:, :3] >= 0) & (runs[:, [0, 1, 3]] < (planes, height, width + 1))
     ends = ((runs[:, :1] * height + runs[:, 1:2]) * width + runs[:, 2:4]).ravel()
     is_ordered = (np.diff(ends) >= 0).all() and (runs[:, 2] < runs[:, 3]).all()
-    if not (is_inside and is_ordered and (runs[:, 4:] >= lowest).all()):
+    if not (is_inside.all() and is_ordered and (runs[:, 4:] >= lowest).all()):
         raise ValueError("the runs do not fit the image")
     return np.ascontiguousarray(runs)
+
+
+_types_of = cache(get_type_hints)

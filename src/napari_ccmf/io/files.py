@@ -13,6 +13,7 @@ from ..core.units import unit_name
 from .formats import Format, file_and_member, readable_format, writable_format
 from .raw_image import UNNAMED, WHOLE, Purpose, RawImage, ReadOptions
 from .read_errors import reading
+from .segments import Segments, nesting_of
 from .volume import Volume
 
 _CHANNEL = re.compile(r"(?:^|/)channel=(\d+)$")
@@ -109,6 +110,17 @@ def lost_in(path: Path, volume: Volume, kind: Format | None = None) -> str | Non
     if volume.unit and not unit_name(volume.unit) and kind.name not in ("TIFF", "NRRD"):
         return f"{path.name} cannot hold the unit '{volume.unit}'. A .tif or a .nrrd can."
     return None
+
+
+def nesting_lost(files: list[tuple[Path, Format]], segments: Segments) -> str | None:
+    """One warning, for those of some files of labels that cannot hold what the segments say."""
+    has_classes = any(segment.class_name for segment in segments.values())
+    lost = ["the classes"] * has_classes + ["which object lies in which"] * bool(
+        nesting_of(segments)
+    )
+    if not lost or not (names := [path.name for path, kind in files if not kind.holds_nesting]):
+        return None
+    return f"{' and '.join(names)} cannot hold {' or '.join(lost)}. A .seg.nrrd or a .geojson can."
 
 
 def write_volume(

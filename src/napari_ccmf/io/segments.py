@@ -1,7 +1,8 @@
-"""The names and colours of a label image's objects, and which of them is the background."""
+"""What files say of a label image's objects: names, colours, classes, containers, background."""
 
 import colorsys
 import re
+from collections import Counter
 from collections.abc import Callable, Iterable
 from itertools import count
 from pathlib import Path
@@ -10,17 +11,28 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..core.arrays import Array
+from ..model.nesting import among, containers_of, contents
 from .read_errors import UnreadableFile, check_fits
 
 Colour = tuple[int, int, int]  # sRGB, from 0 to 255
 
 _BACKGROUND = re.compile(r"[\W_]*(background|bg)[\W_\d]*", re.IGNORECASE)  # numbered or not
 _NAMELESS = re.compile(r"(segment[ _]?\d*)?", re.IGNORECASE)  # as Slicer calls a new one
+_NESTED = 0.9  # of a segment: with so much in a larger one, it lies inside that
+_CLASS = "Class: "  # starts a description that holds one
 
 
 class Segment(NamedTuple):
     name: str = ""
     colour: Colour | None = None
+    class_name: str = ""
+    inside: int = 0
+    """The label of its container, if it has one."""
+
+    @property
+    def description(self) -> str:
+        """Its class, for the formats that have only a free text for it."""
+        return self.class_name and _CLASS + self.class_name
 
     @property
     def is_background(self) -> bool:
@@ -37,6 +49,22 @@ class Segment(NamedTuple):
 
 
 Segments = dict[int, Segment]
+
+
+def class_in(description: object) -> str:
+    text = str(description or "")
+    return text.removeprefix(_CLASS) if text.startswith(_CLASS) else ""
+
+
+def nesting_of(segments: Segments) -> dict[int, int]:
+    """Each inner object's container, among those that the segments have."""
+    return among({k: segment.inside for k, segment in segments.items() if segment.inside}, segments)
+
+
+def members_of(segments: Segments) -> dict[int, list[int]]:
+    """The labels that make up each whole object, for the formats in which objects may overlap."""
+    inner = contents(nesting_of(segments))
+    return {label: [label, *inner.get(label, ())] for label in segments}
 
 
 class Part(NamedTuple):
@@ -100,16 +128,28 @@ def numbers_like(
 def merged(
     parts: list[Part], shape: tuple[int, ...], only: str | None, path: Path, notes: list[str]
 ) -> tuple[Array, Segments]:
-    """One label image, with smaller segments on top. `only` names the one that is wanted."""
+    """One label image, with smaller segments on top. `only` names the one that is wanted.
+
+    A segment that lies in a larger one becomes its inner object.
+    """
     parts = _distinct(parts if only is None else named(parts, only, path))
     dtype = np.min_scalar_type(max((part.label for part in parts), default=1))
     check_fits(path, shape, dtype.itemsize)
-    labels, covered = np.zeros(shape, dtype), set[int]()
+    labels, covered, nesting = np.zeros(shape, dtype), set[int](), dict[int, int]()
+    backdrop = {part.label for part in parts if part.segment.is_background}
     for part in sorted(parts, key=_size, reverse=True) if len(parts) > 1 else parts:
+        under = Counter[int]()
         for index, inside in part.planes():
-            covered.update(set(np.unique(labels[index][inside]).tolist()) - {0, part.label})
+            ids, counts = np.unique(labels[index][inside], return_counts=True)
+            under.update(dict(zip(ids.tolist(), counts.tolist(), strict=True)))
             labels[index][inside] = part.label
-    segments = {part.label: part.segment for part in parts}
+        del under[part.label]
+        if (container := _container(under, nesting)) and backdrop.isdisjoint(
+            (container, part.label)
+        ):
+            nesting[part.label] = container
+        covered |= set(under) - {0, *containers_of(part.label, nesting)}
+    segments = {p.label: p.segment._replace(inside=nesting.get(p.label, 0)) for p in parts}
     backgrounds = dict.fromkeys(part.segment.name for part in parts if part.segment.is_background)
     if len(backgrounds) > 1:
         notes.append(f"In {path}, {', '.join(backgrounds)} are taken as one background.")
@@ -120,6 +160,15 @@ def merged(
             f"read one segment whole, add its name: {path.name}/{names.partition(', ')[0]}."
         )
     return labels, segments
+
+
+def _container(under: Counter[int], nesting: dict[int, int]) -> int:
+    """The innermost object that holds nearly all of some voxels, given the labels under them."""
+    held = Counter[int]()
+    for label, voxels in under.items():
+        held.update(dict.fromkeys((label, *containers_of(label, nesting)), voxels))
+    holders = (k for k, voxels in held.items() if k and voxels >= _NESTED * under.total())
+    return max(holders, key=lambda label: len(containers_of(label, nesting)), default=0)
 
 
 def _size(part: Part) -> int:

@@ -11,6 +11,14 @@ class Prior(NamedTuple):
     """Whether a voxel's value alone, however far from a stroke, can make it part of the object."""
 
 
+class OtherSize(NamedTuple):
+    """Asks for the next larger object that a click could mean, or the next smaller."""
+
+    is_larger: bool
+    than: int
+    """In voxels."""
+
+
 LEARNED, GEODESIC, PLAIN = "learned", "geodesic", "none"
 APPEARANCE = "appearance"
 """The one that takes mean values or a probability map. With either, it needs no prompts."""

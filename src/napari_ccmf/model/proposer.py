@@ -12,6 +12,7 @@ from ..core.boxes import Box
 from .correction import Correction
 from .energy import Energy
 from .grid import Grid
+from .priors import OtherSize
 from .scene import Scene
 
 
@@ -41,8 +42,7 @@ class Request:
     """Where to propose, if the object has outgrown an earlier proposal's box."""
     correction: Correction | None = None
     """The mark to follow, if the object exists already."""
-    size: float = 0.0
-    """Asks for another reading of a click: more voxels than +size, or fewer than −size."""
+    size: OtherSize | None = None
     anywhere: bool = False
     """Whether the user wants distant parts that look alike too."""
 

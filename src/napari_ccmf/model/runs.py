@@ -1,6 +1,6 @@
 """Label images as runs along the last axis, which is small for lines and regions alike."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -76,6 +76,12 @@ class LabelRuns:
 
     def only(self, *labels: int) -> "LabelRuns":
         return LabelRuns(self.runs[np.isin(self.runs[:, 4], labels)])
+
+    def relabelled(self, numbers: Mapping[int, int]) -> "LabelRuns":
+        """With other labels for some objects. 0 removes one."""
+        ids, which = np.unique(self.runs[:, 4], return_inverse=True)
+        labels = np.array([numbers.get(k, k) for k in ids.tolist()], np.int64)[which]
+        return LabelRuns(self.in_order([np.c_[self.runs[:, :4], labels][labels != 0]]))
 
     def within(self, box: Box) -> Array:
         """The runs inside a box, cut to fit it."""

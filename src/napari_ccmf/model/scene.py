@@ -33,6 +33,7 @@ class Scene:
     probability: Any = None  # of the object, by another tool
     certainty: float = 1.0  # the value in `probability` that means 1
     start: LabelRuns | None = None  # the labels to edit, of which a new object takes nothing
+    inside: Mapping[int, int] = field(default_factory=dict)  # each inner object's container
     spacing: tuple[float, ...] = ()  # along the user's axes and in their unit, for measuring
     drafts: Mapping[int, LabelRuns] = field(default_factory=dict)  # rough objects, by label
     mask_hides_values: bool = False  # as a masked array's does; another only limits objects

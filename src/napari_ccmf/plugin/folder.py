@@ -7,18 +7,18 @@ from napari.layers import Image
 
 from ..io.formats import readable_format, stem_of
 from ..io.formats.slices import in_numeric_order
-from .editing import similar
+from .editing import solves, table
 from .files.layer_data import LABELS_NAME
-from .runs.runner import Action
+from .runner import Task
 from .session import Session
 from .sources import ROLES
 
 RESULTS = "ccmf results"
 
 
-def stepping(session: Session, by: int, least_score: float) -> Action:
+def stepping(session: Session, by: int, least_score: float) -> Task:
     """An image with no saved work gets Find similar, if there are examples."""
-    image, examples = session.choices.image, session.editor.examples
+    image, examples = session.editor.image, session.editor.solver.examples
     if not image.source.path:
         raise ValueError(f"'{image.name}' came from no file. Open one image of a folder.")
     files = _images_beside(path := Path(image.source.path))
@@ -28,22 +28,22 @@ def stepping(session: Session, by: int, least_score: float) -> Action:
     _open(session, files[place])
     if (earlier := _session_file(files[place])).exists():
         session.load(earlier)
-    session.editor.examples = examples
+    session.editor.solver.examples = examples
     if examples is not None and not earlier.exists():
-        session.runner.submit(similar.finding(session.editor, least_score))
+        session.runner.submit(solves.finding(session.editor, least_score))
     return f"{saved}Image {place + 1} of {len(files)}."
 
 
-def _saving(session: Session, path: Path) -> Action:
+def _saving(session: Session, path: Path) -> Task:
     editor, file = session.editor, _session_file(path)
     editor.notice()
-    if session.is_blank and not editor.prompts and editor.file != file:
+    if session.is_blank and not editor.document.prompts and editor.file != file:
         return ""
     if file.exists() and not (editor.file and editor.file.resolve() == file.resolve()):
         raise ValueError(
             f"{file} holds earlier work on this image. Open that session, or move it away."
         )
-    labels, table = (
+    labels, csv = (
         file.with_name(stem_of(path) + ending)
         for ending in (f" labels{readable_format(path).for_results}", " objects.csv")
     )
@@ -52,19 +52,22 @@ def _saving(session: Session, path: Path) -> Action:
     if editor.labels.layer is not None:
         session.save_labels(str(labels))
     if session.is_blank:
-        table.unlink(missing_ok=True)
+        csv.unlink(missing_ok=True)
     else:
-        yield from session.saving_table(table, overwrite=True)
+        yield from table.saving(editor, csv, overwrite=True)
     return f"Saved in '{RESULTS}'. "
 
 
 def _open(session: Session, path: Path) -> None:
     """In place of the present image and our layers on it, and with the same channels."""
-    editor, sources, viewer = session.editor, session.sources, session.choices.viewer
-    own = [layer for layer in viewer.layers if layer.source.path == editor.image.source.path]
-    going = [*own, *sources.prompt_layers, editor.labels.layer]
+    editor, sources, viewer = session.editor, session.sources, session.viewer
+    channels = [layer for layer in viewer.layers if layer.source.path == editor.image.source.path]
+    going = [*channels, *sources.prompt_layers, editor.labels.layer]
     going += [layer for layer in viewer.layers if layer in editor.details]
-    old, new = _images_in(own), _images_in(opened := viewer.open(str(path), plugin="napari-ccmf"))
+    old, new = (
+        _images_in(channels),
+        _images_in(opened := viewer.open(str(path), plugin="napari-ccmf")),
+    )
     if len(new) != len(old):
         for layer in opened:
             viewer.layers.remove(layer)
@@ -87,10 +90,12 @@ def _images_beside(path: Path) -> list[Path]:
     """Those with the same ending, but for files whose names say that they hold labels."""
     ending = path.name.removeprefix(stem_of(path)).lower()
     alike = (
-        own for own in path.parent.iterdir() if own.name.lower() == stem_of(own).lower() + ending
+        file
+        for file in path.parent.iterdir()
+        if file.name.lower() == stem_of(file).lower() + ending
     )
     images = {
-        own for own in alike if not (own.name.startswith(".") or LABELS_NAME.search(own.name))
+        file for file in alike if not (file.name.startswith(".") or LABELS_NAME.search(file.name))
     }
     return sorted(images - {path.parent / RESULTS} | {path}, key=in_numeric_order)
 

@@ -1,6 +1,6 @@
 """The layers that feed a run. The widget's choosers and session files follow this list."""
 
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from typing import Any, NamedTuple
 
 from napari.layers import Image, Labels, Layer, Points, Shapes
@@ -47,6 +47,10 @@ class SourceLayers:
         single = (getattr(self, role) for role in ROLES if role != "channels")
         return [*(layer for layer in single if layer is not None), *self.channels]
 
+    def without(self, layers: list[Layer]) -> "SourceLayers":
+        gone: Any = {role: None for role in ROLES if getattr(self, role) in layers}
+        return replace(self, **gone, channels=tuple(k for k in self.channels if k not in layers))
+
     @property
     def prompt_layers(self) -> list[Any]:
         layers = self.seeds, self.background_seeds, self.points, self.boxes
@@ -65,5 +69,5 @@ class SourceLayers:
         return any(layer is not None for layer in layers)
 
 
-ROLES: dict[str, Role] = {own.name: own.metadata["role"] for own in fields(SourceLayers)}
+ROLES: dict[str, Role] = {slot.name: slot.metadata["role"] for slot in fields(SourceLayers)}
 START = Role(Labels, "Edit", "Labels from another tool, to correct them here.")

@@ -1,6 +1,6 @@
 """The dock widget: a shell of controls and one timer round a `Session`."""
 
-from collections.abc import Callable, Generator, Hashable
+from collections.abc import Callable, Generator
 from functools import partial
 from typing import Any
 
@@ -10,8 +10,8 @@ from qtpy.QtCore import QTimer
 from qtpy.QtOpenGLWidgets import QOpenGLWidget
 from qtpy.QtWidgets import QApplication
 
-from ..core.boxes import Box, enclosing
 from .ct import CT_WINDOWS, is_ct
+from .editing import solves
 from .notices import in_widget_terms
 from .session import Session
 from .ui.autosaver import Autosaver
@@ -19,10 +19,9 @@ from .ui.binding import Binding
 from .ui.commands import Commands
 from .ui.controls import Controls
 from .ui.keys import Keys
-from .ui.watcher import Gesture, Watcher
+from .ui.watcher import STROKE_MS, Gesture, Panel, Watcher
 
 _POLL_MS = 5
-_STROKE_MS = 5  # enough for the events of one stroke to arrive
 _SETTING_MS = 300  # for a control to come to rest
 
 
@@ -34,12 +33,8 @@ class SegmentWidget(widgets.Container):
 
     def __init__(self, napari_viewer: Viewer) -> None:
         self._viewer, self._session = napari_viewer, Session(napari_viewer)
-        self._hints: dict[Hashable, Box | None] = {}  # where layers have changed
         self._news: str | None = None  # it stands in for the next step until the user acts again
         self._shown: object = None
-        self._watcher = Watcher(
-            napari_viewer, self._on_layer_event, self._on_move, self._on_gesture
-        )
         self._controls = controls = Controls(self._session.choices_for)
         self._binding = Binding(controls, self._session)
         super().__init__(labels=False)
@@ -49,8 +44,11 @@ class SegmentWidget(widgets.Container):
         self.run, self.cancel = controls.buttons["run"], controls.buttons["cancel"]
         self._commands = Commands(self._session, controls, self.native)
         self._keys = Keys(napari_viewer, self._press)
-        self._poll = self._timer(self._on_poll)
-        self._pause = self._timer(self._on_rest)
+        panel = Panel(self._do, self._is_live, self._on_edit, self._on_view, self._on_gesture)
+        self._watcher = Watcher(self._session, panel, self.native)
+        self._poll, self._pause = QTimer(self.native), self._watcher.pause
+        self._poll.setSingleShot(True)
+        self._poll.timeout.connect(partial(self._do, self._on_poll))
         self._autosaver = Autosaver(self._session, controls, self.native)
         self._connect()
         self._on_layer_chosen()
@@ -77,7 +75,9 @@ class SegmentWidget(widgets.Container):
         for field in (controls.spacing, controls.intensity_range, controls.means, controls.memory):
             field.native.editingFinished.connect(self._on_text_edited)
         listing.on_selected = lambda labels: self._act(partial(self._commands.select, labels))
-        listing.objects.on_named = lambda *row: self._act(partial(self._commands.rename, *row))
+        listing.objects.on_typed = lambda *cell: self._act(
+            partial(self._commands.write_cell, *cell)
+        )
         listing.objects.on_locked = lambda *row: self._act(partial(self._commands.lock, *row))
         self._viewer.layers.events.removing.connect(self._on_layer_going)
         self._viewer.layers.selection.events.active.connect(self._show_tool)
@@ -88,16 +88,10 @@ class SegmentWidget(widgets.Container):
         application.aboutToQuit.connect(self._autosaver.stop)
         application.aboutToQuit.connect(self._session.close)
 
-    def _timer(self, action: Callable[[], Any]) -> QTimer:
-        timer = QTimer(self.native)
-        timer.setSingleShot(True)
-        timer.timeout.connect(partial(self._do, action))
-        return timer
-
     def _press(self, name: str) -> None:
         self._act(
             partial(self._commands.press, name),
-            is_prompt=name in ("keep_slice", "load", "restore", "refine"),
+            is_prompt=name in ("keep_slice", "load", "restore"),
         )
 
     def _act(self, command: Callable[[], Any], is_prompt: bool = False) -> None:
@@ -106,13 +100,14 @@ class SegmentWidget(widgets.Container):
         def act() -> Any:
             if self._pause.isActive():
                 self._pause.stop()
-                self._on_rest()
+                if task := self._watcher.pass_on():
+                    self._session.runner.submit(task)
             self._binding.read_typed()
             # A layer that the command adds must not be chosen behind the session's back.
             with self._binding.writing():
                 answer = command()
             if is_prompt:
-                self._pause.start(_STROKE_MS)
+                self._pause.start(STROKE_MS)
             return answer
 
         self._news = None
@@ -122,7 +117,7 @@ class SegmentWidget(widgets.Container):
     def _do(self, work: Callable[[], Any]) -> None:
         """All work ends here, so that no error can leave a button disabled.
 
-        It returns news, or None, or an action for the runner.
+        It returns news, or None, or a task for the runner.
         """
         try:
             if isinstance(answer := work(), Generator):
@@ -142,7 +137,7 @@ class SegmentWidget(widgets.Container):
         session, controls, runner = self._session, self._controls, self._session.runner
         self._follow_layers()
         self.run.enabled = not self._commands.is_segmenting
-        self.cancel.enabled = runner.has_actions
+        self.cancel.enabled = runner.has_tasks
         controls.follow(runner.job.message) if runner.job else setattr(controls.stage, "value", "")
         if self._shown != (state := (session.state(), self._news, runner.is_busy)):
             self._shown = state
@@ -163,10 +158,6 @@ class SegmentWidget(widgets.Container):
             return
         self._binding.write_if_changed()
         if (layers := self._session.layers) != self._watcher.layers:
-            # They may have been painted on before they were watched.
-            self._hints |= {
-                own.unique_id: None for own in layers if own not in self._watcher.layers
-            }
             self._watcher.watch(layers)
         self._keys.take_undo_of([*layers, self._controls.target.value])
 
@@ -177,38 +168,27 @@ class SegmentWidget(widgets.Container):
             self._autosaver.schedule()
         return news
 
-    def _on_rest(self) -> None:
-        """A stroke has ended, or a control has come to rest."""
-        if self._watcher.is_pressed:
-            self._pause.start(_STROKE_MS)
-        elif self._session.sources.image is not None:
-            hints, self._hints = self._hints, {}
-            if self._session.editor.notice(hints):
-                self._news = None
-                self._autosaver.schedule()
-            if self.live.value:
-                self._binding.read_typed()
-                self._session.runner.submit(self._session.updating({}))
+    def _is_live(self) -> bool:
+        if self.live.value:
+            self._binding.read_typed()
+        return bool(self.live.value)
+
+    def _on_edit(self) -> None:
+        self._news = None
+        self._autosaver.schedule()
+
+    def _on_view(self, kind: str) -> None:
+        if kind == "mode":
+            self._show_tool()
+        elif kind in ("scale", "affine"):
+            self._binding.write_spacing()
+        elif not self._poll.isActive():
+            self._poll.start(_POLL_MS)  # another frame has other objects
 
     def _on_gesture(self, gesture: Gesture) -> None:
         if self._session.sources.image is not None and self._commands.toolbox.takes(gesture):
             self._pause.stop()  # the lasso replaces the trace that it has left in the seeds
             self._act(partial(self._commands.toolbox.apply, gesture), is_prompt=True)
-
-    def _on_layer_event(self, event: Any, box: Box | None) -> None:
-        if event.type == "mode":
-            return self._show_tool()
-        if self._session.sources.image is None or self._session.editor.is_writing:
-            return None
-        if event.type in ("scale", "affine"):
-            self._binding.write_spacing()
-        key, boxes = event.source.unique_id, self._session.sources.boxes
-        known = self._hints.get(key, box)
-        self._hints[key] = known and box and enclosing(known, box)
-        is_drawing = boxes is not None and boxes == event.source and boxes.mode.startswith("add")
-        if is_drawing and event.type == "data" and event.action == "added":
-            self._do(self._session.tools.number_new_box)
-        return self._pause.start(_STROKE_MS)
 
     def _on_layer_chosen(self) -> None:
         if self._binding.is_writing:
@@ -259,7 +239,7 @@ class SegmentWidget(widgets.Container):
 
     def _on_level(self) -> None:
         if not self._binding.is_writing and self._session.sources.image is not None:
-            self._do(self._session.editor.recutting)
+            self._do(lambda: solves.recutting(self._session.editor))
 
     def _on_text_edited(self) -> None:
         self._do(self._binding.read_typed)
@@ -270,10 +250,6 @@ class SegmentWidget(widgets.Container):
             self._autosaver.schedule()
             self._pause.start(_SETTING_MS)
 
-    def _on_move(self) -> None:
-        if not self._poll.isActive():
-            self._poll.start(_POLL_MS)  # another frame has other objects
-
     def _on_parent_changed(self) -> None:
         if self.native.parent() is None and self._watcher.is_open:  # the dock was closed
             self.live.value = False
@@ -282,7 +258,6 @@ class SegmentWidget(widgets.Container):
             self._session.close()
             self._watcher.close()
             self._keys.close()
-            self._pause.stop()
             self._poll.stop()
             self._viewer.layers.events.removing.disconnect(self._on_layer_going)
             self._viewer.layers.selection.events.active.disconnect(self._show_tool)

@@ -5,12 +5,14 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 from ..core.memory import memory_limit
+from ..model.nesting import among
 from ..model.priors import PRIORS
 from ..model.runs import NO_LABELS
 from ..model.scene import Scene
 from ..solver.solution import Status
 from .edits.edit import Edit
 from .edits.edited import EditedObjects
+from .edits.nested import NestedEdit
 from .inputs.chunked import ChunkedArray
 from .inputs.image import warn_of_holes
 from .inputs.prompts import check_suits
@@ -29,6 +31,8 @@ from .similar.search import NOTHING_SIMILAR, SimilarSearch, check_prior
 
 class SceneSolution(NamedTuple):
     objects: Objects
+    inside: dict[int, int]
+    """The container of each inner object."""
     outcome: Outcome
     inspection: Inspection
     found: dict[int, float] | None = None  # the score of each similar object
@@ -66,6 +70,7 @@ def segment_scene(
         check_holds("labels_out", stores[0].array(), max(solution.objects.ids, default=0))
     if solution.outcome.status is Status.CANCELLED:
         stores = None, None  # half a result must not replace what the caller has
+    scene = replace(scene, inside=solution.inside)
     return Result(scene, solution.objects, solution.outcome, limit, stores, solution.confidence)
 
 
@@ -85,9 +90,18 @@ def solve_scene(
             scene, notes = with_prediction(scene, scene.model, run, similar is not None)
     except Cancelled:  # every solve then stops at once, and the objects come back as their seeds
         run.progress, similar, was_stopped = Progress(lambda *_: False), None, True
-    objects, is_cancelled, found = (
-        _solve_afresh(scene, run) if scene.start is None else _edit(scene, run, similar)
-    )
+    if similar is not None:
+        check_prior(settings.prior)
+    inside = dict(scene.inside)
+    # A model of classes has learned which voxels are the inner objects' and which the containers'.
+    if inside and (scene.start is not None or scene.prediction is None):
+        objects, is_cancelled, found = _edit_nested(edit := NestedEdit(scene, run), scene, similar)
+        inside = edit.inside
+    elif scene.start is None:
+        objects, is_cancelled, found = _solve_afresh(scene, run)
+    else:
+        objects, is_cancelled, found = _edit(scene, run, similar)
+    inside = among(inside, set(objects.ids)) if inside else {}
     outcomes = [outcome for _, outcome in run.solved] or [Outcome(Status.OPTIMAL, gap=0.0)]
     if is_cancelled or was_stopped:
         outcomes.append(Outcome(Status.CANCELLED, gap=1.0))
@@ -98,7 +112,8 @@ def solve_scene(
     interiors = [own.interior for own in potentials if own.interior]
     inspection = Inspection(scene.axis_order, doubts, interiors)
     confidence = None if scene.prediction is None else scene.prediction.confidence
-    return SceneSolution(objects, Outcome.worst(outcomes), inspection, found, confidence, notes)
+    outcome = Outcome.worst(outcomes)
+    return SceneSolution(objects, inside, outcome, inspection, found, confidence, notes)
 
 
 def _solve_afresh(scene: Scene, run: SolverRun) -> tuple[Objects, bool, None]:
@@ -118,8 +133,6 @@ def _solve_afresh(scene: Scene, run: SolverRun) -> tuple[Objects, bool, None]:
 def _edit(
     scene: Scene, run: SolverRun, similar: SimilarSearch | None
 ) -> tuple[Objects, bool, dict[int, float] | None]:
-    if similar is not None:
-        check_prior(run.settings.prior)
     edit, is_cancelled, found = Edit(scene, run), False, None
     try:
         edit.solve()
@@ -128,3 +141,16 @@ def _edit(
         edit.paint_the_rest()
         is_cancelled = True
     return EditedObjects(scene, edit.labels, edit.patches), is_cancelled, found
+
+
+def _edit_nested(
+    edit: NestedEdit, scene: Scene, similar: SimilarSearch | None
+) -> tuple[Objects, bool, dict[int, float] | None]:
+    is_cancelled, found = False, None
+    try:
+        edit.solve()
+        found = None if similar is None else edit.add_similar(similar)
+    except Cancelled:
+        is_cancelled = True
+    objects = EditedObjects(replace(scene, start=edit.start), edit.labels, edit.patches)
+    return objects, is_cancelled, found

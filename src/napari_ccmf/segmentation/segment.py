@@ -9,6 +9,7 @@ from ..model.priors import APPEARANCE, takes_means
 from ..model.runs import NO_LABELS
 from ..model.trained.model import Model
 from .inputs.image import make_scene, with_model
+from .inputs.nesting import with_inner_objects
 from .inputs.prompts import add_prompts
 from .objects import segment_scene
 from .progress import Callback
@@ -23,6 +24,8 @@ def segment(
     seeds: ArrayLike | None = None,
     *,
     start: ArrayLike | None = None,
+    inside: Mapping[int, int] | None = None,
+    inner: ArrayLike | None = None,
     model: Model | None = None,
     find_similar: bool = False,
     boxes: Mapping[int, ArrayLike] | None = None,
@@ -58,6 +61,12 @@ def segment(
     start
         Labels to edit, from any tool; 0 is background. Only what is joined to a prompt that
         disagrees with them changes, and with no such prompt they come back as they are.
+    inside
+        For each object that lies inside another, that container: {3: 2} puts object 3 in object 2.
+        An inner object takes its voxels from its container, and gives them back when it shrinks.
+    inner
+        A second mask, such as of nuclei where `start` has cells. Each of its objects is added
+        inside the object of `start` that lies under most of it.
     model
         From `learn` or `load_model`. With no prompts it labels the whole image. With prompts or
         `start` it helps with the objects that are prompted, and `find_similar` adds its others.
@@ -104,6 +113,31 @@ def segment(
         NumPy or zarr arrays to fill with the results. A cancelled run leaves them alone.
     client
         A `dask.distributed.Client`, whose workers then share the objects and `max_memory`.
+
+    Returns
+    -------
+    Result
+        The `labels`, the soft mask `nu`, the `status` and the `gap`, with methods for each object's
+        surface and measurements.
+
+    References
+    ----------
+    .. [1] C. Couprie, L. Grady, H. Talbot and L. Najman, "Combinatorial Continuous Maximum Flow",
+           SIAM Journal on Imaging Sciences 4(3), 905-930, 2011.
+
+    Examples
+    --------
+    A cell from one click, and then its nucleus from another:
+
+    >>> y, x = np.ogrid[-32:32, -32:32]
+    >>> image = 1.0 * (np.hypot(y, x) < 24) + (np.hypot(y, x - 8) < 8)
+    >>> seeds = np.zeros(image.shape, int)
+    >>> seeds[32, 14:26], seeds[32, 39:42] = 2, 3
+    >>> result = segment(image, seeds, inside={3: 2})
+    >>> result.objects
+    (2, 3)
+    >>> round(result.table()[0]["share inside"], 1)
+    0.1
     """
     probability = None if isinstance(prior, str | None) else prior
     chosen = str(prior) if probability is None else APPEARANCE
@@ -119,7 +153,11 @@ def segment(
         complete_slices=complete_slices, background=background,
         start=NO_LABELS if start is None and find_similar else start,
     )  # fmt: skip
-    inputs, order = (image, seeds, start, mask, probability, spacing, means), scene.axis_order
+    scene = with_inner_objects(scene, inside, inner, max_memory)[0]
+    inputs, order = (
+        (image, seeds, start, inner, mask, probability, spacing, means),
+        scene.axis_order,
+    )
     in_start = 0 if scene.start is None else int(scene.start.runs[:, 4].max(initial=0))
     largest = max([in_start, *scene.prompts.objects, *(model.labels if model else ())])
     labels = in_callers("labels_out", labels_out, order, largest, inputs)

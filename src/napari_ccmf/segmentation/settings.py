@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 
 from ..core.settings import Setting
-from ..model.priors import LEARNED, PRIORS
+from ..model.priors import LEARNED, PRIORS, OtherSize
 from ..solver.settings import METHOD
 from ..solver.settings import TOL as SOLVER_TOL
 
@@ -39,8 +39,7 @@ class Settings:
     certify: bool = CERTIFY.default
     find_doubts: bool = False
     keep_interior: bool = False
-    size: float = 0.0
-    """Asks for another reading of a click; see `Request.size`."""
+    size: OtherSize | None = None
 
     def __post_init__(self) -> None:
         for setting in (PRIOR, METHOD, TOL, SMOOTHNESS, EDGE_STRENGTH):

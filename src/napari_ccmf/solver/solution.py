@@ -12,7 +12,15 @@ Monitor = Callable[[float, float], None]
 
 
 class Status(StrEnum):
-    """How a run ended, from best to worst. The bounds are valid in every case."""
+    """How a run ended, from best to worst. The bounds are valid in every case.
+
+    docs/method.md says what each value guarantees.
+
+    Examples
+    --------
+    >>> Status("optimal") is Status.OPTIMAL
+    True
+    """
 
     OPTIMAL = "optimal"
     OPTIMAL_IN_BAND = "optimal_in_band"

@@ -52,6 +52,17 @@ def solve_grid(
     -------
     Solution
         `flow` has shape `(ndim, *shape)`, and runs towards the next voxel along each axis.
+
+    Examples
+    --------
+    The flow along a channel is limited by its narrowest part:
+
+    >>> capacity = np.ones((4, 9))
+    >>> capacity[:, 4] = 0.1
+    >>> columns = np.indices(capacity.shape)[1]
+    >>> solution = solve_grid(capacity, columns == 0, columns == 8)
+    >>> solution.nu[0, [2, 6]].round().tolist()
+    [1.0, 0.0]
     """
     TOL.check(tol)
     METHOD.check(method)
@@ -108,6 +119,14 @@ def solve_graph(
     Solution
         `flow` has shape `(m,)`, and runs from each edge's first node to its second. A matrix's
         edges are the pairs i < j, row by row.
+
+    Examples
+    --------
+    A path is cut at its weakest node:
+
+    >>> solution = solve_graph([(0, 1), (1, 2), (2, 3), (3, 4)], [9, 9, 1, 9, 9], source=0, sink=4)
+    >>> solution.nu.round(1).tolist()
+    [1.0, 1.0, 0.5, 0.0, 0.0]
     """
     TOL.check(tol)
     graph, g = _graph_and_capacity(edges, capacity, weights)

@@ -12,19 +12,21 @@ from ..io.files import read_raw, read_volume, series_in
 from ..io.label_values import as_labels
 from ..io.matching import on_grid_of
 from ..io.raw_image import Purpose, ReadOptions
-from ..io.segments import Segment, Segments, background_among, numbers_like
+from ..io.segments import Segment, Segments, background_among, nesting_of, numbers_like
 from ..io.volume import Volume
+from ..model.nesting import Inside, among
 from ..model.priors import APPEARANCE
 from ..model.runs import NO_LABELS
 from ..model.scene import Scene
 from ..model.similar.examples import Examples
 from ..model.trained.model import Model, load_model
 from ..segmentation.inputs.image import make_scene, with_model
+from ..segmentation.inputs.nesting import with_inner_objects
 from ..segmentation.inputs.prompts import add_prompts
 from ..segmentation.settings import BACKGROUND_LABEL, LEVEL, Settings
 from .options import OPTIONS, Boxes
 
-FILES = "image", "seeds", "start", "mask", "probability"
+FILES = "image", "seeds", "start", "inner", "mask", "probability"
 INPUTS = *FILES, "model"
 _MOST_LIKELY_CHANNELS = 7
 
@@ -36,6 +38,7 @@ class Case:
     settings: Settings
     seeds: Path | None = None
     start: Path | None = None
+    inner: Path | None = None
     mask: Path | None = None
     probability: Path | None = None
     model: Path | None = None
@@ -46,6 +49,8 @@ class Case:
     box: Boxes | None = None
     complete_slices: int | None = None
     names: tuple[tuple[int, str], ...] | None = None
+    classes: tuple[tuple[int, str], ...] | None = None
+    inside: tuple[tuple[int, int], ...] | None = None
     find_similar: bool = False
     examples: "Case | None" = None
     """Whose objects to look for, if it has none of its own."""
@@ -68,6 +73,8 @@ class Case:
                 "There are no seeds. Name a file of them, or give a model, a box, means, "
                 "probability or labels to start from."
             )
+        if given.get("inner") and not given.get("start"):
+            raise ValueError("inner needs the objects that it lies in. Give their mask as start.")
         given |= {"names_prior": "prior" in given, "names_background": "background" in given}
         options, settings = (
             kind(**{f.name: given.pop(f.name) for f in fields(kind) if f.name in given})
@@ -105,6 +112,7 @@ class OpenCase:
         self.image = read_volume(case.image, case.options, self.notes)
         self.examples: Examples | None = None
         """For the frames that have none of their own, once they are learned."""
+        self._inner_numbers: dict[int, int] = {}
         self._check_channels()
         self._others = {r: self._read_other(r, p) for r, p in case.files.items() if r != "image"}
         seeds = self._others.get("seeds")
@@ -155,15 +163,30 @@ class OpenCase:
 
     def scene(self, index: int | None, max_memory: float | None) -> Scene:
         case, arrays = self.case, self.arrays(index)
-        seeds, start = arrays.pop("seeds", None), arrays.pop("start", None)
+        seeds, start, inner = (arrays.pop(role, None) for role in ("seeds", "start", "inner"))
         scene = self.bare_scene(index, max_memory, **arrays)
         scene = with_model(scene, self.model, case.settings.prior)
         boxes = self._boxes(seeds, start)
         start = NO_LABELS if start is None and case.find_similar else start
-        return add_prompts(
+        scene = add_prompts(
             scene, max_memory, seeds=seeds, start=start, boxes=boxes,
             complete_slices=case.complete_slices, background=self.background,
         )  # fmt: skip
+        present = {*scene.prompts.objects, *(scene.start.ids if scene.start else ())}
+        inside = among(nesting_of(self.segments), present) | dict(case.inside or ())
+        scene, self._inner_numbers = with_inner_objects(scene, inside, inner, max_memory)
+        return scene
+
+    def segments_with(self, inside: Inside) -> Segments:
+        """Of the latest scene's objects, given their containers."""
+        inner = self._others["inner"].segments if "inner" in self._others else {}
+        segments = self.segments | {
+            label: inner.get(old, Segment()) for old, label in self._inner_numbers.items()
+        }
+        return {
+            label: segments.get(label, Segment())._replace(inside=inside.get(label, 0))
+            for label in sorted({*segments, *inside, *inside.values()})
+        }
 
     def is_passed_over(self, index: int) -> bool:
         """Whether this frame has no seeds, in a series that has some."""
@@ -190,6 +213,8 @@ class OpenCase:
     def _take_names(self) -> None:
         for label, name in self.case.names or ():
             self.segments[label] = self.segments.get(label, Segment())._replace(name=name)
+        for label, name in self.case.classes or ():
+            self.segments[label] = self.segments.get(label, Segment())._replace(class_name=name)
 
     def _take_classes(self, model: Model, renumbers: bool) -> None:
         classes = {k: Segment(model.names.get(k, ""), model.colours.get(k)) for k in model.labels}
@@ -211,7 +236,11 @@ class OpenCase:
                     data[old == label] = new
                 boxes = tuple((k and numbers.get(k, k), low, high) for k, low, high in seeds.boxes)
                 self._others["seeds"] = replace(seeds, data=data, boxes=boxes, coarser=())
-        self.segments = {numbers.get(k, k): s for k, s in own.items() if k != self.background}
+        self.segments = {
+            numbers.get(label, label): segment._replace(inside=0)
+            for label, segment in own.items()
+            if label != self.background
+        }
         self.segments |= others
         self.background = self.background and numbers.get(self.background, self.background)
 
@@ -240,6 +269,7 @@ class OpenCase:
         """A file that was saved from this image takes the answers that the user gave for it."""
         image, options = self.image, self.case.options
         series = options.series if len(series_in(path)) > 1 else None
+        role = "start" if role == "inner" else role  # both hold whole objects
         raw = read_raw(path, series, Purpose(role, (image,), axes=options.axes))
         answers = ReadOptions(axes=raw.axes_like(image, options.axes))
         other = raw.as_volume(path, answers, self.notes)

@@ -19,7 +19,8 @@ from .typed_table import cells_of, check_table, column_key, folded, located, rea
 
 _KNOWN = {"name", *INPUTS, *OPTIONS}
 # Studies had columns of these names before they were settings.
-_LOOKS = {"box": re.compile(r"(\W*\d+\b){4}"), "names": NAMED}
+_LOOKS = {"box": re.compile(r"(\W*\d+\b){4}"), "names": NAMED, "classes": NAMED}
+_LOOKS["inside"] = re.compile(r"(?i)\W*\d+\s*(=|:|in)\D*\d")
 _DEVICE = re.compile(r"con|prn|aux|nul|(com|lpt)[\d¹²³]", re.IGNORECASE)  # on Windows
 _LONGEST_FOLDER = 60  # characters, at up to four bytes each
 
@@ -47,6 +48,7 @@ def read_case_table(path: Path, defaults: dict[str, Any]) -> list[CaseRow]:
     keys, cases, folders = [column_key(title) for title in header], [], set[str]()
     looks: dict[str, Callable[[str], Any]] = {key: look.match for key, look in _LOOKS.items()}
     looks["start"] = partial(_names_a_file, folder=path.absolute().parent)
+    looks["inner"] = looks["start"]
     looks["model"] = lambda text: text.lower().endswith(SUFFIX) or looks["start"](text)
     for column in (k for k, key in enumerate(keys) if key in looks):
         texts = [row[column] for _, row in rows if column < len(row)]

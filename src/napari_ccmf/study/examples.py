@@ -1,11 +1,11 @@
 """Where a case's examples come from, if similar objects are to be found."""
 
-from ..model.runs import NO_LABELS
 from ..model.scene import Scene
 from ..model.similar.examples import Examples
 from ..segmentation.objects import solve_scene
+from ..segmentation.progress import Progress
 from ..segmentation.settings import LEVEL
-from ..segmentation.similar.search import SimilarSearch
+from ..segmentation.similar.search import SimilarSearch, learn_examples
 from .case import OpenCase
 
 
@@ -26,7 +26,8 @@ def _of_first_frame(source: OpenCase, max_memory: float | None) -> Examples:
     for frame in sorted(range(source.image.frame_count), key=lambda frame: frame != case.frame):
         if _has_objects(scene := source.scene(frame, max_memory)):
             objects = solve_scene(scene, case.settings, None, max_memory).objects
-            return Examples.learn(scene, objects.runs_at(LEVEL.default), NO_LABELS, lambda: None)
+            labels = objects.runs_at(LEVEL.default)
+            return learn_examples(scene, labels, SimilarSearch(), Progress(None))
     raise ValueError(
         f"{case.image} has no object to take as an example. Give seeds with a dab in two or three "
         "typical ones, or labels to start from."

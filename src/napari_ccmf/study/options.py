@@ -78,6 +78,17 @@ def names_in(text: str) -> tuple[tuple[int, str], ...]:
     return tuple(sorted(names.items()))
 
 
+def nesting_in(text: str) -> tuple[tuple[int, int], ...]:
+    """`3=2 4=2`, or `3 in 2`: each inner object, and then its container."""
+    pair = r"(\d{1,18})\s*(?:[=:]|in(?:side)?)\s*(\d{1,18})(?!\d)"
+    text = unicodedata.normalize("NFKC", text).lower()
+    pairs = [(int(inner), int(container)) for inner, container in re.findall(pair, text)]
+    is_all = not re.sub(pair, "", text).strip(" \t\n;,{}")
+    if not (pairs and is_all and len(dict(pairs)) == len(pairs) and min(map(min, pairs))):
+        raise ValueError
+    return tuple(sorted(pairs))
+
+
 def _option(setting: Setting[Any], parser: tuple[Callable[[str], Any], str]) -> Option:
     choices = f": {', '.join(setting.choices)}" if setting.choices else ""
     meaning = setting.meaning[0].lower() + setting.meaning[1:-1]
@@ -90,6 +101,12 @@ _NUMBERS, _WORD, _FLAG = (numbers_in, "numbers"), (str.lower, "a word"), (yes_or
 OPTIONS = {
     "start": Option(
         *_FILE, "labels to correct, from any tool; with no seeds they stay as they are"
+    ),
+    "inner": Option(*_FILE, "a second mask, such as of nuclei, to put inside the start's objects"),
+    "inside": Option(
+        nesting_in,
+        "each inner object's label once, with its container's, such as 3=2 4=2",
+        "objects that lie inside others, such as 3=2 for a tumour 3 in a liver 2",
     ),
     "model": Option(*_FILE, "from `learn`; it labels the image with no seeds, or helps with them"),
     "find_similar": Option(*_FLAG, "also add all objects that resemble the marked ones"),
@@ -109,6 +126,11 @@ OPTIONS = {
         names_in,
         "each object's label once, with its name, such as 2=Liver 3=Spleen",
         "the objects' names, in place of those in the seeds' file",
+    ),
+    "classes": Option(
+        names_in,
+        "each object's label once, with its class, such as 3=tumour 4=tumour",
+        "the objects' classes, in place of those in the files",
     ),
     "complete_slices": Option(*_WHOLE, "along this axis (0 is z), painted slices are complete"),
     "background": _option(settings.BACKGROUND_LABEL, (_label_or_none, "a label or none")),

@@ -10,9 +10,10 @@ from typing import Any
 
 from .. import __version__
 from ..core.atomic import atomic_write, check_destination, is_labels_of_store
-from ..io.files import check_holds, check_volume_destination, drafted_volume, lost_in
+from ..io.files import check_holds, check_volume_destination, drafted_volume, lost_in, nesting_lost
 from ..io.formats import GEOJSON, IMAGEJ_ROIS, RTSTRUCT, Format, file_and_member, writable_format
 from ..io.mesh import check_mesh_destination, write_mesh
+from ..io.segments import Segments
 from ..io.table import Row, write_table
 from ..io.volume import Volume
 from ..model.scene import Scene
@@ -124,7 +125,11 @@ def solve_and_write(
         outputs.check_objects(list(result.objects), case, overwrite=overwrite)
 
     surfaces = {k: result.surface(k, case.level) for k in result.objects} if outputs.mesh else {}
-    rows = _rows(opened, image, scene, result, surfaces) if outputs.table or outputs.report else []
+    segments, rows = opened.segments_with(result.inside), []
+    if outputs.table or outputs.report:
+        rows = _rows(case.level, segments, image, scene, result, surfaces)
+    files = [(path, kind) for role, path, kind in outputs.volumes if role != "nu"]
+    lost.append(nesting_lost(files, segments))
     report = _report(replace(case, frame=frame, background=opened.background), image, result, rows)
     if absent := [label for label, _ in case.names or () if label not in result.objects]:
         lost.append(f"--names has the label {absent[0]}, which is no object of {case.image}.")
@@ -142,7 +147,7 @@ def solve_and_write(
             draft(outputs.report).write_text(json.dumps(report, indent=1) + "\n")
         cut = result.labels if case.level == LEVEL.default else result.labels_at(case.level)
         for role, path, kind in outputs.volumes:
-            contents = (result.nu, None) if role == "nu" else (cut, opened.segments)
+            contents = (result.nu, None) if role == "nu" else (cut, segments)
             volume = image.with_data(*contents)
             drafts.enter_context(drafted_volume(path, volume, overwrite=overwrite, kind=kind))
         if outputs.table:
@@ -163,16 +168,18 @@ def check_is_no_input(path: Path, inputs: Iterable[Path]) -> None:
 
 
 def _rows(
-    opened: OpenCase, image: Volume, scene: Scene, result: Result, surfaces: dict[int, Any]
-) -> list[Row]:
+    level: float, segments: Segments, image: Volume, scene: Scene, result: Result,
+    surfaces: dict[int, Any],
+) -> list[Row]:  # fmt: skip
     """A surface that is not among `surfaces` is made only to be measured."""
-    level, steps = opened.case.level, image.affine[:-1, :-1]
+    steps = image.affine[:-1, :-1]
     areas = {
         k: surface_area(surfaces.get(k) or result.surface(k, level), steps) for k in result.objects
     }
     channels = Channels.of(scene.image, image.channel_names, is_rgb=image.is_rgb)
-    columns = measured(result, level, areas, channels, image.affine, image.unit or "px")
-    names = {label: segment.name for label, segment in opened.segments.items() if segment.name}
+    classes = {k: segment.class_name for k, segment in segments.items() if segment.class_name}
+    columns = measured(result, level, areas, channels, image.affine, image.unit or "px", classes)
+    names = {label: segment.name for label, segment in segments.items() if segment.name}
     return [
         {"label": label} | ({"name": names.get(label, "")} if names else {}) | own
         for label, own in columns.items()

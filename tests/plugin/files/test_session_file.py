@@ -163,6 +163,27 @@ def test_a_file_of_version_5_opens():
     assert session.update().data[24, 62] == 3
 
 
+def test_a_file_of_version_6_opens():
+    session = reopened(Path(__file__).with_name("version-6.ccmf"))
+    rows = [(row.name, row.class_name, row.depth, row.is_locked) for row in session.listing()]
+    assert rows == [("left", "cell", 0, True), ("", "spot", 1, False), ("", "", 0, False)]
+    assert session.update().data[24, 62] == 0
+    session.sources.seeds.fill((24, 62), 0)
+    assert session.update().data[24, 62] == 3
+
+
+@pytest.mark.parametrize("version", [5, 6])
+def test_a_script_of_each_release_runs(model, session_on, version):
+    seeds = PAIR.seeds.copy()
+    seeds[24, 62] = 1
+    session_on(PAIR.image, seeds)
+    exec(Path(__file__).with_name(f"script-{version}.txt").read_text(), names := {"viewer": model})
+    assert PAIR.dice(names["labels"].data) > 0.9
+    assert names["labels"].data[24, 62] == 0
+    model.layers["seeds"].data[24, 62] = 0
+    assert names["session"].update().data[24, 62] == 3
+
+
 def test_the_script_runs_with_any_number(model, session_on):
     session = session_on(PAIR.image, PAIR.seeds)
     session.configure(intensity_range=(-np.inf, np.inf), smoothness=np.float64(2))
@@ -178,7 +199,10 @@ def places_in(value):
 
 @pytest.mark.filterwarnings("ignore")
 @given(
-    st.sampled_from("12345"), st.randoms(), json_values(), st.sampled_from(["header"] * 9 + ["npy"])
+    st.sampled_from("123456"),
+    st.randoms(),
+    json_values(),
+    st.sampled_from(["header"] * 9 + ["npy"]),
 )
 def test_any_session_file_opens_whole_or_changes_nothing(scratch, version, random, value, where):
     with zipfile.ZipFile(Path(__file__).with_name(f"version-{version}.ccmf")) as archive:

@@ -1,13 +1,11 @@
 import numpy as np
 import pytest
-from napari.layers import Image
 from scenes import blob
 
 from napari_ccmf import Session
-from napari_ccmf.plugin.layers.geometry import axes_of_space, starts_with_time
-from napari_ccmf.plugin.settings import SessionSettings
 
 
+@pytest.mark.filterwarnings("ignore:.*only the one in view")
 @pytest.mark.parametrize(
     ("names", "space"),
     [
@@ -22,10 +20,9 @@ from napari_ccmf.plugin.settings import SessionSettings
         ("t c", (0, 1)),
     ],
 )
-def test_channels_and_time_are_no_space(names, space):
-    image = Image(np.zeros((5,) * len(names.split())), axis_labels=names.split())
-    settings = SessionSettings(first_axis_is_time=starts_with_time(image))
-    assert axes_of_space(image, settings) == space
+def test_channels_and_time_are_no_space(session_on, names, space):
+    session = session_on(np.zeros((5,) * len(names.split())), axis_labels=names.split())
+    assert session.editor.document.axes == space
 
 
 @pytest.mark.parametrize("axis", [1, 3])

@@ -6,6 +6,8 @@ import pytest
 import zarr
 from scenes import blob, noisy, overlap, touching_pair
 
+from napari_ccmf.plugin.editing.solves import segmenting
+
 BALL = blob((20, 28, 32), 7)
 DISC = blob()
 
@@ -71,7 +73,7 @@ def test_a_lazy_image_is_read_only_where_the_object_is(model, session_on):
     )
     session = session_on(lazy, seeds)
     read.clear()
-    session.runner.submit(session.segmenting())
+    session.runner.submit(segmenting(session.editor))
     while not session.runner.job:
         session.runner.poll()
     session.runner.job.future.result()  # before napari reads the image, to place a new layer

@@ -4,6 +4,8 @@ import numpy as np
 import pytest
 from napari.layers import Image, Labels, Shapes, Surface
 
+from napari_ccmf.plugin.editing.solves import segmenting
+
 SHEARED = np.array([[2, 0, 0, 5], [0, 0, -1, 40], [0, 1.5, 0.2, -3], [0, 0, 0, 1]])
 
 
@@ -188,7 +190,7 @@ def test_the_anatomy_shows_through_and_the_mesh_only_in_3d(viewer, add_ball, pre
 @pytest.mark.parametrize("ndim", [2, 3])
 def test_an_output_may_be_deleted_between_any_two_steps(model, session_on, ball, ndim):
     session = session_on(*ball(ndim)[:2])
-    session.runner.submit(session.segmenting())
+    session.runner.submit(segmenting(session.editor))
     while session.runner.is_busy:
         session.runner.poll()
         for layer in [own for own in model.layers if own not in session.sources.layers]:

@@ -95,16 +95,6 @@ def test_a_session_comes_back_into_the_controls(viewer, widget, pair, click, mon
     assert np.array_equal(widget.seeds.value.data, pair.data)
 
 
-def test_refine_takes_over_the_seeds_and_the_background_label(viewer, widget, click, press_segment):
-    disc = blob()
-    viewer.add_image(disc.image, name="disc")
-    widget._controls.to_refine.value = viewer.add_labels(np.roll(disc.truth, 2, 1), name="rough")
-    click("refine")
-    press_segment()
-    assert widget.seeds.value.name == "rough seeds"
-    assert disc.dice(2 * viewer.layers["disc labels"].data) > 0.98
-
-
 def test_the_plot_shows_the_bounds_closing_and_the_script_is_copied(widget, pair, click):
     (first_lower, first_upper), *_, (lower, upper) = widget._controls.plot.bounds
     assert 0 <= upper - lower < first_upper - first_lower
@@ -130,7 +120,7 @@ def test_the_plot_shows_the_bounds_closing_and_the_script_is_copied(widget, pair
                 "accept",
             )
         ),
-        ("refine", "Choose the segmentation to refine"),
+        ("pair", "Choose the mask of the inner objects"),
     ],
 )
 def test_a_button_pressed_too_early_says_what_is_missing(viewer, widget, click, button, cure):

@@ -51,7 +51,7 @@ def test_the_slider_hides_and_shows_without_solving(viewer, user, monkeypatch):
     user.session.click(middle(2))
     user.press("find_similar")
     found, slider = user.labels.copy(), user.controls.more
-    monkeypatch.delattr("napari_ccmf.document.solving.solve_scene")
+    monkeypatch.delattr("napari_ccmf.document.solving.solver.solve_scene")
     usual, counts = slider.value, []
     for value in (slider.max, slider.min, usual):
         user.choose(slider, value)
@@ -69,12 +69,12 @@ def test_what_the_user_has_touched_does_not_follow_the_slider():
         None, runs(2, 2, 3, 3, 4, 4, 5, 5, 6), dict.fromkeys(range(2, 7), 0.6), frozenset(), 0.5
     )
     labels = runs(2, 2, 3, 0, 4, 4, 0, 0, 6)  # 3 is corrected, 4 locked and 5 deleted
-    strict, fewer = found.cut_at(0.9, labels, {4})
+    strict, fewer = found.cut_at(0.9, labels, {4}, {})
     assert fewer.ids == {3, 4}
-    assert strict.rejected(fewer).ids == {5}
+    assert strict.rejected(fewer, {}).ids == {5}
     redrawn = fewer.overlaid(runs(0, 0, 0, 0, 0, 0, 9, 9, 9).runs)
-    assert strict.cut_at(0.5, redrawn, set())[1].ids == {2, 3, 4, 9}
-    assert not strict.rejected(redrawn).ids
+    assert strict.cut_at(0.5, redrawn, set(), {})[1].ids == {2, 3, 4, 9}
+    assert not strict.rejected(redrawn, {}).ids
 
 
 def test_a_deleted_object_is_not_found_again_even_after_reopening(session, model, tmp_path):

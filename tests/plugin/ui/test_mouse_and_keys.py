@@ -6,6 +6,7 @@ from scenes import blob, distance_from, noisy, overlap, touching_pair
 from user import PersonAtWindow
 
 from napari_ccmf import Session
+from napari_ccmf.plugin.ui.object_list import CLASS
 
 CENTRES = (30, 30), (30, 80), (30, 130)
 CELLS = [distance_from(centre, (60, 160)) < 14 for centre in CENTRES]
@@ -124,6 +125,38 @@ def test_a_lasso_and_a_kept_slice_outline_a_volume(viewer, widget, at):
     assert np.array_equal(user.labels[z], before[z])
     user.key("undo")
     assert np.array_equal(user.labels, before)
+
+
+def test_a_nucleus_goes_inside_its_cell_and_both_get_a_class(viewer, widget, at):
+    nucleus = distance_from((30, 34), (60, 160)) < 5
+    user = at(noisy(sum(CELLS) + 1.0 * nucleus, 0.1))
+    user.key("lasso")
+    user.drag(*circle(CENTRES[0], 14))
+    user.choose(user.controls.settings["mark_inside"], True)
+    user.key("click")
+    user.click((30, 34))
+    assert overlap(user.labels == 3, nucleus) > 0.85
+    user.name(3, "nucleus", CLASS)
+    rows = user.controls.objects.objects
+    cells = [[rows.data(rows.index(row, column)) for column in (0, CLASS)] for row in (0, 1)]
+    assert cells == [["2", ""], ["↳3", "nucleus"]]
+    user.press("nest")
+    assert user.session.inside == {}
+    user.key("undo")
+    user.key("delete")
+    assert overlap(user.labels == 2, CELLS[0]) > 0.95
+
+
+def test_a_channel_that_is_in_use_can_be_chosen_and_deleted(viewer, widget, at):
+    user = at(noisy(sum(CELLS), 0.1))
+    other = viewer.add_image(noisy(sum(CELLS), 0.1, seed=1))
+    user.choose(user.controls.sources["channels"], [other])
+    user.click(CENTRES[0])
+    user.choose(widget.image, other)
+    viewer.layers.remove(other)
+    user.wait()
+    user.click(CENTRES[1])
+    assert [row.label for row in user.session.listing()] == [2, 3]
 
 
 def test_the_tutorial_works_as_it_is_written(viewer, widget, at, scratch):

@@ -36,6 +36,8 @@ class Format:
     holds_fractions: bool = True
     holds_colours: bool = False
     holds_names: bool = False
+    holds_nesting: bool = False
+    """And classes."""
     largest_label: int = 2**63 - 1
     recognises: Callable[[Path], bool] = lambda _: False
     """Whether a folder, or a file with no known suffix, is one."""
@@ -100,12 +102,13 @@ _UPRIGHT: dict[str, Any] = {"holds_orientation": False}
 _PICTURE: dict[str, Any] = _UPRIGHT | {"holds_spacing": False, "holds_fractions": False}
 _32_BITS: dict[str, Any] = {"largest_label": 2**32 - 1}
 _ANY_TIFF: dict[str, Any] = _UPRIGHT | _32_BITS | {"holds_colours": True}
-_SEGMENTS: dict[str, Any] = {"holds_names": True, "holds_fractions": False}
+_SEGMENTS: dict[str, Any] = {"holds_names": True, "holds_nesting": True, "holds_fractions": False}
 
 RTSTRUCT = Format("RTSTRUCT", "dicom.rtstruct", _RTSTRUCT, _RTSTRUCT, ".nii.gz", **_SEGMENTS)
 OME_ZARR = Format(
-    "OME-Zarr", "ome_zarr", _ZARR, _ZARR, ".ome.zarr", recognises=is_zarr, **_UPRIGHT, **_32_BITS
-)
+    "OME-Zarr", "ome_zarr", _ZARR, _ZARR, ".ome.zarr", recognises=is_zarr, holds_nesting=True,
+    **_UPRIGHT, **_32_BITS,
+)  # fmt: skip
 # Shapes take all their geometry from their image, and so lose none.
 IMAGEJ_ROIS = Format("ImageJ ROI", "annotations.imagej_roi", _ROIS, (".zip",), ".nrrd", **_SEGMENTS)
 GEOJSON = Format(

@@ -73,7 +73,9 @@ class TextHeader:
     def copy_to(self, path: Path, fields: bytes, pairs: bytes) -> None:
         """A NRRD file with more lines: fields after its own, and then pairs of key and value."""
         with self.path.open("rb") as source, path.open("wb") as copy:
-            copy.write(source.read(sum(map(len, self.lines))) + fields + pairs)
+            header = source.read(sum(map(len, self.lines)))
+            # ITK calls a segmentation's layers a vector, and Slicer takes them only as a list.
+            copy.write(header.replace(b"\nkinds: vector ", b"\nkinds: list ") + fields + pairs)
             shutil.copyfileobj(source, copy)
 
     @contextmanager

@@ -13,6 +13,7 @@ import SimpleITK as sitk
 from ...core.units import are_comparable, conversion, standard_unit, unit_name
 from ..raw_image import Purpose, RawImage
 from ..read_errors import UnreadableFile, check_claim, check_fits, muted_c_library
+from ..segments import nesting_of
 from ..volume import Volume, in_3d, reversed_axes
 from . import slicer
 from .itk_files import TextHeader, plain_folder
@@ -60,6 +61,9 @@ def write(path: Path, volume: Volume) -> None:
     if volume.is_series:
         frames = [_image(frame, affine) for frame in volume.data]
         image = sitk.JoinSeries(frames, 0.0, volume.time_step or 1.0)
+    elif is_slicers and nesting_of(volume.described_objects()):
+        layers = np.moveaxis(slicer.layers_of(volume), -1, 0)
+        image = sitk.Compose([_image(layer, affine) for layer in layers])
     else:
         image = _image(volume.data, affine)
     unit = "mm" if volume.unit == "mm" or unit_name(volume.unit) else volume.unit or "pixel"

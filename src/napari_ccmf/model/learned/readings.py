@@ -7,6 +7,7 @@ from scipy import ndimage
 
 from ...core.boxes import corners
 from ..grid import Grid
+from ..priors import OtherSize
 from ..runs import LabelRuns
 from .estimate import Estimate, first_window, next_window
 from .rules import scale_search
@@ -18,24 +19,24 @@ _WIDEST = {-1: 60, 1: 240}  # a trial window's voxels, over those of the present
 _RING = 0.25  # of the present reading's radius
 
 
-def other_reading(target: Target, size: float, pause: Callable[[], None]) -> Estimate:
-    """The surest of the answers that are next larger than +size voxels, or next below −size."""
-    way, search = int(np.sign(size)), Search(target, pause)
+def other_reading(target: Target, size: OtherSize, pause: Callable[[], None]) -> Estimate:
+    """The surest of the answers that are next larger, or next smaller."""
+    way, search = 1 if size.is_larger else -1, Search(target, pause)
 
     def distance(estimate: Estimate) -> float:
         volume = np.count_nonzero(estimate.seeded_part(target)) * estimate.window.step.prod()
-        return float(way * np.log(max(volume, 0.5) / abs(size))) if volume else -np.inf
+        return float(way * np.log(max(volume, 0.5) / size.than)) if volume else -np.inf
 
-    trials = _trials(search, _WIDEST[way] * abs(size))
+    trials = _trials(search, _WIDEST[way] * size.than)
     found = [trial for trial in trials if distance(trial) > _DISTINCT]
     if all(trial.open_sides(target).any() for trial in found):
         present = min(trials, key=lambda trial: abs(distance(trial)))
         search = Search(_with_ring(target, present, way), pause)
         least = _DISTINCT + target.ndim * _RING  # or it has only filled the ring
-        found += [t for t in _trials(search, _WIDEST[way] * abs(size)) if distance(t) > least]
+        found += [t for t in _trials(search, _WIDEST[way] * size.than) if distance(t) > least]
     if not found:
         word = "larger" if way > 0 else "smaller"
-        raise ValueError(f"There is no {word} reading of this click. Paint, or draw a box.")
+        raise ValueError(f"This click can mean no {word} object. Paint, or draw a box.")
     found = [trial for trial in found if not trial.open_sides(target).any()] or found
     nearest = min(map(distance, found))
     best = max(

@@ -70,6 +70,10 @@ class Model:
             By custom, it ends in `.ccmf-model`.
         overwrite : bool
             Whether to replace a file that exists.
+
+        Examples
+        --------
+        >>> model.save("organs.ccmf-model")
         """
         write_model(Path(path), self._plan, self._summary, self._networks, overwrite)
 
@@ -108,6 +112,12 @@ def load_model(path: str | PathLike[str]) -> Model:
     ------
     ValueError
         If the file is damaged, is no model, or comes from a newer release.
+
+    Examples
+    --------
+    >>> model.save("organs.ccmf-model")
+    >>> load_model("organs.ccmf-model").kind
+    'classes'
     """
     return Model(*read_model(Path(path)))
 

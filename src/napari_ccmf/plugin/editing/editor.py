@@ -1,350 +1,350 @@
-"""One image's document, kept in step with its layers. To follow a stroke, start here.
+"""One scene's document, and the only place where actions are applied to it.
 
-`notice` records what the user has done to the layers. `updating` has a worker solve the prompts
-that are new, and `show` writes the answer into the labels. `measuring` follows with ν, the meshes
-and the measures.
+`notice` asks the adapter what the user has done. `do` applies an action at once, and `solving` has
+the worker apply one. Each change then goes to the `listeners` as a patch.
 """
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import numpy as np
+from napari.components import ViewerModel
+from napari.layers import Image
 
 from ... import __version__
+from ...core.boxes import clipped_box, corners
+from ...document.actions.base import Action, Joining
+from ...document.actions.marks import Paint, Settle, Stroke, Update
+from ...document.actions.settings import ChangeImage, Configure
 from ...document.descriptions import Descriptions, Listed, objects_of
-from ...document.document import Document
-from ...document.flat import FlatGrid
-from ...document.history import Entry, History
-from ...document.prompts import Outline, PromptSet
-from ...document.solving import DocumentSolver, FrameSolution, cut_at
+from ...document.history import DocumentPatch, History, apply
+from ...document.images import Images
+from ...document.prompts import Plane
+from ...document.solving.solver import DocumentSolver
+from ...document.storage import SavedWork
 from ...model.runs import LabelRuns
-from ...model.similar.examples import Examples
 from ...segmentation.inputs.frame import Frame
 from ...segmentation.progress import Callback, Progress
-from ..choices import Choices
 from ..files.autosave import image_key
-from ..layers import prompts as prompt_layers
+from ..layers.adapter import LayerAdapter
+from ..layers.contents import Hints
 from ..layers.edits import can_edit, write_changes
-from ..layers.geometry import frames_to_solve, full_resolution, shape_of, steps_of
+from ..layers.geometry import full_resolution, steps_of, unnamed_axes, viewed_plane
+from ..layers.labels import LabelsOutput
 from ..layers.layer_array import LayerArray, is_on_grid
-from ..layers.prompts import Hints, PromptReader, Strokes
+from ..layers.scene import SceneLayers
+from ..layers.seeds import has_marker_colours, marker_colours
+from ..notices import warn
 from ..outputs.details import DetailLayers
-from ..outputs.labels import LabelsOutput
-from ..runs.inputs import RunInputs
-from ..runs.runner import Action, Runner
+from ..runner import Runner, Task
+from ..sources import SourceLayers
+from ..steps import Steps
 from ..writing import MarksItsWrites
 
-Solve = Callable[[DocumentSolver, Document, PromptSet], Document]
+_BESIDE = 3  # voxels from a locked object within which its own label still speaks of it
 
 
 class Editor(MarksItsWrites):
-    """Call every method from the main thread, and only while its image is the chosen one."""
+    """Call every method from the main thread, and only while its scene is the chosen one."""
 
     def __init__(
-        self,
-        choices: Choices,
-        runner: Runner,
-        document: Document | None = None,
-        outlines: tuple[Outline, ...] = (),
+        self, viewer: ViewerModel, runner: Runner, sources: SourceLayers, work: SavedWork
     ) -> None:
-        self.choices, self.runner, self.image = choices, runner, choices.image
-        self.grid = FlatGrid(shape_of(self.image))
-        self.history = History(Entry(document or Document(self.grid), outlines=outlines))
-        self.labels = LabelsOutput(choices.viewer, self.image)
-        self.details = DetailLayers(choices.viewer, self.image)
-        self.reader, self.descriptions = PromptReader(self.image), Descriptions()
-        self.selected: list[int] = []
-        self.highest = max(self.document.labels.ids, default=0)
-        """Of the labels that objects have had. Undo does not lower it, so none is used twice."""
+        self.viewer, self.runner, self.grid = viewer, runner, work.document.grid
+        self.labels = LabelsOutput(viewer, self.grid)
+        self.adapter = LayerAdapter(sources, self.labels, work)
+        self.scene = SceneLayers(viewer, work.channels, sources)
+        self.details, self.selected = DetailLayers(viewer, self.image), list(work.selected)
+        self.adapter.read(document := work.document, None)
+        prompts = replace(self.adapter.prompts, outlines=document.prompts.outlines)
+        highest = max([document.highest, *document.labels.ids, *prompts.objects])
+        self.document = replace(document, prompts=prompts, highest=highest)
+        """While the worker solves, it is ahead of the history by the user's newer actions."""
+        self.history, self.descriptions = (
+            History(self.document),
+            Descriptions(work.areas, self.steps),
+        )
+        self.adapter.snapshots[self.document] = self.adapter.contents
+        self.listeners: list[Callable[[DocumentPatch], None]] = [
+            self.adapter.write_columns,
+            self._draw,
+        ]
+        self.solver = DocumentSolver(Images({}, (), ()))
+        """That of the latest solve. The next takes over its solutions and examples."""
         self.ignored: set[int] = set()
-        """The locked objects that the latest prompts tried to change."""
-        self.seconds = 0.0
+        """The locked objects that the latest action tried to change."""
+        self.seconds, self.is_repeatable = 0.0, True
         self.saved: LabelRuns | None = None
         """The labels, when the user last saved them."""
         self.file: Path | None = None
         """The session file that this work came from, or was last saved to."""
-        self.examples: Examples | None = None
-        """Of the latest Find similar, for frames and images that have none of their own."""
-        self.inputs: RunInputs | None = None  # of the latest solve
-        self._solutions: list[FrameSolution] = []  # those that the level can still cut
-        self._measured_with: Any = None
+        self.on_undo = WeakKeyDictionary[Action, Callable[[bool], None]]()
+        """For an action that has changed a layer of the user's. It is told whether this is a redo."""
+        self.visited: tuple[object, int] = None, 0
+        """The state that Where next? was last asked in, and how often."""
+        self._ahead: list[tuple[DocumentPatch, Joining | None]] | None = None
 
     @property
-    def document(self) -> Document:
-        return self.history.now.document
+    def sources(self) -> SourceLayers:
+        return self.adapter.sources
+
+    @property
+    def image(self) -> Image:
+        return self.adapter.image
+
+    @property
+    def plane(self) -> Plane:
+        return viewed_plane(self.image, self.viewer.dims)
 
     @property
     def frame(self) -> Frame:
-        """The one in view."""
-        settings = self.choices.settings
-        settings = replace(settings, scope="frame") if settings.scope == "all frames" else settings
-        return frames_to_solve(self.image, self.choices.viewer.dims, settings)[0]
+        return self.document.frame_at(self.plane)
 
     @property
-    def prompts(self) -> PromptSet:
-        choices, now = self.choices, self.history.now
-        sources, background, naming = choices.sources, choices.settings.background, choices.naming
-        for layer in (sources.seeds, sources.background_seeds):
-            if layer is not None and self.image.ndim - layer.ndim > self.frame.axes[0]:
-                raise ValueError(
-                    f"'{layer.name}' is {layer.ndim}D and '{self.image.name}' is "
-                    f"{self.image.ndim}D. Paint the seeds in a {self.image.ndim}D Labels layer."
-                )
-        naming.number_named(sources, background, self.unused_label)
-        return self.reader.read(
-            sources, now.layers, now.outlines, background, naming.by_name, self.highest
-        )
+    def view(self) -> tuple[Plane, tuple[int, ...], tuple[int, ...]]:
+        """The fields that every `Solve` starts with."""
+        return self.plane, self.scene.numbers(self.sources), tuple(map(int, self.selected))
+
+    @property
+    def steps(self) -> np.ndarray:
+        return steps_of(self.image, self.document.settings.spacing)
 
     def objects(self, frames: list[Frame] | None = None) -> list[Listed]:
-        return list(objects_of(self.document, frames or self.document.frames(self.choices.axes)))
+        return list(objects_of(self.document, frames or self.document.frames()))
 
     def unused_label(self) -> int:
-        sources, by_name = self.choices.sources, self.choices.naming.by_name
-        taken = [self.highest, self.choices.settings.background, *by_name.values()]
-        for layer in (sources.points, sources.boxes):
-            taken += [] if layer is None else self.reader.labels_in(layer, by_name)
-        if isinstance(
-            seeds := self.history.now.layers.get(getattr(sources.seeds, "unique_id", None)), Strokes
-        ):
-            taken += seeds.runs.ids
-        return max(taken) + 1
+        return max(self.document.highest, self.document.settings.background) + 1
 
     def use(self, **layers: Any) -> None:
         """Choose layers by role. Objects stay as they are when their prompts' layer is replaced."""
-        before = self.choices.sources.prompt_layers
-        self.choices.use(**layers)
-        if any(layer not in self.choices.sources.prompt_layers for layer in before):
-            self.history.entries = [
-                replace(
-                    entry,
-                    document=replace(entry.document, applied=PromptSet(), steps=()),
-                    outlines=(),
-                )
-                for entry in self.history.entries
-            ]
-            self._solutions = []
+        adapter, before = self.adapter, self.sources
+        self.notice({})
+        adapter.sources = replace(before, **layers)
+        self.details.image = self.image
+        self.scene.numbers(self.sources)
+        if (seeds := self.sources.seeds) is not None and seeds != before.seeds:
+            is_ours, usual = seeds.unique_id in adapter.made, self.document.settings.background
+            self.configure(
+                True, background=adapter.naming.follow_seeds(seeds, usual, is_ours=is_ours)
+            )
+        self.reread({})
+
+    def reread(self, hints: Hints | None) -> None:
+        """Take the layers' prompts as they are, with no step of undo."""
+        self.adapter.read(self.document, hints)
+        self._follow_layers()
         self.notice({})
 
-    def notice(self, hints: Hints | None = None) -> bool:
-        """Record what the user has done to the layers since. Returns whether there was anything."""
-        known, layer = self.history.now.layers, self.labels.layer
-        contents = prompt_layers.contents_of(self.choices.sources, known, hints)
-        if new := {key: own for key, own in contents.items() if key not in known}:
-            for entry in self.history.entries:  # undo leaves a layer as it was when it was chosen
-                entry.layers.update(new)
-        if is_changed := any(own is not known[key] for key, own in contents.items()):
-            self.history.push(layers=known | contents, is_prompt=True)
-        if layer is not None and (hints is None or layer.unique_id in hints):
-            changes = self.labels.painted(hints[layer.unique_id] if hints else None)
-            if len(changes):
-                self._keep_paint(changes)
-            is_changed |= bool(len(changes))
-        return is_changed
+    def configure(self, is_silent: bool = False, /, **settings: Any) -> None:
+        old = self.document.settings
+        new = replace(old, **settings)
+        changes = {k: getattr(new, k) for k in settings if getattr(new, k) != getattr(old, k)}
+        if changes:
+            self.do(Configure(changes, is_silent))
+        if "background" in changes and not is_silent:
+            self.notice(None, Joining.SAME_STEP)
 
-    def commit_prompts(self, *, amend: bool = False, **more: Any) -> None:
-        """End an action of ours that has changed the layers of prompts."""
-        now = self.history.now
-        layers = now.layers | prompt_layers.contents_of(self.choices.sources, now.layers, None)
-        if amend:
-            self.history.amend(layers=layers, **more)
+    def notice(self, hints: Hints | None = None, joining: Joining | None = None) -> bool:
+        """Apply what the user has done to the layers since. Returns whether there was anything."""
+        before = self.document
+        if (hints is None or hints) and (axes := unnamed_axes(self.image)) != before.unnamed_axes:
+            self.do(ChangeImage(axes))
+        for action in self.adapter.actions(self.document, self.plane, hints):
+            self.do(action, joining)
+            if isinstance(action, Stroke):
+                self._renumber_locked(action)
+            elif isinstance(action, Paint):
+                labels = self.document.labels
+                refused = labels.changes_to(labels.overlaid(action.labels.runs))[:, 4:]
+                self.ignored = self.document.locked_on(self.frame) & set(refused.ravel().tolist())
+        return self.document is not before
+
+    def do(self, action: Action, joining: Joining | None = None) -> None:
+        """If the action or a layer refuses, nothing changes."""
+        _, patch = apply(self.document, action)
+        with self.writing():
+            self.adapter.write(patch)
+        if self._ahead is None:
+            self.history.record(patch, joining)
         else:
-            self.history.push(**{"is_prompt": True} | more, layers=layers)
-
-    def commit(self, document: Document, *, amend: bool = False, **more: Any) -> None:
-        """The same, with labels that answer those prompts already."""
-        self.commit_prompts(amend=amend, document=document, is_prompt=False, **more)
-        self.history.amend(document=replace(document, applied=document.applied & self.prompts))
-        self._solutions = []
-        self.show()
+            self._ahead.append((patch, joining))
+        self._publish(patch)
 
     def move(self, by: int) -> bool:
         """Undo an action, or redo one. Returns whether there was any."""
         self.runner.cancel()
         self.notice()
-        if not self.history.can_move(by):
+        if (target := self.history.target(by)) is None:
             return False
-        left = self.history.now
-        self.history.move(by)
-        try:
-            with self.writing():
-                prompt_layers.restore(self.choices.sources, left.layers, self.history.now.layers)
-        except ValueError:
-            self.history.move(-by)
-            raise
-        later = left if by < 0 else self.history.now
-        if later.copied:
-            later.copied(by > 0)
-        if left.document is not self.document:
-            self.descriptions.swap(later.document)
-        self._solutions = []
-        self.show()
+        with self.writing():
+            self.adapter.restore(target)
+        undone, patch = self.history.step, self.history.move(by)
+        if (step := undone if by < 0 else self.history.step) and step in self.on_undo:
+            self.on_undo[step](by > 0)
+        assert patch is not None
+        self._publish(patch)
         return True
 
-    def updating(self) -> Action:
-        """Apply the prompts that are new. After a changed setting, redo the selected objects."""
-        inputs = RunInputs.take(self.choices, self.inputs)
-        is_changed = self.inputs is not None and not inputs.poses_problem_of(self.inputs)
-        is_due = is_changed or (self.inputs is None and not self.document.steps)
-        redo = self._to_redo() if is_changed else set()
-        prompts = self.prompts
-
-        def solve(solver: DocumentSolver, document: Document, prompts: PromptSet) -> Document:
-            for frame in solver.frames_with_prompts(document, inputs.frames, prompts):
-                if is_due and not (inputs.needs_prompts or prompts.objects):
-                    document = solver.segmented(document, frame, prompts)
-                else:
-                    document = solver.updated(document, frame, prompts, redo)
-            return document
-
-        if prompts == self.document.applied and not redo and (inputs.needs_prompts or not is_due):
-            self.inputs = inputs if self.inputs else None
-            return None
-        return (
-            yield from self.solving(solve, inputs, is_own_action=not self.history.now.is_prompt)
-        )
-
-    def segmenting(self) -> Action:
-        """Forgets what is known of the image, since a script may have changed its pixels."""
-        inputs = RunInputs.take(self.choices)
-
-        def solve(solver: DocumentSolver, document: Document, prompts: PromptSet) -> Document:
-            for frame in solver.frames_with_prompts(document, inputs.frames, prompts):
-                document = solver.segmented(document, frame, prompts)
-            return document
-
-        return (yield from self.solving(solve, inputs, afresh=True))
-
-    def recutting(self) -> Action:
-        """Cut the latest solve of each frame at the settings' level."""
-        self.notice()
-        level, before = self.choices.settings.level, self.document
-        if all(own.level == level for own in self._solutions):
-            return None
-        solutions = [own._replace(level=level) for own in self._solutions]
-
-        def work(_: Callback) -> Document:
-            document = before
-            for own in solutions:
-                document = cut_at(document, own, level)
-            return document
-
-        document = yield from self.runner.solving(work)
-        if self.document is before:
-            self.history.push(document=document)
-            self._take(solutions, before, afresh=True)
+    def updating(self, hints: Hints | None = None) -> Task:
+        self.notice(hints)
+        update, images = Update(*self.view), self.images()
+        if update.has_work(self.document, images):
+            yield from self.solving(update)
+        elif self.document.is_stale or self.document.unsolved_planes:
+            self.do(Settle())
         return None
 
-    def solving(
-        self, solve: Solve, inputs: RunInputs, *, is_own_action: bool = True, afresh: bool = False
-    ) -> Action:
-        """Have the worker make the next document, and show it."""
-        asked, prompts, started = self.history.now, self.prompts, time.monotonic()
-        layers = self.choices.sources.layers
+    def images(self, *, afresh: bool = False) -> Images:
+        """For a solve. `afresh` forgets all that is known, since a script may change the pixels."""
+        if self.adapter.problem:
+            self.reread(None)
+        if self.adapter.problem:
+            raise ValueError(self.adapter.problem)
+        images, is_changed = self.scene.frozen(self.sources, afresh=afresh)
+        if is_changed:
+            self.do(ChangeImage(self.document.unnamed_axes))
+            self.is_repeatable = False
+        return images
 
-        def work(callback: Callback) -> tuple[DocumentSolver, Document]:
-            solver = DocumentSolver(inputs.for_solver, callback)
-            return solver, solve(solver, asked.document, prompts)
+    def solving(self, action: Action, *, afresh: bool = False) -> Steps[None]:
+        """What the user does meanwhile shows at once, and is applied again after the result."""
+        images, started, layers = self.images(afresh=afresh), time.monotonic(), self.sources.layers
+        before, pixels, earlier = self.document, full_resolution(self.image), self.solver.solutions
+        solver = DocumentSolver(images, solutions=earlier, examples=self.solver.examples)
 
-        solver, answer = yield from self.runner.solving(work)
-        is_there = all(layer in self.choices.viewer.layers for layer in layers)
-        if not is_there or full_resolution(self.image) is not inputs.image.channels[0].data:
-            raise ValueError("The image changed during the run. Press Segment again.")
-        if self.document is not asked.document:
-            return "The labels changed during the solve, so its result was dropped."
-        if is_own_action:
-            self.history.push(document=answer)
-        else:
-            self.history.resolve(asked, answer)
-        self.inputs, self.seconds = inputs, time.monotonic() - started
-        self._take(solver.solutions, asked.document, afresh)
+        def work(callback: Callback) -> DocumentPatch:
+            solver.callback = callback
+            return apply(before, action, solver)[1]
+
+        self._ahead = ahead = list[tuple[DocumentPatch, Joining | None]]()
+        try:
+            patches = [(solved := (yield from self.runner.solving(work)), None)]
+            is_there = all(layer in self.viewer.layers for layer in layers)
+            if not is_there or full_resolution(self.image) is not pixels:
+                raise ValueError("The image changed during the run. Press Segment again.")
+            self.adapter.snapshots[solved.after] = self.adapter.snapshots[before]
+            for patch, joining in ahead:
+                patches.append((again := apply(patches[-1][0].after, patch.action)[1], joining))
+                self.adapter.snapshots[again.after] = self.adapter.snapshots[patch.after]
+            with self.writing():
+                self.adapter.write(
+                    whole := DocumentPatch(action, self.document, patches[-1][0].after)
+                )
+            ahead[:] = patches
+        finally:
+            self._ahead = None
+            for patch, joining in ahead:
+                self.history.record(patch, joining)
+        solver.solutions = list(solver.cuttable(solved.after))
+        self.solver, self.seconds = solver, time.monotonic() - started
+        new = [found for found in solver.solutions if not any(found is old for old in earlier)]
+        for found in new:
+            self.descriptions.take_solution(solved.after, found)
+        if afresh:
+            self.details.renew_nu()
+            with self.writing():
+                self.labels.show(whole.after, self.image, self.sources.seeds, afresh=True)
+        self._publish(whole)
         self.ignored = solver.ignored
-        if inputs.settings.show_interior and solver.solutions:
-            yield from self.details.show_interior(solver.solutions)
-        return None
+        if before.settings.show_interior and new:
+            yield from self.details.show_interior(new)
 
     def show(self, *, afresh: bool = False) -> None:
-        document, choices = self.document, self.choices
-        self.ignored = set()
-        self.highest = max([self.highest, *document.labels.ids])
         with self.writing():
-            self.labels.show(
-                document.labels,
-                choices.naming.names,
-                choices.sources.seeds,
-                self._record(),
-                afresh=afresh,
-            )
+            self.labels.show(self.document, self.image, self.sources.seeds, afresh=afresh)
+        if (layer := self.labels.layer) is not None:
+            self.adapter.share_columns(layer)
+            layer.metadata["ccmf"] = self._record()
         self.runner.follow_with(self.measuring)
 
-    def measuring(self) -> Action:
+    def measuring(self) -> Task:
         document, objects, descriptions = self.document, self.objects(), self.descriptions
-        pixels, steps = (
-            LayerArray.view(self.image, self.image),
-            steps_of(self.image, self.choices.settings.spacing),
-        )
-        if self._measured_with != (facts := (image_key(self.image), steps.tobytes())):
-            descriptions.forget(keep_areas=self._measured_with is None)
-            self._measured_with = facts
+        pixels, steps, key = LayerArray.view(self.image, self.image), self.steps, self.image_key
 
         def intensities(frame: Frame) -> Any:
             return pixels.read(frame.box).reshape(*frame.shape, -1)
 
         def work(callback: Callback) -> None:
-            descriptions.describe(document, objects, intensities, steps, Progress(callback).pause)
+            descriptions.describe(
+                document, objects, intensities, key, steps, Progress(callback).pause
+            )
 
         yield from self.runner.describing(work)
         descriptions.prune(objects)
         if (layer := self.labels.layer) is not None:
-            described = {own.key: descriptions.known[own.key] for own in objects}
+            described = {listed.key: descriptions.latest[listed.key] for listed in objects}
             yield from self.details.show(described, layer.colormap, self._record())
         return None
 
-    def _keep_paint(self, changes: Any) -> None:
-        """napari's own brush on the labels. Seeds that it contradicts go, in the same action."""
-        seeds, document = (
-            self.choices.sources.seeds,
-            self.document.painted(changes, self.choices.axes),
-        )
-        if seeds is not None and is_on_grid(self.image, seeds) and can_edit(seeds):
-            contrary = (document.applied - document.applied.agreeing_with(document.labels)).seeds
-            contrary = contrary.without(
-                contrary.without(LabelRuns(changes[:, :5] | (0, 0, 0, 0, 1)))
-            )
+    @property
+    def image_key(self) -> Hashable:
+        return image_key(self.image)
+
+    def _publish(self, patch: DocumentPatch) -> None:
+        self.document = patch.after
+        self.adapter.snapshots[patch.after] = self.adapter.contents
+        for listener in self.listeners:
+            listener(patch)
+        if patch.after.prompts is not patch.before.prompts:
+            self._follow_layers()
+
+    def _follow_layers(self) -> None:
+        """Layers on another grid, or chosen since, cannot always say just what the document does."""
+        if action := self.adapter.difference(self.document):
+            self.do(action)
+        self.adapter.snapshots[self.document] = self.adapter.contents
+
+    def _draw(self, patch: DocumentPatch) -> None:
+        before, after, seeds = patch.before, patch.after, self.sources.seeds
+        is_recoloured = after.objects.colours != before.objects.colours
+        if after.labels is not before.labels or is_recoloured or isinstance(patch.action, Paint):
+            self.ignored = set()
+            self.show()
+        if after.labels is not before.labels or after.prompts is not before.prompts:
+            gone = before.present - after.present  # whose labels must not pass to other objects
+            self.selected = [label for label in self.selected if label not in gone]
+            if seeds and seeds.selected_label in gone - {after.settings.background}:
+                seeds.selected_label = self.unused_label()
+        if (
+            seeds
+            and after.settings.background != before.settings.background
+            and has_marker_colours(seeds)
+        ):
             with self.writing():
-                write_changes(seeds, self.grid, contrary.runs * (1, 1, 1, 1, 0))
-        self.commit(document)
+                seeds.colormap = marker_colours(None, after.settings.background)
 
-    def _take(self, solutions: list[FrameSolution], before: Document, afresh: bool) -> None:
-        """A solution is of use only while its frame's labels are the ones that it gave."""
-        document, latest = self.document, {repr(own.frame): own for own in solutions}
-        new = [own for own in latest.values() if document.last_step(own.frame).settings]
-        self._solutions = new + [
-            own
-            for own in self._solutions
-            if repr(own.frame) not in latest
-            and np.array_equal(before.on(own.frame).runs, document.on(own.frame).runs)
-        ]
-        for own in new:
-            self.descriptions.take_solution(document, own)
-        if afresh:
-            self.details.renew_nu()
-        self.show(afresh=afresh)
-
-    def _to_redo(self) -> set[int]:
-        """The selected objects, or else those of the latest solve."""
-        steps = [step for step in self.document.steps if step.frame == self.frame]
-        labels = set(self.selected) or (steps[-1].objects if steps else set())
-        return labels - self.document.locked_on(self.frame)
+    def _renumber_locked(self, stroke: Stroke) -> None:
+        """New paint with a locked object's label, and away from it, is a new object."""
+        seeds, document, grid = self.sources.seeds, self.document, self.grid
+        if not (seeds and can_edit(seeds) and is_on_grid(self.image, seeds)):
+            return
+        painted = stroke.seeds.on(self.adapter.painted_in(seeds))
+        for frame in document.frames(
+            painted.only(*(k for k in painted.ids if document.objects[k].locked))
+        ):
+            for label in sorted(
+                (here := grid.within(painted, frame.box)).ids & document.locked_on(frame)
+            ):
+                low, high = corners(box := grid.box_of(here.only(label).runs))
+                near = clipped_box(low - _BESIDE, high + _BESIDE, frame.box)
+                if label not in grid.within(document.labels, near).ids:
+                    new = self.unused_label()
+                    warn(
+                        f"Object {label} is locked, so the new paint in its label is now object {new}."
+                    )
+                    with self.writing():
+                        write_changes(seeds, grid, here.only(label).relabelled({label: new}).runs)
+                    seeds.selected_label = (
+                        new if seeds.selected_label == label else seeds.selected_label
+                    )
+                    self.notice({seeds.unique_id: box}, Joining.SAME_STEP)
 
     def _record(self) -> dict[str, Any]:
         """For the metadata of the output layers."""
-        status, gap, *_ = self.document.outcome
-        record = {
-            "version": __version__,
-            "preview": False,
-            "settings": asdict(self.choices.settings),
-        }
+        (status, gap, *_), settings = self.document.outcome, asdict(self.document.settings)
+        record = {"version": __version__, "preview": False, "settings": settings}
         return record | {"status": status, "gap": float(gap)}

@@ -8,26 +8,29 @@ from ...core.arrays import Array
 from ...core.boxes import clipped_box
 from ...model.priors import PRIORS
 from ...segmentation.results.outcome import nothing_found
-from .actions import NO_RESULT
+from ..layers.geometry import go_to
 from .editor import Editor
+from .objects import NO_RESULT
 
 _ENOUGH_EXAMPLES = range(3, 6)
 
 
 def next_step(editor: Editor) -> str:
     """One line for the panel."""
-    document, frame, names = editor.document, editor.frame, editor.choices.naming.names
+    document, frame, names = editor.document, editor.frame, editor.document.objects.names
     if editor.ignored:
         return f"Object {min(editor.ignored)} is locked, so the mark on it was ignored."
     here = document.on(frame).ids
     if doubt := _doubt(editor, here):
         return doubt
-    if not here and PRIORS[editor.choices.settings.prior].needs_background:
+    if not here and PRIORS[document.settings.prior].needs_background:
         return "Paint a stroke in each object with Add, and some round them with Remove."
     if not here:
         return "Click an object in the image."
     if len(selected := [label for label in editor.selected if label in here]) > 1:
         return f"{len(selected)} objects are selected. Merge, delete or accept them."
+    if document.settings.mark_inside and not set(selected) & set(document.inside):
+        return "Click or lasso what lies inside an object. Untick Inside to select by clicking."
     if len(here) in _ENOUGH_EXAMPLES and len(frame.axes) == 2 and not document.found_on(frame):
         return "For all the others like these, press Find similar. Or click the next object."
     if not selected:
@@ -40,7 +43,22 @@ def next_step(editor: Editor) -> str:
     return f"{name}: press Where next?, and Lasso it there or Keep slice. Then Accept (K)."
 
 
-def places_to_check(editor: Editor) -> list[Array]:
+def go_to_next(editor: Editor) -> tuple[float, ...]:
+    """The place that most needs a look, or, if nothing has changed since the last call, the next."""
+    editor.notice()
+    places, state, dims = (
+        _places_to_check(editor),
+        (editor.document, [*editor.selected]),
+        editor.viewer.dims,
+    )
+    seen = editor.visited[1] if editor.visited[0] == state else 0
+    editor.visited, voxel = (state, seen + 1), places[seen % len(places)]
+    go_to(editor.image, voxel, dims)
+    editor.viewer.scene.camera.center = [dims.point[axis] for axis in dims.displayed]  # type: ignore[assignment]
+    return tuple(voxel.tolist())
+
+
+def _places_to_check(editor: Editor) -> list[Array]:
     """Voxels, the most urgent first. For an object in a volume, each stands for its slice."""
     document, grid, frame = editor.document, editor.grid, editor.frame
     if not len(document.labels.runs):
@@ -62,13 +80,13 @@ def places_to_check(editor: Editor) -> list[Array]:
 
 def _slices_to_check(editor: Editor, runs: Array) -> list[Array]:
     """Wide slices that are far from any outline come first."""
-    grid, dims, label = editor.grid, editor.choices.viewer.dims, runs[0, 4]
-    outlines = [own for own in editor.prompts.outlines if own.label == label]
+    grid, dims, label = editor.grid, editor.viewer.dims, runs[0, 4]
+    outlines = [outline for outline in editor.document.prompts.outlines if outline.label == label]
     hidden = set(editor.frame.axes) - {a - dims.ndim + len(grid.shape) for a in dims.displayed}
     axis = outlines[-1].axis if outlines else min(hidden or editor.frame.axes)
     voxels = grid.voxels(runs[:: len(runs) // 4000 + 1])[0]
     areas = np.bincount(voxels[:, axis]).astype(float)
-    done = [own.plane.low[axis] for own in outlines if own.axis == axis]
+    done = [outline.plane.low[axis] for outline in outlines if outline.axis == axis]
     filled, places = np.flatnonzero(areas), list[Array]()
     ends = np.array([filled[0], filled[-1]]) + np.array([-1, 1]) * (0.35 * len(filled) + 1)
     while len(left := np.setdiff1d(filled, done)) and len(places) < 20:
@@ -82,16 +100,16 @@ def _slices_to_check(editor: Editor, runs: Array) -> list[Array]:
 
 def _doubt(editor: Editor, here: set[int]) -> str | None:
     """What is likely wrong with the latest solve of the frame in view."""
-    document, frame, known = editor.document, editor.frame, editor.descriptions.known
-    step = next((own for own in reversed(document.steps) if own.frame == frame), None)
-    if step is None or step.settings is None:
+    document, frame, known = editor.document, editor.frame, editor.descriptions.latest
+    last = next(reversed(document.revisions_on(frame)), None)
+    if last is None or last.settings is None:
         return None
-    if empty := {box.label for box in step.prompts.boxes} - here:
+    if empty := {box.label for box in last.prompts.boxes} - here:
         return nothing_found(empty)
-    if step.is_fresh and not here and not step.prompts.objects:
+    if last.is_fresh and not here and not last.prompts.objects:
         return "Nothing was found, so the labels are empty. Paint inside an object."
-    if not step.prompts.outlines:  # which say where the boundary is
-        made = step.objects - document.kept_on(frame)
+    if not last.prompts.outlines:  # which say where the boundary is
+        made = last.objects - document.finished_on(frame)
         for key, *_ in editor.objects([frame]):
             if key.label in made and key in known and known[key].has_leaked:
                 return f"Object {key.label} has found no boundary: paint round it with Remove."

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from itertools import groupby
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,15 +10,19 @@ from napari.layers import Image
 
 from ...core.arrays import Array
 from ...core.boxes import corners
-from ...io.table import Row
+from ...io.table import Row, write_table
 from ...model.axis_order import AxisOrder
+from ...model.nesting import among
 from ...segmentation.inputs.frame import Frame, LazyFrame
 from ...segmentation.inputs.image import make_scene
 from ...segmentation.results.table import Channels, measurements
-from ..layers.geometry import SOURCE, affine_of, steps_of, unit_symbol
+from ..files.open_images import images_in
+from ..layers.geometry import SOURCE, affine_of, unit_symbol
 from ..layers.layer_array import LayerArray
+from ..layers.scene import are_channels
 from ..steps import Steps, aside
 from .editor import Editor
+from .objects import NO_RESULT
 
 
 class MeasuredLayer(NamedTuple):
@@ -39,26 +44,27 @@ class MeasuredLayer(NamedTuple):
 def tabulating(editor: Editor) -> Steps[list[Row]]:
     """One row for each object of each frame. Their surfaces must have been measured."""
     image, document, objects = editor.image, editor.document, editor.objects()
-    unit, names = unit_symbol(image), dict(editor.choices.naming.names)
-    areas = {own.key: editor.descriptions.known[own.key].measures.surface for own in objects}
-    layers = [
-        MeasuredLayer(LayerArray.view(own, image), own.name, own.rgb) for own in _channels(editor)
-    ]
-    to_world = _to_world(editor)
+    areas, unit, to_world = (
+        editor.descriptions.areas(objects, editor.steps),
+        unit_symbol(image),
+        _to_world(editor),
+    )
+    layers = [MeasuredLayer(LayerArray.view(k, image), k.name, k.rgb) for k in _channels(editor)]
+    present = document.labels.ids
+    classes = {label: name for label, name in document.objects.classes.items() if label in present}
 
     def rows() -> Iterator[Row]:
-        for frame, listed in groupby(objects, lambda own: own.frame):
-            keys = [own.key for own in listed]
-            lifted = np.eye(len(frame.box) + 1)
+        for frame, listed in groupby(objects, lambda listed: listed.frame):
+            keys, lifted = [key for key, *_ in listed], np.eye(len(frame.box) + 1)
             lifted[:-1, -1] = corners(frame.box)[0]
             columns = measurements(
                 document.grid.to_frame(document.labels, frame), AxisOrder(frame.shape),
                 {key.label: areas[key] for key in keys},
                 [layer.on(frame, len(layers) == 1) for layer in layers],
-                to_world @ lifted[:, [*frame.axes, -1]], unit,
+                to_world @ lifted[:, [*frame.axes, -1]], unit, classes, among(document.inside, present),
             )  # fmt: skip
             for key in keys:
-                row: Row = {"label": key.label, "name": names.get(key.label, "")}
+                row: Row = {"label": key.label, "name": document.objects[key.label].name}
                 if fixed := [str(index) for index in key.place if index is not None]:
                     row["frame"] = " ".join(fixed)
                 yield row | columns[key.label]
@@ -66,21 +72,27 @@ def tabulating(editor: Editor) -> Steps[list[Row]]:
     return (yield from aside(list, rows()))
 
 
+def saving(editor: Editor, path: Path, *, overwrite: bool) -> Steps[None]:
+    editor.notice()
+    yield from editor.measuring()
+    if not (rows := (yield from tabulating(editor))):
+        raise ValueError(NO_RESULT)
+    write_table(path, rows, overwrite=overwrite)
+
+
 def _channels(editor: Editor) -> list[Image]:
-    """Those that were chosen, and then the others that came out of the image's file with it."""
-    chosen, source = editor.choices.sources.all_channels, editor.image.metadata.get(SOURCE)
-    return chosen + [
-        layer
-        for layer in editor.choices.viewer.layers
-        if isinstance(layer, Image) and source is not None and layer.metadata.get(SOURCE) is source
-        if not (layer in chosen or layer in editor.details or "ccmf" in layer.metadata)
-    ]
+    """Those that were chosen, and then the scene's others."""
+    chosen, images = editor.sources.all_channels, images_in(editor.viewer)
+    others = (layer for layer in images if layer not in chosen and layer not in editor.details)
+    return chosen + [layer for layer in others if are_channels(editor.image, layer)]
 
 
 def _to_world(editor: Editor) -> Array:
     """From all the image's indices to its axes of space, turned as its file has them."""
-    image, choices = editor.image, editor.choices
-    affine = affine_of(image, image.units[-1])
-    affine[:-1, :-1] = steps_of(image, choices.settings.spacing)
-    affine, turn = affine[[*choices.axes, -1]], image.metadata.get(SOURCE, {}).get("turn", ())
+    affine = affine_of(image := editor.image, image.units[-1])
+    affine[:-1, :-1] = editor.steps
+    affine, turn = (
+        affine[[*editor.document.axes, -1]],
+        image.metadata.get(SOURCE, {}).get("turn", ()),
+    )
     return np.array(turn) @ affine if len(turn) == len(affine) else affine

@@ -17,7 +17,7 @@ from ...io.label_values import as_labels, is_grainy
 from ...io.raw_image import WHOLE, Purpose, ReadOptions
 from ...io.volume import Volume
 from ..ct import CT_WINDOWS, USUAL_WINDOW, is_ct
-from ..layers.boxes import boxes_style
+from ..layers.drawings import boxes_style
 from ..layers.geometry import SOURCE
 from ..layers.names import style_for
 from ..layers.upright import grid_in, stand_upright

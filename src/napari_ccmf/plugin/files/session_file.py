@@ -2,50 +2,46 @@
 
 import json
 import zipfile
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, replace
 from operator import index
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from napari.layers import Image, Labels, Points, Shapes
 
 from ...core.arrays import Array
 from ...core.atomic import atomic_write
+from ...document import version_5
+from ...document.document import Document
 from ...document.flat import FlatGrid
-from ...document.storage import checked_runs
+from ...document.settings import SessionSettings
+from ...document.storage import Packer, SavedWork, Unpacker, checked_runs
 from ...io.read_errors import UnreadableFile
 from ...io.volume import same_grid
 from ...model.priors import GEODESIC
 from ...model.runs import LabelRuns
-from ..layers.boxes import boxes_style
-from ..layers.geometry import affine_of, full_resolution, shape_of, source_of, steps_of, style_like
+from ..layers import geometry
+from ..layers.drawings import boxes_style
+from ..layers.geometry import full_resolution, shape_of, steps_of
 from ..layers.layer_array import image_to_layer
-from ..layers.names import colour_style, given_labels, own_colours
-from ..layers.seeds import DISTINCT, brush_for, marker_colours
-from ..settings import SessionSettings
+from ..layers.names import colour_style, given_colours, given_labels
+from ..layers.seeds import brush_for, has_marker_colours, marker_colours
 from ..sources import ROLES, SourceLayers
 from ..steps import Steps, aside
 from .autosave import image_key
-from .work import SavedWork
 
-FORMAT, VERSION = "napari-ccmf session", 5
+FORMAT, VERSION = "napari-ccmf session", 6
 _LARGEST_HEADER = 2**27  # bytes
 
 
-@dataclass(frozen=True)
-class SavedSession:
+class SavedSession(NamedTuple):
     sources: SourceLayers
-    settings: SessionSettings
-    """With the spacing that was in use, since a reader may well lose the image's own."""
-    names: dict[int, str]
+    work: SavedWork
     position: tuple[float, ...]
     """Of the sliders, in the image's indices."""
     slice_axes: tuple[int, ...]
     """The displayed axes, counted from the end."""
-    image_key: str | None
-    work: SavedWork | None
-    """Versions 1 to 4 have neither."""
     doubts: tuple[str, ...] = ()
     """About the images that it was opened on."""
 
@@ -66,26 +62,23 @@ def write(path: Path, saved: SavedSession, *, overwrite: bool) -> Steps[None]:
             if ROLES[role].has_labels:
                 entry["label"] = given_labels(layer)
         else:
-            entry["colours"] = own_colours(layer)
+            data = full_resolution(layer)
             entry |= {
-                "shape": shape_of(layer),
-                "dtype": np.dtype(full_resolution(layer).dtype).name,
-            }
-            entry |= {"brush": float(layer.brush_size), "opacity": layer.opacity}
-            entry["is_marked"] = len(getattr(layer.colormap, "colors", ())) > DISTINCT
-            arrays[role] = FlatGrid(shape_of(layer)).scan(full_resolution(layer)).runs
+                "colours": given_colours(layer), "is_marked": has_marker_colours(layer),
+                "shape": shape_of(layer), "dtype": np.dtype(data.dtype).name,
+                "brush": float(layer.brush_size), "opacity": layer.opacity,
+            }  # fmt: skip
+            arrays[role] = FlatGrid(shape_of(layer)).scan(data).runs
     header = {
         "format": FORMAT,
         "version": VERSION,
-        "image": {"name": image.name, "shape": shape_of(image), "key": saved.image_key},
+        "image": {"name": image.name, "shape": shape_of(image), "key": image_key(image)},
         "channels": [layer.name for layer in saved.sources.channels],
         "probability": getattr(saved.sources.probability, "name", None),
-        "keys": {
-            own.name: image_key(own) for own in saved.sources.layers if isinstance(own, Image)
-        },
+        "keys": {k.name: image_key(k) for k in saved.sources.layers if isinstance(k, Image)},
         "layers": layers,
-        "settings": asdict(saved.settings),
-        "names": {int(label): str(name) for label, name in saved.names.items()},
+        "settings": asdict(saved.work.document.settings),
+        "names": saved.work.document.objects.names,
         "position": saved.position,
         "slice_axes": saved.slice_axes,
     }
@@ -93,14 +86,9 @@ def write(path: Path, saved: SavedSession, *, overwrite: bool) -> Steps[None]:
 
 
 def _pack(
-    path: Path,
-    header: dict[str, Any],
-    work: SavedWork | None,
-    arrays: dict[str, Array],
-    overwrite: bool,
+    path: Path, header: dict[str, Any], work: SavedWork, arrays: dict[str, Array], overwrite: bool
 ) -> None:
-    if work is not None:
-        header["work"], arrays["work"] = work.packed()
+    header["work"], arrays["work"] = (packer := Packer()).pack(work), packer.table
     with (
         atomic_write(path, overwrite=overwrite) as draft,
         zipfile.ZipFile(draft, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive,
@@ -143,40 +131,53 @@ def _unpacked(archive: zipfile.ZipFile, path: Path, images: list[Image]) -> Save
     is_view = len(position) == image.ndim and len(axes) == len(set(axes)) == 2 and max(axes) < 0
     if not (is_view and np.isfinite([*position, *numbers]).all()):
         raise ValueError("its view or its settings are no numbers")
-    names = {int(label): str(name) for label, name in header["names"].items()}
     sources = SourceLayers(image=image, channels=tuple(channels), **layers)
-    work = None
-    if header["version"] > 4:
-        work = SavedWork.unpacked(
-            header["work"], _array("work", archive), FlatGrid(shape_of(image))
-        )
-    usual = colour_style(work.colours if work else {}).get("colormap")
+    strangers, work = _strangers(header, sources), _work(header, archive, image, settings)
+    if image in strangers and not np.allclose(np.linalg.norm(steps_of(image, None), axis=0), 1):
+        settings = replace(settings, spacing=None)  # its own is worth more than another scan's
+        work = replace(work, areas={})
+    names = {int(label): str(name) for label, name in header["names"].items()}
+    table = work.document.objects.with_column("name", names)
+    document = replace(work.document, settings=settings, objects=table)
+    renamed = {header["image"]["name"]: image.name}
+    work = replace(
+        work, document=document, channels=tuple(renamed.get(k, k) for k in work.channels)
+    )
+    usual = colour_style(table.colours).get("colormap")
     for role, entry in header["layers"].items():
         if entry.get("is_marked"):
             layers[role].colormap = marker_colours(usual, settings.background)
-    strangers = _strangers(header, sources)
-    is_calibrated = not np.allclose(np.linalg.norm(steps_of(image, None), axis=0), 1)
-    if image in strangers and is_calibrated:  # its own spacing is worth more than another scan's
-        settings = replace(settings, spacing=None)
     doubts = tuple(
-        f"{path.name} was saved on another scan than '{own.name}', or on other values of it. Check "
-        "that they belong together."
-        for own in strangers
+        f"{path.name} was saved on another scan than '{layer.name}', or on other values of it. "
+        "Check that they belong together."
+        for layer in strangers
     )
-    key = header["image"].get("key")
-    return SavedSession(sources, settings, names, position, axes, key, work, doubts)
+    return SavedSession(sources, work, position, axes, doubts)
+
+
+def _work(
+    header: dict[str, Any], archive: zipfile.ZipFile, image: Image, settings: SessionSettings
+) -> SavedWork:
+    """Versions 1 to 4 have none, and are solved from their prompts."""
+    blank = Document(FlatGrid(shape_of(image)), geometry.unnamed_axes(image), settings)
+    if header["version"] < 5:
+        return SavedWork(blank)
+    work = header["work"] if header["version"] > 5 else version_5.upgraded(header["work"], blank)
+    return Unpacker(_array("work", archive), blank.grid).unpack(SavedWork, work)  # type: ignore[no-any-return]
 
 
 def _strangers(header: dict[str, Any], sources: SourceLayers) -> list[Image]:
-    """The images that are not those of the session. An early one knows its own only by name."""
+    """The images that are not those of the session. An early one knows its image only by name."""
     image, wanted, keys = sources.image, header["image"], header.get("keys", {})
     assert image is not None
-    is_own = (
+    is_same = (
         image_key(image) == wanted["key"] if wanted.get("key") else image.name == wanted["name"]
     )
-    others = (own for own in sources.layers if isinstance(own, Image) and own != image)
-    changed = [own for own in others if own.name in keys and keys[own.name] != image_key(own)]
-    return changed if is_own else [image, *changed]
+    others = (layer for layer in sources.layers if isinstance(layer, Image) and layer != image)
+    changed = [
+        layer for layer in others if layer.name in keys and keys[layer.name] != image_key(layer)
+    ]
+    return changed if is_same else [image, *changed]
 
 
 def _array(name: str, archive: zipfile.ZipFile) -> Array:
@@ -208,10 +209,14 @@ def _layer(role: str, entry: dict[str, Any], archive: zipfile.ZipFile, image: Im
     ndim = len(to_image) - 1
     if not (ndim <= image.ndim and np.isfinite(np.linalg.inv(to_image)).all()):
         raise ValueError("a layer has no place")
-    style = style_like(image)
+    style = geometry.style_like(image)
     if ndim != image.ndim or not same_grid(shape_of(image), np.eye(ndim + 1), to_image):
-        affine = affine_of(image, image.units[-1])[-ndim - 1 :, -ndim - 1 :] @ to_image
-        style = {"affine": affine, "units": (image.units[-1],) * ndim, "metadata": source_of(image)}
+        affine = geometry.affine_of(image, image.units[-1])[-ndim - 1 :, -ndim - 1 :] @ to_image
+        style = {
+            "affine": affine,
+            "units": (image.units[-1],) * ndim,
+            "metadata": geometry.source_of(image),
+        }
     style["name"] = str(entry["name"])
     if ROLES[role].kind is Shapes:
         shapes = [np.asarray_chkfinite(shape, float) for shape in entry["shapes"]]

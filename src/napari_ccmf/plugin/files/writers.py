@@ -14,13 +14,13 @@ from napari.utils.notifications import show_warning
 
 from ...core.atomic import atomic_write, is_labels_of_store
 from ...core.units import standard_unit
-from ...io.files import lost_in, write_volume
+from ...io.files import lost_in, nesting_lost, write_volume
 from ...io.formats import OME_ZARR, RTSTRUCT, Format, writable_format
 from ...io.mesh import write_mesh
-from ...io.segments import Segment
+from ...io.segments import Segment, Segments
 from ...io.volume import Volume
 from ..layers.geometry import affine_of, axes_named_apart, starts_with_time, unit_symbol
-from ..layers.names import NAMES, colour_of, names_in
+from ..layers.names import COLUMNS, NAMES, colour_of, column_in
 from ..layers.upright import turn_back
 from ..notices import plain, warn
 from .callers import save_request
@@ -57,6 +57,9 @@ def write_array(
     is_placed = not np.array_equal(affine_of(layer, layer.units[-1]), np.eye(layer.ndim + 1))
     is_plain = not is_placed and unit_symbol(layer) == "px" and not starts_with_time(layer)
     is_plain = is_plain and not (source and (source.get("positioned") or source.get("unit")))
+    kind = kind or writable_format(Path(path))
+    if lost := nesting_lost([(Path(path), kind)], _segments(attributes)):
+        _tell(lost)
     if (is_plain or layer.ndim > 4) and _PLAIN_TIFF.search(path):
         return _write_plain_tiff(path, data, bool(attributes.get("rgb")))
     if layer.ndim > 4:
@@ -70,7 +73,6 @@ def write_array(
         time_step=(layer.scale[0] * layer.units[0]).m_as("second") if is_timed else None,
         is_rgb=bool(attributes.get("rgb")),
     )
-    kind = kind or writable_format(Path(path))
     if _is_labels(attributes) and (kind.holds_names or kind is OME_ZARR):
         volume = _described(volume, attributes)
     is_dicom = kind.module.startswith("dicom")
@@ -115,12 +117,22 @@ def _is_labels(attributes: dict[str, Any]) -> bool:
 
 def _described(volume: Volume, attributes: dict[str, Any]) -> Volume:
     """With the names and the colours that the layer shows. Negative values are no labels."""
-    names = names_in(attributes["features"], attributes.get("metadata", {}))
     labels, colormap = list(volume.described_objects()), attributes["colormap"]
     if labels and labels[0] < 0:
         return volume
-    segments = {k: Segment(names.get(k, ""), colour_of(colormap, k)) for k in labels}
+    known = _segments(attributes)
+    segments = {k: known.get(k, Segment())._replace(colour=colour_of(colormap, k)) for k in labels}
     return replace(volume, is_labels=True, segments=segments)
+
+
+def _segments(attributes: dict[str, Any]) -> Segments:
+    """Of the objects that have a name, a class or a container, and of those containers."""
+    features, metadata = attributes.get("features", {}), attributes.get("metadata", {})
+    columns = {name: column_in(name, features, metadata) for name in COLUMNS}
+    labels = {*columns["inside"].values()}.union(*columns.values())
+    return {
+        k: Segment(**{n: cells[k] for n, cells in columns.items() if k in cells}) for k in labels
+    }
 
 
 def _is_naparis_too(path: str) -> bool:

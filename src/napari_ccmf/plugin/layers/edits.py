@@ -36,50 +36,30 @@ def check_editable(layer: Labels, label: int = 0) -> None:
         )
 
 
-def painting(layer: Labels, found: Iterable[tuple[int, Array]], *, over: bool) -> Steps[bool]:
-    """Put each label on its rows of indices. Without `over`, what is painted already stays.
-
-    Returns whether anything changed, and so whether there is a step to undo.
-    """
-    failure, has_changed = None, False
-    with layer.block_history():
-        try:  # inside the block, which would otherwise leave its half step to the user's next
-            for label, voxels in found:
-                for first in range(0, len(voxels), _VOXELS_PER_STEP):
-                    part = voxels[first : first + _VOXELS_PER_STEP]
-                    old = np.asarray(getattr(layer.data, "vindex", layer.data)[*part.T])
-                    if len(part := part[old != label if over else old == 0]):
-                        if not layer.visible:  # napari writes into its slice too, which is stale
-                            layer.set_view_slice()
-                        has_changed = True
-                        layer.data_setitem(tuple(part.T), label, refresh=False)
+def painting(edits: Iterable[tuple[Labels, Array]]) -> Steps[None]:
+    """Put runs into some layers, as one step of napari's own undo in each. The label 0 erases."""
+    edits, changed = [edit for edit in edits if len(edit[1])], set[int]()
+    for layer, runs in edits:
+        check_editable(layer, int(runs[:, 4].max()))
+    for number, (layer, runs) in enumerate(edits):
+        failure, (voxels, labels) = None, FlatGrid(layer.data.shape).voxels(runs)
+        with layer.block_history():
+            try:  # inside the block, which would otherwise leave its half step to the user's next
+                for first in range(0, len(labels), _VOXELS_PER_STEP):
+                    where, new = (rows[first:][:_VOXELS_PER_STEP] for rows in (voxels, labels))
+                    if (
+                        np.asarray(getattr(layer.data, "vindex", layer.data)[*where.T]) != new
+                    ).any():
+                        changed.add(number)
+                        _set_voxels(layer, where, new, refresh=False)
                     yield
-        except BaseException as error:
-            failure = error
-    if failure is not None:
-        if has_changed:
-            layer.undo()
-        raise failure
-    layer.refresh()
-    return has_changed
-
-
-def paint_together(edits: list[tuple[Labels, list[tuple[int, Array]], bool]]) -> Steps[None]:
-    """Each layer, its labels with their voxels, and whether they go over other paint."""
-    changed = []
-    try:
-        for layer, found, over in edits:
-            if (yield from painting(layer, found, over=over)):
-                changed.append(layer)
-    except BaseException:
-        for layer in changed:
-            layer.undo()
-        raise
-
-
-def by_label(grid: FlatGrid, labels: LabelRuns) -> list[tuple[int, Array]]:
-    """For `painting`."""
-    return [(label, grid.voxels(labels.only(label).runs)[0]) for label in sorted(labels.ids)]
+            except BaseException as error:
+                failure = error
+        if failure is not None:
+            for earlier in changed:
+                edits[earlier][0].undo()
+            raise failure
+        layer.refresh()
 
 
 def write_changes(layer: Labels, grid: FlatGrid, runs: Array) -> None:
@@ -89,17 +69,17 @@ def write_changes(layer: Labels, grid: FlatGrid, runs: Array) -> None:
     data, runs = layer.data, runs[:, :5]
     is_large = grid.shape[-2] * grid.shape[-1] > _LARGE_PLANE and layer.visible
     if not isinstance(data, np.ndarray) or (is_large and LabelRuns(runs).volume < _VOXELS_PER_STEP):
-        voxels, labels = grid.voxels(runs)
-        if not layer.visible:
-            layer.set_view_slice()
-        with layer.block_history():
-            for label in np.unique(labels).tolist():
-                layer.data_setitem(tuple(voxels[labels == label].T), label)
-        return
+        return _set_voxels(layer, *grid.voxels(runs), refresh=True)
     box = grid.box_of(runs)
     where = grid.read(LabelRuns(runs | (0, 0, 0, 0, 1)), box, bool)
     np.copyto(data[box], grid.read(LabelRuns(runs), box, data.dtype), where=where)
     layer.refresh(thumbnail=False, extent=False)
+
+
+def _set_voxels(layer: Labels, voxels: Array, labels: Array, *, refresh: bool) -> None:
+    if not layer.visible:  # napari writes into its slice too, which is stale
+        layer.set_view_slice()
+    layer.data_setitem(tuple(voxels.T), labels.astype(layer.data.dtype), refresh=refresh)
 
 
 def _flags(data: Any) -> Any:

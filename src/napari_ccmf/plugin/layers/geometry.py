@@ -1,6 +1,5 @@
 """Where a layer's voxels lie in napari's world, and which of its axes are space."""
 
-from itertools import product
 from typing import Any
 
 import numpy as np
@@ -8,9 +7,7 @@ from napari.components import Dims
 from napari.layers import Image, Labels, Layer
 
 from ...core.arrays import checked_spacing
-from ...core.boxes import Box
-from ...segmentation.inputs.frame import Frame
-from ..settings import SessionSettings
+from ...document.prompts import Plane
 
 SOURCE = "ccmf-source"  # the key in a layer's metadata; see upright.py
 EDITED_ON = "ccmf-edited-on"  # the source of the image on which the widget edits a user's layer
@@ -48,7 +45,7 @@ def affine_of(layer: Layer, unit: Any) -> np.ndarray:
     """
     origin = np.array(layer.data_to_world(np.zeros(layer.ndim)))
     steps = [layer.data_to_world(step) - origin for step in np.eye(layer.ndim)]
-    factors = [_factor(own, unit) for own in layer.units]
+    factors = [_factor(axis_unit, unit) for axis_unit in layer.units]
     affine = np.eye(layer.ndim + 1)
     affine[:-1] = np.diag(factors) @ np.column_stack([*steps, origin])
     return affine
@@ -89,12 +86,8 @@ def axes_named_apart(layer: Layer) -> list[int]:
     return apart if layer.ndim - len(apart) >= 2 else []
 
 
-def axes_of_space(image: Image, settings: SessionSettings) -> tuple[int, ...]:
-    """Each step along any other axis is a frame."""
-    axes = tuple(axis for axis in range(image.ndim) if axis not in axes_named_apart(image))
-    return (
-        axes[1:] if len(axes) == 3 and axes[0] == 0 and settings.first_axis_is_time else axes[-3:]
-    )
+def unnamed_axes(image: Image) -> tuple[int, ...]:
+    return tuple(sorted(set(range(image.ndim)) - set(axes_named_apart(image))))
 
 
 def doubts_about_axes(image: Image) -> list[str]:
@@ -111,41 +104,17 @@ def _is_time(layer: Layer, axis: int) -> bool:
     return named or bool(layer.units[axis].is_compatible_with("second"))
 
 
-def frames_to_solve(image: Image, dims: Dims, settings: SessionSettings) -> list[Frame]:
-    shape, ndim, axes = shape_of(image), image.ndim, axes_of_space(image, settings)
-    if settings.scope == "slice":
-        axes = tuple(sorted(axis - dims.ndim + ndim for axis in dims.order[-2:]))
-        if axes[0] < 0:
-            raise ValueError(f"The view is no slice of '{image.name}'. Roll the axes until it is.")
-    here = _viewed_voxel(image, dims)
-
-    def choices(axis: int) -> list[slice]:
-        if axis in axes:
-            return [slice(0, shape[axis])]
-        steps = range(shape[axis]) if settings.scope == "all frames" else [here[axis]]
-        return [slice(step, step + 1) for step in steps]
-
-    return [Frame(box, axes) for box in product(*map(choices, range(ndim)))]
-
-
-def viewed_plane(image: Image, dims: Dims) -> Box | None:
-    """The slice of the image that is on the screen, if the view is one."""
-    shape, shown = shape_of(image), [axis - dims.ndim + image.ndim for axis in dims.displayed]
-    if len(shown) != 2 or min(shown) < 0:
-        return None
-    here = _viewed_voxel(image, dims)
-    return tuple(slice(0, shape[a]) if a in shown else slice(k, k + 1) for a, k in enumerate(here))
-
-
-def _viewed_voxel(image: Image, dims: Dims) -> list[int]:
-    last = np.subtract(shape_of(image), 1)
-    return list(map(int, np.rint(voxel_at(image, dims.point, dims)).clip(0, last)))
+def viewed_plane(image: Image, dims: Dims) -> Plane:
+    """In a 3D view, the one that the 2D view would show."""
+    voxel = np.rint(voxel_at(image, dims.point, dims)).clip(0, np.subtract(shape_of(image), 1))
+    axes = sorted(int(axis) - dims.ndim + image.ndim for axis in dims.order[-2:])
+    return Plane(tuple(map(int, voxel)), tuple(axes))
 
 
 def voxel_at(layer: Layer, position: Any, dims: Dims) -> np.ndarray:
     """The sliders and the mouse are in the viewer's units, and `world_to_data` in the layer's."""
-    own = np.array(position, float)[-layer.ndim :]
-    return np.asarray(layer.world_to_data(own / _to_viewer(layer, dims)[-len(own) :]))
+    world = np.array(position, float)[-layer.ndim :]
+    return np.asarray(layer.world_to_data(world / _to_viewer(layer, dims)[-len(world) :]))
 
 
 def position_of(layer: Layer, voxel: Any, dims: Dims) -> np.ndarray:
@@ -161,8 +130,8 @@ def go_to(image: Image, voxel: Any, dims: Dims) -> None:
 def _to_viewer(layer: Layer, dims: Dims) -> list[float]:
     """Where the layers' units cannot be compared, the viewer has none, and converts nothing."""
     shared = (*layer.units, *(dims.units or ()))[-layer.ndim :]
-    return [_factor(own, unit) for own, unit in zip(layer.units, shared, strict=True)]
+    return list(map(_factor, layer.units, shared))
 
 
-def _factor(own: Any, unit: Any) -> float:
-    return float((1 * own).m_as(unit)) if own.is_compatible_with(unit) else 1.0
+def _factor(unit: Any, other: Any) -> float:
+    return float((1 * unit).m_as(other)) if unit.is_compatible_with(other) else 1.0

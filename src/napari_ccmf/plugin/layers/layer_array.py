@@ -8,9 +8,11 @@ import numpy as np
 from napari.layers import Image, Labels, Layer
 
 from ...core.boxes import Box, box_shape, corners
+from ...document.flat import FlatGrid
 from ...io.matching import keep_thin_strokes, resampled, transform_to
 from ...io.patients import are_other_patients
 from ...io.volume import in_3d, same_grid
+from ...model.runs import LabelRuns
 from .geometry import SOURCE, affine_of, full_resolution, shape_of, source_of
 from .upright import grid_as_read
 
@@ -100,6 +102,22 @@ def is_on_grid(image: Image, layer: Image | Labels) -> bool:
     return shape_of(layer) == shape and same_grid(shape, same, image_to_layer(image, layer))
 
 
+def labels_on(image: Image, layer: Labels, *, is_strokes: bool = False) -> LabelRuns:
+    """A layer's labels on the image's grid. Of strokes, even the thinnest count."""
+    grid, data = FlatGrid(shape_of(image)), full_resolution(layer)
+    if not is_on_grid(image, layer):
+        data = LayerArray(data, image_to_layer(image, layer), is_strokes).read(grid.box)
+    return checked_labels(layer, grid.scan(data))
+
+
+def checked_labels(layer: Labels, labels: LabelRuns) -> LabelRuns:
+    if (labels.runs[:, 4] < 0).any():
+        raise ValueError(
+            f"'{layer.name}' has negative values. Use labels from 1 up, and 0 for none."
+        )
+    return labels
+
+
 class PaintedRows:
     """A copy of only those rows of a label image that hold paint. Taking and comparing it happen on
     the main thread at every stroke, and are many times faster than for the whole array."""
@@ -134,13 +152,9 @@ class LayerArray:
         return cls(full_resolution(layer), image_to_layer(image, layer))
 
     @classmethod
-    def copy(cls, layer: Labels, image: Image, needed: Box, *, is_strokes: bool = False) -> Self:
+    def copy(cls, layer: Labels, image: Image) -> Self:
         """A copy, because the user goes on painting."""
-        data, from_image = full_resolution(layer), image_to_layer(image, layer)
-        if is_on_grid(image, layer):
-            data, from_image = data[needed], np.eye(len(from_image))
-            from_image[:-1, -1] = -corners(needed)[0]
-        return cls(PaintedRows(np.asarray(data)), from_image, is_strokes)
+        return cls(PaintedRows(np.asarray(full_resolution(layer))), image_to_layer(image, layer))
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, LayerArray):

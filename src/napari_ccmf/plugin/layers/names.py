@@ -1,4 +1,4 @@
-"""Objects' names and colours, as layers hold them."""
+"""Objects' names, classes, containers and colours, as layers hold them."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -7,19 +7,41 @@ import numpy as np
 from napari.layers import Labels, Points, Shapes
 from napari.utils.colormaps import CyclicLabelColormap, DirectLabelColormap, label_colormap
 
-from ...io.segments import Colour, Segment, Segments, colour_from
+from ...document.objects import ObjectRow, Rgba
+from ...io.segments import Colour, Segments, colour_from
 
 NAMES = "ccmf-names"
-"""In the metadata of labels that we made: the session's own dict, so that they follow its edits."""
+COLUMNS = {"name": NAMES, "class_name": "ccmf-classes", "inside": "ccmf-inside"}
+"""For some columns of the table of objects, the key under which our layers' metadata share it."""
+_FEATURES = {"name": "name", "class_name": "class", "inside": "inside"}
 _SPARE_COLOURS = 255  # for objects that are painted later
 
 
-def names_in(features: Any, metadata: Mapping[str, Any]) -> dict[int, str]:
+def column_in(column: str, features: Any, metadata: Mapping[str, Any]) -> dict[int, Any]:
     """napari's features have a row for each label, unless the column `index` gives the labels."""
-    texts = features.get("name", ())
-    pairs = zip(features.get("index", range(len(texts))), texts, strict=False)
-    own = {int(k): name for k, name in pairs if isinstance(name, str) and _number(k)}
-    return {k: name for k, name in (own | dict(metadata.get(NAMES, {}))).items() if name}
+    values = features.get(_FEATURES[column], ())
+    pairs = zip(features.get("index", range(len(values))), values, strict=False)
+    read: Any = _number if column == "inside" else lambda value: isinstance(value, str) and value
+    cells = {int(label): read(value) for label, value in pairs if _number(label)}
+    return {
+        k: value for k, value in (cells | dict(metadata.get(COLUMNS[column], {}))).items() if value
+    }
+
+
+def names_in(features: Any, metadata: Mapping[str, Any]) -> dict[int, str]:
+    return column_in("name", features, metadata)
+
+
+def rows_of(layer: Labels, labels: set[int]) -> dict[int, ObjectRow]:
+    """What a layer says of some of its objects, and of all that it names."""
+    columns = {name: column_in(name, layer.features, layer.metadata) for name in COLUMNS}
+    columns["colour"] = given_colours(layer)
+    return {
+        label: ObjectRow(
+            **{name: cells[label] for name, cells in columns.items() if label in cells}
+        )
+        for label in labels | set(columns["name"])
+    }
 
 
 def colour_of(colormap: Any, label: int) -> Colour | None:
@@ -30,8 +52,13 @@ def colour_of(colormap: Any, label: int) -> Colour | None:
 def colours_of(colormap: Any, labels: list[int]) -> list[Colour | None]:
     if not labels or max(labels) >= 2**16:  # for wider types, napari would compile a loop first
         return [colour_of(colormap, label) for label in labels]
-    rgba = colormap.map(np.array(labels, np.uint16))
-    return [colour_from(own[:3]) if own[3] else None for own in rgba.tolist()]
+    colours = colormap.map(np.array(labels, np.uint16)).tolist()
+    return [colour_from(rgba[:3]) if rgba[3] else None for rgba in colours]
+
+
+def usual_colours(labels: Any) -> dict[int, Rgba]:
+    colours = label_colormap(49).map((np.array(labels) % 2**16).astype(np.uint16)).tolist()
+    return dict(zip(labels, map(tuple, colours), strict=True))
 
 
 def copy_of(colormap: Any) -> Any:
@@ -41,26 +68,28 @@ def copy_of(colormap: Any) -> Any:
     return CyclicLabelColormap(colors=colormap.colors, controls=colormap.controls)
 
 
-def own_colours(layer: Labels | None) -> dict[int, list[float]]:
+def given_colours(layer: Labels | None) -> dict[int, Any]:
     """Those that were given label by label. With none, the layer has napari's usual ones."""
     given = getattr(getattr(layer, "colormap", None), "color_dict", {})
-    return {int(k): list(map(float, rgba)) for k, rgba in given.items() if k and rgba[3]}
+    return {int(k): tuple(map(float, rgba)) for k, rgba in given.items() if k and rgba[3]}
 
 
 def colour_style(colours: Mapping[int, Any]) -> dict[str, Any]:
     """For a Labels layer. Colours are RGBA, from 0 to 1."""
     if not colours:
         return {}
-    spare = np.add.outer([0, max(colours)], np.arange(1, _SPARE_COLOURS + 1)).ravel()
-    usual = dict(zip(spare.tolist(), label_colormap(49).map(spare.astype(np.uint8)), strict=True))
-    everything: Any = {None: (0.6, 0.6, 0.6, 1), 0: (0, 0, 0, 0)} | usual | dict(colours)
+    spare = np.add.outer([0, max(colours)], np.arange(1, _SPARE_COLOURS + 1)).ravel().tolist()
+    everything: Any = {None: (0.6, 0.6, 0.6, 1), 0: (0, 0, 0, 0), **usual_colours(spare), **colours}
     return {"colormap": DirectLabelColormap(color_dict=everything)}
 
 
 def style_for(segments: Segments) -> dict[str, Any]:
     """For a Labels layer, whose status bar then names what is under the mouse."""
     colours = {k: (*np.divide(s.colour, 255), 1) for k, s in segments.items() if s.colour}
-    features = {"index": list(segments), "name": [segment.name for segment in segments.values()]}
+    features: dict[str, Any] = {"index": list(segments)}
+    for column, feature in _FEATURES.items():
+        if any(values := [getattr(s, column) for s in segments.values()]) or column == "name":
+            features[feature] = values
     return colour_style(colours) | ({"features": features} if segments else {})
 
 
@@ -70,16 +99,6 @@ def given_labels(layer: Points | Shapes | None) -> list[int | str]:
         return []
     values = layer.features.get("label", np.zeros(len(layer.data)))
     return [text if (text := _name(value)) else _number(value) for value in values]
-
-
-def labels_of(layer: Points | Shapes | None, by_name: Mapping[str, int]) -> list[int]:
-    return [by_name.get(own, 0) if isinstance(own, str) else own for own in given_labels(layer)]
-
-
-def label_named(name: str, names: Mapping[int, str], background: int) -> int | None:
-    if Segment(name).is_background:
-        return background
-    return next((label for label, own in names.items() if own == name), None)
 
 
 def _name(value: Any) -> str:

@@ -12,26 +12,22 @@ from ...core.arrays import Array
 from ...document.flat import FlatGrid
 from ...io.segments import Segment
 from ...model.runs import LabelRuns
-from ..steps import Steps, aside, at_once
+from ..steps import at_once
 from .edits import check_editable, painting
 from .geometry import full_resolution, shape_of, style_like, voxel_at
-from .names import NAMES, colour_style, names_in, own_colours
+from .names import NAMES, colour_style, given_colours, names_in
 
 FAINT = 0.3  # the opacity of labels that cover whole objects
-DISTINCT = 4096  # labels, after which the colours of seeds repeat
+_DISTINCT = 4096  # labels, after which the colours of seeds repeat
 _USUAL_COLOURS = 49  # napari's
 _BRUSH_SHARE, _WIDEST_BRUSH = 1 / 80, 10  # of the image's width, and in voxels
 _CORE, _SOLID = 3, 0.25  # pixels from the outline, and the share of a solid object beyond that
 
 
-def blank_labels(
-    image: Image, name: str, names: dict[int, str], top: int = 0, **style: Any
-) -> Labels:
+def blank_labels(image: Image, name: str, top: int = 0, **style: Any) -> Labels:
     """With room for labels up to `top` at least."""
     data = np.zeros(shape_of(image), np.promote_types(np.uint16, np.min_scalar_type(top)))
-    layer = Labels(data, name=name, **style_like(image), **style)
-    layer.metadata[NAMES] = names
-    return layer
+    return Labels(data, name=name, **style_like(image), **style)
 
 
 def brush_for(shape: tuple[int, ...]) -> int:
@@ -41,9 +37,13 @@ def brush_for(shape: tuple[int, ...]) -> int:
 def marker_colours(objects: Any, background: int) -> CyclicLabelColormap:
     """Each label in its object's colour, and the background's in white, which no object has."""
     objects = label_colormap(_USUAL_COLOURS, seed=0.5) if objects is None else objects
-    colours = objects.map(np.arange(DISTINCT + 1, dtype=np.uint16))
-    colours[(background - 1) % DISTINCT + 1] = 1
+    colours = objects.map(np.arange(_DISTINCT + 1, dtype=np.uint16))
+    colours[(background - 1) % _DISTINCT + 1] = 1
     return CyclicLabelColormap(colors=colours)
+
+
+def has_marker_colours(seeds: Labels) -> bool:
+    return len(getattr(seeds.colormap, "colors", ())) > _DISTINCT
 
 
 def looks_finished(layer: Labels) -> bool:
@@ -85,18 +85,16 @@ def dab(seeds: Labels, position: Any, label: int, dims: Dims) -> None:
     is_inside = np.all((voxels >= 0) & (voxels < shape_of(seeds)), axis=1)
     if not is_inside[0]:
         raise ValueError("That click is outside the image.")
-    at_once(painting(seeds, [(label, voxels[is_inside])], over=True))
+    at_once(painting([(seeds, FlatGrid(shape_of(seeds)).of_voxels(voxels[is_inside], label).runs)]))
 
 
-def seeds_from(source: Labels, axes: tuple[int, ...], margin: int) -> Steps[tuple[Labels, int]]:
+def seeds_from(source: Labels, axes: tuple[int, ...], margin: int) -> tuple[Labels, int]:
     """The eroded inside and outside of a segmentation, and the label of that outside."""
     data, scale = full_resolution(source), np.abs(source.scale)
     names = names_in(source.features, source.metadata)
     backgrounds = [label for label, name in names.items() if Segment(name).is_background]
-    seeds, background = yield from aside(
-        _eroded, data, source.name, backgrounds, scale, axes, margin
-    )
-    colours = {k: rgba for k, rgba in own_colours(source).items() if k != background}
+    seeds, background = _eroded(data, source.name, backgrounds, scale, axes, margin)
+    colours = {k: rgba for k, rgba in given_colours(source).items() if k != background}
     style = style_like(source) | colour_style(colours)
     layer = Labels(seeds, name=f"{source.name} seeds", opacity=FAINT, **style)
     layer.metadata[NAMES] = {k: n for k, n in names.items() if k not in (background, *backgrounds)}

@@ -11,11 +11,11 @@ from napari.layers import Image, Layer, Shapes, Surface, Vectors
 from ...core.arrays import Array
 from ...core.boxes import box_shape, clipped_box, corners, enclosing, overlaps, relative
 from ...document.descriptions import Description, ObjectKey
-from ...document.solving import FrameSolution
+from ...document.solving.solver import FrameSolution
 from ...segmentation.results.potential import NU_SCALE
 from ..layers.geometry import shape_of
+from ..layers.placing import place
 from ..steps import Steps, aside
-from .placing import place
 
 _IMAGES: dict[str, dict[str, Any]] = {  # ν and g start hidden, since they would cover the anatomy
     "ν": {"colormap": "magma", "contrast_limits": (0, 1), "visible": False},
@@ -31,7 +31,7 @@ class DetailLayers:
     """One that the user has changed is theirs from then on, and a new one takes its place."""
 
     def __init__(self, viewer: ViewerModel, image: Image) -> None:
-        self._viewer, self._image = viewer, image
+        self._viewer, self.image = viewer, image
         self._layers: dict[str, tuple[Any, Hashable]] = {}  # by role, with what we left in it
         self._in_nu: Described = {}
         self._in_mesh: Described = {}
@@ -39,41 +39,39 @@ class DetailLayers:
         viewer.dims.events.ndisplay.connect(self._follow_view)
 
     def __contains__(self, layer: Layer) -> bool:
-        return any(own == layer for own, _ in self._layers.values())
+        return any(ours == layer for ours, _ in self._layers.values())
 
     def renew_nu(self) -> None:
         """The next ν goes into a new array, since a script may still hold the last."""
         self._in_nu = {}
         if (layer := self._ours("ν")) is not None:
-            layer.data = np.zeros(shape_of(self._image), np.float32)
+            layer.data = np.zeros(shape_of(self.image), np.float32)
             self._layers["ν"] = layer, id(layer.data)
 
     def show(self, objects: Described, colormap: Any, record: Any) -> Steps[None]:
         """These steps may be abandoned after any of them."""
         yield from self._show_nu(objects)
-        flat = {key: own for key, own in objects.items() if isinstance(own.surface, list)}
+        flat = {key: found for key, found in objects.items() if len(found.region.axes) == 2}
         if flat or self._ours("contours") is not None:
             yield from self._show_contours(flat, colormap)
-        solid = {key: own for key, own in objects.items() if key not in flat}
+        solid = {key: found for key, found in objects.items() if key not in flat}
         if solid or self._ours("surface") is not None:
             yield from self._show_mesh(solid, colormap)
         for role, (layer, _) in list(self._layers.items()):
             if layer in self._viewer.layers:
                 layer.metadata["ccmf"] = record
-                place(layer, role, self._image, self._viewer)
+                place(layer, role, self.image, self._viewer)
 
     def show_interior(self, solutions: list[FrameSolution]) -> Steps[None]:
-        images = {
-            role: np.zeros(shape_of(self._image), np.float32) for role in list(_IMAGES)[:0:-1]
-        }
-        flows = [np.empty((0, 2, self._image.ndim))]
+        images = {role: np.zeros(shape_of(self.image), np.float32) for role in list(_IMAGES)[:0:-1]}
+        flows = [np.empty((0, 2, self.image.ndim))]
         for solved in solutions:
             region, inspection = solved.region, solved.solution.inspection
             for array, values in zip(images.values(), inspection.cut_and_metric(), strict=True):
                 array[region.index] = values
             last = np.subtract(region.shape, 1)
             for ends in inspection.arrows():
-                starts, tips = (region.lift(own.clip(0, last)) for own in ends)
+                starts, tips = (region.lift(points.clip(0, last)) for points in ends)
                 flows.append(np.stack([starts, tips - starts], axis=1))
         for role, values in reversed(images.items()):
             if (layer := self._ours(role)) is None:
@@ -82,26 +80,26 @@ class DetailLayers:
             self._publish(role, layer)
             yield
         if (layer := self._ours("flow")) is None:
-            layer = Vectors(ndim=self._image.ndim, edge_width=0.3, edge_color="cyan")
+            layer = Vectors(ndim=self.image.ndim, edge_width=0.3, edge_color="cyan")
         layer.data = np.concatenate(flows)
         self._publish("flow", layer)
 
     def _show_nu(self, objects: Described) -> Steps[None]:
         if (layer := self._ours("ν")) is None:
             self._in_nu = {}
-            layer = Image(np.zeros(shape_of(self._image), np.float32), rgb=False, **_IMAGES["ν"])
+            layer = Image(np.zeros(shape_of(self.image), np.float32), rgb=False, **_IMAGES["ν"])
         old, nu = self._in_nu, layer.data
-        stale = [own for key, own in old.items() if objects.get(key) is not own]
-        new = [own for key, own in objects.items() if old.get(key) is not own]
-        for own in stale:
-            nu[own.box] = 0
-        box = enclosing(*(own.box for own in stale)) if stale else None
-        beside = [own for own in objects.values() if box and overlaps(own.box, box)]
-        for own, part in (
+        stale = [found for key, found in old.items() if objects.get(key) is not found]
+        new = [found for key, found in objects.items() if old.get(key) is not found]
+        for found in stale:
+            nu[found.box] = 0
+        box = enclosing(*(found.box for found in stale)) if stale else None
+        beside = [found for found in objects.values() if box and overlaps(found.box, box)]
+        for found, part in (
             *((o, o.box) for o in new),
             *((o, clipped_box(*corners(o.box), box or ())) for o in beside),
         ):
-            values = own.nu[relative(part, own.box)] / np.float32(NU_SCALE)
+            values = found.nu[relative(part, found.box)] / np.float32(NU_SCALE)
             np.maximum(nu[part], values.reshape(box_shape(part)), out=nu[part])
         self._in_nu = dict(objects)
         if layer.visible and (stale or new):
@@ -111,11 +109,11 @@ class DetailLayers:
 
     def _show_mesh(self, objects: Described, colormap: Any) -> Steps[None]:
         is_same = objects.keys() == self._in_mesh.keys() and all(
-            own is self._in_mesh[key] for key, own in objects.items()
+            found is self._in_mesh[key] for key, found in objects.items()
         )
         if is_same and self._ours("surface") is not None:
             return
-        mesh, tints = yield from aside(_one_mesh, objects, colormap, self._image.ndim)
+        mesh, tints = yield from aside(_one_mesh, objects, colormap, self.image.ndim)
         if (layer := self._ours("surface")) is None:
             style = {"shading": "smooth", "visible": self._viewer.dims.ndisplay == 3}
             layer = yield from aside(lambda: Surface(mesh, vertex_colors=tints, **style))
@@ -131,17 +129,19 @@ class DetailLayers:
         """As paths, since polygons would be triangulated for nothing. The labels show the same, so
         they start hidden."""
         if (layer := self._ours("contours")) is None:
-            layer, self._paths = Shapes(ndim=self._image.ndim, opacity=1, visible=False), []
-        wanted = {id(own) for own in objects.values()}
-        if stale := [k for k, own in enumerate(self._paths) if id(own) not in wanted]:
+            layer, self._paths = Shapes(ndim=self.image.ndim, opacity=1, visible=False), []
+        wanted = {id(found) for found in objects.values()}
+        if stale := [k for k, found in enumerate(self._paths) if id(found) not in wanted]:
             layer.remove(stale)
-            self._paths = [own for own in self._paths if id(own) in wanted]
+            self._paths = [found for found in self._paths if id(found) in wanted]
         self._publish("contours", layer)
-        shown = {id(own) for own in self._paths}
-        new = [(key.label, own) for key, own in objects.items() if id(own) not in shown]
+        shown = {id(found) for found in self._paths}
+        new = [(key.label, found) for key, found in objects.items() if id(found) not in shown]
         for first in range(0, len(new), _PATHS_PER_STEP):
             paths = [
-                (k, own, path) for k, own in new[first:][:_PATHS_PER_STEP] for path in own.surface
+                (k, found, path)
+                for k, found in new[first:][:_PATHS_PER_STEP]
+                for path in found.surface()
             ]
             labels, owners, lines = zip(*paths, strict=True)
             layer.add_paths(list(lines), edge_color=_tints(colormap, labels), edge_width=1)
@@ -159,7 +159,7 @@ class DetailLayers:
 
     def _publish(self, role: str, layer: Layer) -> None:
         self._layers[role] = layer, _mark_of(layer)
-        place(layer, role, self._image, self._viewer)
+        place(layer, role, self.image, self._viewer)
 
     def _follow_view(self) -> None:
         """A slice of a mesh would smear over the labels."""
@@ -176,14 +176,16 @@ def _mark_of(layer: Any) -> Hashable:
 
 def _one_mesh(objects: Described, colormap: Any, ndim: int) -> tuple[tuple[Array, ...], Array]:
     """Vertices, faces and each vertex's label; and its colour."""
-    vertices = [np.empty((0, ndim)), *(own.surface[0] for own in objects.values())]
-    starts, counts = np.cumsum([len(own) for own in vertices]), [len(own) for own in vertices[1:]]
-    faces = [own.surface[1] + start for own, start in zip(objects.values(), starts, strict=False)]
-    labels = [key.label for key in objects]
-    mesh = np.concatenate(vertices), np.concatenate([np.empty((0, 3), int), *faces])
-    return (*mesh, np.repeat(labels, counts).astype(float)), _tints(colormap, labels).repeat(
-        counts, 0
+    meshes, labels = [found.surface() for found in objects.values()], [key.label for key in objects]
+    counts = [len(vertices) for vertices, _ in meshes]
+    faces = [mesh[1] + start for mesh, start in zip(meshes, np.cumsum([0, *counts]), strict=False)]
+    vertices = np.concatenate([np.empty((0, ndim)), *(mesh[0] for mesh in meshes)])
+    mesh = (
+        vertices,
+        np.concatenate([np.empty((0, 3), int), *faces]),
+        np.repeat(labels, counts) * 1.0,
     )
+    return mesh, _tints(colormap, labels).repeat(counts, 0)
 
 
 def _tints(colormap: Any, labels: Iterable[int]) -> Array:

@@ -16,7 +16,8 @@ class Binding(MarksItsWrites):
     def __init__(self, controls: Controls, session: Session) -> None:
         self._controls, self._session = controls, session
         self._spacing_text = ""
-        self._written: tuple[Any, ...] = (None,)
+        self._written: tuple[Any, ...] = (None,) * 4
+        self._typed: dict[str, Any] = {}  # the settings that the fields of text stand for
         self._seen: set[Hashable] = set()
         for name, control in controls.settings.items():
             control.changed.connect(partial(self._on_setting, name))
@@ -24,8 +25,13 @@ class Binding(MarksItsWrites):
         self._grey_out_unused()
 
     def read_layers(self) -> None:
+        """Another image comes with its own layers, so the other choosers then follow the session."""
+        session, boxes = self._session, self._controls.sources
+        if boxes["image"].value != session.sources.image:
+            session.choose({"image": boxes["image"].value}, keeps_layers=False)
+            self.write_if_changed()
         self._offer_seeds()
-        self._session.use(**{role: box.value for role, box in self._controls.sources.items()})
+        session.use(**{role: box.value for role, box in boxes.items()})
         self._grey_out_unused()
 
     def read_typed(self) -> None:
@@ -38,6 +44,7 @@ class Binding(MarksItsWrites):
             count, text = session.channel_count, controls.means.value * session.takes_means
             example = " ".join(["200"] * count + ["30"] * count)
             session.configure(means=_numbers(text, 2 * count, "Mean values", example))
+        self._typed = vars(session.settings).copy()
         if image is not None and controls.spacing.value != self._spacing_text:
             example = " ".join(["2"] + ["0.5"] * (image.ndim - 1))
             spacing = _numbers(controls.spacing.value, image.ndim, "Spacing", example)
@@ -51,27 +58,34 @@ class Binding(MarksItsWrites):
         controls, session = self._controls, self._session
         editor = None if session.sources.image is None else session.editor
         sources, start = session.sources, editor and editor.labels.source
-        if self._written == (state := (editor, sources, start, session.settings.background)):
+        if self._written == (state := (editor, sources, start, session.settings)):
             return
-        is_other_work, self._written = self._written[0] is not editor, state
+        before, settings, self._written = self._written, session.settings, state
         with self.writing():
-            controls.reset_choices()
+            if before[:3] != state[:3]:
+                controls.reset_choices()
             self._seen |= {layer.unique_id for layer in session.layers}
             for role, box in controls.sources.items():
                 chosen = getattr(sources, role)
                 if role == "channels" or chosen in box.choices:
-                    box.value = list(chosen) if role == "channels" else chosen
+                    box.value = (
+                        [k for k in chosen if k in box.choices] if role == "channels" else chosen
+                    )
             controls.start.value = start if start in controls.start.choices else None
             for name, control in controls.settings.items():
                 value = getattr(session.settings, name)
                 # A control that cannot show a value shows the nearest; the session keeps its own.
                 is_ranged = hasattr(control, "min")
                 control.value = min(max(value, control.min), control.max) if is_ranged else value
-        if is_other_work:
-            controls.intensity_range.value = _text(session.settings.intensity_range or ())
-            controls.means.value = _text(session.settings.means or ())
-            limit = session.settings.max_memory
-            controls.memory.value = "" if limit is None else f"{limit / 1e6:.12g}MB"
+        limit = settings.max_memory
+        for name, field, text in (
+            ("intensity_range", controls.intensity_range, _text(settings.intensity_range or ())),
+            ("means", controls.means, _text(settings.means or ())),
+            ("max_memory", controls.memory, "" if limit is None else f"{limit / 1e6:.12g}MB"),
+        ):  # what the user is typing stays, unless the setting has changed by another way
+            if before[0] is not editor or getattr(settings, name) != self._typed.get(name):
+                field.value, self._typed[name] = text, getattr(settings, name)
+        if before[0] is not editor or before[3] is None or before[3].spacing != settings.spacing:
             self.write_spacing()
         self._grey_out_unused()
 
@@ -85,8 +99,8 @@ class Binding(MarksItsWrites):
     def _offer_seeds(self) -> None:
         """While there are none, a new Labels layer is taken as the seeds if it holds strokes."""
         chooser = self._controls.sources["seeds"]
-        new = [own for own in chooser.choices[1:] if own.unique_id not in self._seen]
-        self._seen = {own.unique_id for own in chooser.choices[1:]}
+        new = [layer for layer in chooser.choices[1:] if layer.unique_id not in self._seen]
+        self._seen = {layer.unique_id for layer in chooser.choices[1:]}
         if chooser.value is None and (strokes := self._session.strokes_among(new)):
             with self.writing():
                 chooser.value = strokes[0]
@@ -100,6 +114,8 @@ class Binding(MarksItsWrites):
     def _on_setting(self, name: str, value: Any) -> None:
         if not self.is_writing:
             self._session.configure(**{name: value})
+            if name == "mark_inside" and value and self._session.selected:
+                self._session.tools.select([])  # or the lasso would redraw the container
             self._grey_out_unused()
 
     def _grey_out_unused(self) -> None:

@@ -13,6 +13,7 @@ from qtpy.QtWidgets import QSizePolicy
 from superqt import QCollapsible
 
 from ...core.settings import Setting
+from ...document.settings import SCOPE, SCOPES
 from ...model.priors import PRIORS
 from ...model.similar.drafts import LEAST_SCORE
 from ...segmentation.settings import (
@@ -25,7 +26,6 @@ from ...segmentation.settings import (
     SMOOTHNESS,
 )
 from ..ct import CT_WINDOWS
-from ..settings import SCOPE, SCOPES
 from ..sources import ROLES, START, Role
 from .object_list import ObjectList
 from .plot import BoundsPlot
@@ -62,7 +62,7 @@ class Controls:
         def chooser(role: Role, none: str = "None", kind: Any = widgets.ComboBox) -> Any:
             empty = [(none, None)] if role.is_optional else []
             box = kind(
-                choices=lambda _: empty + [(_short(name), own) for name, own in choices(role)],
+                choices=lambda _: empty + [(_short(name), layer) for name, layer in choices(role)],
                 label=role.title,
             )
             box.tooltip = role.meaning
@@ -74,7 +74,9 @@ class Controls:
         self.sources = {name: chooser(role) for name, role in ROLES.items() if name != "channels"}
         self.sources["channels"] = chooser(ROLES["channels"], kind=widgets.Select)
         self.sources["channels"].max_height = 54
-        self.to_refine = chooser(Role(Labels, "Refine", "A segmentation to improve."))
+        self.inner = chooser(
+            Role(Labels, "Inner mask", "Another tool's objects that lie in yours.")
+        )
         self.target = chooser(Role(Labels, "Accept into", "A layer to copy accepted objects to."))
         self.start = chooser(START, "New labels")
         self.settings: dict[str, Any] = {
@@ -87,6 +89,7 @@ class Controls:
             "complete_slices": widgets.ComboBox(choices=_AXES, **_described("Complete slices")),
             "first_axis_is_time": widgets.CheckBox(**_described("First axis is time")),
             "show_interior": widgets.CheckBox(**_described("Show λ, g and the flow")),
+            "mark_inside": widgets.CheckBox(**_described("Inside")),
         }
         _announce_none(self.settings["complete_slices"])
         self.live = widgets.CheckBox(value=True, **_described("Live"))
@@ -96,7 +99,6 @@ class Controls:
             max=_percent(LOWEST_SCORE), readout=False, **_described("Fewer or more"),
         )  # fmt: skip
         self.frames = widgets.SpinBox(value=10, min=1, max=10**6, **_described("Frames"))
-        self.margin = widgets.SpinBox(value=3, min=1, max=100, **_described("Margin"))
         self.spacing = widgets.LineEdit(**_described("Spacing"))
         self.intensity_range = widgets.LineEdit(**_described("Intensities"))
         self.intensity_range.native.setPlaceholderText("lowest highest")
@@ -137,7 +139,8 @@ class Controls:
             return [_row(*(b[name] for name in row.split())) for row in names]
 
         root.extend([_form(s["image"], self.start, self.window), self.notice, self.recovery])
-        root.extend(rows("click object background", "lasso boxes split"))
+        root.extend(rows("click object background split"))
+        root.append(_row(b["lasso"], b["boxes"], o["mark_inside"]))
         root.extend(
             [self.message, self.busy, *rows("smaller larger undo", "where_next keep_slice redo")]
         )
@@ -145,7 +148,7 @@ class Controls:
             widgets.Label(value=word, tooltip=self.more.tooltip) for word in ("fewer", "more")
         )
         root.extend([_row(b["find_similar"], fewer, self.more, more), self.listing])
-        root.extend(rows("new_object merge delete accept", "save_labels save_table save"))
+        root.extend(rows("new_object merge nest delete accept", "save_labels save_table save"))
         root.append(self.gap)
         prompts = s["seeds"], s["boxes"], s["points"], s["background_seeds"], o["background"]
         shape = o["smoothness"], o["edge_strength"], o["level"], o["prior"], self.means
@@ -157,11 +160,7 @@ class Controls:
                 _form(*shape, s["probability"], o["complete_slices"]),
             ),
             ("Image and region", _form(*region, self.memory)),
-            (
-                "Prompts",
-                _form(*prompts, self.to_refine, self.margin),
-                *rows("new_seeds refine"),
-            ),
+            ("Prompts", _form(*prompts, self.inner), *rows("new_seeds pair")),
             (
                 "Folder and series", *rows("previous_image next_image"), o["first_axis_is_time"],
                 _form(self.frames), b["carry"],
@@ -203,7 +202,7 @@ class Controls:
         self.recovery.visible = offers_recovery
 
     def reset_choices(self) -> None:
-        for chooser in (*self.sources.values(), self.to_refine, self.target, self.start):
+        for chooser in (*self.sources.values(), self.inner, self.target, self.start):
             chooser.reset_choices()
 
     def _on_toggled(self, section: QCollapsible, is_open: bool) -> None:
@@ -221,8 +220,8 @@ _BUTTONS = [
     ("lasso", "Lasso", "Draw round the selected object on this slice. The other slices follow."),
     ("boxes", "Box", "Draw a box round a new object. A second on another slice gives depth."),
     ("split", "Split", "Click the part of an object that should be an object of its own."),
-    ("smaller", "Smaller", "The next smaller reading of the click, such as the cell's nucleus."),
-    ("larger", "Larger", "The next larger reading of the click, such as the whole cell."),
+    ("smaller", "Smaller", "The next smaller object that the click could mean, such as a nucleus."),
+    ("larger", "Larger", "The next larger object that the click could mean, such as a cell."),
     ("undo", "Undo", "Take back the last action: its prompts and its labels."),
     ("redo", "Redo", "Repeat the action that was taken back."),
     ("where_next", "Where next?", "Go to the slice or the place that most needs a look."),
@@ -232,6 +231,7 @@ _BUTTONS = [
     ("next_image", "Next image", "Save this image's work, and find the like in the folder's next."),
     ("new_object", "New", "Select nothing, so that Add and Lasso begin a new object."),
     ("merge", "Merge", "Join the selected objects. Ctrl-click to select several."),
+    ("nest", "Nest", "Put the selected objects inside the widest, or take a single one out."),
     ("delete", "Delete", "Delete the selected objects, with their prompts."),
     ("accept", "Accept", "Lock the selected objects, or all, and clear their prompts."),
     ("save_labels", "Save labels…", "Save the labels, with the image's geometry and their names."),
@@ -240,7 +240,7 @@ _BUTTONS = [
     ("run", "Segment", "Solve afresh the unlocked objects that prompts made."),
     ("cancel", "Cancel", "Stop, and keep the labels as they are."),
     ("new_seeds", "New seeds", "Add an empty seeds layer on the image, and take the brush."),
-    ("refine", "Make seeds from it", "Its eroded inside and outside become a new seeds layer."),
+    ("pair", "Pair", "Add the inner mask's objects, each inside the object under most of it."),
     ("carry", "Carry on", "Follow this frame's objects through the next frames."),
     ("restore", "Restore", "Bring back the work that was left unsaved."),
     ("discard", "Discard", "Delete the work that was left unsaved."),
@@ -255,7 +255,7 @@ _TOOLTIPS = {
     "CT window": "The range of Hounsfield units that is shown. It changes no result.",
     "Fewer or more": "Of the found objects: left for only the surest, right for doubtful ones too.",
     "Frames": "How many of the next frames to carry the objects to.",
-    "Margin": "How many voxels a refined boundary may move.",
+    "Inside": "A new object that you mark on another goes inside it, as a tumour in a liver.",
     "Spacing": "A voxel's size on each axis. Type over it, or clear it to use the layer's.",
     "Intensities": "Objects may lie only on intensities in this range, such as -50 250.",
     "Memory": "The most that a run may take, such as 2GB.",

@@ -4,7 +4,8 @@ from pathlib import Path
 
 from qtpy.QtWidgets import QFileDialog, QWidget
 
-from ..runs.runner import Action
+from ..editing import table
+from ..runner import Task
 from ..session import Session
 
 _SESSIONS = "CCMF session (*.ccmf)"
@@ -15,30 +16,29 @@ class FileDialogs:
     def __init__(self, session: Session, parent: QWidget) -> None:
         self._session, self._parent = session, parent
 
-    def save_session(self) -> Action | None:
-        def saving(path: str) -> Action:
-            self._session.editor.notice()
-            yield from self._session.saving(path, overwrite=True)  # the dialog has asked
+    def save_session(self) -> Task | None:
+        def saving(path: str) -> Task:
+            yield from self._session.saving(Path(path), overwrite=True)  # the dialog has asked
             return f"Saved {path}."
 
         path = self._ask("", ".ccmf", _SESSIONS)
         return saving(path) if path else None
 
-    def save_table(self) -> Action | None:
-        def saving(path: str) -> Action:
-            yield from self._session.saving_table(path, overwrite=True)
+    def save_table(self) -> Task | None:
+        def saving(path: str) -> Task:
+            yield from table.saving(self._session.editor, Path(path), overwrite=True)
             return f"Saved {path}."
 
         path = self._ask(" objects", ".csv", "CSV (*.csv)")
         return saving(path) if path else None
 
-    def save_labels(self) -> Action | None:
-        def saving(path: str) -> Action:
+    def save_labels(self) -> Task | None:
+        def saving(path: str) -> Task:
             yield
             self._session.save_labels(path)
             return f"Saved {path}."
 
-        is_scan = self._session.unit == "mm" and self._session.choices.image.ndim > 2
+        is_scan = self._session.unit == "mm" and self._session.editor.image.ndim > 2
         path = self._ask(" labels", ".seg.nrrd" if is_scan else ".tif", _LABELS)
         return saving(path) if path else None
 
@@ -48,7 +48,7 @@ class FileDialogs:
 
     def _ask(self, role: str, ending: str, kinds: str) -> str:
         """A name with no ending gets one, unless that would replace a file unasked."""
-        name = f"{self._session.choices.image.name}{role}{ending}"
+        name = f"{self._session.editor.image.name}{role}{ending}"
         path = QFileDialog.getSaveFileName(self._parent, "Save", name, kinds)[0]
         has_ending = str(path).lower().endswith(ending) or (kinds == _LABELS and Path(path).suffix)
         if path and not has_ending and Path(path := f"{path}{ending}").exists():

@@ -9,9 +9,10 @@ from qtpy.QtWidgets import QAbstractItemView, QHeaderView, QTableView
 
 from ..editing.listing import ListedObject
 
-LABEL, NAME, SIZE, MEAN, LOCK = range(5)
-_TITLES = "id", "name", "size", "mean", "lock"
-_WIDTHS = {LABEL: 54, SIZE: 74, MEAN: 48, LOCK: 36}
+LABEL, NAME, CLASS, SIZE, MEAN, LOCK = range(6)
+_TITLES = "id", "name", "class", "size", "mean", "lock"
+_WIDTHS = {LABEL: 62, SIZE: 70, MEAN: 44, LOCK: 34}
+_TYPED = {NAME: "names", CLASS: "classes"}
 _LEAST_HEIGHT = 64
 _Role, _Flag = Qt.ItemDataRole, Qt.ItemFlag
 
@@ -20,7 +21,7 @@ class ObjectRows(QAbstractTableModel):
     def __init__(self) -> None:
         super().__init__()
         self.rows: list[ListedObject] = []
-        self.on_named: Callable[[ListedObject, str], None] = lambda *_: None
+        self.on_typed: Callable[[ListedObject, str, str], None] = lambda *_: None
         self.on_locked: Callable[[ListedObject, bool], None] = lambda *_: None
 
     def rowCount(self, parent: Any = None) -> int:  # noqa: N802
@@ -34,17 +35,14 @@ class ObjectRows(QAbstractTableModel):
         return _TITLES[section] if is_title else None
 
     def flags(self, index: Any) -> Any:
-        own = {NAME: _Flag.ItemIsEditable, LOCK: _Flag.ItemIsUserCheckable}
-        return (
-            _Flag.ItemIsEnabled
-            | _Flag.ItemIsSelectable
-            | own.get(index.column(), _Flag.NoItemFlags)
-        )
+        usual = _Flag.ItemIsEnabled | _Flag.ItemIsSelectable
+        more = dict.fromkeys(_TYPED, _Flag.ItemIsEditable) | {LOCK: _Flag.ItemIsUserCheckable}
+        return usual | more.get(index.column(), usual)
 
     def data(self, index: Any, role: Any = _Role.DisplayRole) -> Any:
         row, column = self.rows[index.row()], index.column()
         if role in (_Role.DisplayRole, _Role.EditRole) and column != LOCK:
-            return str(row[column])
+            return "↳" * row.depth * (column == LABEL) + str(row[column])
         if role == _Role.CheckStateRole and column == LOCK:
             return Qt.CheckState.Checked if row.is_locked else Qt.CheckState.Unchecked
         if role == _Role.DecorationRole and column == LABEL and row.colour:
@@ -53,8 +51,8 @@ class ObjectRows(QAbstractTableModel):
 
     def setData(self, index: Any, value: Any, role: Any = _Role.EditRole) -> bool:  # noqa: N802
         row = self.rows[index.row()]
-        if index.column() == NAME:
-            self.on_named(row, str(value))
+        if index.column() in _TYPED:
+            self.on_typed(row, _TYPED[index.column()], str(value))
         else:
             self.on_locked(row, not row.is_locked)
         return True
@@ -66,7 +64,7 @@ class ObjectList(QTableView):
         self.objects, self._is_showing = ObjectRows(), False
         self.on_selected: Callable[[list[int]], None] = lambda _: None
         self.setModel(self.objects)
-        self.setToolTip("Click a row to select its object, and double-click a name to change it.")
+        self.setToolTip("Click a row to select its object, and double-click its name or class.")
         self.setSelectionBehavior(QAbstractItemView.SelectionBehavior.SelectRows)
         self.setEditTriggers(QAbstractItemView.EditTrigger.DoubleClicked)
         self.setMinimumHeight(_LEAST_HEIGHT)
@@ -76,7 +74,8 @@ class ObjectList(QTableView):
         rows.hide()
         rows.setDefaultSectionSize(self.fontMetrics().lineSpacing() + 6)
         columns.setMinimumSectionSize(min(_WIDTHS.values()))
-        columns.setSectionResizeMode(NAME, QHeaderView.ResizeMode.Stretch)
+        for column in _TYPED:
+            columns.setSectionResizeMode(column, QHeaderView.ResizeMode.Stretch)
         for column, width in _WIDTHS.items():
             self.setColumnWidth(column, width)
 

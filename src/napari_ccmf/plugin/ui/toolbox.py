@@ -21,8 +21,7 @@ class Toolbox:
     @property
     def tool(self) -> str | None:
         """None while one of napari's own is at work."""
-        choices = self._session.choices
-        active, sources = choices.viewer.layers.selection.active, choices.sources
+        active, sources = self._session.viewer.layers.selection.active, self._session.sources
         if active is None or active.mode == "pan_zoom":
             return "split" if self._taken == "split" else "click"
         if active == sources.boxes and active.mode == "add_rectangle":
@@ -31,7 +30,7 @@ class Toolbox:
             return None
         is_shared = sources.background_seeds is None
         if active != sources.seeds or (
-            is_shared and active.selected_label == choices.settings.background
+            is_shared and active.selected_label == self._session.settings.background
         ):
             return "background"
         return "lasso" if self._taken == "lasso" else "object"

@@ -1,15 +1,20 @@
-"""Tell the user's edits, clicks and drags from the viewer's other events."""
+"""Tell the user's edits, clicks and drags from the viewer's other events, and pass them on."""
 
 import math
 from collections.abc import Callable, Hashable, Iterator
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 from napari.layers import Labels, Layer
 from napari.viewer import Viewer
+from qtpy.QtCore import QObject, QTimer
 
 from ...core.boxes import Box, enclosing
+from ..runner import Task
+from ..session import Session
 
+STROKE_MS = 5  # enough for the events of one stroke to arrive
 _EDITS = ("paint", "data", "features", "size", "scale", "affine", "mode")
 _SLIP = 4  # pixels that the mouse may move in a click
 
@@ -23,24 +28,47 @@ class Gesture(NamedTuple):
     """Whether the mouse stayed in place, and no tool of napari's took it."""
 
 
+class Panel(NamedTuple):
+    """What the watcher asks of the widget."""
+
+    do: Callable[[Callable[[], Any]], None]
+    """Do some work, and show how it went."""
+    is_live: Callable[[], bool]
+    on_edit: Callable[[], None]
+    on_view: Callable[[str], None]
+    """With the type of an event that changes no prompt."""
+    on_gesture: Callable[[Gesture], None]
+
+
 class Watcher:
-    def __init__(
-        self,
-        viewer: Viewer,
-        on_edit: Callable[[Any, Box | None], None],
-        on_move: Callable[[], None],
-        on_gesture: Callable[[Gesture], None],
-    ) -> None:
-        self._viewer, self._on_edit, self._on_move = viewer, on_edit, on_move
-        self._on_gesture, self.is_open = on_gesture, True
+    def __init__(self, session: Session, panel: Panel, parent: QObject) -> None:
+        self._session, self._viewer, self._panel = session, session.viewer, panel
         self.layers: list[Layer] = []
-        self.is_pressed = False
+        self.is_open, self._is_pressed = True, False
+        self._hints: dict[Hashable, Box | None] = {}  # where layers have changed
         self._sliced_at: dict[Hashable, object] = {}
+        self.pause = QTimer(parent)
+        """It runs until a stroke has ended, or a control has come to rest."""
+        self.pause.setSingleShot(True)
+        self.pause.timeout.connect(partial(panel.do, self.pass_on))
         for emitter in self._moves:
             emitter.connect(self._moved)
-        viewer.mouse_drag_callbacks.append(self._pressed)
+        self._viewer.mouse_drag_callbacks.append(self._pressed)
+
+    def pass_on(self) -> Task | None:
+        """Have the editor read what has changed. With Live on, return the task that solves it."""
+        if self._is_pressed:
+            self.pause.start(STROKE_MS)
+        elif self._session.sources.image is not None:
+            editor, hints, self._hints = self._session.editor, self._hints, {}
+            if editor.notice(hints):
+                self._panel.on_edit()
+            return editor.updating({}) if self._panel.is_live() else None
+        return None
 
     def watch(self, layers: list[Layer]) -> None:
+        """A new one may have been painted on before it was watched."""
+        self._hints |= {layer.unique_id: None for layer in layers if layer not in self.layers}
         for verb, group in (("disconnect", self.layers), ("connect", layers)):
             for layer in group:
                 for name in set(_EDITS) & set(layer.events.emitters):
@@ -52,6 +80,7 @@ class Watcher:
     def close(self) -> None:
         self.is_open = False
         self.watch([])
+        self.pause.stop()
         for emitter in self._moves:
             emitter.disconnect(self._moved)
         self._viewer.mouse_drag_callbacks.remove(self._pressed)
@@ -67,17 +96,28 @@ class Watcher:
         return tuple(dims.point), tuple(dims.order), dims.ndisplay
 
     def _edited(self, event: Any) -> None:
-        self._on_edit(event, _painted_box(event.value) if event.type == "paint" else None)
+        session, key = self._session, event.source.unique_id
+        if event.type in ("mode", "scale", "affine"):
+            self._panel.on_view(event.type)
+        if event.type == "mode" or session.sources.image is None or session.editor.is_writing:
+            return
+        box = _painted_box(event.value) if event.type == "paint" else None
+        known = self._hints.get(key, box)
+        self._hints[key] = known and box and enclosing(known, box)
+        is_drawing = session.sources.boxes == event.source and event.source.mode.startswith("add")
+        if is_drawing and event.type == "data" and event.action == "added":
+            self._panel.do(session.tools.number_new_box)
+        self.pause.start(STROKE_MS)
 
-    def _moved(self) -> None:
-        self._on_move()
+    def _moved(self, event: Any) -> None:
+        self._panel.on_view(event.type)
 
     def _redrawn(self, event: Any) -> None:
         """napari's own undo emits only `set_data`. So does scrolling, but that moves the view."""
         key = event.source.unique_id
         before, self._sliced_at[key] = self._sliced_at.get(key), self._view
         if before == self._sliced_at[key]:
-            self._on_edit(event, None)
+            self._edited(event)
 
     def _pressed(self, _viewer: Viewer, event: Any) -> Iterator[None]:
         if event.button != 1 or self._viewer.dims.ndisplay != 2:
@@ -87,7 +127,7 @@ class Watcher:
             active is None or active.mode == "pan_zoom",
             {m.name for m in event.modifiers},
         )
-        self.is_pressed = True
+        self._is_pressed = True
         try:
             yield
             while event.type == "mouse_move":
@@ -95,8 +135,8 @@ class Watcher:
                 positions.append(event.position)
                 yield
         finally:
-            self.is_pressed = False
-        self._on_gesture(Gesture(positions, modifiers, is_click))
+            self._is_pressed = False
+        self._panel.on_gesture(Gesture(positions, modifiers, is_click))
 
 
 def _painted_box(atoms: Any) -> Box | None:

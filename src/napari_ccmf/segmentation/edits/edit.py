@@ -17,8 +17,8 @@ from ..run import SolverRun
 from ..similar.search import (
     SimilarSearch,
     click_in,
-    examples_for,
     find_drafts,
+    learn_examples,
     predicted_on_free_ground,
 )
 from .correct import patch_of, second_click, takes_all_from_the_side
@@ -27,6 +27,12 @@ from .new_objects import new_objects
 from .patch import Patch
 
 _FAR, _LEAST_FAR = 0.6, 12  # of the object's longest side, and in voxels: a second part begins
+
+
+def reach_of(box: Box, scene: Scene) -> float:
+    """How far from an object with this box a mark still speaks of it."""
+    longest = np.multiply(box_shape(box), scene.voxel).max()
+    return float(max(_FAR * longest, _LEAST_FAR * min(scene.voxel[a] for a in scene.axes or [0])))
 
 
 class Edit:
@@ -62,7 +68,9 @@ class Edit:
         background = Prompts(seeds.only(BACKGROUND_SEED).runs, BACKGROUND_SEED)
         view = replace(scene, prompts=background, start=taken)
         if scene.prediction is None:
-            examples = examples_for(search, scene, self.labels, run)
+            examples = search.examples or learn_examples(scene, self.labels, search, run.progress)
+            if search.examples is not None:
+                examples.check_suits(scene)
             found = find_drafts(scene, examples, taken, search.least_score, run)
             drafts = dict(enumerate(found, start=first_label))
             view = replace(view, drafts={label: draft.voxels for label, draft in drafts.items()})
@@ -225,8 +233,7 @@ class Edit:
     def _is_far(self, correction: Correction, mark: Mark) -> bool:
         if not len(correction.inside.runs):
             return True
-        longest = np.multiply(box_shape(correction.inside.box), self._scene.voxel).max()
-        far = max(_FAR * longest, _LEAST_FAR * correction.finest)
+        far = reach_of(correction.inside.box, self._scene)
         is_near = len(correction.inside.within(correction.round_mark(far)))
         return mark.is_stroke and (not is_near or correction.gap > far)
 

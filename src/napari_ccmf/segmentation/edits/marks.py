@@ -73,6 +73,7 @@ class EditPrompts:
         runs, axis = [], slices[-1][0]  # the networks take slices along one axis only
         for plane in (self._plane(own) for own in slices if own[0] == axis):
             unpainted = LabelRuns.runs_of(~self.seeds.read(plane), corners(plane)[0])
+            unpainted = self.scene.usable_part(LabelRuns(unpainted)).runs
             runs += [self.seeds.within(plane), unpainted * (1, 1, 1, 1, BACKGROUND_SEED)]
         across = axis if len(self.scene.axes) == 3 else None
         prompts = Prompts(LabelRuns.in_order(runs), BACKGROUND_SEED, complete_axis=across)
@@ -116,7 +117,7 @@ class EditPrompts:
         outlined = NO_LABELS
         if len(slices := self.slices_of(label)):
             voxels = LabelRuns(runs)
-            outlined = self._on_slices(voxels, slices)
+            outlined = self.on_slices(voxels, slices)
             runs = voxels.without(outlined).runs
         if len(outlined.runs):
             yield Mark(to, outlined, is_stroke=False)
@@ -142,10 +143,10 @@ class EditPrompts:
         ]
 
     def _unpainted_of(self, label: int) -> Array:
-        there = self._on_slices(self._start.only(label), self.slices_of(label))
+        there = self.on_slices(self._start.only(label), self.slices_of(label))
         return self.scene.usable_part(there.without(self.seeds)).runs
 
-    def _on_slices(self, voxels: LabelRuns, slices: tuple[Slice, ...]) -> LabelRuns:
+    def on_slices(self, voxels: LabelRuns, slices: tuple[Slice, ...]) -> LabelRuns:
         found = NO_LABELS
         for plane in map(self._plane, slices):  # they may cross
             found = found.overlaid(voxels.within(plane))

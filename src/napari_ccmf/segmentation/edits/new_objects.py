@@ -59,11 +59,13 @@ def _clicks_in_neighbours(prompts: Prompts, labels: LabelRuns, wanted: list[int]
         gaps = np.maximum(ends[..., 0] - high, low - ends[..., 1]).clip(0)
         near.update(np.argsort((gaps**2).sum(axis=1), kind="stable")[:_NEIGHBOURS].tolist())
     names = list(others)
-    clicks = LabelRuns(LabelRuns.in_order(_click(labels.only(names[k]).runs) for k in near))
+    clicks = LabelRuns(
+        LabelRuns.in_order(click_in_middle(labels.only(names[k]).runs) for k in near)
+    )
     return clicks.without(prompts).runs
 
 
-def _click(runs: Array) -> Array:
+def click_in_middle(runs: Array) -> Array:
     """The middle of a long run near the object's centre."""
     lengths, middles = runs[:, 3] - runs[:, 2], np.c_[runs[:, :2], runs[:, 2:4].mean(axis=1)]
     offsets = np.linalg.norm(middles - np.average(middles, axis=0, weights=lengths), axis=1)

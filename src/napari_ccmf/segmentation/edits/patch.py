@@ -19,18 +19,21 @@ class Patch:
     """What the voxels turn to; 0 for the background."""
     box: Box
     nu: Array
-    """Of the turn, as uint16 in units of 1 / NU_SCALE. It is 0 on all that may not change."""
+    """Confidence that each voxel switches to `label`, as uint16 in units of 1 / NU_SCALE. It is 0
+    on all that may not change."""
     mark: LabelRuns | None
     """Only what is joined to it turns. None for an object that a box made."""
+    is_removal: bool = False
+    """Whether it shrinks an object, so that a lower level must switch fewer voxels."""
 
     @classmethod
     def of_mark(cls, label: int, mark: LabelRuns) -> "Patch":
         """One that turns the marked voxels and no others."""
-        return cls(label, mark.box, mark.read(mark.box) * np.uint16(NU_SCALE), mark)
+        return cls(label, mark.box, mark.read(mark.box) * np.uint16(NU_SCALE), mark, not label)
 
     def voxels(self, level: float = LEVEL.default, changed: LabelRuns = NO_LABELS) -> LabelRuns:
         """Those that turn, of the ones that no earlier patch has changed."""
-        threshold = int((level if self.label else 1 - level) * NU_SCALE)
+        threshold = int((1 - level if self.is_removal else level) * NU_SCALE)
         turned = (self.nu > threshold) & ~changed.read(self.box)
         if self.mark is not None:
             turned = joined(turned, self.mark.read(self.box))

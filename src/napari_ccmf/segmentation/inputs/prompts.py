@@ -113,14 +113,14 @@ def _marked(strokes: Any, boxes: dict[int, Box], background: int | None, scene: 
 
 
 def _check_background(background: int | None) -> None:
-    if background is not None and not _is_label(background):
+    if background is not None and not is_label(background):
         raise ValueError(
             f"background is {background!r}. Give the label of the background strokes, 1 or more "
             "(0 means unlabelled), or None if every label is an object."
         )
 
 
-def _is_label(value: Any) -> bool:
+def is_label(value: Any) -> bool:
     return BACKGROUND_LABEL.allows(value) and value % 1 == 0
 
 
@@ -221,7 +221,7 @@ def _boxes(boxes: Any, background: int | None, order: AxisOrder) -> dict[int, Bo
             "boxes leave room for a background, but background is None. Give it a label."
         )
     for label in boxes:
-        if not _is_label(label) or label == background:
+        if not is_label(label) or label == background:
             raise ValueError(
                 f"boxes has the label {label!r}. Give a whole number from 1 up, other than the "
                 f"background's {background}."

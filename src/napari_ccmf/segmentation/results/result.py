@@ -56,19 +56,28 @@ class Result:
         float32 in [0, 1], and 1 inside an object: the largest of the objects' own ν.
     objects
         The objects' labels, in ascending order.
+    inside
+        For each object that lies inside another, the label of that container.
     status, gap
         The worst among the objects.
     newton_steps, cg_iterations
         Summed over the objects.
     confidence
         With a model, from 0 to 1: the Dice that it expects of itself on this image. Else None.
+
+    Examples
+    --------
+    The examples of the methods go on from this one, of a disc with a radius of 12.
+
+    >>> y, x = np.ogrid[-24:24, -24:24]
+    >>> result = segment(1.0 * (np.hypot(y, x) < 12), 2 * (np.hypot(y, x) < 2))
     """
 
     def __init__(
         self, scene: Scene, objects: Objects, outcome: Outcome, limit: float, stores: Stores,
         confidence: float | None = None,
     ) -> None:  # fmt: skip
-        self.confidence = confidence
+        self.confidence, self.inside = confidence, dict(scene.inside)
         self._order, self._box, self._objects = scene.axis_order, scene.box, objects
         self._scene = scene
         self.status, self.gap, self.newton_steps, self.cg_iterations = outcome
@@ -90,21 +99,69 @@ class Result:
         return self._objects.ids
 
     def labels_at(self, level: float) -> Array:
-        """The labels with ν cut at another level than ½. A lower one gives larger objects."""
+        """Cut ν at another level than ½, without solving again.
+
+        Parameters
+        ----------
+        level
+            Between 0 and 1. A lower one gives larger objects.
+
+        Returns
+        -------
+        ndarray
+            The labels.
+
+        Examples
+        --------
+        >>> bool((result.labels_at(0.1) >= result.labels).all())
+        True
+        """
         LEVEL.check(level)
         return self._labels_in(None, level)
 
     def box(self, label: int) -> Box:
-        """Slices of the image that hold one object, with a margin."""
+        """Where an object lies.
+
+        Parameters
+        ----------
+        label
+            One of `objects`.
+
+        Returns
+        -------
+        tuple of slice
+            A part of the image that holds it, with a margin.
+
+        Examples
+        --------
+        >>> bool(result.labels[result.box(2)].sum() == result.labels.sum())
+        True
+        """
         return self._order.outward_box(self._objects.box(self._checked(label)))
 
     def surface(
         self, label: int, level: float = LEVEL.default
     ) -> tuple[Array, Array] | list[Array]:
-        """One object's boundary, where its ν has this level, in voxel indices.
+        """One object's boundary, in voxel indices.
 
-        In 3D it is `(vertices, faces)`: a closed mesh whose signed volume is positive. In 2D it is
-        a list of closed contours, each of shape (k, 2).
+        Parameters
+        ----------
+        label
+            One of `objects`.
+        level
+            The value of its ν there.
+
+        Returns
+        -------
+        tuple or list
+            In 3D, `(vertices, faces)`: a closed mesh whose signed volume is positive. In 2D, a list
+            of closed contours, each of shape (k, 2).
+
+        Examples
+        --------
+        >>> (contour,) = result.surface(2)
+        >>> round(np.hypot(*(contour - 24).T).mean())
+        12
         """
         LEVEL.check(level)
         order, (nu, inside, cut) = self._order, self._objects.level_set(self._checked(label), level)
@@ -114,16 +171,31 @@ class Result:
     def table(
         self, level: float = LEVEL.default, *, unit: str = "px", channels: Sequence[str] = ()
     ) -> list[dict[str, Any]]:
-        """Each object's label and measurements. The first voxel's centre is the origin.
+        """Measure the objects. The first voxel's centre is the origin.
 
-        `unit` is that of the spacing, and `channels` has their names. Both go into the keys.
+        Parameters
+        ----------
+        level
+            At which ν is cut.
+        unit, channels
+            The unit of the spacing, and the channels' names. Both go into the keys.
+
+        Returns
+        -------
+        list of dict
+            Each object's label and measurements.
+
+        Examples
+        --------
+        >>> round(result.table(unit="mm")[0]["longest diameter (mm)"])
+        24
         """
         image, affine = self._scene.image, np.diag([*self._scene.spacing, 1])
         if isinstance(channels, str) or len(channels) not in (0, image.shape[3]):
             raise ValueError(f"channels is {channels!r}. Give a list of {image.shape[3]} name(s).")
         LEVEL.check(level)
         areas = {k: surface_area(self.surface(k, level), affine[:-1, :-1]) for k in self.objects}
-        rows = measured(self, level, areas, Channels.of(image, list(channels)), affine, unit)
+        rows = measured(self, level, areas, Channels.of(image, list(channels)), affine, unit, {})
         return [{"label": label} | row for label, row in rows.items()]
 
     def _checked(self, label: int) -> int:
@@ -149,11 +221,12 @@ class Result:
 
 def measured(
     result: Result, level: float, areas: Mapping[int, float], channels: Channels, affine: Array,
-    unit: str,
+    unit: str, classes: Mapping[int, str],
 ) -> dict[int, dict[str, Any]]:  # fmt: skip
     """`Result.table`, for an image that has its own place in the world."""
     labels = result._objects.runs_at(level)
-    return measurements(labels, result._order, areas, [channels], affine, unit)
+    order, inside = result._order, result.inside
+    return measurements(labels, order, areas, [channels], affine, unit, classes, inside)
 
 
 def empty_objects(result: Result, level: float = LEVEL.default) -> list[int]:

@@ -2,13 +2,14 @@
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from math import isnan, nan, pi
+from math import nan, pi
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ...core.arrays import Array
 from ...model.axis_order import AxisOrder
+from ...model.nesting import Inside, contents
 from ...model.runs import LabelRuns
 from .voxel_measures import Shape, intensities_of, shapes_of
 
@@ -41,6 +42,8 @@ def measurements(
     images: Sequence[Channels],
     affine: Array,
     unit: str,
+    classes: Mapping[int, str],
+    inside: Inside,
 ) -> dict[int, dict[str, Any]]:
     """The columns of each label in `areas`, which has the surfaces' areas. None is no value.
 
@@ -53,10 +56,12 @@ def measurements(
     by_label = dict(zip(shapes, statistics.swapaxes(0, 1), strict=True))
     flat = f"area ({unit}²)", f"perimeter ({unit})"
     size, boundary = (f"volume ({unit}³)", f"surface area ({unit}²)") if ndim == 3 else flat
+    endings = [f" ({name})" if len(names) > 1 else "" for name in names]
+    inner_objects = contents(inside)
     nowhere, rows = Shape(0, np.full(ndim, nan), nan, False), {}
     for label, area in areas.items():
         shape = shapes.get(label, nowhere)
-        values = by_label.get(label, np.full((len(names), len(_STATISTICS)), nan))
+        values = by_label.get(label, np.full((len(names), len(_STATISTICS) + 1), nan))
         volume, centroid = float(shape.voxels * voxel), affine[:-1] @ [*shape.centre, 1]
         row: dict[str, Any] = {size: volume, boundary: area}
         row["mean intensity"] = float(values[: images[0].main, 0].mean())
@@ -65,11 +70,36 @@ def measurements(
         row[f"longest diameter ({unit})"] = shape.diameter
         row["roundness"] = _roundness(volume, area, ndim)
         row["cut by border"] = shape.is_on_border
-        for name, own in zip(names, values.tolist(), strict=True):
-            ending = f" ({name})" if len(names) > 1 else ""
-            row |= {title + ending: x for title, x in zip(_STATISTICS, own, strict=True)}
-        rows[label] = {title: None if isnan(x) else x for title, x in row.items()}
+        for ending, channel in zip(endings, values.tolist(), strict=True):
+            row |= {title + ending: x for title, x in zip(_STATISTICS, channel, strict=False)}
+        if classes:
+            row["class"] = classes.get(label, "")
+        if inside:
+            inner = [k for k in inner_objects.get(label, ()) if k in shapes]
+            inner_volume = float(sum(shapes[k].voxels for k in inner) * voxel)
+            row["container"], row[f"total {size}"] = inside.get(label), volume + inner_volume
+            row["objects inside"] = sum(inside[k] == label for k in inner)
+            row["share inside"] = _ratio(inner_volume, volume + inner_volume)
+            row |= _means_with(values, [by_label[k] for k in inner], endings)
+        rows[label] = {title: None if x != x else x for title, x in row.items()}
     return rows
+
+
+def _means_with(container: Array, inner: list[Array], endings: list[str]) -> dict[str, float]:
+    """A container's means with its contents. Each array has a row of statistics for a channel."""
+    columns = {}
+    for channel, ending in enumerate(endings):
+        means, counts = np.nan_to_num([part[channel, [0, -1]] for part in (container, *inner)]).T
+        without = float(container[channel, 0])
+        for title, first in (("total", 0), ("inner", 1)):
+            mean = _ratio(float(means[first:] @ counts[first:]), float(counts[first:].sum()))
+            columns[f"{title} mean intensity{ending}"] = mean
+            columns[f"{title} intensity ratio{ending}"] = _ratio(mean, without)
+    return columns
+
+
+def _ratio(part: float, whole: float) -> float:
+    return part / whole if whole else nan
 
 
 def _roundness(volume: float, area: float, ndim: int) -> float:

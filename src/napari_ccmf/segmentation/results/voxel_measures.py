@@ -42,7 +42,7 @@ def shapes_of(labels: LabelRuns, order: AxisOrder, steps: Array) -> dict[int, Sh
 
 
 def intensities_of(labels: LabelRuns, image: Any) -> Array:
-    """The mean, deviation, minimum and maximum, by channel and then by label in ascending order.
+    """The mean, deviation, minimum, maximum and count, by channel and then by ascending label.
 
     The image is in the inner axes, and each tile of it that holds an object is read once. Values
     that are not finite are left out, and an object that has no others gets NaN.
@@ -104,4 +104,5 @@ class _Statistics:
 
     def rows(self) -> Array:
         deviation = np.sqrt(self._squares / np.maximum(self._count, 1))
-        return np.where(self._count, [self._mean, deviation, self._low, self._high], np.nan).T
+        values = np.where(self._count, [self._mean, deviation, self._low, self._high], np.nan)
+        return np.vstack([values, self._count]).T

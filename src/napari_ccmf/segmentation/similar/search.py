@@ -8,6 +8,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from ...core.boxes import Box, clipped_box, corners, overlaps
+from ...model.nesting import Inside, depth_of, whole_objects
 from ...model.priors import LEARNED
 from ...model.runs import NO_LABELS, LabelRuns
 from ...model.scene import Scene
@@ -41,19 +42,29 @@ class SimilarSearch:
     least_score: float = LEAST_SCORE
     first_label: int = 1
     """New objects are numbered from here, or from above all the labels in use."""
+    unchecked: frozenset[int] = frozenset()
+    """Objects that an earlier search found, and that the user has not touched."""
+    depth: int | None = None
+    """How many containers the examples lie in. By default they are the innermost objects."""
+
+    def depth_in(self, labels: LabelRuns, inside: Inside) -> int:
+        if self.depth is not None:
+            return self.depth
+        return max((depth_of(label, inside) for label in labels.ids & set(inside)), default=0)
 
 
-def examples_for(
-    search: SimilarSearch, scene: Scene, labels: LabelRuns, run: SolverRun
+def learn_examples(
+    scene: Scene, labels: LabelRuns, search: SimilarSearch, progress: Progress
 ) -> Examples:
-    if search.examples is not None:
-        search.examples.check_suits(scene)
-        return search.examples
-    if not len((labels := scene.usable_part(labels)).runs):
+    """The one policy for examples: the user's objects of one depth, each with its contents. Those
+    that were only found serve if there are no others."""
+    labels = whole_objects(labels, scene.inside, search.depth_in(labels, scene.inside))
+    labels = scene.usable_part(labels.only(*(labels.ids - search.unchecked or labels.ids)))
+    if not len(labels.runs):
         raise MissingPrompts(NO_EXAMPLES)
-    run.progress.prefix = ""
-    run.progress.begin("Learning from the examples")
-    return Examples.learn(scene, labels, search.rejected, run.progress.pause)
+    progress.prefix = ""
+    progress.begin("Learning from the examples")
+    return Examples.learn(scene, labels, search.rejected, progress.pause)
 
 
 def check_prior(prior: str) -> None:

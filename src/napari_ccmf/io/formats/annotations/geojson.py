@@ -1,6 +1,7 @@
 """GeoJSON as QuPath has it: in pixels from the image's top left corner, each shape on one plane.
 
-Features that share a name are one object. Those that share only a class are called after it.
+Features that share a name are one object. Those that share only a class are called after it. A
+cell's nucleus is an object inside it.
 """
 
 import gzip
@@ -25,6 +26,8 @@ from .tracing import sections_of
 check = planes.check
 
 _GEOMETRIES = "Point", "LineString", "Polygon"
+_HAS_CLASS = "ccmf_has_class"  # since our objects with no class have their name as one
+_NUCLEUS = Segment(class_name="nucleus")
 
 
 def read(path: Path, index: int, purpose: Purpose) -> RawImage:
@@ -33,12 +36,15 @@ def read(path: Path, index: int, purpose: Purpose) -> RawImage:
         _features(json.loads(gzip.decompress(text) if text[:2] == b"\x1f\x8b" else text))
     )
     image, figures, left_out = image_for(path, purpose), list[Figure](), Counter[str]()
-    stack = Stack(image)
+    stack, nuclei = Stack(image), list[Figure]()
     for number, feature in enumerate(features):
         geometry = feature.get("geometry") or {}
         own = list(_figures(geometry, path))
         left_out["features with no shape"] += not own
-        left_out["nuclei inside cells"] += bool(feature.get("nucleusGeometry"))
+        nucleus = list(_figures(feature.get("nucleusGeometry") or {}, path))
+        if purpose.role in ("seeds", "mask"):
+            left_out["nuclei inside cells"] += bool(nucleus)
+            nucleus = []
         left_out["third coordinates"] += any(p.shape[1] > 2 for f in own for p in f.paths)
         plane = geometry.get("plane") or {}
         place = int(plane.get("t", 0)), stack.our_slice(int(plane.get("z", 0)))
@@ -47,8 +53,11 @@ def read(path: Path, index: int, purpose: Purpose) -> RawImage:
             key = name or (None if label or "Point" in geometry["type"] else number)
             paths = [points[:, 1::-1] - 0.5 for points in figure.paths]
             figures.append(Figure(figure.kind, paths, place, segment, key, label))
+        for figure in nucleus:
+            paths = [points[:, 1::-1] - 0.5 for points in figure.paths]
+            nuclei.append(Figure(figure.kind, paths, place, _NUCLEUS, ("nucleus", number)))
     notes = [f"{path} has {n} {what}, which are left out." for what, n in left_out.items() if n]
-    return as_labels_on(image, figures, purpose, path, notes)
+    return as_labels_on(image, figures + nuclei, purpose, path, notes)
 
 
 def write(path: Path, volume: Volume) -> None:
@@ -62,9 +71,14 @@ def write(path: Path, volume: Volume) -> None:
         if t or slices[z]:
             geometry["plane"] = {"c": -1, "z": slices[z], "t": t}
         colour = segment.completed(label)[1]
-        properties = {"objectType": "annotation", "color": colour, "measurements": {LABEL: label}}
-        if name := " ".join(segment.name.split()):  # QuPath refuses a class with a line break
-            properties |= {"name": name, "classification": {"name": name, "color": colour}}
+        measures = {LABEL: label} | ({_HAS_CLASS: 1} if segment.class_name else {})
+        properties = {"objectType": "annotation", "color": colour, "measurements": measures}
+        # QuPath refuses a class with a line break.
+        name, class_name = (" ".join(text.split()) for text in (segment.name, segment.class_name))
+        if name:
+            properties["name"] = name
+        if class_name or name:
+            properties["classification"] = {"name": class_name or name, "color": colour}
         features.append({"type": "Feature", "geometry": geometry, "properties": properties})
     path.write_text(json.dumps({"type": "FeatureCollection", "features": features}) + "\n")
 
@@ -113,11 +127,14 @@ def _described(properties: dict[str, Any]) -> tuple[Segment, str, int]:
     kind = kind if isinstance(kind, dict) else {"name": kind}
     name, names = str(properties.get("name") or ""), kind.get("names") or [kind.get("name") or ""]
     colours = (own.get(key) for own in (properties, kind) for key in ("color", "colorRGB"))
-    segment = Segment(": ".join(map(str, names)), next(filter(None, map(_colour, colours)), None))
-    if name and not segment.is_background:
-        segment = segment._replace(name=name)
-    measures = properties.get("measurements")
-    return segment, name, int(measures.get(LABEL, 0)) if isinstance(measures, dict) else 0
+    class_name, measures = ": ".join(map(str, names)), properties.get("measurements")
+    measures = measures if isinstance(measures, dict) else {}
+    segment = Segment(class_name, next(filter(None, map(_colour, colours)), None))
+    if not segment.is_background:
+        is_class = _HAS_CLASS in measures or not (LABEL in measures and name == class_name)
+        shown = name if _HAS_CLASS in measures else name or class_name
+        segment = segment._replace(name=shown, class_name=class_name * is_class)
+    return segment, name, int(measures.get(LABEL, 0))
 
 
 def _colour(value: Any) -> Colour | None:

@@ -10,6 +10,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path, PurePosixPath
 from typing import Any
+from urllib.parse import quote, unquote
 
 import numpy as np
 from roifile import ROI_SUBTYPE, ROI_TYPE, ImagejRoi
@@ -29,6 +30,7 @@ check = planes.check
 
 # The ROI Manager's own names: the plane if there are several, y and x, and a number for a repeat.
 _AUTOMATIC_NAME = re.compile(r"(?:(\d{4,6})-)?\d{4,6}-\d{4,6}(?:-\d+)*")
+_CLASS = "ccmf_class: "
 _STATED_LABEL = re.compile(rf"(?m)^{LABEL}: (\d+)$")
 _LARGEST_ROI = 2**28  # bytes
 
@@ -65,6 +67,8 @@ def write(path: Path, volume: Volume) -> None:
             roi, (name, colour) = _roi_of(sum(polygons, [])), segment.completed(label)
             roi.name = re.sub("[^\0-\ud7ff\ue000-\uffff]", "?", name)  # roifile miscounts others
             roi.stroke_color, roi.props = bytes([255, *colour]), f"{LABEL}: {label}\n"
+            if segment.class_name:
+                roi.props += f"{_CLASS}{quote(segment.class_name)}\n"
             if is_hyperstack:
                 roi.z_position, roi.t_position = z + 1, t + 1
             elif len(positions) > 1:
@@ -102,7 +106,8 @@ def _described(roi: Any, file_name: str, stack: Stack) -> Iterator[Figure]:
     label = int(found[1]) if (found := _STATED_LABEL.search(roi.props)) else 0
     name = "" if automatic or name == Segment().completed(label)[0] else name
     argb = next((own for own in (roi.stroke_color, roi.fill_color) if own and any(own)), None)
-    segment = Segment(name, argb and tuple(argb[1:]))  # type: ignore[arg-type]
+    class_name = unquote(roi.props.partition(_CLASS)[2].partition("\n")[0])
+    segment = Segment(name, argb and tuple(argb[1:]), class_name)  # type: ignore[arg-type]
     key, plane = roi.name and name or None, int(automatic and automatic[1] or 0)
     place, figures = _place(roi, plane, stack), figures_in(roi)
     # Each point of the multi-point tool has its own plane.

@@ -10,15 +10,16 @@ from skimage.measure import find_contours
 
 from ....core.arrays import Array
 from ....core.boxes import tiles, whole
+from ....model.nesting import depth_of, whole_objects
 from ....model.runs import LabelRuns
-from ...segments import Segment
+from ...segments import Segment, nesting_of
 from ...volume import Volume
 
 _TILE = 2048, 2048
 
 
 class Section(NamedTuple):
-    """One object on one plane."""
+    """One object on one plane, with all that lies in it."""
 
     label: int
     segment: Segment
@@ -31,13 +32,17 @@ class Section(NamedTuple):
 def sections_of(volume: Volume, path: Path) -> Iterator[Section]:
     if not volume.is_labels:
         raise ValueError(f"{path.name} can hold only labels from 0 up. Write a .tif instead.")
+    nesting = nesting_of(volume.segments)
+    deepest = max((depth_of(label, nesting) for label in nesting), default=0)
     for plane in np.ndindex(volume.data.shape[:-2]):
         t = plane[0] if volume.is_series else (volume.cut_from or (0,))[0]
         z, runs = plane[-1] if volume.ndim == 3 else 0, _runs_on(volume, plane)
-        for label, box in runs.label_boxes.items():
-            inside, corner = runs.read(box, np.int64)[:, 0] == label, (box[2].start, box[0].start)
-            polygons = [[ring + corner for ring in rings] for rings in _polygons(inside)]
-            yield Section(label, volume.segments.get(label, Segment()), t, z, polygons)
+        for objects in (whole_objects(runs, nesting, depth) for depth in range(deepest + 1)):
+            for label, box in objects.label_boxes.items():
+                inside = objects.read(box, np.int64)[:, 0] == label
+                corner = box[2].start, box[0].start
+                polygons = [[ring + corner for ring in rings] for rings in _polygons(inside)]
+                yield Section(label, volume.segments.get(label, Segment()), t, z, polygons)
 
 
 def _runs_on(volume: Volume, plane: tuple[int, ...]) -> LabelRuns:

@@ -9,7 +9,7 @@ from ...read_errors import UnreadableFile, optional_library
 from ...volume import Volume
 from .. import files_in, is_dicom
 from . import rtstruct, seg, source
-from .planes import Plane
+from .planes import DicomPlane
 from .scan import dataset_in, scan, tolerantly
 from .stack import stacked
 
@@ -59,7 +59,7 @@ def write(path: Path, volume: Volume) -> None:
     seg_writer.write(path, volume)
 
 
-def _has_neighbours(plane: Plane) -> bool:
+def _has_neighbours(plane: DicomPlane) -> bool:
     others = (f for f in files_in(plane.file.parent) if f != plane.file and is_dicom(f))
     with tolerantly(), suppress(Exception):  # they are not what was asked for
         found = {dataset_in(file).get("SeriesInstanceUID") for file in islice(others, 5)}

@@ -13,7 +13,7 @@ from ....core.arrays import Array
 from ....core.units import conversion
 from ...outlines import filled
 from ...read_errors import UnreadableFile
-from ...segments import Part, Segment, colour_from
+from ...segments import Part, Segment, class_in, colour_from
 from ...volume import Volume
 
 _FLAT = 0.25  # of a slice, by which an outline may leave its plane
@@ -57,7 +57,8 @@ def _structures(
             continue
         colour = colour_from(items and items[0].get("ROIDisplayColor"), 255)
         contours = [contour for item in items for contour in item.get("ContourSequence") or ()]
-        yield number, Segment(name, colour), contours
+        class_name = class_in(rois.get(number, {}).get("ROIDescription"))
+        yield number, Segment(name, colour, class_name), contours
 
 
 def _levels(contours: list[Any], image: Volume, name: str, notes: list[str]) -> Levels:

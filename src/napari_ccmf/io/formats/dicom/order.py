@@ -11,7 +11,7 @@ import numpy as np
 from pydicom.multival import MultiValue
 from pydicom.valuerep import TM
 
-from .planes import SAME_PLACE, Plane, by_place, is_straight, unevenness_of
+from .planes import SAME_PLACE, DicomPlane, by_place, is_straight, unevenness_of
 
 _PHILIPS, _SIEMENS, _GE = "Philips Imaging DD 001", "SIEMENS MR HEADER", "GEMS_PARM_01"
 _SAME_STEP = 0.05  # of the time between two frames
@@ -76,7 +76,7 @@ _KEYS = (
 _LAST = _key("InstanceNumber", "InConcatenationNumber")  # which exports often jumble
 
 
-def identity_of(plane: Plane) -> Hashable:
+def identity_of(plane: DicomPlane) -> Hashable:
     """Some anonymisers give every file one UID, so the place and the order count too."""
     place = None if plane.origin is None else tuple(plane.origin)
     keys = tuple(_value(plane, key) for key in (*_KEYS, _LAST))
@@ -84,14 +84,14 @@ def identity_of(plane: Plane) -> Hashable:
     return instance, plane.series_key, place, keys, plane.frame
 
 
-def stations(planes: list[Plane]) -> list[list[Plane]]:
+def stations(planes: list[DicomPlane]) -> list[list[DicomPlane]]:
     """One series may hold several stacks: side by side, overlapping, or of different kinds."""
     if planes[0].origin is None:
         return [planes]
     return [part for beside in _side_by_side(planes) for part in _end_to_end(beside)]
 
 
-def volumes_of(places: list[list[Plane]], notes: list[str]) -> list[list[Plane]]:
+def volumes_of(places: list[list[DicomPlane]], notes: list[str]) -> list[list[DicomPlane]]:
     """Each place has a plane of every volume.
 
     A key that has the same values at every place names the volumes. Any other, such as the time at
@@ -118,7 +118,7 @@ def volumes_of(places: list[list[Plane]], notes: list[str]) -> list[list[Plane]]
     return sorted(map(list, zip(*matched, strict=True)), key=lambda volume: in_order(volume[0]))
 
 
-def seconds_between(volumes: list[list[Plane]]) -> float | None:
+def seconds_between(volumes: list[list[DicomPlane]]) -> float | None:
     """By the first clock that goes on evenly from each volume to the next."""
     clocks: dict[str, Callable[[Any], float]] = {
         "TemporalPositionTimeOffset": float,
@@ -143,11 +143,11 @@ def _seconds(text: str | None) -> float:
     return float(3600 * time.hour + 60 * time.minute + time.second + time.microsecond / 1e6)
 
 
-def _by(keys: list[Key]) -> Callable[[Plane], Any]:
+def _by(keys: list[Key]) -> Callable[[DicomPlane], Any]:
     return lambda plane: (*(_value(plane, key) for key in keys), plane.frame or 0)
 
 
-def _value(plane: Plane, key: Key) -> tuple[Any, ...]:
+def _value(plane: DicomPlane, key: Key) -> tuple[Any, ...]:
     """In a form that compares with any other, also if a tag is absent or breaks its rules."""
     found = list[tuple[float, str]]()
     for tag in key.tags:
@@ -166,7 +166,7 @@ def _comparable(value: Any) -> tuple[float, str]:
     return (round(float(value), 4), "") if is_number and value == value else (np.inf, str(value))
 
 
-def _side_by_side(planes: list[Plane]) -> list[list[Plane]]:
+def _side_by_side(planes: list[DicomPlane]) -> list[list[DicomPlane]]:
     """A tilted gantry also moves the slices sideways, but along one line."""
     origins = np.array([plane.origin for plane in planes])
     pixels, found = origins @ np.linalg.pinv(planes[0].steps), []
@@ -181,12 +181,12 @@ def _side_by_side(planes: list[Plane]) -> list[list[Plane]]:
     return found if min(counts) > 1 or sum(counts) > len(by_place(planes)) else [planes]
 
 
-def _end_to_end(planes: list[Plane]) -> list[list[Plane]]:
+def _end_to_end(planes: list[DicomPlane]) -> list[list[DicomPlane]]:
     """Only what makes no sound volume is parted, and only into sound ones."""
     if _is_sound(planes):
         return [planes]
     for key in (_STACK, _TYPE, _ACQUISITION):
-        named, parts = defaultdict(list), defaultdict[Any, list[Plane]](list)
+        named, parts = defaultdict(list), defaultdict[Any, list[DicomPlane]](list)
         for plane in planes:
             named[_value(plane, key)].append(plane)
         for part in named.values():  # those that cover one range are frames of one station
@@ -199,6 +199,6 @@ def _end_to_end(planes: list[Plane]) -> list[list[Plane]]:
     return [planes]
 
 
-def _is_sound(planes: list[Plane]) -> bool:
+def _is_sound(planes: list[DicomPlane]) -> bool:
     places = by_place(planes)
     return len(set(map(len, places))) == 1 and not unevenness_of([place[0] for place in places])

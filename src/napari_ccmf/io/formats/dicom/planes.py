@@ -21,7 +21,7 @@ _CENTIMETRES = 3  # the code in an ultrasound region
 
 
 @dataclass(frozen=True, eq=False)
-class Plane:
+class DicomPlane:
     file: Path
     tags: Tags
     frame: int | None
@@ -60,7 +60,7 @@ class Plane:
         return names[0] or tuple(names), patient_of(self.tags.header), *kind, alone
 
 
-def planes_of(file: Path, header: Any) -> list[Plane]:
+def planes_of(file: Path, header: Any) -> list[DicomPlane]:
     if "TotalPixelMatrixRows" in header:
         raise UnreadableFile(f"{file} is a tiled whole slide. Convert it to OME-Zarr.")
     (count, has_more), shape = frame_count(header), (int(header.Rows), int(header.Columns))
@@ -78,8 +78,8 @@ def planes_of(file: Path, header: Any) -> list[Plane]:
     return planes
 
 
-def by_place(planes: list[Plane]) -> list[list[Plane]]:
-    normal, places, last = planes[0].normal, list[list[Plane]](), -np.inf
+def by_place(planes: list[DicomPlane]) -> list[list[DicomPlane]]:
+    normal, places, last = planes[0].normal, list[list[DicomPlane]](), -np.inf
     heights = [0.0 if plane.origin is None else float(plane.origin @ normal) for plane in planes]
     for k in np.argsort(heights, kind="stable"):
         if heights[k] - last > SAME_PLACE:
@@ -89,7 +89,7 @@ def by_place(planes: list[Plane]) -> list[list[Plane]]:
     return places
 
 
-def unevenness_of(slices: list[Plane]) -> str:
+def unevenness_of(slices: list[DicomPlane]) -> str:
     """They are in order, and have places."""
     if len(slices) < 3:
         return ""
@@ -103,7 +103,7 @@ def unevenness_of(slices: list[Plane]) -> str:
     return f"uneven slice distances, from {gaps.min():.4g} to {gaps.max():.4g} mm"
 
 
-def is_straight(planes: list[Plane]) -> bool:
+def is_straight(planes: list[DicomPlane]) -> bool:
     """Whether their corners lie, to half a pixel, on one line that passes through the planes."""
     origins = np.array([plane.origin for plane in planes]) - planes[0].origin
     heights, pixels = origins @ planes[0].normal, origins @ np.linalg.pinv(planes[0].steps)
@@ -121,13 +121,13 @@ def frame_seconds(tags: Tags) -> float | None:
     return step / 1000 or None
 
 
-def plane_of(file: Path, tags: Tags, frame: int | None, shape: tuple[int, int]) -> Plane:
+def plane_of(file: Path, tags: Tags, frame: int | None, shape: tuple[int, int]) -> DicomPlane:
     cosines = tags.numbers("ImageOrientationPatient", "ImageOrientationVolume")
     directions = np.reshape(_AXIAL if cosines is None or not cosines.any() else cosines, (2, 3))
     (down, across), unit, note = _pixel_size(tags)
     steps = directions / np.linalg.norm(directions, axis=1)[:, None] * [[across], [down]]
     origin = tags.numbers("ImagePositionPatient", "ImagePositionVolume")
-    return Plane(file, tags, frame, shape, steps, origin, unit, (note,) if note else ())
+    return DicomPlane(file, tags, frame, shape, steps, origin, unit, (note,) if note else ())
 
 
 def _pixel_size(tags: Tags) -> tuple[Any, str | None, str]:
@@ -152,7 +152,7 @@ def _pixel_size(tags: Tags) -> tuple[Any, str | None, str]:
     return (1, 1) if ratio is None or not ratio.all() else ratio / ratio.min(), None, ""
 
 
-def _spread(planes: list[Plane]) -> Iterator[Plane]:
+def _spread(planes: list[DicomPlane]) -> Iterator[DicomPlane]:
     """An older file of many frames gives one position, and says how they go on from it."""
     first, tags = planes[0], planes[0].tags
     offsets = tags.numbers("GridFrameOffsetVector", "SliceLocationVector")

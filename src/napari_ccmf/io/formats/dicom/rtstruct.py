@@ -15,7 +15,7 @@ from ...outlines import traced
 from ...patients import patient_of
 from ...raw_image import Purpose, RawImage
 from ...read_errors import UnreadableFile
-from ...segments import Segment, merged
+from ...segments import Segment, members_of, merged
 from ...volume import Volume
 from . import source
 from .contours import structures_on
@@ -71,11 +71,13 @@ def write(path: Path, volume: Volume) -> None:
     with tolerantly():
         slices = source.slices_of(volume, path)
         dataset, contours = _header(slices), defaultdict[int, list[Any]](list)
+        members = members_of(objects := volume.described_objects())
         for plane, one in zip(labels, slices, strict=True):
-            for label in np.unique(plane[plane != 0]).tolist():
-                outlines = traced(plane == label)
+            here = set(np.unique(plane[plane != 0]).tolist())
+            for label in (k for k in objects if not here.isdisjoint(members[k])):
+                outlines = traced(np.isin(plane, members[label]))
                 contours[label] += [_contour(own, one, volume.dicom["steps"]) for own in outlines]
-        for label, segment in (volume.described_objects() or {1: Segment()}).items():
+        for label, segment in (objects or {1: Segment()}).items():
             _add_structure(dataset, label, segment, contours[label])
         dataset.save_as(path, enforce_file_format=True)
 
@@ -141,6 +143,8 @@ def _add_structure(dataset: Any, label: int, segment: Segment, contours: list[An
         ROINumber=label, ROIName=short_text(name), ROIGenerationAlgorithm="SEMIAUTOMATIC",
         ReferencedFrameOfReferenceUID=dataset.FrameOfReferenceUID,
     )  # fmt: skip
+    if segment.description:
+        roi.ROIDescription = short_text(segment.description)
     drawn = _item(ReferencedROINumber=label, ROIDisplayColor=list(colour))
     if contours:
         drawn.ContourSequence = contours

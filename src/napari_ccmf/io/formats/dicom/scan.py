@@ -15,7 +15,7 @@ from ...read_errors import UnreadableFile, complaints_of
 from .. import files_in, is_dicom
 from .extent import extent_of
 from .order import identity_of, stations
-from .planes import Plane, planes_of
+from .planes import DicomPlane, planes_of
 from .vendors import unpacked
 
 _LABELS = {
@@ -28,7 +28,7 @@ _SERIES = 0x0020000E  # the tag of its UID
 
 
 class Found(NamedTuple):
-    images: list[list[Plane]]
+    images: list[list[DicomPlane]]
     """The largest first."""
     labels: list[tuple[Path, str]]
     """Each with its modality."""
@@ -88,7 +88,7 @@ def _stamped(files: list[Path]) -> tuple[tuple[Path, int, int], ...]:
 
 @lru_cache(maxsize=2)  # listing, reading and fingerprinting each ask
 def _sorted(stamped: tuple[tuple[Path, int, int], ...]) -> Found:
-    stacks, labels, seen = dict[object, list[list[Plane]]](), [], set[object]()
+    stacks, labels, seen = dict[object, list[list[DicomPlane]]](), [], set[object]()
     damaged = dict[str, str]()
     for file in (file for file, *_ in stamped if file.name.upper() != _INDEX and is_dicom(file)):
         with tolerantly():
@@ -107,7 +107,7 @@ def _sorted(stamped: tuple[tuple[Path, int, int], ...]) -> Found:
     return Found(sorted(anatomy or images, key=len, reverse=True), labels, damaged, doses)
 
 
-def _contents(file: Path, damaged: dict[str, str]) -> tuple[str | None, list[Plane]]:
+def _contents(file: Path, damaged: dict[str, str]) -> tuple[str | None, list[DicomPlane]]:
     series: object = None
     try:
         header = dataset_in(file)
@@ -135,7 +135,7 @@ def _contents(file: Path, damaged: dict[str, str]) -> tuple[str | None, list[Pla
     return None, []
 
 
-def _join(stacks: list[list[Plane]], plane: Plane) -> None:
+def _join(stacks: list[list[DicomPlane]], plane: DicomPlane) -> None:
     """By orientation and pixel size, so that a scout does not join the stack."""
     for stack in stacks:
         if np.allclose(stack[0].steps, plane.steps, atol=0.01 * np.abs(plane.steps).max()):

@@ -14,9 +14,9 @@ from ....core.arrays import Array
 from ...patients import patient_of
 from ...raw_image import Purpose, RawImage
 from ...read_errors import UnreadableFile, check_fits
-from ...segments import Colour, Part, Segment, Segments, merged, named
+from ...segments import Colour, Part, Segment, Segments, class_in, merged, named
 from ...volume import Volume, in_3d
-from .planes import Plane, by_place, is_straight, planes_of
+from .planes import DicomPlane, by_place, is_straight, planes_of
 from .scan import dataset_in, tolerantly
 from .source import MAKER, Owner, shape_of
 from .stack import placement
@@ -58,7 +58,7 @@ def read(path: Path, index: int, purpose: Purpose) -> RawImage:
     return replace(grid, pyramid=[values], traits=traits | {"segments": segments}, notes=notes)
 
 
-def _parallel(planes: list[Plane], path: Path) -> list[Plane]:
+def _parallel(planes: list[DicomPlane], path: Path) -> list[DicomPlane]:
     if not all(_has_steps(plane, planes[0].steps) for plane in planes):
         raise UnreadableFile(
             f"{path} is a SEG whose frames differ in direction or pixel size. Export one for each."
@@ -66,12 +66,12 @@ def _parallel(planes: list[Plane], path: Path) -> list[Plane]:
     return planes
 
 
-def _has_steps(plane: Plane, steps: Any) -> bool:
+def _has_steps(plane: DicomPlane, steps: Any) -> bool:
     drift = np.abs(plane.steps - steps).max() * max(plane.shape)
     return bool(drift < _NEAR * np.linalg.norm(plane.steps, axis=1).min())
 
 
-def _on_slices_of(image: Volume | None, planes: list[Plane]) -> Placed | None:
+def _on_slices_of(image: Volume | None, planes: list[DicomPlane]) -> Placed | None:
     """If each frame lies on one. That holds even where the slices are unevenly spaced."""
     if image is None or not (record := image.dicom):
         return None
@@ -94,7 +94,7 @@ def _on_slices_of(image: Volume | None, planes: list[Plane]) -> Placed | None:
     return RawImage([empty], axes, affine, traits), places
 
 
-def _is_thicker(planes: list[Plane], record: dict[str, Any]) -> bool:
+def _is_thicker(planes: list[DicomPlane], record: dict[str, Any]) -> bool:
     """Whether each frame stands for several of the image's slices, though it lies on one."""
     gaps = np.diff([place[0].height for place in by_place(planes)])
     keywords = ("SpacingBetweenSlices", "SliceThickness")[: 1 + bool(len(gaps))]
@@ -103,7 +103,7 @@ def _is_thicker(planes: list[Plane], record: dict[str, Any]) -> bool:
     return bool(0 < 1.5 * widest < step and (gaps > step * (1 - _NEAR)).all())
 
 
-def _place_in(record: dict[str, Any], plane: Plane) -> Any:
+def _place_in(record: dict[str, Any], plane: DicomPlane) -> Any:
     """A frame may cover only a part of its slice."""
     offsets = plane.origin - np.array(record["origins"])
     z = int(np.abs(offsets @ plane.normal).argmin())
@@ -114,12 +114,12 @@ def _place_in(record: dict[str, Any], plane: Plane) -> Any:
     return _window(z, corner, plane) if is_inside and is_on else None
 
 
-def _window(z: int, corner: Array, plane: Plane) -> tuple[Any, ...]:
+def _window(z: int, corner: Array, plane: DicomPlane) -> tuple[Any, ...]:
     low = corner[::-1].astype(int)
     return z, *map(slice, low.tolist(), (low + plane.shape).tolist())
 
 
-def _by_reference(record: dict[str, Any], planes: list[Plane]) -> list[Any]:
+def _by_reference(record: dict[str, Any], planes: list[DicomPlane]) -> list[Any]:
     """A picture with no place in the patient is known by its UID and its frame's number."""
     sources = [source for frame in record["frames"] for source in frame]
     uids = {file: dataset_in(file).get("SOPInstanceUID") for file in dict(sources)}
@@ -130,7 +130,7 @@ def _by_reference(record: dict[str, Any], planes: list[Plane]) -> list[Any]:
     return [known.get(pair) for pair in pairs]
 
 
-def _on_own_grid(planes: list[Plane], path: Path, notes: list[str]) -> Placed:
+def _on_own_grid(planes: list[DicomPlane], path: Path, notes: list[str]) -> Placed:
     """Empty slices are left out of the file, so the step is not simply the mean distance."""
     first, slices = planes[0], [place[0] for place in by_place(planes)]
     if first.origin is None:
@@ -166,7 +166,7 @@ def _on_own_grid(planes: list[Plane], path: Path, notes: list[str]) -> Placed:
     return grid, list(map(_window, numbers, corners, planes))
 
 
-def _described(dataset: Any, planes: list[Plane]) -> list[Any]:
+def _described(dataset: Any, planes: list[DicomPlane]) -> list[Any]:
     """Also the segments that have frames and no description."""
     items = {int(item.SegmentNumber): item for item in dataset.get("SegmentSequence", ())}
     if dataset.setdefault("SegmentationType", "BINARY").value != "LABELMAP":
@@ -176,14 +176,15 @@ def _described(dataset: Any, planes: list[Plane]) -> list[Any]:
     return [items[number] for number in sorted(items)]
 
 
-def _number_of(plane: Plane) -> int:
+def _number_of(plane: DicomPlane) -> int:
     return int(plane.tags.get("ReferencedSegmentNumber", default=1))
 
 
-def _part(item: Any, dataset: Any, planes: list[Plane], places: list[Any]) -> Part:
+def _part(item: Any, dataset: Any, planes: list[DicomPlane], places: list[Any]) -> Part:
     number = int(item.SegmentNumber)
     ours = re.fullmatch(rf"{TRACKING}(\d+)", str(item.get("TrackingID", "")))
-    segment = Segment(str(item.get("SegmentLabel") or ""), _colour(item))
+    class_name = class_in(item.get("SegmentDescription"))
+    segment = Segment(str(item.get("SegmentLabel") or ""), _colour(item), class_name)
     is_map = dataset.SegmentationType == "LABELMAP"
     frames = [(k, places[k]) for k, p in enumerate(planes) if is_map or _number_of(p) == number]
     return Part(

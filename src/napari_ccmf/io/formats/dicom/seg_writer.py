@@ -10,7 +10,7 @@ from pydicom import Dataset, uid
 from pydicom.valuerep import format_number_as_ds
 
 from .... import __version__
-from ...segments import Segment
+from ...segments import Segment, members_of, nesting_of
 from ...volume import Volume
 from .scan import tolerantly
 from .seg import TRACKING
@@ -26,6 +26,10 @@ def write(path: Path, volume: Volume) -> None:
     numbers = np.zeros(shape_of(volume.dicom), np.min_scalar_type(len(objects)))
     for plane, labels in zip(numbers, np.asarray(volume.data).reshape(numbers.shape), strict=True):
         plane[:] = np.searchsorted([0, *sorted(objects)], labels)
+    if nesting_of(objects):  # overlapping segments each take a place along a last axis
+        ids, members = sorted(objects), members_of(objects)
+        holds = np.array([np.isin([0, *ids], members[label]) for label in ids], np.uint8)
+        numbers = holds.T[numbers]
     with tolerantly():
         slices = slices_of(volume, path)
         stand_ins = [_stand_in(one, volume) for one in slices]
@@ -88,12 +92,15 @@ def _description(number: int, label: int, segment: Segment) -> Any:
     name, colour = segment.completed(label)
     tissue = highdicom.sr.CodedConcept("85756007", "SCT", "Tissue")
     family = highdicom.sr.CodedConcept("123110", "DCM", "Artificial Intelligence")
-    return highdicom.seg.SegmentDescription(
+    description = highdicom.seg.SegmentDescription(
         number, short_text(name), tissue, tissue, "SEMIAUTOMATIC",
         highdicom.AlgorithmIdentificationSequence(MAKER, family, __version__),
         tracking_uid=uid.generate_uid(), tracking_id=f"{TRACKING}{label}",
         display_color=highdicom.color.CIELabColor.from_rgb(*colour),
     )  # fmt: skip
+    if segment.description:
+        description.SegmentDescription = short_text(segment.description)
+    return description
 
 
 def _decimals(values: Any) -> list[str]:

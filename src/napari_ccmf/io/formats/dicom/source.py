@@ -14,7 +14,7 @@ from pydicom.valuerep import DA, TM
 from ....core.arrays import Array
 from ...patients import are_one_patient, are_other_patients, patient_of
 from ...volume import Volume
-from .planes import Plane
+from .planes import DicomPlane
 from .scan import dataset_in, tolerantly
 
 MAKER = "napari-ccmf"
@@ -32,7 +32,7 @@ class SourceSlice(NamedTuple):
     origin: Array | None
 
 
-def record_of(frames: list[list[Plane]]) -> dict[str, Any]:
+def record_of(frames: list[list[DicomPlane]]) -> dict[str, Any]:
     """In plain types, since it goes into a layer's metadata."""
     first = frames[0][0]
     return {

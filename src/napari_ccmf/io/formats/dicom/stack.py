@@ -12,12 +12,12 @@ from ...read_errors import UnreadableFile, check_fits, reading
 from ...volume import reversed_axes
 from .order import seconds_between, volumes_of
 from .pixels import stored_frames, true_values
-from .planes import Plane, by_place, frame_seconds, unevenness_of
+from .planes import DicomPlane, by_place, frame_seconds, unevenness_of
 from .scan import tolerantly
 from .source import record_of
 
 
-def stacked(planes: list[Plane], path: Path, purpose: Purpose) -> RawImage:
+def stacked(planes: list[DicomPlane], path: Path, purpose: Purpose) -> RawImage:
     notes = [note for plane in planes for note in plane.notes]
     with tolerantly():
         frames = _by_frame(planes, path, notes)
@@ -37,7 +37,7 @@ def stacked(planes: list[Plane], path: Path, purpose: Purpose) -> RawImage:
     return RawImage([data], axes, affine, traits | more, unevenness, notes)
 
 
-def placement(slices: list[Plane]) -> tuple[Array, str]:
+def placement(slices: list[DicomPlane]) -> tuple[Array, str]:
     """The affine, and what is uneven. A tilted gantry shears the step between the slices."""
     first, affine = slices[0], np.eye(4)
     thickness = abs(float(first.tags.get("SpacingBetweenSlices", "SliceThickness", default=1)))
@@ -50,7 +50,7 @@ def placement(slices: list[Plane]) -> tuple[Array, str]:
     return reversed_axes(affine), unevenness_of(slices)
 
 
-def _by_frame(planes: list[Plane], path: Path, notes: list[str]) -> list[list[Plane]]:
+def _by_frame(planes: list[DicomPlane], path: Path, notes: list[str]) -> list[list[DicomPlane]]:
     """Slices that repeat every position are a series of frames."""
     places = by_place(planes)
     if len({len(place) for place in places}) > 1:
@@ -61,7 +61,9 @@ def _by_frame(planes: list[Plane], path: Path, notes: list[str]) -> list[list[Pl
     return volumes_of(places, notes)
 
 
-def _values(frames: list[list[Plane]], path: Path, purpose: Purpose, notes: list[str]) -> Array:
+def _values(
+    frames: list[list[DicomPlane]], path: Path, purpose: Purpose, notes: list[str]
+) -> Array:
     wanted: dict[Path, dict[int, list[Any]]] = defaultdict(lambda: defaultdict(list))
     for t, z in np.ndindex(len(frames), len(frames[0])):
         wanted[frames[t][z].file][frames[t][z].frame or 0].append((t, z))

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ...read_errors import UnreadableFile
-from .planes import Plane, plane_of
+from .planes import DicomPlane, plane_of
 from .tags import Tags
 
 _SIEMENS_TILES = 0x0019100A
@@ -24,7 +24,7 @@ def is_mosaic(header: Any) -> bool:
     return bool({"MOSAIC", "VFRAME"} & set(np.ravel(header.get("ImageType") or ())))
 
 
-def unpacked(planes: list[Plane]) -> list[Plane]:
+def unpacked(planes: list[DicomPlane]) -> list[DicomPlane]:
     """Of one file."""
     file, header = planes[0].file, planes[0].tags.header
     if _PHILIPS_DEPTH in header and _whole_number(header[_PHILIPS_DEPTH].value) > 1:
@@ -42,7 +42,7 @@ def unpacked(planes: list[Plane]) -> list[Plane]:
     return planes
 
 
-def _siemens_tiles(mosaic: Plane) -> Iterator[Plane]:
+def _siemens_tiles(mosaic: DicomPlane) -> Iterator[DicomPlane]:
     """Its position is that of one slice as large as the whole mosaic."""
     with warnings.catch_warnings(action="ignore"):  # it calls itself experimental
         from nibabel.nicom import csareader
@@ -62,7 +62,7 @@ def _siemens_tiles(mosaic: Plane) -> Iterator[Plane]:
         yield replace(tile, origin=first + k * float(step) * normal)
 
 
-def _united_imaging_tiles(mosaic: Plane) -> Iterator[Plane]:
+def _united_imaging_tiles(mosaic: DicomPlane) -> Iterator[DicomPlane]:
     """Each has tags of its own, and the grid has no more rows than it needs."""
     items = mosaic.tags.private(*_UNITED_IMAGING_TILES)
     if not items or isinstance(items, bytes) or not all("ImagePositionPatient" in i for i in items):
@@ -74,7 +74,7 @@ def _united_imaging_tiles(mosaic: Plane) -> Iterator[Plane]:
         yield replace(plane_of(tile.file, tags, tile.frame, tile.shape), corner=tile.corner)
 
 
-def _cut(mosaic: Plane, count: int, down: int, across: int) -> Iterator[Plane]:
+def _cut(mosaic: DicomPlane, count: int, down: int, across: int) -> Iterator[DicomPlane]:
     rows, columns = mosaic.shape[0] // down, mosaic.shape[1] // across
     if min(rows, columns) < 2:
         raise ValueError(f"its header claims {count} tiles")
@@ -83,7 +83,7 @@ def _cut(mosaic: Plane, count: int, down: int, across: int) -> Iterator[Plane]:
         yield replace(mosaic, shape=(rows, columns), corner=corner)
 
 
-def _undescribed(mosaic: Plane) -> UnreadableFile:
+def _undescribed(mosaic: DicomPlane) -> UnreadableFile:
     return UnreadableFile(
         f"{mosaic.file} is a mosaic that has lost the tags that describe its slices. Export it "
         "again, with its private tags."

@@ -8,11 +8,13 @@ import zarr
 
 from ....core.arrays import Array
 from ....core.atomic import is_labels_of_store
+from ....model.nesting import check_no_cycle
 from ...segments import Segment, Segments, colour_from
 from ..stated import letters_for
 
 SAME_AS = "ccmf-same-as"
 """In a store of labels alone: the label image inside it that repeats the store's own array."""
+CLASS, CONTAINER = "ccmf:class", "ccmf:container"  # among a label's properties
 _NAME_KEYS = "name", "label-name", "label", "class", "description"  # the standard fixes none
 _TYPES = {"t": "time", "c": "channel"}
 
@@ -66,7 +68,10 @@ def segments_in(described: Any) -> Segments:
     segments = {}
     for label in sorted({*colours, *properties} - {0}):
         name = next(filter(None, map(properties.get(label, {}).get, _NAME_KEYS)), "")
-        segments[label] = Segment(str(name), colour_from(colours.get(label, {}).get("rgba"), 255))
+        colour = colour_from(colours.get(label, {}).get("rgba"), 255)
+        class_name, container = map(properties.get(label, {}).get, (CLASS, CONTAINER))
+        segments[label] = Segment(str(name), colour, str(class_name or ""), int(container or 0))
+    check_no_cycle({label: segment.inside for label, segment in segments.items()})
     return segments
 
 

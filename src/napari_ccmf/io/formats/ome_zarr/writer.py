@@ -14,7 +14,17 @@ from ....core.boxes import Box, box_shape
 from ....core.units import unit_name
 from ...read_errors import reading
 from ...volume import Volume
-from .metadata import SAME_AS, axes_of, is_image, letters_of, metadata_of, placement_of, store_of
+from .metadata import (
+    CLASS,
+    CONTAINER,
+    SAME_AS,
+    axes_of,
+    is_image,
+    letters_of,
+    metadata_of,
+    placement_of,
+    store_of,
+)
 from .pyramid import Level, Voxels, annotate, versioned, write_pyramid
 
 _TWIN = "segmentation"
@@ -161,9 +171,10 @@ def _in_places(volume: Volume, places: list[int | None]) -> Voxels:
 
 
 def _described(volume: Volume, version: str) -> dict[str, Any]:
-    objects = {k: segment.completed(k) for k, segment in volume.described_objects().items()}
-    lists = {
-        "colors": [{"label-value": k, "rgba": [*own, 255]} for k, (_, own) in objects.items()],
-        "properties": [{"label-value": k, "name": name} for k, (name, _) in objects.items()],
-    }
+    lists: dict[str, list[Any]] = {"colors": [], "properties": []}
+    for label, segment in (objects := volume.described_objects()).items():
+        name, colour = segment.completed(label)
+        stated = {"name": name, CLASS: segment.class_name, CONTAINER: segment.inside}
+        lists["colors"].append({"label-value": label, "rgba": [*colour, 255]})
+        lists["properties"].append({"label-value": label} | {k: v for k, v in stated.items() if v})
     return {"source": {"image": "../../"}} | versioned(version) | (lists if objects else {})

@@ -1,0 +1,1 @@
+"""How prompts become labels: edits, fresh solves, taking strokes back, and similar objects."""
