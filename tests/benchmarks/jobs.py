@@ -69,30 +69,58 @@ def save_and_go_on(user, file, ending, scratch):
     return actions, again
 
 
+def truth_on(user, file):
+    """As the window shows it."""
+    truth = np.array(user.viewer.open(file, plugin="napari-ccmf")[0].data)
+    user.viewer.layers.pop()
+    user.viewer.layers.selection.active = user.viewer.layers[0]
+    return truth
+
+
+def outline(user, truth, enough=ENOUGH):
+    """Lasso the worst slice until the object is right. Returns its Dice, and how many that took."""
+    found, done = truth & False, []
+    while overlap(found, truth) < enough and len(done) < 9:
+        wrong = (found != truth).sum(axis=(1, 2)) * truth.any(axis=(1, 2))
+        wrong[done] = 0
+        done.append(z := int(wrong.argmax()))
+        user.go_to(z)
+        loop = max(find_contours(np.pad(truth[z], 1), 0.5), key=len) - 1
+        user.drag(*loop[:: len(loop) // 40 + 1])
+        found = user.labels == user.session.selected[0]
+    return overlap(found, truth), len(done)
+
+
+def burden(scratch, pictures):
+    """Lassos round a liver, and then round the tumour in it."""
+    user = open_window(file := cases.DATA / "liver/image.nii.gz")
+    liver, tumour = (
+        truth_on(user, file.with_name(f"{k}_truth.nii.gz")) > 0 for k in ("liver", "tumour")
+    )
+    user.key("lasso")
+    whole = outline(user, liver, 0.95)
+    user.key("new_object")
+    inner = outline(user, tumour, 0.85)
+    picture(user, pictures, "burden")
+    share = user.session.table()[0]["share inside"]
+    actions, _ = save_and_go_on(user, file, ".seg.nrrd", scratch)
+    return (
+        f"A tumour in a liver: {actions} actions; Dice and lassos {np.round([whole, inner], 3).tolist()}; "
+        f"burden {share:.1%}, true {tumour.sum() / liver.sum():.1%}"
+    )
+
+
 def organs(scratch, pictures):
     """A lasso on each organ's widest slice. Then its thickest error gets a lasso too."""
     file = cases.DATA / "organs/image.nii.gz"
     user = open_window(file)
-    truth = np.array(
-        user.viewer.open(cases.DATA / "organs/truth.nii.gz", plugin="napari-ccmf")[0].data
-    )
-    user.viewer.layers.pop()
-    user.viewer.layers.selection.active = user.viewer.layers[0]
+    truth = truth_on(user, cases.DATA / "organs/truth.nii.gz")
     user.key("lasso")
     scores = []
     for organ in (truth == k for k in np.unique(truth)[1:]):
         if scores:
             user.key("new_object")
-        found, done = organ & False, []
-        while overlap(found, organ) < ENOUGH and len(done) < 9:
-            wrong = (found != organ).sum(axis=(1, 2)) * organ.any(axis=(1, 2))
-            wrong[done] = 0
-            done.append(z := int(wrong.argmax()))
-            user.go_to(z)
-            outline = max(find_contours(np.pad(organ[z], 1), 0.5), key=len) - 1
-            user.drag(*outline[:: len(outline) // 40 + 1])
-            found = user.labels == user.session.selected[0]
-        scores.append(f"{overlap(found, organ):.3f} from {len(done)}")
+        scores.append("{:.3f} from {}".format(*outline(user, organ)))
     picture(user, pictures, "organs")
     user.key("new_object"), user.key("accept")
     actions, again = save_and_go_on(user, file, ".seg.nrrd", scratch)
@@ -133,26 +161,26 @@ def nuclei(scratch, pictures):
 
 
 def cells(scratch, pictures):
-    """No truth. Eight cells are clicked beside their nuclei, and then that channel is added."""
+    """No truth. Eight cells are clicked. On the other channel three nuclei are, and the rest found."""
     file = cases.DATA / "formats/xyc_8bit__membranes_nuclei.tif"
     user = open_window(file)
     walls, stain = sorted((layer for layer in user.viewer.layers), key=lambda own: own.name)
     user.choose(user.widget.image, walls)
     smooth = ndimage.gaussian_filter(np.asarray(stain.data, float), 6)
     peaks = np.argwhere((smooth == ndimage.maximum_filter(smooth, 31)) & (smooth > smooth.mean()))
-    for place in peaks[np.argsort(np.linalg.norm(peaks - np.divide(smooth.shape, 2), axis=1))[:8]]:
+    peaks = peaks[np.argsort(np.linalg.norm(peaks - np.divide(smooth.shape, 2), axis=1))[:8]]
+    for place in peaks:
         user.click(tuple(place))
-    user.key("new_object"), user.key("accept")
     before = user.labels.copy()
-    user.choose(user.controls.sources["channels"], [stain])
-    assert np.array_equal(user.labels, before)
+    user.choose(user.widget.image, stain)
+    for place in peaks[:3]:
+        user.click(tuple(place))
+    user.key("find_similar")
+    assert np.array_equal(user.labels > 0, before > 0)
     picture(user, pictures, "cells")
-    actions, again = save_and_go_on(user, file, ".tif", scratch)
-    again.viewer.reset_view()
-    again.click(tuple(deepest(again.labels == 0)))
-    return (
-        f"{len(np.unique(before)) - 1} cells: {actions} actions; then {len(again.session.table())}"
-    )
+    counts = [row["objects inside"] for row in user.session.table() if not row["container"]]
+    actions, _ = save_and_go_on(user, file, ".geojson", scratch)
+    return f"{len(counts)} cells: {actions} actions; nuclei in each: {counts}"
 
 
 def count(scratch, pictures):
@@ -197,7 +225,7 @@ def run(job, pictures):
 
 
 def main():
-    jobs = {job.__name__: job for job in (organs, nuclei, cells, count)}
+    jobs = {job.__name__: job for job in (organs, burden, nuclei, cells, count)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--jobs", nargs="+", default=jobs, choices=jobs)
     parser.add_argument("--pictures")

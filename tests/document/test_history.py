@@ -32,7 +32,7 @@ pytestmark = pytest.mark.filterwarnings("ignore")
 
 SHAPE, CENTRES = (40, 100), [(20, 18), (20, 46), (20, 80)]
 CELLS, NUCLEI = (sum(distance_from(c, SHAPE) < radius for c in CENTRES) for radius in (14, 5))
-GRID = FlatGrid((2, *SHAPE))
+GRID, ORANGE = FlatGrid((2, *SHAPE)), (1.0, 0.5, 0.0, 1.0)
 BLANK = Document(GRID, (0, 1, 2), SessionSettings(first_axis_is_time=True))
 
 
@@ -103,13 +103,15 @@ STEPS = {
     ],
     "choose": lambda c: [marks.ChoosePrompts(c.disc(2, c.new), ()), marks.Update(*c.view)],
     "rename": lambda c: [objects.Rename({k: f"{k}'s name" for k in c.labels[:1]})],
-    "recolour": lambda c: [objects.Recolour({k: (1.0, 0.5, 0.0, 1.0) for k in c.labels[:1]})],
-    "classify": lambda c: [objects.Classify(dict.fromkeys(c.labels[:2], "A"), {"A": (0.0, 1.0, 0.0, 1.0)})],
+    "recolour": lambda c: [objects.Recolour(dict.fromkeys(c.labels[:1], ORANGE))],
+    "classify": lambda c: [objects.Classify(dict.fromkeys(c.labels[:2], "A"), {"A": ORANGE})],
     "nest": lambda c: [objects.Nest(dict.fromkeys(c.labels[1:2], c.one_of(c.old, c.old, 0)))],
     "lock": lambda c: [objects.Lock(c.plane, c.labels[:1], c.one_of(True, True, False))],
     "delete": lambda c: [objects.Delete(c.plane, c.labels[:1])],
     "merge": lambda c: [objects.Merge(c.plane, c.labels[:2])],
-    "accept": lambda c: [objects.Accept(c.labels[:1], dict.fromkeys(c.labels[: c.one_of(0, 1)], c.new))],
+    "accept": lambda c: [
+        objects.Accept(c.labels[:1], dict.fromkeys(c.labels[: c.one_of(0, 1)], c.new))
+    ],
     "pair": lambda c: [objects.AddMask(c.disc(5), {1: ObjectRow(class_name="B")})],
     "setting": lambda c: [Configure({"smoothness": c.one_of(0.5, 3.0)}), marks.Update(*c.view)],
     "inside": lambda c: [Configure({"mark_inside": not c.document.settings.mark_inside})],

@@ -9,7 +9,7 @@ from .storage import Packer
 
 
 def upgraded(old: dict[str, Any], blank: Document) -> dict[str, Any]:
-    """As the JSON of a `SavedWork`. `blank` has what was stored elsewhere: the grid and settings."""
+    """As the JSON of a `SavedWork`. `blank` has the grid and settings, which it lacks."""
     document = Packer().pack(blank) | {"settings": Packer().pack(blank.settings)}
     rows = defaultdict[int, dict[str, Any]](lambda: {"locked": [], "finished": []})
     for column, members in (("finished", old["kept"]), ("locked", old["locked"])):

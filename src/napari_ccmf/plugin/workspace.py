@@ -141,7 +141,7 @@ class Workspace:
         return [layer for layer in layers if layer not in in_use and not looks_finished(layer)]
 
     def choose(self, layers: dict[str, Any], *, keeps_layers: bool) -> None:
-        """With `keeps_layers`, a new image takes over the last one's, but for those that we made."""
+        """With `keeps_layers`, a new image takes over the last one's, except those we made."""
         before, image = self.sources, layers.get("image", self.sources.image)
         replace(before, **layers)  # which refuses an unknown role
         if image != before.image:

@@ -130,7 +130,7 @@ def test_two_masks_are_paired_as_one_step(model, session_on):
     session.use(start=model.add_labels(CELLS))
     labels = session.pair(nuclei).data
     assert all(
-        np.array_equal(labels == k, NUCLEI == 100 + cell) for k, cell in session.inside.items()
+        np.array_equal(labels == k, 100 + cell == NUCLEI) for k, cell in session.inside.items()
     )
     assert [row["objects inside"] for row in session.table()] == [1] * 6 + [0] * 6
     assert session.undo()

@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from ...core.arrays import Array
-from ...core.boxes import box_shape, clipped_box, corners, overlaps
+from ...core.boxes import box_shape, box_size, clipped_box, corners, overlaps
 from ...model.prompts import BACKGROUND_SEED
 from ...model.runs import LabelRuns
 from ...segmentation.edits.patch import joined
@@ -21,6 +21,7 @@ from .solver import DocumentSolver
 
 _AGREES = 0.9  # of a stroke's voxels; a loose correction has less on the right side
 _RING_SPAN, _RING_AGREES = 0.7, 0.2  # a ring spans this much of its objects, and may cross a leak
+_RING_FILLS = 0.4  # of its box at most; a broad stroke on a small object is no ring
 _MOST_CORRECTIONS = 3  # after so many in a row, an object is no longer being seeded
 _NEAR = 0.6  # of an object's longest side: background within this was painted for it
 _LEAK = 0.25  # of an object: a fresh solve that drops so much more than the edit has found a leak
@@ -46,7 +47,7 @@ class NewStroke:
             PromptSet(self._seeds).agreeing_with(self._labels).seeds.volume / self._seeds.volume
         )
         marked = self._added.objects | self._near_background()
-        is_ring = agreement >= _RING_AGREES and not self._added.objects and self._spans(marked)
+        is_ring = agreement >= _RING_AGREES and not self._added.objects and self._is_round(marked)
         touched = self._labels.on(self._seeds).ids - set(self._document.objects.inside.values())
         if (agreement >= _AGREES or is_ring) and self._added.objects <= set(self._corrections):
             return self._with_neighbours(marked | touched, self._labels)
@@ -89,7 +90,7 @@ class NewStroke:
 
     @cached_property
     def _corrections(self) -> dict[int, int]:
-        """For each object that may still be solved afresh, how many it has had since it last was."""
+        """For each object that may be solved afresh, how many it has had since it last was."""
         document, table, counts = self._document, self._document.objects, dict[int, int]()
         prompts = document.prompts.within(document.grid, self.frame.box)
         if (
@@ -134,12 +135,14 @@ class NewStroke:
             gaps[label] = np.linalg.norm(steps, axis=1).min() / ((high - low) * self._spacing).max()
         return {k for k, gap in gaps.items() if gap <= max(_NEAR, min(gaps.values()))}
 
-    def _spans(self, labels: set[int]) -> bool:
+    def _is_round(self, labels: set[int]) -> bool:
+        """Whether the background seeds are a thin line that is nearly as wide as some objects."""
         if not len((objects := self._labels.only(*labels)).runs):
             return False
-        boxes = map(self._document.grid.box_of, (self._background.runs, objects.runs))
+        boxes = [self._document.grid.box_of(part.runs) for part in (self._background, objects)]
         stroke, extent = ((self._spacing * box_shape(box)).max() for box in boxes)
-        return bool(stroke >= _RING_SPAN * extent)
+        is_thin = self._background.volume < _RING_FILLS * box_size(boxes[0])
+        return bool(is_thin and stroke >= _RING_SPAN * extent)
 
     def _with_neighbours(self, marked: set[int], labels: LabelRuns) -> set[int]:
         """Of some objects and the like ones that touch them, those that may be solved afresh."""

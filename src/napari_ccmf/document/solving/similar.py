@@ -81,7 +81,7 @@ def with_least_score(document: Document, frame: Frame, least_score: float) -> Do
 
 
 def _objects_to_imitate(solver: DocumentSolver, document: Document, labels: LabelRuns) -> list[int]:
-    """Those of the selected object's depth and channels, or else the innermost on the chosen ones."""
+    """Those of the selected object's depth and channels, or the innermost on the chosen ones."""
     inside, present = document.inside, sorted(labels.ids)
     kinds = {k: (solver.channels_of(k, document), depth_of(k, inside)) for k in present}
     selected = [kinds[label] for label in solver.selected if label in kinds]

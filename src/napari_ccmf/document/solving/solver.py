@@ -104,7 +104,8 @@ class DocumentSolver:
 
     def solution(
         self, document: Document, frame: Frame, prompts: PromptSet, channels: tuple[int, ...],
-        start: LabelRuns | None, size: OtherSize | None = None, similar: SimilarSearch | None = None,
+        start: LabelRuns | None, size: OtherSize | None = None,
+        similar: SimilarSearch | None = None,
     ) -> tuple[Frame, SceneSolution]:  # fmt: skip
         chosen, region = document.settings, self.images.region_of(frame)
         settings = Settings(

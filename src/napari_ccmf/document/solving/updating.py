@@ -118,14 +118,14 @@ def _edited(
         document = solver.solved(document, meant, replace(revision, prompts=prompts), channels)
         last = document.revisions[-1]  # a part of a finished object is finished too
         parts = last.changes.new[np.isin(last.changes.old, list(finished - last.ground))]
-        buried = old.seeds.only(*last.ground).on(last.changes.where)  # these would make holes
-        parts_and_buried = (set(parts.tolist()) - labels.ids - {0}) | buried.ids
-        document = document.with_flag("finished", frame, parts_and_buried)
+        buried = old.seeds.only(*last.ground).on(last.changes.where)  # a fresh solve obeys them
+        closed = (set(parts.tolist()) - labels.ids - {0}) | buried.ids
+        document = document.with_flag("finished", frame, closed)
     return document
 
 
 def _holding(document: Document, labels: LabelRuns, old: PromptSet, new: PromptSet) -> PromptSet:
-    """The old prompts that the labels agree with. A container's say nothing of what is new in it."""
+    """The old prompts that the labels agree with. A container's do not bind what is new in it."""
     outer = {k for label in new.objects - labels.ids for k in document.objects.chain(label)[1:]}
     held = containers.as_meant(document, old - PromptSet(old.seeds.only(*outer)))
     held = replace(held.agreeing_with(labels), boxes=())
@@ -181,7 +181,7 @@ def _without_leak(
     solver: DocumentSolver, document: Document, corrected: Document, stroke: seeding.NewStroke,
     leaking: set[int],
 ) -> Document:  # fmt: skip
-    """An edit mends what lies near its stroke. If a fresh solve drops far more, so does the edit."""
+    """An edit mends what is near its stroke. If a fresh solve drops far more, so does the edit."""
     solutions, frame = solver.solutions, stroke.frame
     fresh = solved_afresh(solver, document, frame, leaking)
     solver.solutions = solutions

@@ -5,7 +5,7 @@ the worker apply one. Each change then goes to the `listeners` as a patch.
 """
 
 import time
-from collections.abc import Callable, Hashable
+from collections.abc import Callable
 from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
@@ -83,7 +83,7 @@ class Editor(MarksItsWrites):
         self.file: Path | None = None
         """The session file that this work came from, or was last saved to."""
         self.on_undo = WeakKeyDictionary[Action, Callable[[bool], None]]()
-        """For an action that has changed a layer of the user's. It is told whether this is a redo."""
+        """For an action that has changed a user's layer. It is told whether this is a redo."""
         self.visited: tuple[object, int] = None, 0
         """The state that Where next? was last asked in, and how often."""
         self._ahead: list[tuple[DocumentPatch, Joining | None]] | None = None
@@ -222,7 +222,8 @@ class Editor(MarksItsWrites):
 
         self._ahead = ahead = list[tuple[DocumentPatch, Joining | None]]()
         try:
-            patches = [(solved := (yield from self.runner.solving(work)), None)]
+            solved = yield from self.runner.solving(work)
+            patches: list[tuple[DocumentPatch, Joining | None]] = [(solved, None)]
             is_there = all(layer in self.viewer.layers for layer in layers)
             if not is_there or full_resolution(self.image) is not pixels:
                 raise ValueError("The image changed during the run. Press Segment again.")
@@ -263,7 +264,8 @@ class Editor(MarksItsWrites):
 
     def measuring(self) -> Task:
         document, objects, descriptions = self.document, self.objects(), self.descriptions
-        pixels, steps, key = LayerArray.view(self.image, self.image), self.steps, self.image_key
+        pixels, key = LayerArray.view(self.image, self.image), image_key(self.image)
+        steps = self.steps
 
         def intensities(frame: Frame) -> Any:
             return pixels.read(frame.box).reshape(*frame.shape, -1)
@@ -280,10 +282,6 @@ class Editor(MarksItsWrites):
             yield from self.details.show(described, layer.colormap, self._record())
         return None
 
-    @property
-    def image_key(self) -> Hashable:
-        return image_key(self.image)
-
     def _publish(self, patch: DocumentPatch) -> None:
         self.document = patch.after
         self.adapter.snapshots[patch.after] = self.adapter.contents
@@ -293,7 +291,7 @@ class Editor(MarksItsWrites):
             self._follow_layers()
 
     def _follow_layers(self) -> None:
-        """Layers on another grid, or chosen since, cannot always say just what the document does."""
+        """Layers on another grid, or chosen since, cannot always say what the document does."""
         if action := self.adapter.difference(self.document):
             self.do(action)
         self.adapter.snapshots[self.document] = self.adapter.contents
@@ -333,9 +331,7 @@ class Editor(MarksItsWrites):
                 near = clipped_box(low - _BESIDE, high + _BESIDE, frame.box)
                 if label not in grid.within(document.labels, near).ids:
                     new = self.unused_label()
-                    warn(
-                        f"Object {label} is locked, so the new paint in its label is now object {new}."
-                    )
+                    warn(f"Object {label} is locked, so the new paint is now object {new}.")
                     with self.writing():
                         write_changes(seeds, grid, here.only(label).relabelled({label: new}).runs)
                     seeds.selected_label = (

@@ -44,7 +44,7 @@ def next_step(editor: Editor) -> str:
 
 
 def go_to_next(editor: Editor) -> tuple[float, ...]:
-    """The place that most needs a look, or, if nothing has changed since the last call, the next."""
+    """The place that most needs a look or, if nothing has changed since, the next."""
     editor.notice()
     places, state, dims = (
         _places_to_check(editor),

@@ -7,6 +7,7 @@ import numpy as np
 
 from ...io.segments import Colour
 from ...model.nesting import among, containers_of
+from ..files.autosave import image_key
 from ..layers.geometry import unit_symbol
 from ..layers.names import colours_of
 from ..outputs.message import size_text
@@ -30,7 +31,7 @@ def listed_objects(editor: Editor) -> list[ListedObject]:
     """Of the frame in view."""
     frame, table, known = editor.frame, editor.document.objects, editor.descriptions.latest
     objects = {listed.key.label: listed for listed in editor.objects([frame])}
-    inside, voxels, image = among(table.inside, objects), Counter[int](), editor.image_key
+    inside, voxels, image = among(table.inside, objects), Counter[int](), image_key(editor.image)
     chains = {label: [*reversed(containers_of(label, inside)), label] for label in objects}
     for label, chain in chains.items():
         voxels.update(dict.fromkeys(chain, objects[label].voxels))
@@ -40,7 +41,8 @@ def listed_objects(editor: Editor) -> list[ListedObject]:
     locked, unit = editor.document.locked_on(frame), unit_symbol(editor.image)
     return [
         ListedObject(
-            k, table[k].name, table[k].class_name, size_text(voxels[k] * voxel, unit, len(frame.axes)),
+            k, table[k].name, table[k].class_name,
+            size_text(voxels[k] * voxel, unit, len(frame.axes)),
             _number_text(known[objects[k].key].means.get(image)) if objects[k].key in known else "",
             k in locked, colour, len(chains[k]) - 1,
         )

@@ -62,7 +62,8 @@ def pair(editor: Editor, mask: Labels) -> str:
         raise ValueError(f"'{mask.name}' is empty. Choose the mask of the inner objects.")
     editor.do(AddMask(labels, rows_of(mask, labels.ids)))
     added = editor.document.labels.ids - before.labels.ids
-    return f"Added {len(added)} objects, of which {len(added & set(editor.document.inside))} lie inside others."
+    inner = added & set(editor.document.inside)
+    return f"Added {len(added)} objects, of which {len(inner)} lie inside others."
 
 
 def mask_in(editor: Editor, layer: Labels) -> LabelRuns:

@@ -50,7 +50,7 @@ def tabulating(editor: Editor) -> Steps[list[Row]]:
         _to_world(editor),
     )
     layers = [MeasuredLayer(LayerArray.view(k, image), k.name, k.rgb) for k in _channels(editor)]
-    present = document.labels.ids
+    inside = among(document.inside, present := document.labels.ids)
     classes = {label: name for label, name in document.objects.classes.items() if label in present}
 
     def rows() -> Iterator[Row]:
@@ -61,7 +61,7 @@ def tabulating(editor: Editor) -> Steps[list[Row]]:
                 document.grid.to_frame(document.labels, frame), AxisOrder(frame.shape),
                 {key.label: areas[key] for key in keys},
                 [layer.on(frame, len(layers) == 1) for layer in layers],
-                to_world @ lifted[:, [*frame.axes, -1]], unit, classes, among(document.inside, present),
+                to_world @ lifted[:, [*frame.axes, -1]], unit, classes, inside,
             )  # fmt: skip
             for key in keys:
                 row: Row = {"label": key.label, "name": document.objects[key.label].name}

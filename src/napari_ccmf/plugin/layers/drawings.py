@@ -88,7 +88,7 @@ def label_newest(layer: Shapes, unused: int) -> int:
     if any(isinstance(label, str) for label in labels):
         return 0
     is_deeper = len(layer.data) > 1 and labels[-2] and _continues(*layer.data[-2:])
-    label = int(labels[-2]) if is_deeper else unused
+    label = int(labels[-2]) if is_deeper else max([unused, *(int(k) + 1 for k in labels[:-1])])
     layer.features = layer.features.assign(label=[*labels[:-1], label])
     return label
 

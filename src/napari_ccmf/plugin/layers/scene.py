@@ -54,8 +54,9 @@ class SceneLayers:
         layers = self.channels | dict(zip(chosen, sources.all_channels, strict=True))
         images = Images(
             {number: LayerArray.view(layer, image) for number, layer in layers.items()},
-            tuple(np.linalg.norm(steps_of(image, None), axis=0).tolist()), region_of(sources.box, image),
-            mask and LayerArray.copy(mask, image), probability and LayerArray.view(probability, image),
+            tuple(np.linalg.norm(steps_of(image, None), axis=0).tolist()),
+            region_of(sources.box, image), mask and LayerArray.copy(mask, image),
+            probability and LayerArray.view(probability, image),
         )  # fmt: skip
         old, before = self._frozen or (images, chosen)
         shared = {
@@ -69,7 +70,7 @@ class SceneLayers:
 
 
 def are_channels(first: Image, second: Image) -> bool:
-    """Whether they came out of one file's series together, or out of one array by `channel_axis`."""
+    """Whether they came out of one series of a file, or out of one array by `channel_axis`."""
     if SOURCE in first.metadata or SOURCE in second.metadata:
         return first.metadata.get(SOURCE) is second.metadata.get(SOURCE)
     base, other = (getattr(layer.data, "base", None) for layer in (first, second))

@@ -25,7 +25,7 @@ class Binding(MarksItsWrites):
         self._grey_out_unused()
 
     def read_layers(self) -> None:
-        """Another image comes with its own layers, so the other choosers then follow the session."""
+        """Another image comes with its own layers, which the other choosers then show."""
         session, boxes = self._session, self._controls.sources
         if boxes["image"].value != session.sources.image:
             session.choose({"image": boxes["image"].value}, keeps_layers=False)
