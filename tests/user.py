@@ -4,14 +4,15 @@ import time
 from unittest import mock
 
 import numpy as np
-from qtpy.QtCore import QPoint, Qt
+from qtpy.QtCore import QPoint, Qt, QTimer
 from qtpy.QtGui import QKeySequence
 from qtpy.QtOpenGLWidgets import QOpenGLWidget
 from qtpy.QtTest import QTest
-from qtpy.QtWidgets import QApplication, QFileDialog
+from qtpy.QtWidgets import QApplication, QFileDialog, QMenu
 
 from napari_ccmf.plugin.ui.controls import SHORTCUTS
 from napari_ccmf.plugin.ui.object_list import LOCK, NAME
+from napari_ccmf.plugin.ui.study.class_dialog import MANY
 
 LEFT, Modifier = Qt.MouseButton.LeftButton, Qt.KeyboardModifier
 MODIFIERS = {
@@ -37,7 +38,8 @@ class PersonAtWindow:
 
     @property
     def labels(self):
-        return self.session.editor.labels.layer.data
+        assert (layer := self.session.editor.labels.layer), self.message
+        return layer.data
 
     @property
     def message(self):
@@ -73,14 +75,14 @@ class PersonAtWindow:
     click = drag
 
     def press(self, button):
+        """One that is folded away is pressed all the same, and opening its section is free."""
         QTest.mouseClick(self.controls.buttons[button].native, LEFT)
         self._done()
 
     def key(self, command):
         """It goes to whatever has the keyboard, as a real one would."""
-        combination = QKeySequence(SHORTCUTS[command].replace("Control", "Ctrl").replace("-", "+"))[
-            0
-        ]
+        text = SHORTCUTS.get(command, command).replace("Control", "Ctrl").replace("Enter", "Return")
+        combination = QKeySequence(text.replace("-", "+"))[0]
         # With no window manager, a closed text field can stay on record as having the focus.
         focused = self.widget.native.window().focusWidget()
         target = focused if focused is not None and focused.isVisible() else self.canvas
@@ -115,8 +117,56 @@ class PersonAtWindow:
 
     def through_dialog(self, button, path):
         answer = mock.Mock(return_value=(str(path), ""))
-        with mock.patch.multiple(QFileDialog, getSaveFileName=answer, getOpenFileName=answer):
-            self.press(button)
+        dialogs = dict.fromkeys(("getSaveFileName", "getOpenFileName"), answer)
+        with mock.patch.multiple(QFileDialog, getExistingDirectory=lambda *_: path, **dialogs):
+            self.press(button) if button in self.controls.buttons else self.from_menu(button)
+
+    def from_menu(self, title):
+        (action,) = (
+            a
+            for m in self.widget._study.findChildren(QMenu)
+            for a in m.actions()
+            if title in a.text()
+        )
+        action.trigger()
+        self._done()
+
+    def set_classes(self, *names, are_many=False):
+        """Each name is an action, and so is each tick."""
+
+        def fill_in():
+            dialog = QApplication.activeModalWidget()
+            for row, name in enumerate(names):
+                QTest.keyClick(dialog.table, name[0])
+                QTest.keyClicks(field := dialog.table.viewport().focusWidget(), name[1:])
+                QTest.keyClick(field, Qt.Key.Key_Return)
+                QApplication.processEvents()
+                if are_many:
+                    dialog.table.item(row, MANY).setCheckState(Qt.CheckState.Checked)
+                self.actions += 1 + are_many
+            QTest.mouseClick(dialog.buttons.button(dialog.buttons.StandardButton.Ok), LEFT)
+            self.actions += 1
+
+        QTimer.singleShot(200, fill_in)
+        self.press("classes")
+
+    def open_case(self, name):
+        table = self.widget._study.cases
+        row = [state.row.name for state in table.cases.states].index(name)
+        table.scrollTo(index := table.cases.index(row, 0))
+        QTest.mouseClick(table.viewport(), LEFT, MODIFIERS[""], table.visualRect(index).center())
+        self._done()
+
+    @property
+    def states(self):
+        self.widget._study.refresh()
+        return {state.row.name: state.state for state in self.widget._study.cases.cases.states}
+
+    def wait_for_background(self, seconds=900):
+        start, review = time.monotonic(), self.widget._study.review
+        while review.job is not None or review._is_learning_due:
+            QTest.qWait(300)
+            assert time.monotonic() < start + seconds, review.status
 
     def _done(self, wait=True):
         self.actions += 1

@@ -108,7 +108,7 @@ STEPS = {
     "nest": lambda c: [objects.Nest(dict.fromkeys(c.labels[1:2], c.one_of(c.old, c.old, 0)))],
     "lock": lambda c: [objects.Lock(c.plane, c.labels[:1], c.one_of(True, True, False))],
     "delete": lambda c: [objects.Delete(c.plane, c.labels[:1])],
-    "merge": lambda c: [objects.Merge(c.plane, c.labels[:2])],
+    "merge": lambda c: [objects.Merge(c.plane, c.labels[:2], c.one_of(0, 0, c.new))],
     "accept": lambda c: [
         objects.Accept(c.labels[:1], dict.fromkeys(c.labels[: c.one_of(0, 1)], c.new))
     ],

@@ -86,9 +86,9 @@ def _segment(parser: argparse.ArgumentParser) -> None:
 
 
 def _batch(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("cases", type=Path, metavar="CASES", help="a CSV: image, seeds and so on")
+    parser.add_argument("cases", type=Path, metavar="CASES", help="a CSV of cases, or a folder")
     add = parser.add_argument_group("outputs").add_argument
-    add("-o", "--out", type=Path, metavar="DIR", help="the default is CASES-results, beside CASES")
+    add("-o", "--out", type=Path, metavar="DIR", help="by default CASES-results, or in the folder")
     add("--format", metavar="SUFFIX", help="such as .nrrd; the default suits each image")
     add("--rtstruct", action="store_true", help="also write outlines for radiotherapy planning")
     add("--rois", action="store_true", help="also write outlines for ImageJ")
@@ -104,8 +104,10 @@ def _batch(parser: argparse.ArgumentParser) -> None:
 
 def _learn(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("cases", type=Path, metavar="CASES", help="a CSV: image, labels, and perhaps finished")
-    add("-o", "--out", type=Path, metavar="MODEL", required=True, help=f"such as heart{SUFFIX}")
+    add("cases", type=Path, metavar="CASES", help="a CSV (image, labels), or a study's folder")
+    add(
+        "-o", "--out", type=Path, metavar="MODEL", help=f"such as heart{SUFFIX}; a study needs none"
+    )
     add("--overwrite", action="store_true", help="replace an existing model")
     add(
         "--kind",

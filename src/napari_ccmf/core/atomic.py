@@ -1,12 +1,16 @@
 """Write a file completely or not at all."""
 
 import os
+import platform
 import shutil
 import stat
 import uuid
+import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
+
+import psutil
 
 DRAFT_PREFIX = ".ccmf-"
 
@@ -31,7 +35,12 @@ def check_destination(path: Path, *, overwrite: bool) -> None:
 def draft_folder(parent: Path) -> Iterator[Path]:
     """Not by `tempfile`. On Windows that retries a refusal without end, and what is renamed out of
     its folders stays closed to everyone else."""
-    folder = parent / f"{DRAFT_PREFIX}{uuid.uuid4().hex[:8]}"
+    machine = f"{DRAFT_PREFIX}{zlib.crc32(os.fsencode(platform.node())):08x}"
+    for draft in parent.glob(f"{machine}-*-*"):  # of a process that was killed while it wrote
+        is_dead = (pid := draft.name.split("-")[2]).isdecimal() and not psutil.pid_exists(int(pid))
+        if is_dead and not any(draft.glob("old *")):  # that may be the only copy of a store
+            shutil.rmtree(draft, ignore_errors=True)
+    folder = parent / f"{machine}-{os.getpid()}-{uuid.uuid4().hex[:8]}"
     try:
         folder.mkdir()
     except PermissionError:

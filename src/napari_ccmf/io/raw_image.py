@@ -170,4 +170,5 @@ def _respaced(volume: Volume, spacing: tuple[float, ...]) -> Volume:
             f"--spacing is {spacing}. Give {volume.ndim} positive lengths, along "
             f"{', '.join('ZYX'[-volume.ndim :])}."
         )
-    return replace(volume, affine=volume.affine * [*np.divide(spacing, volume.spacing), 1])
+    affine = volume.affine * [*np.divide(spacing, volume.spacing), 1]
+    return replace(volume, affine=affine, stated_spacing=volume.spacing)

@@ -3,6 +3,7 @@
 import calendar
 import csv
 import re
+from contextlib import suppress
 from math import isnan
 from pathlib import Path
 from typing import Any
@@ -41,6 +42,21 @@ def write_table(path: Path, rows: list[Row], *, overwrite: bool) -> None:
         csv.writer(file).writerow(map(_cell, columns))
         writer = csv.writer(file, quoting=csv.QUOTE_NONNUMERIC)
         writer.writerows([_cell(row.get(column)) for column in columns] for row in rows)
+
+
+def read_rows(path: Path) -> list[Row]:
+    """Of a table that `write_table` wrote."""
+
+    def value(text: str) -> Any:
+        for kind in (int, float):
+            with suppress(ValueError):
+                return kind(text)
+        return {"True": True, "False": False, "": None}.get(text, text.removeprefix("'"))
+
+    with path.open(newline="", encoding="utf-8-sig", errors="replace") as file:
+        return [
+            {k: value(text or "") for k, text in row.items() if k} for row in csv.DictReader(file)
+        ]
 
 
 def _cell(value: Any) -> Any:

@@ -52,6 +52,8 @@ class Volume:
     """Of one frame of a series: its number, and how many there are."""
     voxel_offset: tuple[int, ...] | None = None
     """The voxel of its image at which a cropped file starts, if it says."""
+    stated_spacing: tuple[float, ...] | None = None
+    """The file's own, if the user has given another."""
     is_lossy: bool = False
     is_labels: bool = False
     segments: Segments = field(default_factory=dict)

@@ -86,7 +86,7 @@ class Session(Workspace):
             layers["channels"] = tuple(layers["channels"])
         self.choose(layers, keeps_layers=True)
         if start is not None and start not in (self.editor.labels.layer, self.editor.labels.source):
-            self._begin(persistence.opened(self.editor, start))
+            self.begin(persistence.opened(self.editor, start))
 
     def configure(self, **settings: Any) -> None:
         """Change settings. The next `update` solves the selected objects again, or else the latest.
@@ -434,7 +434,7 @@ class Session(Workspace):
         >>> int(session.replay(session.as_python().split("'''")[1]).data[32, 40])
         3
         """
-        self._begin(persistence.replayed(self.editor, edits))
+        self.begin(persistence.replayed(self.editor, edits))
         return self._finish(None)
 
     def _move(self, by: int) -> bool:

@@ -5,6 +5,7 @@ from functools import partial
 from typing import Any
 
 from magicgui import widgets
+from napari.layers import Labels
 from napari.viewer import Viewer
 from qtpy.QtCore import QTimer
 from qtpy.QtOpenGLWidgets import QOpenGLWidget
@@ -12,6 +13,7 @@ from qtpy.QtWidgets import QApplication
 
 from .ct import CT_WINDOWS, is_ct
 from .editing import solves
+from .editing.listing import ListedObject, outlines_of_selected
 from .notices import in_widget_terms
 from .session import Session
 from .ui.autosaver import Autosaver
@@ -19,9 +21,10 @@ from .ui.binding import Binding
 from .ui.commands import Commands
 from .ui.controls import Controls
 from .ui.keys import Keys
+from .ui.study.panel import StudyPanel
 from .ui.watcher import STROKE_MS, Gesture, Panel, Watcher
 
-_POLL_MS = 5
+_POLL_MS, _OUTLINE = 5, 1
 _SETTING_MS = 300  # for a control to come to rest
 
 
@@ -42,7 +45,11 @@ class SegmentWidget(widgets.Container):
         self.image, self.seeds = controls.sources["image"], controls.sources["seeds"]
         self.live = controls.live
         self.run, self.cancel = controls.buttons["run"], controls.buttons["cancel"]
-        self._commands = Commands(self._session, controls, self.native)
+        self._study = StudyPanel(self._session, controls, self._act)
+        self.native.layout().insertWidget(0, self._study)
+        self._commands = Commands(self._session, controls, self._study, self.native)
+        self._in_view: object = False  # the image, as the panel last showed it
+        self._outlined: dict[Any, tuple[int, float]] = {}  # by layer, with its opacity before
         self._keys = Keys(napari_viewer, self._press)
         panel = Panel(self._do, self._is_live, self._on_edit, self._on_view, self._on_gesture)
         self._watcher = Watcher(self._session, panel, self.native)
@@ -74,7 +81,14 @@ class SegmentWidget(widgets.Container):
             control.changed.connect(self._on_level if name == "level" else self._on_setting)
         for field in (controls.spacing, controls.intensity_range, controls.means, controls.memory):
             field.native.editingFinished.connect(self._on_text_edited)
-        listing.on_selected = lambda labels: self._act(partial(self._commands.select, labels))
+        listing.on_selected = lambda labels: self._act(partial(self._commands.select_rows, labels))
+        listing.on_sorted = self._on_sorted
+        controls.measure.changed.connect(self._on_filter)
+        controls.filter.native.editingFinished.connect(self._on_filter)
+        controls.outlines.changed.connect(
+            lambda on: self._act(partial(self._study.keep_outlines, on))
+        )
+        controls.fold.toggled.connect(self._study.cases.setHidden)  # so that it fits a laptop
         listing.objects.on_typed = lambda *cell: self._act(
             partial(self._commands.write_cell, *cell)
         )
@@ -85,6 +99,7 @@ class SegmentWidget(widgets.Container):
         self.native_parent_changed.connect(self._on_parent_changed)
         self.native.destroyed.connect(self._session.close)
         application: Any = QApplication.instance()
+        application.aboutToQuit.connect(self._close_study)
         application.aboutToQuit.connect(self._autosaver.stop)
         application.aboutToQuit.connect(self._session.close)
 
@@ -139,15 +154,64 @@ class SegmentWidget(widgets.Container):
         self.run.enabled = not self._commands.is_segmenting
         self.cancel.enabled = runner.has_tasks
         controls.follow(runner.job.message) if runner.job else setattr(controls.stage, "value", "")
-        if self._shown != (state := (session.state(), self._news, runner.is_busy)):
+        listing, has_image = session.object_list, session.sources.image is not None
+        if has_image and not runner.is_busy and listing.is_due(session.editor):
+            runner.follow_with(partial(listing.measuring, session.editor))
+        state = session.state(), listing.state(), self._news, runner.is_busy, self._study.review
+        if self._shown != state and not self._binding.is_writing:
             self._shown = state
-            controls.say(self._news or self._commands.next_step())
-            controls.objects.show_objects(session.listing(), session.selected)
+            controls.message.value = self._news or self._commands.next_step()
+            self._show_objects()
             controls.gap.value = session.solver_text()
             controls.plot.show_bounds(runner.bounds)
-            self._show_tool()
+            controls.buttons["start_study"].visible = not (has_image or self._study.review)
+            controls.saving.visible = self._study.review is None
+        controls.gap.visible, controls.stage.visible = not runner.job, bool(runner.job)
+        self._study.show_classes()
+        self._show_tool()
+        self._show_outlines()
         if runner.is_busy and not self._poll.isActive():
             self._poll.start(_POLL_MS)
+
+    def _show_objects(self) -> None:
+        session, controls, listing = self._session, self._controls, self._session.object_list
+        controls.objects.show_objects(rows := session.listing(), session.selected)
+        count = listing.count if session.sources.image else 0
+        controls.count.value = f"{len(rows)} of {count}" if listing.limits else f"{count} objects"
+        with self._binding.writing():
+            if list(controls.measure.choices) != listing.titles:
+                controls.measure.choices, controls.measure.value = listing.titles, listing.title
+            if session.sources.image is not None:
+                session.editor.details.highlight(outlines_of_selected(session.editor))
+
+    def _show_outlines(self) -> None:
+        """Only a change is passed on, so that napari's own controls for a layer keep working."""
+        width = _OUTLINE * self._controls.outlines.value
+        for layer in (k for k in self._session.layers if isinstance(k, Labels)):
+            if self._outlined.get(layer.unique_id, (0,))[0] != width:
+                opacity = self._outlined.get(layer.unique_id, (0, 0))[1]
+                self._outlined[layer.unique_id] = width, layer.opacity
+                with self._session.editor.writing():
+                    layer.contour, layer.opacity = width, 1.0 if width else opacity
+
+    def _on_sorted(self, column: int, is_reversed: bool) -> None:
+        self._session.object_list.order = ListedObject._fields[column], is_reversed
+        self._show()
+
+    def _on_filter(self) -> None:
+        def take() -> None:
+            listing, before = self._session.object_list, self._session.object_list.limits
+            listing.title = self._controls.measure.value
+            listing.filter_by(self._controls.filter.value)
+            if listing.limits not in (None, before) and self._session.selected:
+                self._commands.select([])  # so that Delete and Class mean what is listed
+
+        if not self._binding.is_writing:
+            self._act(take)
+
+    def _close_study(self) -> None:
+        with self._binding.writing():
+            self._study.close_study()
 
     def _show_tool(self) -> None:
         self._controls.show_tool(self._commands.toolbox.tool)
@@ -159,7 +223,12 @@ class SegmentWidget(widgets.Container):
         self._binding.write_if_changed()
         if (layers := self._session.layers) != self._watcher.layers:
             self._watcher.watch(layers)
-        self._keys.take_undo_of([*layers, self._controls.target.value])
+        self._keys.follow([*layers, self._controls.target.value], len(self._study.classes))
+        if (image := self._session.sources.image) != self._in_view:
+            self._in_view = image
+            self._autosaver.offer_recovery()
+            self._show_window(is_chosen=False)
+            self._study.refresh()
 
     def _on_poll(self) -> str | None:
         with self._binding.writing():
@@ -197,9 +266,6 @@ class SegmentWidget(widgets.Container):
         self._do(self._binding.read_layers)
         if session.sources == before:
             return
-        if session.sources.image != before.image:
-            self._autosaver.offer_recovery()
-            self._show_window(is_chosen=False)
         self._news = "Cancelled, because the layers changed." if session.runner.job else None
         session.runner.cancel()
         self._on_setting()
@@ -254,6 +320,7 @@ class SegmentWidget(widgets.Container):
         if self.native.parent() is None and self._watcher.is_open:  # the dock was closed
             self.live.value = False
             self._session.runner.cancel()
+            self._do(self._close_study)
             self._autosaver.stop()
             self._session.close()
             self._watcher.close()

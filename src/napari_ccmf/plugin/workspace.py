@@ -17,7 +17,7 @@ from ..io.segments import Colour
 from ..model.priors import takes_means
 from .editing import guidance, objects, persistence
 from .editing.editor import Editor
-from .editing.listing import ListedObject, listed_objects
+from .editing.listing import ListedObject, Listing
 from .editing.tools import Tools
 from .files import autosave, writers
 from .layers import geometry
@@ -30,7 +30,7 @@ from .runner import Runner
 from .sources import ROLES, START, Role, SourceLayers
 from .steps import Steps, at_once
 
-NO_IMAGE = "Open an image, or try File > Open Sample > CCMF."
+NO_IMAGE = "Open an image or a study, or try File > Open Sample > CCMF."
 
 
 class Workspace:
@@ -38,6 +38,7 @@ class Workspace:
 
     def __init__(self, viewer: ViewerModel) -> None:
         self.viewer, self.runner, self._autosave = viewer, Runner(), autosave.Autosave()
+        self.object_list = Listing()
         self._editors: list[Editor] = []
         self._editor: Editor | None = None
         self._sources, self._settings = SourceLayers(), SessionSettings()  # while there is no image
@@ -102,7 +103,14 @@ class Workspace:
         if self._editor is None:
             return None
         editor, count = self.editor, len(self.viewer.layers)
-        shown = editor.document, editor.frame, [*editor.selected], len(editor.descriptions.latest)
+        shown = (
+            editor.document,
+            editor.plane,
+            editor.picked,
+            editor.labels.hidden,
+            [*editor.selected],
+            len(editor.descriptions.latest),
+        )
         return *shown, self.layers, count, editor.ignored
 
     def solver_text(self) -> str:
@@ -118,7 +126,7 @@ class Workspace:
 
     def listing(self) -> list[ListedObject]:
         """The objects for the panel, with those measures that are ready."""
-        return listed_objects(self.editor) if self._editor else []
+        return self.object_list.rows(self.editor) if self._editor else []
 
     def colour_of(self, label: int) -> Colour | None:
         labels = self.editor.labels.layer
@@ -161,7 +169,7 @@ class Workspace:
             self.runner.close()
             sources = replace(editor.sources, seeds=None, boxes=None, points=None)
             work = SavedWork(persistence.blank_document(editor), editor.scene.names)
-            self._begin(Editor(self.viewer, self.runner, sources, work))
+            self.begin(Editor(self.viewer, self.runner, sources, work))
 
     def paint_new_object(self) -> None:
         self.editor.notice()
@@ -193,7 +201,7 @@ class Workspace:
     def open_file(self, path: Path) -> None:
         images = [k for k in self.viewer.layers if isinstance(k, Image) and not self._is_output(k)]
         images.sort(key=lambda image: image != self.sources.image)
-        self._begin(editor := persistence.loaded(self.viewer, self.runner, path, images))
+        self.begin(editor := persistence.loaded(self.viewer, self.runner, path, images))
         editor.saved, editor.file = editor.document.labels, path
         self.runner.finish()
 
@@ -269,10 +277,11 @@ class Workspace:
             warn(doubt)
         return editor
 
-    def _begin(self, editor: Editor) -> None:
+    def begin(self, editor: Editor) -> None:
         """Work that the new editor replaces stays in its layer, which becomes the user's."""
         if old := next((k for k in self._editors if k.scene.holds(editor.image)), None):
             self._editors.remove(old)
+            editor.classes, editor.picked = old.classes, old.picked
             editor.details, editor.adapter.made = (
                 old.details,
                 old.adapter.made | editor.adapter.made,

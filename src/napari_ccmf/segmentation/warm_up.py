@@ -25,6 +25,12 @@ _DONE = Event()
 _compilers: list[subprocess.Popen[bytes]] = []  # none, or the one process that was started
 
 
+def lower_priority() -> None:
+    """Of this process. One that is lower already may not raise it, and stays as it is."""
+    with suppress(psutil.AccessDenied):
+        psutil.Process().nice(getattr(psutil, "BELOW_NORMAL_PRIORITY_CLASS", 15))
+
+
 def warm_up(progress: Callback | None) -> None:
     """Segment a noisy ball that is just large enough to take every stage, and correct it."""
     if _DONE.is_set():
@@ -61,7 +67,7 @@ def compile_elsewhere() -> None:
 
 
 def warm_up_politely() -> None:
-    psutil.Process().nice(getattr(psutil, "BELOW_NORMAL_PRIORITY_CLASS", 15))
+    lower_priority()
     warm_up(None)
 
 

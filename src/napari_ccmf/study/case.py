@@ -1,5 +1,6 @@
 """One image with its seeds and settings, and their arrays on one grid."""
 
+from collections.abc import Iterator
 from dataclasses import asdict, dataclass, fields, replace
 from functools import cached_property
 from itertools import count
@@ -28,6 +29,7 @@ from .options import OPTIONS, Boxes
 
 FILES = "image", "seeds", "start", "inner", "mask", "probability"
 INPUTS = *FILES, "model"
+_PROMPTS = "seeds", "box", "start", "find_similar", "model"
 _MOST_LIKELY_CHANNELS = 7
 
 
@@ -59,16 +61,19 @@ class Case:
     names_background: bool = False
 
     @classmethod
-    def of(cls, given: dict[str, Any]) -> Self:
-        """From `image`, `seeds` and any of the OPTIONS. Mistakes show before a file is read."""
+    def of(cls, given: dict[str, Any], model: Path | None = None) -> Self:
+        """From `image`, `seeds` and any of the OPTIONS. Mistakes show before a file is read.
+
+        `model` serves if nothing else says where the objects are.
+        """
         given = dict(given)
         if "means" in given or "probability" in given:
             is_mixed = given.setdefault("prior", APPEARANCE) != APPEARANCE
             if is_mixed or {"means", "probability"} <= set(given):
                 raise ValueError("means, probability and prior each choose the prior. Give one.")
-        elif given.get("seeds") is None and not any(
-            map(given.get, ("box", "start", "find_similar", "model"))
-        ):
+        elif not any(map(given.get, _PROMPTS)):
+            given["model"] = model
+        if not {"means", "probability"} & set(given) and not any(map(given.get, _PROMPTS)):
             raise ValueError(
                 "There are no seeds. Name a file of them, or give a model, a box, means, "
                 "probability or labels to start from."
@@ -91,6 +96,11 @@ class Case:
     def inputs(self) -> dict[str, Path]:
         """The files of arrays, and the model's."""
         return self.files | ({"model": self.model} if self.model else {})
+
+    @property
+    def bare(self) -> "Case":
+        """The image alone, read in the same way."""
+        return Case(self.image, self.options, Settings(), frame=self.frame)
 
     @property
     def marks_objects(self) -> bool:
@@ -146,6 +156,14 @@ class OpenCase:
             path, as_seeds = self.case.files[role], role == "seeds"
             arrays[role] = on_grid_of(image, other.frame(index or 0), path, self.notes, as_seeds)
         return arrays
+
+    def labels_in(self, path: Path) -> tuple[Iterator[Any], Segments]:
+        """Of a file of results: its frames on the image's grid, and what it says of its objects."""
+        labels, image = self._read_other("start", path), self.image.frame(0)
+        frames = (labels.frame(index) for index in range(labels.frame_count))
+        return (
+            on_grid_of(image, frame, path, self.notes, False) for frame in frames
+        ), labels.segments
 
     def bare_scene(self, index: int | None, max_memory: float | None, **arrays: Any) -> Scene:
         """With no prompts."""

@@ -34,16 +34,23 @@ class CaseRow:
     """Or what is wrong with the row."""
     extra: dict[str, str]
     """The user's own columns, which go on into the measurements."""
+    file: str = ""
+    """Of a case that was found in a folder, its image's path from there."""
 
     def folder_in(self, study: Path) -> Path:
         """No folder on Windows can have a device's name. One that is there already stays in use."""
-        if _DEVICE.fullmatch(self.folder) and self.folder not in (p.stem for p in study.iterdir()):
+        if _DEVICE.fullmatch(self.folder) and self.folder not in (p.stem for p in study.glob("*")):
             return study / f"{self.folder} case"
         return study / self.folder
 
 
-def read_case_table(path: Path, defaults: dict[str, Any]) -> list[CaseRow]:
-    """A row's own cells override the `defaults`. A bad row spoils no other."""
+def read_case_table(
+    path: Path, defaults: dict[str, Any], model: Path | None = None
+) -> list[CaseRow]:
+    """A row's own cells override the `defaults`. A bad row spoils no other.
+
+    `model` serves the rows that mark nothing.
+    """
     header, rows = read_table(path)
     keys, cases, folders = [column_key(title) for title in header], [], set[str]()
     looks: dict[str, Callable[[str], Any]] = {key: look.match for key, look in _LOOKS.items()}
@@ -61,15 +68,15 @@ def read_case_table(path: Path, defaults: dict[str, Any]) -> list[CaseRow]:
         name = given.pop("name", None) or _usual_name(given) or f"line {line}"
         try:
             cells_of(row, header)
-            case: Case | str = _case(given, defaults, path.absolute().parent)
+            case: Case | str = _case(given, defaults, path.absolute().parent, model)
         except ValueError as error:
             case = f"Line {line}: {error}"
         extra = {title: text for title, key, text in cells if title and key not in _KNOWN}
         cases.append(CaseRow(name, _unused_folder(name, folders), case, extra))
-    return _with_examples(cases)
+    return with_examples(cases)
 
 
-def _with_examples(rows: list[CaseRow]) -> list[CaseRow]:
+def with_examples(rows: list[CaseRow]) -> list[CaseRow]:
     """A row that is to find similar objects, and marks none, takes the nearest above that does."""
     cases = [row.case for row in rows if isinstance(row.case, Case)]
     source, filled = next((case for case in cases if case.marks_objects), None), []
@@ -82,14 +89,16 @@ def _with_examples(rows: list[CaseRow]) -> list[CaseRow]:
     return filled
 
 
-def _case(given: dict[str, str], defaults: dict[str, Any], folder: Path) -> Case:
+def _case(
+    given: dict[str, str], defaults: dict[str, Any], folder: Path, model: Path | None
+) -> Case:
     if "image" not in given:
         raise ValueError("The image is missing. Name its file.")
     values = {
         key: located(text, folder) if key in INPUTS else OPTIONS[key].parse(key, text)
         for key, text in given.items()
     }
-    return Case.of(defaults | values)
+    return Case.of(defaults | values, model)
 
 
 def _names_a_file(text: str, folder: Path) -> bool:
@@ -105,10 +114,14 @@ def _usual_name(given: dict[str, str]) -> str:
     return "_".join([*(p for p in path.parts[-3:-1] if p.strip("./")), stem_of(Path(path))])
 
 
-def _unused_folder(name: str, taken: set[str]) -> str:
+def safe_name(name: str) -> str:
     safe = re.sub(r"[^\w-]+", "_", unicodedata.normalize("NFC", name))[:_LONGEST_FOLDER]
     encoding = sys.getfilesystemencoding()  # on an old cluster, not always Unicode
-    safe = safe.encode(encoding, "replace").decode(encoding).replace("?", "_")
+    return safe.encode(encoding, "replace").decode(encoding).replace("?", "_")
+
+
+def _unused_folder(name: str, taken: set[str]) -> str:
+    safe = safe_name(name)
     candidates = (safe if number == 1 else f"{safe}-{number}" for number in count(1))
     folder = next(candidate for candidate in candidates if folded(candidate) not in taken)
     taken.add(folded(folder))

@@ -214,7 +214,7 @@ def _by_file(name: Path | None, surfaces: dict[int, Any]) -> dict[Path, list[Any
 
 def notes_in(report: Report) -> list[str]:
     """A study keeps the results of earlier releases, whose reports have fewer measurements."""
-    is_older = any("roundness" not in row for row in report["measurements"])
+    is_older = any("eccentricity" not in row for row in report["measurements"])
     note = "It was kept with the few measurements that it had. Delete its folder to get them all."
     return [*report["notes"], *[note] * is_older]
 
@@ -222,4 +222,6 @@ def notes_in(report: Report) -> list[str]:
 def summary_of(report: Report) -> str:
     found = set(report["labels"]) - set(report.get("empty", ()))
     sure = f" Confidence {report['confidence']:.2f}." if "confidence" in report else ""
+    if report["status"] is None:
+        return f"{len(found)} object(s)."
     return summarise(len(found), Status(report["status"]), report["gap"]) + sure

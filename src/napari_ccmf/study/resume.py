@@ -3,12 +3,14 @@
 import hashlib
 import json
 import os
+import shutil
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
 from typing import Any
 
+from ..core.atomic import atomic_write
 from ..io.files import files_read
 from ..io.formats import OME_ZARR, file_and_member, readable_format
 from ..model.priors import GEODESIC
@@ -64,9 +66,24 @@ class ResultFolder:
         record = report | {"fingerprint": mark.key, "written": sorted(self._names() | {REPORT})}
         (self.path / REPORT).write_text(json.dumps(record, indent=1) + "\n")
 
+    def amend(self, report: Report, labels: Path) -> None:
+        """With labels that a person has saved in it. The meshes and the like are then outdated."""
+        outdated = set(self.report().get("written", ())) - {labels.name, REPORT}
+        with atomic_write(self.path / REPORT, overwrite=True) as draft:
+            draft.write_text(
+                json.dumps(report | {"written": [labels.name, REPORT]}, indent=1) + "\n"
+            )
+        for path in (self.path / name for name in outdated & self._names()):
+            shutil.rmtree(path) if path.is_dir() else path.unlink()
+
+    @property
+    def labels(self) -> Path | None:
+        names = (name for name in self.report().get("written", ()) if name.startswith("labels."))
+        return next((self.path / name for name in names if name in self._names()), None)
+
     def report_for(self, mark: Fingerprint) -> Report | None:
         """None unless it holds every file of the case with this fingerprint."""
-        if "fingerprint" not in (report := self._report()):
+        if "fingerprint" not in (report := self.report()):
             return None
         is_same = report["fingerprint"] in mark.keys_for(report.get("settings", {}))
         return report if is_same and set(report["written"]) <= self._names() else None
@@ -76,7 +93,7 @@ class ResultFolder:
             return
         inputs = (path.resolve() for path in case.inputs.values())
         holds_input = any(path.is_relative_to(self.path.resolve()) for path in inputs)
-        is_yours = self.path.is_file() or self._names() - set(self._report().get("written", ()))
+        is_yours = self.path.is_file() or self._names() - set(self.report().get("written", ()))
         if holds_input or is_yours:
             raise ValueError(f"{self.path} holds files of yours. Move them, or choose another -o.")
         if not overwrite:
@@ -88,7 +105,7 @@ class ResultFolder:
     def _names(self) -> set[str]:
         return {path.name for path in self.path.iterdir() if not path.name.startswith(_LITTER)}
 
-    def _report(self) -> Report:
+    def report(self) -> Report:
         try:
             return dict(json.loads((self.path / REPORT).read_text()))
         except (OSError, ValueError, TypeError):

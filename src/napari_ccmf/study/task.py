@@ -8,6 +8,7 @@ from ..core.atomic import draft_folder, publish
 from ..io.formats import readable_format, writable_format
 from ..segmentation.budget import OverBudget
 from ..segmentation.cluster import share_of_memory
+from ..segmentation.progress import Callback
 from .case import Case, OpenCase
 from .outputs import EACH_LABEL, OutputFiles, Report, solve_and_write
 from .resume import REPORT, Fingerprint, ResultFolder
@@ -40,10 +41,13 @@ class CaseTask:
     overwrite: bool
     max_memory: float | None
     slots: int
+    """How many tasks the cluster runs at once, or 0 if there is no cluster."""
     frames: tuple[int | None, ...]
     """None stands for the whole case, until a worker has found out whether it is a series."""
+    work: Path | None = None
+    """Where a person's work on the case is saved. If there is any, no result replaces it."""
 
-    def __call__(self) -> "list[CaseOutcome] | list[CaseTask]":
+    def __call__(self, progress: Callback | None = None) -> "list[CaseOutcome] | list[CaseTask]":
         """A series comes back as tasks for its frames. No error escapes."""
         try:
             key = Fingerprint(self.case, asdict(self.wanted))
@@ -56,21 +60,35 @@ class CaseTask:
             return [_failure(frame, error) for frame in self.frames]
         if self.frames == (None,) and opened.image.is_series:
             # Each task reads the whole file, so there are only enough to keep the workers busy.
-            frames, groups = tuple(range(opened.image.frame_count)), 2 * self.slots
+            frames, groups = tuple(range(opened.image.frame_count)), 2 * self.slots or 1
             return [replace(self, frames=frames[k::groups]) for k in frames[:groups]]
-        return kept + [self._solve(opened, f, key) for f in self.frames if not reports[f]]
+        return kept + [self._solve(opened, f, key, progress) for f in self.frames if not reports[f]]
 
-    def _solve(self, opened: OpenCase, frame: int | None, key: Fingerprint) -> CaseOutcome:
+    def run_here(self, progress: Callback | None) -> list[CaseOutcome]:
+        """With all the frames of a series."""
+        answers = (
+            [a] if isinstance(a, CaseOutcome) else a.run_here(progress) for a in self(progress)
+        )
+        return [outcome for outcomes in answers for outcome in outcomes]
+
+    def _solve(
+        self, opened: OpenCase, frame: int | None, key: Fingerprint, progress: Callback | None
+    ) -> CaseOutcome:
         try:
             if frame is not None and self.case.frame is None and opened.is_passed_over(frame):
                 return CaseOutcome(frame, "passed over")
-            folder, limit = self._folder_of(frame), share_of_memory(self.max_memory, self.slots)
+            folder = self._folder_of(frame)
+            limit = share_of_memory(self.max_memory, self.slots) if self.slots else self.max_memory
             folder.check_may_replace(self.case, overwrite=self.overwrite)
             with draft_folder(self.folder.parent) as scratch:
                 (draft := scratch / folder.path.name).mkdir()
                 outputs = self._outputs(draft, opened)
-                report = solve_and_write(opened, frame, outputs, overwrite=False, max_memory=limit)
+                report = solve_and_write(
+                    opened, frame, outputs, overwrite=False, max_memory=limit, progress=progress
+                )
                 ResultFolder(draft).seal(report, key)
+                if self.work is not None and self.work.exists():  # it was saved during the solve
+                    return CaseOutcome(frame, "kept", folder.report() or None)
                 publish(draft, folder.path)
             return CaseOutcome(frame, "solved", report)
         except Exception as error:

@@ -1,6 +1,5 @@
 import numpy as np
 import pytest
-import tifffile
 from scenes import colony, finds_each_once, noisy, only, rectangle
 from scipy import ndimage
 from user import PersonAtWindow
@@ -8,7 +7,6 @@ from user import PersonAtWindow
 from napari_ccmf import Session
 from napari_ccmf.document.found import FoundObjects
 from napari_ccmf.model.runs import LabelRuns
-from napari_ccmf.plugin.folder import RESULTS
 
 IMAGE, TRUTH = colony((95, 125))
 
@@ -101,37 +99,3 @@ def test_a_region_limits_the_search_but_not_the_examples(session, model):
     session.use(box=model.add_shapes([np.array(rectangle((0, 61), (94, 124)))]))
     right = np.unique(TRUTH[:, 61:])
     assert finds_each_once(session.find_similar().data, only(TRUTH, 2, 7, *right))
-
-
-def test_a_folder_is_stepped_through_with_the_same_examples(viewer, user, tmp_path):
-    image, truth = colony((95, 95), seed=1)
-    for name, data in (("well 2", IMAGE), ("well 10", image), ("well 2 labels", TRUTH)):
-        tifffile.imwrite(tmp_path / f"{name}.tif", data.astype("f4"))
-    viewer.open(tmp_path / "well 2.tif", plugin="napari-ccmf")
-    user.session.click(middle(2))
-    user.press("find_similar")
-    first, layers = user.labels.copy(), len(viewer.layers)
-    user.press("next_image")
-    assert user.widget.image.value.name == "well 10"
-    assert finds_each_once(user.labels, truth)
-    assert len(viewer.layers) <= layers
-    user.press("next_image")
-    assert "last image" in user.message
-    np.testing.assert_array_equal(tifffile.imread(tmp_path / RESULTS / "well 2 labels.tif"), first)
-    assert len((tmp_path / RESULTS / "well 10 objects.csv").read_bytes().splitlines()) == 1 + 9
-    user.press("previous_image")
-    np.testing.assert_array_equal(user.labels, first)
-
-
-def test_stepping_never_replaces_earlier_work_that_it_has_not_opened(viewer, user, tmp_path):
-    for name in "ab":
-        tifffile.imwrite(tmp_path / f"{name}.tif", IMAGE.astype("f4"))
-    (tmp_path / RESULTS).mkdir()
-    (earlier := tmp_path / RESULTS / "a.tif.ccmf").write_text("a day's work")
-    viewer.open(tmp_path / "a.tif", plugin="napari-ccmf")
-    user.session.click(middle(2))
-    user.session.update()
-    user.press("next_image")
-    assert "earlier work" in user.message
-    assert earlier.read_text() == "a day's work"
-    assert user.widget.image.value.name == "a"

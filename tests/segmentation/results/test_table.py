@@ -65,11 +65,15 @@ def test_ragged_objects_agree_with_scikit_image(shape):
         )
         if np.ptp(region.coords, axis=0).min() > 1:  # it fails on a flat hull
             assert row["longest diameter (px)"] == pytest.approx(region.feret_diameter_max, abs=0.3)
+        if len(shape) == 2:
+            assert row["eccentricity"] == pytest.approx(region.eccentricity, abs=1e-6)
         values = image[labels == row["label"]]
         assert row["mean intensity"] == pytest.approx(values[:, 0].mean())
         for name, own in zip(("DAPI", "GFP"), values.T, strict=True):
             found = [x for title, x in row.items() if title.endswith(f"({name})")]
-            assert found == pytest.approx([own.mean(), own.std(), own.min(), own.max()])
+            assert found == pytest.approx(
+                [own.mean(), own.std(), own.min(), own.max(), own.sum(), np.median(own)]
+            )
 
 
 def test_tiles_add_up_whatever_the_offset_and_leave_out_nan():
@@ -79,8 +83,21 @@ def test_tiles_add_up_whatever_the_offset_and_leave_out_nan():
     image[4, 0, 5] = np.inf
     ((large, lost),) = intensities_of(LabelRuns(LabelRuns.runs_of(labels, np.zeros(3, int))), image)
     values = image[np.isfinite(image)]
-    assert large == pytest.approx([values.mean(), values.std(), values.min(), values.max()], 1e-8)
-    assert np.isnan(lost).all()
+    assert large[:4] == pytest.approx(
+        [values.mean(), values.std(), values.min(), values.max()], 1e-8
+    )
+    assert large[4:].tolist() == [pytest.approx(values.sum()), np.median(values), values.size]
+    assert np.isnan(lost[:-1]).all()
+
+
+@pytest.mark.parametrize("radii", [(30, 12), (20, 14, 8)])
+def test_a_tilted_ellipse_has_its_least_width_and_eccentricity(radii):
+    places = np.moveaxis(np.indices((70,) * len(radii)) - 35.0, 0, -1)
+    turn = np.linalg.qr(np.random.default_rng(1).normal(size=(len(radii),) * 2)).Q
+    inside = np.linalg.norm(places @ turn / radii, axis=-1) < 1
+    (row,) = table(np.uint8(inside), inside[..., None] * 1.0, (0.5,) * len(radii))
+    assert row["least width (px)"] == pytest.approx(radii[-1], abs=0.5)
+    assert row["eccentricity"] == pytest.approx(np.sqrt(1 - (radii[-1] / radii[0]) ** 2), abs=0.01)
 
 
 def test_a_lazy_image_is_read_once_and_only_where_objects_are():

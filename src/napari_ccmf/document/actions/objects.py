@@ -38,12 +38,11 @@ class Recolour(Action):
 class Classify(Action):
     classes: Mapping[int, str]
     colours: Mapping[str, Rgba] = field(default_factory=dict)
-    """For the classes that have none yet."""
 
     def apply(self, document: Document, solver: Any) -> Document:
         table = document.objects.with_column("class_name", self.classes)
         table = table.with_values(self.classes, colour=None)
-        colours = {**self.colours, **table.class_colours}
+        colours = {**table.class_colours, **self.colours}
         return replace(document, objects=replace(table, class_colours=colours))
 
 
@@ -109,10 +108,17 @@ class Merge(Action):
 
     plane: Plane
     labels: tuple[int, ...]
+    into: int = 0
+    """Another object to merge them into, which need not exist yet."""
 
     def apply(self, document: Document, solver: Any) -> Document:
         frame, grid = document.frame_at(self.plane), document.grid
-        to, *others = labels = unlocked(document, frame, self.labels)
+        labels = unlocked(document, frame, (self.into, *self.labels))
+        if self.into and self.into not in labels:
+            first, labels = document.objects[labels[0]], [self.into, *labels]
+            like = {name: getattr(first, name) for name in ("inside", "origin", "channels")}
+            document = replace(document, objects=document.objects.with_values([self.into], **like))
+        to, *others = labels
         if not others:
             raise ValueError("Select two objects or more to merge: Ctrl-click them, or their rows.")
         if document.finished_on(frame) & set(others):

@@ -9,6 +9,7 @@ Its module has `read(path, index, purpose)`, and any of these:
 """
 
 import os
+import re
 import zipfile
 from collections.abc import Callable, Iterator
 from contextlib import suppress
@@ -89,6 +90,9 @@ def slices_in(folder: Path) -> list[Path]:
     return [file for file in files_in(folder) if file.name.lower().endswith(_SLICES)]
 
 
+LABELS_NAME = re.compile(
+    r"(?<![a-z])(seeds?|labels?|masks?|seg|segmentation|truth)(?![a-z]|[\W_]*(free|less))", re.I
+)
 _MOST_SEARCHED = 5000  # files; napari asks about every folder that is dropped on it
 _NIFTI, _DICOM, _RTSTRUCT = (".nii", ".nii.gz"), (".dcm", ".dicom", ".ima"), (".rtstruct.dcm",)
 _TIFF, _OME_TIFF, _ZARR = (".tif", ".tiff"), (".ome.tif", ".ome.tiff"), (".zarr",)

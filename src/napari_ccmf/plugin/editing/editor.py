@@ -29,6 +29,7 @@ from ...document.storage import SavedWork
 from ...model.runs import LabelRuns
 from ...segmentation.inputs.frame import Frame
 from ...segmentation.progress import Callback, Progress
+from ...study.folder.settings import ObjectClass
 from ..files.autosave import image_key
 from ..layers.adapter import LayerAdapter
 from ..layers.contents import Hints
@@ -84,6 +85,9 @@ class Editor(MarksItsWrites):
         """The session file that this work came from, or was last saved to."""
         self.on_undo = WeakKeyDictionary[Action, Callable[[bool], None]]()
         """For an action that has changed a user's layer. It is told whether this is a redo."""
+        self.classes: tuple[ObjectClass, ...] = ()
+        self.picked: ObjectClass | None = None
+        """The study's classes, and the one that the user is marking."""
         self.visited: tuple[object, int] = None, 0
         """The state that Where next? was last asked in, and how often."""
         self._ahead: list[tuple[DocumentPatch, Joining | None]] | None = None
@@ -117,7 +121,8 @@ class Editor(MarksItsWrites):
         return list(objects_of(self.document, frames or self.document.frames()))
 
     def unused_label(self) -> int:
-        return max(self.document.highest, self.document.settings.background) + 1
+        reserved = (known.label for known in self.classes)
+        return max(self.document.highest, self.document.settings.background, *reserved) + 1
 
     def use(self, **layers: Any) -> None:
         """Choose layers by role. Objects stay as they are when their prompts' layer is replaced."""

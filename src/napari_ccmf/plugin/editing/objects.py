@@ -7,7 +7,8 @@ from math import prod
 from napari.layers import Labels
 
 from ...core.boxes import box_shape
-from ...document.actions.objects import Accept, AddMask, Delete, Lock, Merge, Nest
+from ...document.actions.objects import Accept, AddMask, Delete, Lock, Merge, Nest, Recolour
+from ...document.objects import Rgba
 from ...model.runs import LabelRuns
 from ..layers.edits import check_editable, painting, write_changes
 from ..layers.geometry import full_resolution
@@ -53,6 +54,17 @@ def nest(editor: Editor, labels: Collection[int]) -> str:
         )
     editor.do(Nest({container: table[table[container].inside].inside}))
     return f"Object {container} no longer lies inside object {table[container].inside}."
+
+
+def recolour(editor: Editor, labels: Collection[int], colour: Rgba) -> None:
+    editor.do(Recolour(dict.fromkeys(labels, colour)))
+
+
+def hide(editor: Editor, labels: Collection[int]) -> None:
+    """With no labels, all are shown again. Hidden objects are still measured and saved."""
+    editor.labels.hidden = editor.labels.hidden.union(labels) if labels else frozenset()
+    editor.selected = []
+    editor.show()
 
 
 def pair(editor: Editor, mask: Labels) -> str:

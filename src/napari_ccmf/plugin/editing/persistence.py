@@ -16,8 +16,9 @@ from ...document.actions.settings import Configure
 from ...document.actions.solves import SolveAfresh
 from ...document.document import Document
 from ...document.history import apply
-from ...document.objects import ObjectTable
+from ...document.objects import ObjectRow, ObjectTable
 from ...document.storage import SavedWork
+from ...model.runs import LabelRuns
 from ..files import session_file
 from ..layers.edits import can_edit
 from ..layers.geometry import full_resolution, go_to, steps_of, voxel_at
@@ -40,26 +41,29 @@ def blank_document(editor: Editor) -> Document:
 def opened(old: Editor, layer: Labels) -> Editor:
     """A new editor, whose document is a Labels layer. One that we cannot write to is copied."""
     old.notice()
-    labels, before = mask_in(old, layer), old.document
-    old.runner.close()
-    rows = rows_of(layer, labels.ids)
-    typed = (
-        {} if len(before.labels.runs) else before.objects.names
-    )  # the earlier layer keeps its own
-    names = typed | {label: row.name for label, row in rows.items() if row.name}
-    table = ObjectTable().with_column("name", names)
-    document, _ = apply(replace(blank_document(old), objects=table), AddMask(labels, rows))
-    highest = max(before.highest, document.highest)
-    document = replace(document, prompts=before.prompts, applied=before.applied, highest=highest)
-    editor = Editor(old.viewer, old.runner, old.sources, work_of(old, document))
-    editor.labels.source, editor.selected = layer, []
+    labels = mask_in(old, layer)
+    editor = with_objects(old, labels, rows_of(layer, labels.ids))
+    editor.labels.source = layer
     if (
         is_on_grid(old.image, layer)
         and can_edit(layer)
         and isinstance(full_resolution(layer), np.ndarray)
     ):
-        editor.labels.adopt(layer, document, old.image)
+        editor.labels.adopt(layer, editor.document, old.image)
     return editor
+
+
+def with_objects(old: Editor, labels: LabelRuns, rows: dict[int, ObjectRow]) -> Editor:
+    """A new editor, with these objects in place of the old one's. Names that were typed ahead stay."""
+    old.runner.close()
+    before = old.document
+    typed = {} if len(before.labels.runs) else before.objects.names
+    names = typed | {label: row.name for label, row in rows.items() if row.name}
+    blank = replace(blank_document(old), objects=ObjectTable().with_column("name", names))
+    document, _ = apply(blank, AddMask(labels, rows))
+    highest = max(before.highest, document.highest)
+    document = replace(document, prompts=before.prompts, applied=before.applied, highest=highest)
+    return Editor(old.viewer, old.runner, old.sources, replace(work_of(old, document), selected=()))
 
 
 def work_of(editor: Editor, document: Document) -> SavedWork:

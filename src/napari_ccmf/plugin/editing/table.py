@@ -10,6 +10,7 @@ from napari.layers import Image
 
 from ...core.arrays import Array
 from ...core.boxes import corners
+from ...document.descriptions import Listed
 from ...io.table import Row, write_table
 from ...model.axis_order import AxisOrder
 from ...model.nesting import among
@@ -41,24 +42,28 @@ class MeasuredLayer(NamedTuple):
         return Channels(image, [self.name])
 
 
-def tabulating(editor: Editor) -> Steps[list[Row]]:
+def tabulating(
+    editor: Editor,
+    objects: list[Listed] | None = None,
+    channels: list[tuple[Image, str]] | None = None,
+) -> Steps[list[Row]]:
     """One row for each object of each frame. Their surfaces must have been measured."""
-    image, document, objects = editor.image, editor.document, editor.objects()
-    areas, unit, to_world = (
-        editor.descriptions.areas(objects, editor.steps),
-        unit_symbol(image),
-        _to_world(editor),
-    )
-    layers = [MeasuredLayer(LayerArray.view(k, image), k.name, k.rgb) for k in _channels(editor)]
+    image, document, to_world = editor.image, editor.document, _to_world(editor)
+    objects = editor.objects() if objects is None else objects
+    areas, unit = editor.descriptions.areas(objects, editor.steps), unit_symbol(image)
+    channels = channels or [(layer, layer.name) for layer in _channels(editor)]
+    layers = [MeasuredLayer(LayerArray.view(k, image), name, k.rgb) for k, name in channels]
     inside = among(document.inside, present := document.labels.ids)
     classes = {label: name for label, name in document.objects.classes.items() if label in present}
+
+    labels = document.labels.only(*(key.label for key, *_ in objects))
 
     def rows() -> Iterator[Row]:
         for frame, listed in groupby(objects, lambda listed: listed.frame):
             keys, lifted = [key for key, *_ in listed], np.eye(len(frame.box) + 1)
             lifted[:-1, -1] = corners(frame.box)[0]
             columns = measurements(
-                document.grid.to_frame(document.labels, frame), AxisOrder(frame.shape),
+                document.grid.to_frame(labels, frame), AxisOrder(frame.shape),
                 {key.label: areas[key] for key in keys},
                 [layer.on(frame, len(layers) == 1) for layer in layers],
                 to_world @ lifted[:, [*frame.axes, -1]], unit, classes, inside,

@@ -12,11 +12,13 @@ from ...document.actions.objects import Split
 from ...document.prompts import Plane
 from ...document.solving.containers import takes_inner_objects
 from ...model.runs import LabelRuns
+from ...study.folder.settings import ObjectClass
 from ..layers import drawings
 from ..layers.edits import check_editable, write_changes
-from ..layers.geometry import voxel_at
+from ..layers.geometry import go_to, voxel_at
 from ..layers.layer_array import is_on_grid
 from ..layers.seeds import blank_labels, brush_for, dab, marker_colours, take_brush
+from .classes import next_label
 from .editor import Editor
 
 
@@ -67,6 +69,28 @@ class Tools:
         ):
             seeds.selected_label = self._selected_or_new()
 
+    def pick(self, known: ObjectClass | None) -> None:
+        """What is marked next is this structure, or a new object of this kind."""
+        self._editor.picked = known
+        self.select([next_label(self._editor)] if known and known.label else [])
+
+    def go_to(self, label: int) -> None:
+        """Unless the object is in view already."""
+        editor, grid = self._editor, self._editor.grid
+        if not len((voxels := editor.document.on(editor.frame).only(label)).runs):
+            return
+        if not len((section := grid.within(voxels, editor.plane.box_in(grid))).runs):
+            section = voxels
+        sample = grid.voxels(section.runs[:: len(section.runs) // 500 + 1])[0]
+        middle, dims = (
+            sample[np.square(sample - sample.mean(axis=0)).sum(axis=1).argmin()],
+            self._viewer.dims,
+        )
+        go_to(editor.image, middle, dims)
+        (low, high), axes = editor.image.corner_pixels, list(editor.plane.axes)
+        if editor.image.multiscale or not ((low <= middle) & (middle <= high))[axes].all():
+            self._viewer.scene.camera.center = [dims.point[axis] for axis in dims.displayed]  # type: ignore[assignment]
+
     def draw_boxes(self) -> Shapes:
         if (layer := self._editor.sources.boxes) is None:
             self._add(boxes=(layer := drawings.blank_boxes(self._editor.image)))
@@ -77,14 +101,10 @@ class Tools:
 
     def number_new_box(self) -> None:
         """Give the box that was just drawn its object, and select that."""
-        layer = self._editor.sources.boxes
-        is_labelled = layer and "label" in layer.features and len(layer.data)
-        if (
-            layer
-            and is_labelled
-            and (label := drawings.label_newest(layer, self._editor.unused_label()))
-        ):
-            self._editor.selected = [label]
+        editor, layer = self._editor, self._editor.sources.boxes
+        if layer and "label" in layer.features and len(layer.data):
+            label = drawings.label_newest(layer, next_label(editor), editor.picked is None)
+            editor.selected = [label] if label else editor.selected
 
     def click(
         self, position: Any, *, corrects: bool = False, splits: bool = False, extends: bool = False
@@ -99,6 +119,9 @@ class Tools:
         if ((voxel < 0) | (voxel >= editor.grid.shape)).any():
             raise ValueError("That click is outside the image.")
         under = editor.grid.at(editor.document.labels, voxel)
+        structure = editor.picked.label if editor.picked else 0
+        if structure and selected == [structure] and structure not in editor.document.present:
+            corrects = not (splits or extends)  # its first click may lie on another object
         if extends:
             self.select([k for k in (*selected, under) if k and (k == under) != (k in selected)])
         elif corrects and under and (under in selected or not selected):
@@ -113,6 +136,7 @@ class Tools:
             raise ValueError(f"Object {under} is locked. Untick its lock first.")
         else:
             seeds, editor.selected = self.seeds, []
+            editor.picked = None if structure and under else editor.picked
             dab(seeds, position, label := self._selected_or_new(), dims)
             if splits:
                 editor.do(Split(under, label))
@@ -170,7 +194,7 @@ class Tools:
 
     def _selected_or_new(self) -> int:
         editor = self._editor
-        editor.selected = editor.selected or [editor.unused_label()]
+        editor.selected = editor.selected or [next_label(editor)]
         label = editor.selected[0]
         if label == editor.document.settings.background and editor.sources.background_seeds is None:
             self._move_background()

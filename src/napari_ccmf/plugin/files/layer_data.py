@@ -1,6 +1,5 @@
 """A file's images as layers, with their geometry, names and colours."""
 
-import re
 from collections.abc import Iterator
 from dataclasses import replace
 from itertools import cycle, product
@@ -12,7 +11,7 @@ import numpy as np
 
 from ...core.units import unit_name
 from ...io.files import labels_beside, read_raw, series_in
-from ...io.formats import readable_format, stem_of
+from ...io.formats import LABELS_NAME, readable_format, stem_of
 from ...io.label_values import as_labels, is_grainy
 from ...io.raw_image import WHOLE, Purpose, ReadOptions
 from ...io.volume import Volume
@@ -27,9 +26,6 @@ from .open_images import OpenScan, on_its_image, scans_in
 
 LayerData = tuple[Any, dict[str, Any], str]
 
-LABELS_NAME = re.compile(
-    r"(?<![a-z])(seeds?|labels?|masks?|seg|segmentation|truth)(?![a-z]|[\W_]*(free|less))", re.I
-)
 _LARGEST_COPY = 1e9  # bytes
 _COLOURS = "green", "magenta", "cyan", "yellow", "red", "blue"
 
@@ -91,7 +87,7 @@ def _layers_in(path: Path, notes: list[str], scans: list[OpenScan]) -> list[Laye
             notes.append(
                 f"napari does not know '{volume.unit}', the unit of {path}, and shows none."
             )
-        layers += _layers(volume, name)
+        layers += layers_for(volume, name)
     return layers
 
 
@@ -134,7 +130,7 @@ def _labels(volume: Volume, role: str, path: Path, notes: list[str]) -> Volume |
     return volume if volume.data.dtype.kind in "biu" else None
 
 
-def _layers(volume: Volume, name: str) -> Iterator[LayerData]:
+def layers_for(volume: Volume, name: str) -> Iterator[LayerData]:
     volume, source = stand_upright(volume)
     pyramid = [
         a if hasattr(a, "transpose") else da.from_zarr(a) for a in (volume.data, *volume.coarser)

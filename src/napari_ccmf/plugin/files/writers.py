@@ -1,7 +1,7 @@
 """File > Save Selected Layers. napari's dialog has asked about overwriting before these run."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
@@ -43,9 +43,11 @@ def _telling_why() -> Iterator[None]:
 
 @_telling_why()
 def write_array(
-    path: str, data: Any, attributes: dict[str, Any], kind: Format | None = None
-) -> list[str]:
-    """An Image or Labels layer, at full resolution."""
+    path: str, data: Any, attributes: dict[str, Any], kind: Format | None = None,
+    tell: Callable[[str], None] | None = None,
+) -> list[str]:  # fmt: skip
+    """An Image or Labels layer, at full resolution. `tell` is told what the file cannot hold."""
+    tell = tell or _tell
     data, layer = data[0] if attributes.get("multiscale") else data, _stand_in(attributes)
     is_series = layer.ndim == 4 or (layer.ndim == 3 and starts_with_time(layer))
     metadata, (asked, is_chosen) = attributes.get("metadata", {}), save_request() or (path, True)
@@ -59,7 +61,7 @@ def write_array(
     is_plain = is_plain and not (source and (source.get("positioned") or source.get("unit")))
     kind = kind or writable_format(Path(path))
     if lost := nesting_lost([(Path(path), kind)], _segments(attributes)):
-        _tell(lost)
+        tell(lost)
     if (is_plain or layer.ndim > 4) and _PLAIN_TIFF.search(path):
         return _write_plain_tiff(path, data, bool(attributes.get("rgb")))
     if layer.ndim > 4:
@@ -80,12 +82,12 @@ def write_array(
     volume = turn_back(volume, source) if source else volume
     write_volume(Path(path), volume, overwrite=True, kind=kind)
     if lost := lost_in(Path(path), volume, kind):
-        _tell(lost)
+        tell(lost)
     if is_dicom and lender:
-        _tell(f"The layer names no scan, so {Path(path).name} is filed under that of '{lender}'.")
+        tell(f"The layer names no scan, so {Path(path).name} is filed under that of '{lender}'.")
     if axes_named_apart(layer):
         names = ", ".join(layer.axis_labels)
-        _tell(f"The axes {names} are saved as {volume.axes}. Split the layer, and save its parts.")
+        tell(f"The axes {names} are saved as {volume.axes}. Split the layer, and save its parts.")
     return [path]
 
 

@@ -78,7 +78,7 @@ def blank_boxes(image: Image) -> Shapes:
     return Shapes([], ndim=image.ndim, name=f"{image.name} boxes", **style)
 
 
-def label_newest(layer: Shapes, unused: int) -> int:
+def label_newest(layer: Shapes, unused: int, may_be_taken: bool) -> int:
     """Number the shape that was just drawn, and return its label.
 
     One that lies over the last but on another slice gives that object its depth. Any other starts
@@ -87,8 +87,10 @@ def label_newest(layer: Shapes, unused: int) -> int:
     labels = given_labels(layer)
     if any(isinstance(label, str) for label in labels):
         return 0
+    if may_be_taken:  # by a box that was drawn so lately that it is not in the document yet
+        unused = max([unused, *(int(label) + 1 for label in labels[:-1])])
     is_deeper = len(layer.data) > 1 and labels[-2] and _continues(*layer.data[-2:])
-    label = int(labels[-2]) if is_deeper else max([unused, *(int(k) + 1 for k in labels[:-1])])
+    label = int(labels[-2]) if is_deeper else unused
     layer.features = layer.features.assign(label=[*labels[:-1], label])
     return label
 

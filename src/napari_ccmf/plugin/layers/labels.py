@@ -20,6 +20,7 @@ from .placing import place
 
 # Without depth, or the labels' voxels would poke through the surface in the 3D view.
 _FILL = {"opacity": 0.4, "blending": "translucent_no_depth"}
+_UNSEEN = 1e-3  # the opacity of a hidden object; at 0 it would be saved with no colour
 
 
 class LabelsOutput:
@@ -30,6 +31,8 @@ class LabelsOutput:
         self._layer: Labels | None = None
         self._colours: Mapping[int, Any] = {}  # the document's, as we last showed them
         self._copied = self._colormap = None  # the colormap that we copied, and the one that we set
+        self._plain: Any = None  # the layer's colormap, without those
+        self.hidden = frozenset[int]()
         self.source: Labels | None = None
         """The layer that was opened for editing, or of which this is a copy."""
 
@@ -49,6 +52,7 @@ class LabelsOutput:
         """The layer gets an array of its own, so that the one it was made from never changes."""
         self._layer, self._shown = layer, document.labels
         self._colours, self._colormap = document.objects.colours, layer.colormap
+        self._plain = layer.colormap
         layer.metadata[EDITED_ON] = image.metadata.get(SOURCE)
         layer.data = self._array(document.labels, layer.data.dtype)
 
@@ -66,7 +70,7 @@ class LabelsOutput:
         """The objects' colours, if the user has given the layer another colormap."""
         if (layer := self.layer) is None or layer.colormap is self._colormap:
             return {}
-        given, self._colormap = given_colours(layer), layer.colormap
+        given, self._colormap, self._plain = given_colours(layer), layer.colormap, layer.colormap
         self._colours = {**self._colours, **(new := {k: given.get(k) for k in self._shown.ids})}
         return new
 
@@ -93,12 +97,15 @@ class LabelsOutput:
         """An object that has no colour takes the one that it has in the layer `like`."""
         if like is not None and not self.is_opened and like.colormap is not self._copied:
             self._copied, self._colours, layer.colormap = like.colormap, {}, copy_of(like.colormap)
-        known = getattr(layer.colormap, "color_dict", ())
-        if colours != self._colours or (colours and not self._shown.ids <= set(known)):
-            shown = {k: c for k, c in given_colours(layer).items() if k not in self._colours}
-            usual = usual_colours([*self._shown.ids, *self._colours])
-            layer.colormap = colour_style(usual | shown | dict(colours))["colormap"]
-        self._colours, self._colormap = colours, layer.colormap
+        if layer.colormap is not self._colormap:
+            self._plain = layer.colormap
+        known, ids = getattr(layer.colormap, "color_dict", ()), self._shown.ids
+        wanted = {**colours, **dict.fromkeys(self.hidden)}
+        if wanted != self._colours or (wanted and not ids <= set(known)):
+            every = usual_colours([*ids, *self.hidden], self._plain) | dict(colours)
+            every |= {label: (*every[label][:3], _UNSEEN) for label in self.hidden}
+            layer.colormap = colour_style(every)["colormap"] if wanted else self._plain
+        self._colours, self._colormap = wanted, layer.colormap
 
     def _array(self, labels: LabelRuns, dtype: Any = np.uint16) -> np.ndarray:
         if not _holds(np.zeros(0, dtype), top := int(labels.runs[:, 4].max(initial=0))):

@@ -56,9 +56,12 @@ def colours_of(colormap: Any, labels: list[int]) -> list[Colour | None]:
     return [colour_from(rgba[:3]) if rgba[3] else None for rgba in colours]
 
 
-def usual_colours(labels: Any) -> dict[int, Rgba]:
-    colours = label_colormap(49).map((np.array(labels) % 2**16).astype(np.uint16)).tolist()
-    return dict(zip(labels, map(tuple, colours), strict=True))
+def usual_colours(labels: Any, colormap: Any = None) -> dict[int, Rgba]:
+    """Those of a colormap, or of napari's own."""
+    cyclic = colormap if isinstance(colormap, CyclicLabelColormap) else label_colormap(49)
+    colours = cyclic.map(((np.array(labels, np.int64) - 1) % (2**16 - 1) + 1).astype(np.uint16))
+    given = getattr(colormap, "color_dict", {})
+    return {k: tuple(given.get(k, rgba)) for k, rgba in zip(labels, colours.tolist(), strict=True)}
 
 
 def copy_of(colormap: Any) -> Any:

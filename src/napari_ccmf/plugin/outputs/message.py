@@ -14,8 +14,8 @@ _UNITS = {
 def solver_text(outcome: Outcome, seconds: float) -> str:
     status, gap, *_ = outcome
     if status not in (Status.OPTIMAL, Status.OPTIMAL_IN_BAND):
-        return f"The solver stopped early ({status.replace('_', ' ')}), at a gap of {gap:.2%}."
-    return f"{seconds:.1f}\u00a0s, gap {gap:.2%}. The gap rates the solver, not the anatomy."
+        return f"Stopped early ({status.replace('_', ' ')}), gap {gap:.2%}"
+    return f"Solved in {seconds:.1f}\u00a0s, gap {gap:.2%}"
 
 
 def size_text(size: float, unit: str, ndim: int) -> str:

@@ -5,23 +5,27 @@ from functools import partial
 from typing import Any
 from weakref import WeakSet
 
-from qtpy.QtWidgets import QApplication, QWidget
+from qtpy.QtWidgets import QApplication, QColorDialog, QInputDialog, QWidget
 
-from .. import folder
-from ..editing import objects, solves
+from ..editing import classes, objects, solves
 from ..editing.listing import ListedObject
 from ..runner import Task
 from ..session import Session
+from ..steps import at_once
 from .controls import TOOLS, Controls
 from .files import FileDialogs
+from .study.panel import StudyPanel
 from .toolbox import Toolbox
 
 _CLOSE_UP = 2.5  # how far Where next? zooms in on the whole view
 
 
 class Commands:
-    def __init__(self, session: Session, controls: Controls, parent: QWidget) -> None:
+    def __init__(
+        self, session: Session, controls: Controls, study: StudyPanel, parent: QWidget
+    ) -> None:
         self._session, self._controls, self.toolbox = session, controls, Toolbox(session)
+        self._study, self._parent = study, parent
         self._segments = WeakSet[Any]()
         files = FileDialogs(session, parent)
         self._by_name: dict[str, Callable[[], Any]] = {
@@ -36,15 +40,20 @@ class Commands:
             "slide": partial(
                 self._in_turn, lambda: solves.slide(session.editor, controls.least_score)
             ),
-            "previous_image": lambda: folder.stepping(session, -1, controls.least_score),
-            "next_image": lambda: folder.stepping(session, 1, controls.least_score),
-            "new_object": partial(self.select, []),
+            **study.commands,
+            **{f"class {number}": partial(study.pick, number) for number in range(9)},
+            "start_study": study.commands["open_study"],
+            "new_object": self._new_object,
+            "set_class": self._ask_class,
+            "colour": self._pick_colour,
+            "hide": lambda: objects.hide(session.editor, self._chosen()),
+            "show_all": lambda: objects.hide(session.editor, []),
             "merge": partial(
                 self._in_turn, lambda: objects.merge(session.editor, session.selected)
             ),
             "nest": partial(self._in_turn, lambda: objects.nest(session.editor, session.selected)),
             "pair": partial(self._in_turn, self._pair),
-            "delete": partial(self._in_turn, self._delete),
+            "delete": self._deleting,
             "accept": self._accepting,
             "save_labels": files.save_labels,
             "save_table": files.save_table,
@@ -70,20 +79,36 @@ class Commands:
 
     def next_step(self) -> str:
         session, others = self._session, self._controls.start.choices[1:]
-        others = [layer for layer in others if layer not in session.layers]
+        others = [layer for layer in others if layer.visible and layer not in session.layers]
         if others and session.sources.image is not None and session.is_blank:
-            return f"Click an object. Or, to correct '{others[0].name}', choose it under Edit."
+            return f"Click an object. Or, to correct '{others[0].name}', choose it under More tools > Objects > Edit."
+        if self._study.review and self._study.review.shown and not session.editor.ignored:
+            return self._step_in_study() or session.instructions()
         return session.instructions()
 
     def select(self, labels: list[int]) -> None:
         self._session.tools.select(labels)
 
+    def select_rows(self, labels: list[int]) -> None:
+        self.select(labels)
+        if len(labels) == 1:
+            self._session.tools.go_to(labels[0])
+
+    def give_class(self, labels: list[int], name: str) -> None:
+        if known := self._study.class_named(name):
+            classes.assign(self._session.editor, labels, known)
+        else:
+            self._session.classes |= dict.fromkeys(labels, name)
+
     def write_cell(self, row: ListedObject, column: str, text: str) -> None:
         """A class goes to all the selected objects, if the row is among them."""
         session = self._session
-        is_shared = column == "classes" and row.label in session.selected
-        labels = session.selected if is_shared else [row.label]
-        setattr(session, column, getattr(session, column) | dict.fromkeys(labels, text.strip()))
+        if column == "names":
+            session.names |= {row.label: text.strip()}
+        else:
+            self.give_class(
+                session.selected if row.label in session.selected else [row.label], text.strip()
+            )
 
     def lock(self, row: ListedObject, is_locked: bool) -> Task:
         return self._in_turn(lambda: objects.lock(self._session.editor, [row.label], is_locked))
@@ -117,9 +142,57 @@ class Commands:
         )
         return editor.updating({}) if is_due else None  # its solve may have been overtaken
 
-    def _delete(self) -> None:
-        objects.delete(self._session.editor, self._session.selected)
+    def _step_in_study(self) -> str | None:
+        editor, known = self._session.editor, self._study.classes
+        missing = [c for c in known if c.label and c.label not in editor.document.present]
+        if self._session.is_blank and not known:
+            return "Press Classes, and say what you mark in every case. Or click an object."
+        if editor.picked in missing:
+            return f"Click {editor.picked.name}, or draw a lasso round it."  # type: ignore[union-attr]
+        if missing and not editor.selected:
+            return (
+                f"Pick {missing[0].name} ({known.index(missing[0]) + 1}), and click it or lasso it."
+            )
+        if not (editor.selected or self._session.is_blank):
+            return "Correct what is wrong. When the case is right, press Finish."
+        return None
+
+    def _new_object(self) -> None:
+        editor = self._session.editor
+        self._session.tools.pick(None if editor.picked and editor.picked.label else editor.picked)
+
+    def _chosen(self) -> list[int]:
+        """The selected objects, or else all that the filter shows."""
+        session, listing = self._session, self._session.object_list
+        if labels := [k for k in session.selected if k in session.editor.document.labels.ids]:
+            return labels
+        if listing.limits and listing.is_due(session.editor):
+            at_once(listing.measuring(session.editor))
+        if not (labels := [row.label for row in session.listing() if listing.limits]):
+            raise ValueError("Select an object first: click it, or its row. Or filter the list.")
+        return labels
+
+    def _deleting(self) -> Task:
+        yield from ()
+        objects.delete(self._session.editor, labels := self._chosen())
         self.select([])
+        return f"Deleted {len(labels)} objects." if len(labels) > 1 else None
+
+    def _ask_class(self) -> None:
+        labels, session = self._chosen(), self._session
+        names = dict.fromkeys(
+            [*(known.name for known in self._study.classes), *session.classes.values()]
+        )
+        question = f"The class of {len(labels)} object(s). Choose one, or type a new one."
+        name, is_given = QInputDialog.getItem(self._parent, "Class", question, list(names))
+        if is_given:
+            self.give_class(labels, name.strip())
+
+    def _pick_colour(self) -> None:
+        labels = self._chosen()
+        if (colour := QColorDialog.getColor(parent=self._parent)).isValid():
+            rgba = colour.redF(), colour.greenF(), colour.blueF(), 1.0
+            objects.recolour(self._session.editor, labels, rgba)
 
     def _accepting(self) -> Task:
         """The selected objects, or else all that are unlocked. They are copied only on request."""

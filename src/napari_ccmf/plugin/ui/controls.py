@@ -9,7 +9,7 @@ from magicgui import widgets
 from napari.layers import Labels, Layer
 from qtpy.QtCore import Qt
 from qtpy.QtGui import QColor, QPalette
-from qtpy.QtWidgets import QSizePolicy
+from qtpy.QtWidgets import QFrame, QScrollArea, QSizePolicy, QWidget
 from superqt import QCollapsible
 
 from ...core.settings import Setting
@@ -26,6 +26,7 @@ from ...segmentation.settings import (
     SMOOTHNESS,
 )
 from ..ct import CT_WINDOWS
+from ..editing.listing import MEAN
 from ..sources import ROLES, START, Role
 from .object_list import ObjectList
 from .plot import BoundsPlot
@@ -48,9 +49,11 @@ SHORTCUTS = {
     "accept": "K",
     "undo": "Control-Z",
     "redo": "Control-Shift-Z",
+    "finish": "Shift-Enter",
 }
 _AXES = [("None", None), *((f"Along axis {axis}", axis) for axis in range(5))]
 _NARROWEST, _LONGEST = 240, 24  # pixels, and characters
+_MESSAGE_LINES, _FOLD_HEIGHT, _COUNT_WIDTH = 3, 200, 84
 _FOLLOW_SECONDS = 0.5
 _FINEST, _LARGEST = 0.01, {float: 9999.0, int: 2**31 - 1}
 
@@ -114,11 +117,27 @@ class Controls:
         self._followed_at, self.plot = 0.0, BoundsPlot()
         self.message, self.stage, self.gap = _message(), _message(), _message()
         self.message.native.setStyleSheet("font-weight: bold")
-        self.gap.native.setStyleSheet("font-size: 8pt")
-        self.stage.native.setWordWrap(False)
-        self.busy = _row(self.stage, self.buttons["cancel"])
+        lines = _MESSAGE_LINES * self.message.native.fontMetrics().lineSpacing()
+        self._message_area = _scrolling(self.message.native, lines + 6)  # so that nothing moves
+        for label in (self.stage, self.gap):
+            label.native.setStyleSheet("font-size: 8pt")
+            label.native.setWordWrap(False)
+        self.gap.tooltip = "The last solve. The gap rates the solver, not the anatomy."
+        self.saving = _row(self.buttons["save_labels"], self.buttons["save_table"])
+        self.saving.tooltip = "A study saves these by itself."
+        self.outlines = widgets.CheckBox(**_described("Outlines"))
+        self.count = widgets.Label(tooltip="How many objects are listed, of those on this frame.")
+        self.count.native.setFixedWidth(_COUNT_WIDTH)
+        self.measure = widgets.ComboBox(choices=[MEAN], **_described("Measure"))
+        self.measure.native.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
+        self.measure.native.view().setMinimumWidth(_NARROWEST)
+        self.filter = widgets.LineEdit(**_described("Filter"))
+        self.filter.max_width = _COUNT_WIDTH
+        self.filter.native.setPlaceholderText("filter: > 100")
+        self.busy = _row(self.gap, self.stage, self.buttons["cancel"])
         self.busy.tooltip = "What the solver is doing."
-        self.busy.native.layout().setStretch(0, 1)
+        for place in (0, 1):
+            self.busy.native.layout().setStretch(place, 1)
         self.objects = ObjectList()
         self.listing = _tight(widgets.Container(labels=False, tooltip=self.objects.toolTip()))
         self.listing.native.layout().addWidget(self.objects)
@@ -130,7 +149,7 @@ class Controls:
         self.recovery = _row(self.buttons["restore"], self.buttons["discard"])
         self.recovery.tooltip = "This image had unsaved work when napari last closed."
         self.sections: dict[str, QCollapsible] = {}
-        self._bodies: list[widgets.Container] = []  # Qt holds only their native halves
+        self._bodies: list[Any] = []  # Qt holds only their native halves
 
     def lay_out(self, root: widgets.Container) -> None:
         s, o, b = self.sources, self.settings, self.buttons
@@ -138,23 +157,29 @@ class Controls:
         def rows(*names: str) -> list[widgets.Container]:
             return [_row(*(b[name] for name in row.split())) for row in names]
 
-        root.extend([_form(s["image"], self.start, self.window), self.notice, self.recovery])
+        layout = root.native.layout()
+        root.extend([b["start_study"], _form(s["image"], self.window)])
         root.extend(rows("click object background split"))
-        root.append(_row(b["lasso"], b["boxes"], o["mark_inside"]))
-        root.extend(
-            [self.message, self.busy, *rows("smaller larger undo", "where_next keep_slice redo")]
-        )
-        fewer, more = (
-            widgets.Label(value=word, tooltip=self.more.tooltip) for word in ("fewer", "more")
-        )
-        root.extend([_row(b["find_similar"], fewer, self.more, more), self.listing])
-        root.extend(rows("new_object merge nest delete accept", "save_labels save_table save"))
-        root.append(self.gap)
+        root.append(_row(b["lasso"], b["boxes"], o["mark_inside"], self.outlines))
+        layout.addWidget(self._message_area)
+        fewer, more = (widgets.Label(value=k, tooltip=self.more.tooltip) for k in ("fewer", "more"))
+        parts = [
+            *rows("undo where_next keep_slice"), _row(b["find_similar"], fewer, self.more, more),
+            _row(self.count, self.measure, self.filter), self.listing, self.notice, self.recovery,
+            *rows("new_object delete set_class"), self.saving, self.busy,
+        ]  # fmt: skip
+        for part in parts:  # not through magicgui, which would put them above the message
+            layout.addWidget(part.native)
+            part.native.setVisible(part not in (self.notice, self.recovery))
+        self._bodies += parts
         prompts = s["seeds"], s["boxes"], s["points"], s["background_seeds"], o["background"]
         shape = o["smoothness"], o["edge_strength"], o["level"], o["prior"], self.means
         region = self.spacing, s["channels"], o["scope"], s["mask"], s["box"], self.intensity_range
-        layout = root.native.layout()
         sections: Any = (
+            (
+                "Objects", _form(self.start), *rows("smaller larger redo", "merge nest accept"),
+                *rows("colour hide show_all"),
+            ),
             (
                 "Solver", _row(self.live, b["run"]),
                 _form(*shape, s["probability"], o["complete_slices"]),
@@ -162,18 +187,24 @@ class Controls:
             ("Image and region", _form(*region, self.memory)),
             ("Prompts", _form(*prompts, self.inner), *rows("new_seeds pair")),
             (
-                "Folder and series", *rows("previous_image next_image"), o["first_axis_is_time"],
-                _form(self.frames), b["carry"],
+                "Folder and series", *rows("open_study open_cases", "previous_image next_image"),
+                o["first_axis_is_time"], _form(self.frames), b["carry"],
             ),
-            ("Session and inspection", *rows("load copy"), _form(self.target), o["show_interior"]),
+            ("Session and inspection", *rows("save load copy"), _form(self.target), o["show_interior"]),
         )  # fmt: skip
+        folded = _tight(widgets.Container(labels=False))
         for title, *parts in sections:
             body = _tight(widgets.Container(widgets=parts, labels=False))
-            self.sections[title] = section = _section(title, body)
+            self.sections[title] = section = _section(title, body.native)
             section.toggled.connect(partial(self._on_toggled, section))
             self._bodies.append(body)
-            layout.addWidget(section)
+            folded.native.layout().addWidget(section)
         self._bodies[-1].native.layout().addWidget(self.plot)
+        self._bodies.append(folded)
+        folded.native.layout().addStretch()
+        self.fold = _section("More tools and settings", _scrolling(folded.native, _FOLD_HEIGHT))
+        self.fold.toggled.connect(self.fold.content().setVisible)
+        layout.addWidget(self.fold)
         layout.setSpacing(3)
         layout.setStretch(layout.indexOf(self.listing.native), 1)
 
@@ -181,12 +212,8 @@ class Controls:
     def least_score(self) -> float:
         return 1 - int(self.more.value) / 100
 
-    def say(self, text: str) -> None:
-        """With room for two lines at least, so that the buttons below it stay where they are."""
-        label, self.message.value = self.message.native, text
-        label.setMinimumHeight(0)
-        needed = label.heightForWidth(max(label.width(), _NARROWEST))
-        label.setMinimumHeight(max(needed, 2 * label.fontMetrics().lineSpacing() + 4))
+    def fold_sections(self) -> None:
+        self.fold.collapse(animate=False)
 
     def show_tool(self, tool: str | None) -> None:
         for name in TOOLS:
@@ -227,12 +254,23 @@ _BUTTONS = [
     ("where_next", "Where next?", "Go to the slice or the place that most needs a look."),
     ("keep_slice", "Keep slice", "The selected object is right on this slice. Pin it there."),
     ("find_similar", "Find similar", "Add every object that resembles those you have marked."),
+    ("start_study", "Open a study…", "Go through a folder of like images, to one table."),
+    ("open_study", "Open study…", "Go through a folder of like images, to one table."),
+    ("open_cases", "Open table of cases…", "Review a study that napari-ccmf batch takes."),
     ("previous_image", "Previous image", "Save this image's work, and open the one before it."),
-    ("next_image", "Next image", "Save this image's work, and find the like in the folder's next."),
+    ("next_image", "Next image", "Save this image's work, and open the next of its folder."),
+    ("finish", "Finish", "This case is right. Learn from it, and open the next."),
+    ("skip", "Skip", "Leave this case out for now, and open the next."),
+    ("label_rest", "Label the rest", "With the study's model. The most doubtful then come first."),
+    ("classes", "Classes…", "Say once what is to be marked in every case."),
+    ("set_class", "Class", "Give a class to the selected objects, or to all that are filtered."),
+    ("colour", "Colour…", "Pick a colour for the selected objects."),
+    ("hide", "Hide", "Hide the selected objects. They are still measured and saved."),
+    ("show_all", "Show all", "Show the hidden objects again."),
     ("new_object", "New", "Select nothing, so that Add and Lasso begin a new object."),
     ("merge", "Merge", "Join the selected objects. Ctrl-click to select several."),
     ("nest", "Nest", "Put the selected objects inside the widest, or take a single one out."),
-    ("delete", "Delete", "Delete the selected objects, with their prompts."),
+    ("delete", "Delete", "Delete the selected objects, or else all that are filtered."),
     ("accept", "Accept", "Lock the selected objects, or all, and clear their prompts."),
     ("save_labels", "Save labels…", "Save the labels, with the image's geometry and their names."),
     ("save_table", "Save table…", "Save each object's measures as CSV."),
@@ -248,6 +286,9 @@ _BUTTONS = [
     ("copy", "Copy as Python", "Copy a script for napari's console that gives the same labels."),
 ]
 _TOOLTIPS = {
+    "Outlines": "Show the objects' outlines, in place of their fills.",
+    "Measure": "What the list shows as each object's value, and filters by.",
+    "Filter": "List only the objects whose value is in a range, such as > 100 or 50 200.",
     "Complete slices": "Along this axis, all that is unpainted on a painted slice is background.",
     "First axis is time": "Treat a layer of three axes as a series of 2D frames.",
     "Show λ, g and the flow": "At the next Segment, add layers for the cut, metric and flow.",
@@ -319,13 +360,23 @@ def _row(*parts: Any) -> widgets.Container:
     return _tight(widgets.Container(widgets=parts, layout="horizontal", labels=False))
 
 
-def _section(title: str, body: widgets.Container) -> QCollapsible:
+def _scrolling(content: QWidget, height: int) -> QScrollArea:
+    area = QScrollArea()
+    area.setWidget(content)
+    area.setWidgetResizable(True)
+    area.setFrameShape(QFrame.Shape.NoFrame)
+    area.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
+    area.setFixedHeight(height)
+    return area
+
+
+def _section(title: str, body: QWidget) -> QCollapsible:
     section: Any = QCollapsible(title)
     section.toggleButton().setPalette(QPalette(QColor("#333")))  # which has light arrows
     section.setCollapsedIcon("▶")
     section.setExpandedIcon("▼")
     section.setDuration(0)  # without a GPU, each frame of an animation redraws the canvas
-    section.addWidget(body.native)
+    section.addWidget(body)
     section.content().hide()
     section.toggleButton().setStyleSheet("text-align: left; border: none; padding: 1px")
     for part in (section, section.content()):

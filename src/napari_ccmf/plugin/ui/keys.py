@@ -3,35 +3,40 @@
 from collections.abc import Callable
 from typing import Any
 
-from napari.layers import Labels, Layer
+from napari.layers import Labels
+from napari.utils.key_bindings import coerce_keybinding
 from napari.viewer import Viewer
 
 from .controls import SHORTCUTS
 
 _OF_LABELS = "undo", "redo"
+_DIGITS = 9
 
 
 class Keys:
+    """A key of the user's own that we take is theirs again once we let go of it."""
+
     def __init__(self, viewer: Viewer, press: Callable[[str], None]) -> None:
         self._viewer, self._press = viewer, press
-        self._layers: list[Layer] = []
-        for name in SHORTCUTS:
-            self._bind(viewer, name)
+        self._bound: list[tuple[Any, str, Any]] = []  # each owner and key, with what it did before
+        self._wanted: object = None
+        self.follow([], 0)
 
-    def take_undo_of(self, layers: list[Any]) -> None:
-        """Other Labels layers keep napari's own undo."""
-        for name in _OF_LABELS:
-            for layer in self._layers:
-                layer.bind_key(SHORTCUTS[name], None, overwrite=True)
-        self._layers = [layer for layer in layers if isinstance(layer, Labels)]
-        for name in _OF_LABELS:
-            for layer in self._layers:
-                self._bind(layer, name)
+    def follow(self, layers: list[Any], classes: int) -> None:
+        """Other Labels layers keep napari's own undo. The digits pick a study's classes."""
+        if self._wanted == (wanted := ([layer for layer in layers if layer], classes)):
+            return
+        self.close()
+        self._wanted = wanted
+        digits = {f"class {k}": str(k + 1) for k in range(min(classes, _DIGITS))}
+        for owner in (self._viewer, *dict.fromkeys(wanted[0])):
+            names = SHORTCUTS if owner is self._viewer else _OF_LABELS * isinstance(owner, Labels)
+            for name, key in ({name: SHORTCUTS[name] for name in names} | digits).items():
+                self._bound.append((owner, key, owner.keymap.get(coerce_keybinding(key))))
+                owner.bind_key(key, lambda _, name=name: self._press(name), overwrite=True)
 
     def close(self) -> None:
-        self.take_undo_of([])
-        for key in SHORTCUTS.values():
-            self._viewer.bind_key(key, None, overwrite=True)
-
-    def _bind(self, owner: Any, name: str) -> None:
-        owner.bind_key(SHORTCUTS[name], lambda _: self._press(name), overwrite=True)
+        self._wanted = None
+        while self._bound:
+            owner, key, before = self._bound.pop()
+            owner.bind_key(key, before, overwrite=True)

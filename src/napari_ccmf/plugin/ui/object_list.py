@@ -9,12 +9,46 @@ from qtpy.QtWidgets import QAbstractItemView, QHeaderView, QTableView
 
 from ..editing.listing import ListedObject
 
-LABEL, NAME, CLASS, SIZE, MEAN, LOCK = range(6)
-_TITLES = "id", "name", "class", "size", "mean", "lock"
-_WIDTHS = {LABEL: 62, SIZE: 70, MEAN: 44, LOCK: 34}
+LABEL, NAME, CLASS, SIZE, MEASURE, LOCK = range(6)
+_TITLES = "id", "name", "class", "size", "value", "lock"
+_WIDTHS = {LABEL: 56, SIZE: 66, MEASURE: 44, LOCK: 32}
 _TYPED = {NAME: "names", CLASS: "classes"}
-_LEAST_HEIGHT = 64
+_LEAST_HEIGHT, _LEAST_WIDTH = 64, 30
 _Role, _Flag = Qt.ItemDataRole, Qt.ItemFlag
+
+
+class RowView(QTableView):
+    """A compact table. A click on a title sorts by it, and a second click reverses that."""
+
+    def __init__(self, model: QAbstractTableModel, widths: dict[int, int]) -> None:
+        super().__init__()
+        self.on_sorted: Callable[[int, bool], None] = lambda *_: None
+        self._order: tuple[int, bool] | None = None
+        self.setModel(model)
+        self.setSelectionBehavior(QAbstractItemView.SelectionBehavior.SelectRows)
+        self.setEditTriggers(QAbstractItemView.EditTrigger.DoubleClicked)
+        self.setMinimumHeight(_LEAST_HEIGHT)
+        self.setWordWrap(False)
+        columns: Any = self.horizontalHeader()
+        rows: Any = self.verticalHeader()
+        rows.hide()
+        rows.setDefaultSectionSize(self.fontMetrics().lineSpacing() + 6)
+        columns.setMinimumSectionSize(_LEAST_WIDTH)
+        columns.sectionClicked.connect(self._sort_by)
+        for column, width in widths.items():
+            self.setColumnWidth(column, width)
+
+    def keyPressEvent(self, event: QKeyEvent | None) -> None:  # noqa: N802
+        """All but the keys that move through the list go on to the viewer, as shortcuts."""
+        assert event is not None
+        if event.key() in (Qt.Key.Key_Up, Qt.Key.Key_Down, Qt.Key.Key_Tab):
+            super().keyPressEvent(event)
+        else:
+            event.ignore()
+
+    def _sort_by(self, column: int) -> None:
+        self._order = column, self._order == (column, False)
+        self.on_sorted(*self._order)
 
 
 class ObjectRows(QAbstractTableModel):
@@ -47,7 +81,7 @@ class ObjectRows(QAbstractTableModel):
             return Qt.CheckState.Checked if row.is_locked else Qt.CheckState.Unchecked
         if role == _Role.DecorationRole and column == LABEL and row.colour:
             return QColor(*row.colour)
-        return None
+        return QColor("grey") if role == _Role.ForegroundRole and row.is_hidden else None
 
     def setData(self, index: Any, value: Any, role: Any = _Role.EditRole) -> bool:  # noqa: N802
         row = self.rows[index.row()]
@@ -58,26 +92,15 @@ class ObjectRows(QAbstractTableModel):
         return True
 
 
-class ObjectList(QTableView):
+class ObjectList(RowView):
     def __init__(self) -> None:
-        super().__init__()
         self.objects, self._is_showing = ObjectRows(), False
         self.on_selected: Callable[[list[int]], None] = lambda _: None
-        self.setModel(self.objects)
-        self.setToolTip("Click a row to select its object, and double-click its name or class.")
-        self.setSelectionBehavior(QAbstractItemView.SelectionBehavior.SelectRows)
-        self.setEditTriggers(QAbstractItemView.EditTrigger.DoubleClicked)
-        self.setMinimumHeight(_LEAST_HEIGHT)
-        self.setWordWrap(False)
+        super().__init__(self.objects, _WIDTHS)
+        self.setToolTip("Click a row to go to its object, and double-click its name or class.")
         columns: Any = self.horizontalHeader()
-        rows: Any = self.verticalHeader()
-        rows.hide()
-        rows.setDefaultSectionSize(self.fontMetrics().lineSpacing() + 6)
-        columns.setMinimumSectionSize(min(_WIDTHS.values()))
         for column in _TYPED:
             columns.setSectionResizeMode(column, QHeaderView.ResizeMode.Stretch)
-        for column, width in _WIDTHS.items():
-            self.setColumnWidth(column, width)
 
     def show_objects(self, rows: list[ListedObject], selected: list[int]) -> None:
         """Rows stay in place if they can, so that a name that is being typed is not lost."""
@@ -103,14 +126,6 @@ class ObjectList(QTableView):
         super().selectionChanged(selected, deselected)
         if not self._is_showing:
             self.on_selected([self.objects.rows[k].label for k in self._selected_places()])
-
-    def keyPressEvent(self, event: QKeyEvent | None) -> None:  # noqa: N802
-        """All but the keys that move through the list go on to the viewer, as shortcuts."""
-        assert event is not None
-        if event.key() in (Qt.Key.Key_Up, Qt.Key.Key_Down, Qt.Key.Key_Tab):
-            super().keyPressEvent(event)
-        else:
-            event.ignore()
 
     def _selected_places(self) -> list[int]:
         selection: Any = self.selectionModel()

@@ -14,6 +14,7 @@ from ...model.runs import LabelRuns
 from .voxel_measures import Shape, intensities_of, shapes_of
 
 _STATISTICS = "mean intensity", "intensity deviation", "minimum intensity", "maximum intensity"
+_FURTHER = "integrated intensity", "median intensity"
 _COLOURS = "red", "green", "blue", "alpha"
 
 
@@ -58,10 +59,10 @@ def measurements(
     size, boundary = (f"volume ({unit}³)", f"surface area ({unit}²)") if ndim == 3 else flat
     endings = [f" ({name})" if len(names) > 1 else "" for name in names]
     inner_objects = contents(inside)
-    nowhere, rows = Shape(0, np.full(ndim, nan), nan, False), {}
+    nowhere, rows = Shape(0, np.full(ndim, nan), nan, False, nan, nan), {}
     for label, area in areas.items():
         shape = shapes.get(label, nowhere)
-        values = by_label.get(label, np.full((len(names), len(_STATISTICS) + 1), nan))
+        values = by_label.get(label, np.full((len(names), len(_STATISTICS + _FURTHER) + 1), nan))
         volume, centroid = float(shape.voxels * voxel), affine[:-1] @ [*shape.centre, 1]
         row: dict[str, Any] = {size: volume, boundary: area}
         row["mean intensity"] = float(values[: images[0].main, 0].mean())
@@ -72,6 +73,9 @@ def measurements(
         row["cut by border"] = shape.is_on_border
         for ending, channel in zip(endings, values.tolist(), strict=True):
             row |= {title + ending: x for title, x in zip(_STATISTICS, channel, strict=False)}
+        row[f"least width ({unit})"], row["eccentricity"] = shape.least_width, shape.eccentricity
+        for ending, channel in zip(endings, values[:, len(_STATISTICS) :].tolist(), strict=True):
+            row |= {title + ending: x for title, x in zip(_FURTHER, channel, strict=False)}
         if classes:
             row["class"] = classes.get(label, "")
         if inside:

@@ -4,6 +4,7 @@ scikit-image's `regionprops` wants the whole image in memory, costs more for a l
 compares every pair of a surface's points for the longest diameter.
 """
 
+from collections import defaultdict
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,7 +16,7 @@ from ...core.boxes import tile_shape, tiles
 from ...model.axis_order import AxisOrder
 from ...model.runs import LabelRuns
 
-_FEW_POINTS = 300  # up to here, comparing all pairs is quicker than finding the hull
+_MOST_FOR_MEDIAN = 2**22  # values of one object; of a larger one, an even sample is taken
 
 
 class Shape(NamedTuple):
@@ -24,6 +25,8 @@ class Shape(NamedTuple):
     """In the user's indices."""
     diameter: float
     is_on_border: bool
+    least_width: float
+    eccentricity: float
 
 
 def shapes_of(labels: LabelRuns, order: AxisOrder, steps: Array) -> dict[int, Shape]:
@@ -31,24 +34,29 @@ def shapes_of(labels: LabelRuns, order: AxisOrder, steps: Array) -> dict[int, Sh
     runs = labels.runs[np.argsort(labels.runs[:, 4], kind="stable")]
     ids, first = np.unique(runs[:, 4], return_index=True)
     last, shapes = np.subtract(order.shape, 1), {}
+    steps = np.linalg.qr(steps).R  # the same lengths and angles, with no more axes than the image
     for label, own in zip(ids.tolist(), np.split(runs, first[1:]), strict=False):
         lengths = own[:, 3] - own[:, 2]
         ends = order.outward_rows(np.r_[own[:, :3], own[:, [0, 1, 3]] - (0, 0, 1)])
         centre = np.tile(lengths, 2) @ ends / (2 * lengths.sum())
         is_on_border = ((ends == 0) | (ends == last))[:, last > 0].any()
-        diameter = _longest_diameter(ends, steps)
-        shapes[label] = Shape(int(lengths.sum()), centre, diameter, bool(is_on_border))
+        diameter, width = _extreme_widths(ends, steps)
+        shapes[label] = Shape(
+            int(lengths.sum()), centre, diameter, bool(is_on_border), width,
+            _eccentricity(ends - centre, lengths, steps),
+        )  # fmt: skip
     return shapes
 
 
 def intensities_of(labels: LabelRuns, image: Any) -> Array:
-    """The mean, deviation, minimum, maximum and count, by channel and then by ascending label.
+    """The mean, deviation, minimum, maximum, sum, median and count, by channel and by label.
 
     The image is in the inner axes, and each tile of it that holds an object is read once. Values
     that are not finite are left out, and an object that has no others gets NaN.
     """
-    ids = np.unique(labels.runs[:, 4])
-    channels = [_Statistics(len(ids)) for _ in range(image.shape[3])]
+    ids, which = np.unique(labels.runs[:, 4], return_inverse=True)
+    sizes = np.bincount(which, labels.runs[:, 3] - labels.runs[:, 2], len(ids)).astype(np.int64)
+    channels = [_Statistics(sizes) for _ in range(image.shape[3])]
     tile = tile_shape(image.shape[:3], getattr(image, "block", (1, 1, 1)))
     for box in tiles(labels.box, tile) if len(ids) else ():
         if len((here := LabelRuns(labels.within(box))).runs):
@@ -60,14 +68,29 @@ def intensities_of(labels: LabelRuns, image: Any) -> Array:
     return np.array([channel.rows() for channel in channels])
 
 
-def _longest_diameter(voxels: Array, steps: Array) -> float:
-    """Between the middles of the voxels' faces, as scikit-image's `feret_diameter_max` has it."""
+def _extreme_widths(voxels: Array, steps: Array) -> tuple[float, float]:
+    """Between the middles of the voxels' faces, as scikit-image's `feret_diameter_max` has it.
+
+    The least is the least distance from a face of the convex hull to the point farthest from it.
+    """
     ndim = voxels.shape[1]
     faces = np.r_[np.eye(ndim), -np.eye(ndim)] / 2
-    points = (_outermost(voxels)[:, None] + faces).reshape(-1, ndim)
-    if len(points) > _FEW_POINTS:
-        points = points[ConvexHull(points).vertices]
-    return float(pdist(points @ steps.T).max())
+    hull = ConvexHull((_outermost(voxels)[:, None] + faces).reshape(-1, ndim) @ steps.T)
+    points, blocks = hull.points[hull.vertices], len(hull.equations) // 500 + 1
+    depths = (
+        -(points @ planes[:, :-1].T + planes[:, -1]).min(axis=0)
+        for planes in np.array_split(hull.equations, blocks)
+    )
+    return float(pdist(points).max()), float(min(map(np.min, depths)))
+
+
+def _eccentricity(ends: Array, lengths: Array, steps: Array) -> float:
+    """Of the ellipse or ellipsoid with the same second moments. `ends` are about the centre."""
+    firsts, lasts = np.split(ends, 2)
+    middles, along = (firsts + lasts) / 2 @ steps.T, np.sign(lasts - firsts) @ steps.T
+    moments = (middles.T * lengths) @ middles + (along.T * lengths * (lengths**2 - 1) / 12) @ along
+    least, *_, most = np.linalg.eigvalsh(moments)
+    return float(np.sqrt(np.clip(1 - least / most, 0, 1))) if most > 0 else 0.0
 
 
 def _outermost(voxels: Array) -> Array:
@@ -83,12 +106,19 @@ def _outermost(voxels: Array) -> Array:
 class _Statistics:
     """Of one channel for each object, gathered a tile at a time."""
 
-    def __init__(self, objects: int) -> None:
+    def __init__(self, sizes: Array) -> None:
+        objects, self._unseen, self._strides = (
+            len(sizes),
+            sizes.copy(),
+            -(-sizes // _MOST_FOR_MEDIAN),
+        )
+        self._median, self._values = np.full(objects, np.nan), defaultdict[int, list[Array]](list)
         self._count, self._mean, self._squares = np.zeros((3, objects))
         self._low, self._high = np.full(objects, np.inf), np.full(objects, -np.inf)
 
     def add(self, owners: Array, values: Array) -> None:
         """Squares are summed about the mean, so a large offset costs no precision."""
+        self._gather(owners, values)
         if not (is_finite := np.isfinite(values)).all():
             owners, values = owners[is_finite], values[is_finite]
         objects = len(self._count)
@@ -102,7 +132,25 @@ class _Statistics:
         np.minimum.at(self._low, owners, values)
         np.maximum.at(self._high, owners, values)
 
+    def _gather(self, owners: Array, values: Array) -> None:
+        """An object's values are kept only until its last tile has been seen."""
+        order = np.argsort(owners, kind="stable")
+        present, first = np.unique(owners[order], return_index=True)
+        for owner, part in zip(present.tolist(), np.split(values[order], first[1:]), strict=True):
+            self._unseen[owner] -= len(part)
+            self._values[owner].append(part[np.isfinite(part)][:: self._strides[owner]].copy())
+            if not self._unseen[owner] and len(seen := np.concatenate(self._values.pop(owner))):
+                self._median[owner] = np.median(seen)
+
     def rows(self) -> Array:
         deviation = np.sqrt(self._squares / np.maximum(self._count, 1))
-        values = np.where(self._count, [self._mean, deviation, self._low, self._high], np.nan)
+        columns = (
+            self._mean,
+            deviation,
+            self._low,
+            self._high,
+            self._mean * self._count,
+            self._median,
+        )
+        values = np.where(self._count, columns, np.nan)
         return np.vstack([values, self._count]).T
