@@ -9,7 +9,7 @@ import tempfile
 from pathlib import Path
 
 import napari
-from benchmarks import jobs
+from benchmarks.window import jobs
 from PIL import Image
 from user import PersonAtWindow
 

@@ -13,6 +13,7 @@ import napari_ccmf
 from napari_ccmf import Session, cli
 from napari_ccmf.io.files import write_volume
 from napari_ccmf.model.trained.model import Model
+from napari_ccmf.plugin.workspace import Workspace
 from napari_ccmf.samples import abdomen_phantom
 from napari_ccmf.segmentation.results.result import Result
 from napari_ccmf.study.options import OPTIONS
@@ -50,8 +51,8 @@ def public_names():
     """Each with the class whose example it goes on from, if it is a method."""
     yield from (pytest.param(getattr(napari_ccmf, k), None, id=k) for k in napari_ccmf.__all__)
     for owner in (Session, Result, Model):
-        for name, member in vars(owner).items():
-            if inspect.isfunction(member) and not name.startswith("_"):
+        for name, member in inspect.getmembers(owner, inspect.isfunction):
+            if not name.startswith("_") and not hasattr(Workspace, name):
                 yield pytest.param(member, owner, id=member.__qualname__)
 
 

@@ -32,9 +32,7 @@ class PersonAtWindow:
     def __init__(self, viewer, widget):
         self.viewer, self.widget, self.actions = viewer, widget, 0
         self.controls, self.session = widget._controls, widget._session
-        self.canvas = max(
-            widget.native.window().findChildren(QOpenGLWidget), key=QOpenGLWidget.width
-        )
+        self.canvas = widget.native.window().centralWidget().findChild(QOpenGLWidget)
 
     @property
     def labels(self):
@@ -53,23 +51,42 @@ class PersonAtWindow:
             assert time.monotonic() < start + 120, "the widget never came to rest"
 
     def go_to(self, z):
-        self.viewer.dims.set_current_step(0, int(z))
+        image = self.widget.image.value
+        self.viewer.dims.set_point(0, image.data_to_world((z, *[0] * (image.ndim - 1)))[0])
         self.wait()
 
-    def drag(self, *places, hold="", wait=True):
+    def view(self, title):
+        return next(
+            view for view in self.widget._planes.views if view.overlay.picture.title == title
+        )
+
+    def drag(self, *places, hold="", wait=True, view=None, button=LEFT):
         """Through some (row, column) voxels of the viewed slice. One place makes a click."""
-        camera, image = self.viewer.scene.camera, self.widget.image.value
-        lead = self.viewer.dims.current_step[:-2]
-        world = np.array([image.data_to_world((*lead, *place))[-2:] for place in places])
-        middle = np.array([self.canvas.height(), self.canvas.width()]) / 2
-        pixels = (world - camera.center[1:]) * camera.zoom + middle
+        viewer, canvas = (view.viewer, view.canvas) if view else (self.viewer, self.canvas)
+        camera, image, shown = (
+            viewer.scene.camera,
+            self.widget.image.value,
+            list(viewer.dims.displayed),
+        )
+        voxels = np.tile(image.world_to_data(viewer.dims.point), (len(places), 1))
+        voxels[:, sorted(axis - viewer.dims.ndim for axis in shown)] = places
+        world = np.array([image.data_to_world(voxel) for voxel in voxels])[
+            :, np.subtract(shown, viewer.dims.ndim)
+        ]
+        signs = [1 if str(way) in ("down", "right") else -1 for way in camera.orientation2d]
+        middle = np.array([canvas.height(), canvas.width()]) / 2
+        self.drag_pixels(
+            (world - camera.center[1:]) * camera.zoom * signs + middle, canvas, hold, wait, button
+        )
+
+    def drag_pixels(self, pixels, canvas, hold="", wait=True, button=LEFT):
         first, *others = (QPoint(round(x), round(y)) for y, x in pixels)
-        QTest.mousePress(self.canvas, LEFT, MODIFIERS[hold], first)
+        QTest.mousePress(canvas, button, MODIFIERS[hold], first)
         for point in others:
             QTest.qWait(18)  # napari passes on 60 moves a second at most
-            QTest.mouseMove(self.canvas, point)
+            QTest.mouseMove(canvas, point)
         QTest.qWait(18)
-        QTest.mouseRelease(self.canvas, LEFT, MODIFIERS[hold], [first, *others][-1])
+        QTest.mouseRelease(canvas, button, MODIFIERS[hold], [first, *others][-1])
         self._done(wait)
 
     click = drag

@@ -115,6 +115,11 @@ class Document:
             self, prompts=prompts.with_painted_outlines(self.grid), unsolved_planes=planes
         )
 
+    def without_seeds(self, seeds: PromptSet) -> "Document":
+        """They go as if they had never been painted, so no solve takes back what they did."""
+        prompts = (self.prompts - seeds).with_painted_outlines(self.grid)
+        return replace(self, prompts=prompts, applied=self.applied - seeds)
+
     def with_flag(
         self, column: str, frame: Frame, labels: Iterable[int], on: bool = True
     ) -> "Document":

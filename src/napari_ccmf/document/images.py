@@ -1,13 +1,14 @@
 """The pixels that a document is solved on. They are frozen, so that a worker needs no layer."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any, Protocol
 
 import numpy as np
 
 from ..core.arrays import Array, checked_spacing
-from ..core.boxes import Box
+from ..core.boxes import Box, clipped_box, corners, relative
 from ..model.priors import takes_means
 from ..model.scene import Scene
 from ..segmentation.inputs.frame import Frame, LazyFrame
@@ -55,21 +56,24 @@ class Images:
         parts = [self.channels[k].read(frame.box).reshape(*frame.shape, -1) for k in channels]
         return parts[0] if len(parts) == 1 else np.concatenate(parts, -1)
 
+    def allowed(self, part: Frame, channel: int, settings: SessionSettings) -> Array:
+        """Where the region, the mask and the range of intensities let objects lie."""
+        allowed = np.zeros(part.shape, bool)
+        inner = replace(part, box=clipped_box(*corners(part.within(self.region).box), part.box))
+        if min(inner.shape) > 0:
+            marked = allowed[tuple(relative(inner.box, part.box)[axis] for axis in part.axes)]
+            marked[:] = self.mask is None or self.mask.read(inner.box).reshape(inner.shape) != 0
+            if (limits := settings.intensity_range) is not None:
+                grey = self.values(inner, channel).mean(axis=-1, dtype=np.float32)
+                marked &= (grey >= limits[0]) & (grey <= limits[1])
+        return allowed
+
     def scene(self, frame: Frame, channels: tuple[int, ...], settings: SessionSettings) -> Scene:
         """With no prompts yet."""
         means, limits = self.means(settings), settings.intensity_range
         facts = frame, channels, means, limits, settings.spacing, settings.max_memory
         if self._latest.get("facts") == facts:
             return self._latest["scene"]
-
-        def allowed(part: Frame) -> Any:
-            marked = (
-                True if self.mask is None else self.mask.read(part.box).reshape(part.shape) != 0
-            )
-            if limits is None:
-                return marked
-            grey = self.values(part, channels[0]).mean(axis=-1, dtype=np.float32)
-            return (grey >= limits[0]) & (grey <= limits[1]) & marked
 
         def lazily(read: Callable[[Frame], Array]) -> Any:
             arrays = [self.channels[channel].data for channel in channels]
@@ -81,10 +85,12 @@ class Images:
             raise ValueError(
                 "The probability layer has colours. Split it, and choose the object's."
             )
+        allowed = partial(self.allowed, channel=channels[0], settings=settings)
+        is_limited = self.mask is not None or limits is not None
         scene = make_scene(
             lazily(lambda part: self.values(part, *channels)), settings.max_memory,
             spacing=self.spacing_on(frame, settings), channel_axis=-1, means=means,
-            mask=None if self.mask is None and limits is None else lazily(allowed),
+            mask=lazily(allowed) if is_limited else None,
             probability=None if probability is None else probability.reshape(frame.shape),
         )  # fmt: skip
         self._latest.update(facts=facts, scene=scene)

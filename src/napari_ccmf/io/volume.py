@@ -30,6 +30,8 @@ class Volume:
     """The unit of world coordinates, if it is known."""
     positioned: bool = False
     """Whether the file places the image in a world that other files share."""
+    is_oriented: bool = False
+    """Whether the file says which way the patient faces."""
     is_series: bool = False
     time_step: float | None = None
     """In seconds."""

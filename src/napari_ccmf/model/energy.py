@@ -48,14 +48,14 @@ class Energy(ABC):
     def floor(self) -> float:
         """The least capacity. A very wide range of g stalls both solvers."""
 
-    @abstractmethod
     def overlap_scores(self, grid: Grid, rows: slice) -> tuple[Array, Array]:
         """For voxels that several objects want: a background score, of which the lowest wins, and
         which voxels the object would take from the background."""
+        raise NotImplementedError
 
-    @abstractmethod
     def _edges_and_evidence(self, features: Array, grid: Grid, rows: slice) -> tuple[Array, Array]:
         """The exponent of g, negated, and u, both at the default settings."""
+        raise NotImplementedError
 
 
 @kernel

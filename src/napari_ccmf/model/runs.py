@@ -49,6 +49,17 @@ class LabelRuns:
         joined[:, 3] = runs[np.r_[~goes_on, True], 3]
         return joined
 
+    @staticmethod
+    def apart(parts: Iterable[Array]) -> Array:
+        """The same, for runs that may overlap. The one that starts first keeps the voxels."""
+        runs = np.vstack([NO_RUNS, *parts])
+        runs = runs[np.lexsort(runs.T[2::-1])]
+        line = np.r_[0, np.diff(runs[:, :2], axis=0).any(axis=1).cumsum()][: len(runs)]
+        offset = line * (runs[:, 3].max(initial=0) + 1)
+        taken = np.maximum.accumulate(offset + runs[:, 3])[:-1] - offset[1:]
+        runs[1:, 2] = np.maximum(runs[1:, 2], taken)
+        return LabelRuns.in_order([runs[runs[:, 2] < runs[:, 3]]])
+
     @cached_property
     def label_boxes(self) -> dict[int, Box]:
         """The bounding box of each label, in the order of the labels."""
@@ -87,6 +98,10 @@ class LabelRuns:
         """The runs inside a box, cut to fit it."""
         z, y, x = box
         runs = self.runs[slice(*np.searchsorted(self._depths, [z.start, z.stop]))]
+        if z.stop - z.start == 1 and len(runs) == len(
+            self.runs
+        ):  # a plane, whose rows are in order
+            runs = runs[slice(*np.searchsorted(self._rows, [y.start, y.stop]))]
         runs = runs[(runs[:, 1] >= y.start) & (runs[:, 1] < y.stop)]
         runs[:, 2:4] = runs[:, 2:4].clip(x.start, x.stop)
         return runs[runs[:, 2] < runs[:, 3]]
@@ -169,6 +184,10 @@ class LabelRuns:
     @cached_property
     def _depths(self) -> Array:
         return self.runs[:, 0].copy()
+
+    @cached_property
+    def _rows(self) -> Array:
+        return self.runs[:, 1].copy()
 
 
 NO_RUNS = np.empty((0, 5), np.int64)

@@ -7,6 +7,7 @@ import numpy as np
 USUAL_WINDOW = "Soft tissue"
 CT_WINDOWS = {  # in Hounsfield units
     USUAL_WINDOW: (-160, 240),
+    "Liver": (-25, 175),
     "Lung": (-1350, 150),
     "Bone": (-500, 1300),
     "Brain": (0, 80),

@@ -12,9 +12,8 @@ from .editing import guidance, objects, persistence, solves, table
 from .editing.objects import NO_RESULT
 from .layers.names import copy_of
 from .layers.seeds import FAINT, blank_labels, seeds_from
-from .runner import Task
+from .shape_tools import ShapeTools
 from .steps import at_once
-from .workspace import Workspace
 
 
 def _column(name: str, meaning: str) -> Any:
@@ -32,7 +31,7 @@ def _column(name: str, meaning: str) -> Any:
     return property(get, put, doc=meaning)
 
 
-class Session(Workspace):
+class Session(ShapeTools):
     """Mark, correct and measure objects in one viewer. Call it from the main thread.
 
     Parameters
@@ -441,13 +440,3 @@ class Session(Workspace):
         has_moved = self.editor.move(by)
         self.runner.finish()
         return has_moved
-
-    def _finish(self, task: Task | None) -> Labels:
-        if task is not None:
-            self.runner.submit(task)
-        self.runner.finish()
-        if (editor := self.editor).labels.layer is None:
-            editor.show(afresh=True)
-            self.runner.finish()
-        assert editor.labels.layer is not None
-        return editor.labels.layer

@@ -4,6 +4,7 @@ from collections.abc import Callable, Generator
 from functools import partial
 from typing import Any
 
+import numpy as np
 from magicgui import widgets
 from napari.layers import Labels
 from napari.viewer import Viewer
@@ -13,7 +14,7 @@ from qtpy.QtWidgets import QApplication
 
 from .ct import CT_WINDOWS, is_ct
 from .editing import solves
-from .editing.listing import ListedObject, outlines_of_selected
+from .editing.listing import ListedObject
 from .notices import in_widget_terms
 from .session import Session
 from .ui.autosaver import Autosaver
@@ -21,10 +22,13 @@ from .ui.binding import Binding
 from .ui.commands import Commands
 from .ui.controls import Controls
 from .ui.keys import Keys
+from .ui.shaping import ShapeControls
 from .ui.study.panel import StudyPanel
 from .ui.watcher import STROKE_MS, Gesture, Panel, Watcher
+from .views.overlay import Overlay
+from .views.planes import Planes
 
-_POLL_MS, _OUTLINE = 5, 1
+_POLL_MS, _OUTLINE, _WIDTH = 5, 1, 320
 _SETTING_MS = 300  # for a control to come to rest
 
 
@@ -47,11 +51,19 @@ class SegmentWidget(widgets.Container):
         self.run, self.cancel = controls.buttons["run"], controls.buttons["cancel"]
         self._study = StudyPanel(self._session, controls, self._act)
         self.native.layout().insertWidget(0, self._study)
-        self._commands = Commands(self._session, controls, self._study, self.native)
+        self._planes, self._shaping = (
+            Planes(self._session, self.native),
+            ShapeControls(self._session, controls),
+        )
+        others = self._shaping.commands | {"planes": self._planes.toggle}
+        self._commands = Commands(self._session, controls, self._study, self.native, others)
+        self.native.setMinimumWidth(_WIDTH)
         self._in_view: object = False  # the image, as the panel last showed it
         self._outlined: dict[Any, tuple[int, float]] = {}  # by layer, with its opacity before
         self._keys = Keys(napari_viewer, self._press)
-        panel = Panel(self._do, self._is_live, self._on_edit, self._on_view, self._on_gesture)
+        panel = Panel(
+            self._do, self._is_live, self._on_edit, self._on_view, self._on_gesture, self._tracer
+        )
         self._watcher = Watcher(self._session, panel, self.native)
         self._poll, self._pause = QTimer(self.native), self._watcher.pause
         self._poll.setSingleShot(True)
@@ -83,6 +95,8 @@ class SegmentWidget(widgets.Container):
             field.native.editingFinished.connect(self._on_text_edited)
         listing.on_selected = lambda labels: self._act(partial(self._commands.select_rows, labels))
         listing.on_sorted = self._on_sorted
+        controls.range.valueChanged.connect(self._on_range)
+        self._planes.on_opened, self._planes.on_closed = self._watcher.listen_to, self._show_planes
         controls.measure.changed.connect(self._on_filter)
         controls.filter.native.editingFinished.connect(self._on_filter)
         controls.outlines.changed.connect(
@@ -106,7 +120,7 @@ class SegmentWidget(widgets.Container):
     def _press(self, name: str) -> None:
         self._act(
             partial(self._commands.press, name),
-            is_prompt=name in ("keep_slice", "load", "restore"),
+            is_prompt=name in ("keep_slice", "not_here", "load", "restore"),
         )
 
     def _act(self, command: Callable[[], Any], is_prompt: bool = False) -> None:
@@ -166,10 +180,14 @@ class SegmentWidget(widgets.Container):
             controls.plot.show_bounds(runner.bounds)
             controls.buttons["start_study"].visible = not (has_image or self._study.review)
             controls.saving.visible = self._study.review is None
+            controls.slicing.visible = has_image and len(session.editor.document.axes) == 3
+            self._shaping.show()
+            self._planes.refresh()
         controls.gap.visible, controls.stage.visible = not runner.job, bool(runner.job)
         self._study.show_classes()
         self._show_tool()
         self._show_outlines()
+        self._show_planes()
         if runner.is_busy and not self._poll.isActive():
             self._poll.start(_POLL_MS)
 
@@ -181,8 +199,6 @@ class SegmentWidget(widgets.Container):
         with self._binding.writing():
             if list(controls.measure.choices) != listing.titles:
                 controls.measure.choices, controls.measure.value = listing.titles, listing.title
-            if session.sources.image is not None:
-                session.editor.details.highlight(outlines_of_selected(session.editor))
 
     def _show_outlines(self) -> None:
         """Only a change is passed on, so that napari's own controls for a layer keep working."""
@@ -193,6 +209,26 @@ class SegmentWidget(widgets.Container):
                 self._outlined[layer.unique_id] = width, layer.opacity
                 with self._session.editor.writing():
                     layer.contour, layer.opacity = width, 1.0 if width else opacity
+
+    def _show_planes(self) -> None:
+        self._controls.buttons["planes"].native.setChecked(bool(self._planes.others))
+
+    def _tracer(self, viewer: Any) -> Overlay | None:
+        image, view = self._session.sources.image, self._planes.view_of(viewer)
+        if (
+            image is None
+            or view is None
+            or not (width := self._commands.toolbox.trace_width(viewer))
+        ):
+            return None
+        view.overlay.trace_width = max(
+            width * np.abs(image.scale).min() * viewer.scene.camera.zoom, 2
+        )
+        return view.overlay
+
+    def _on_range(self) -> None:
+        self._shaping.read_slider()
+        self._on_text_edited()
 
     def _on_sorted(self, column: int, is_reversed: bool) -> None:
         self._session.object_list.order = ListedObject._fields[column], is_reversed
@@ -223,7 +259,8 @@ class SegmentWidget(widgets.Container):
         self._binding.write_if_changed()
         if (layers := self._session.layers) != self._watcher.layers:
             self._watcher.watch(layers)
-        self._keys.follow([*layers, self._controls.target.value], len(self._study.classes))
+        viewers = [view.viewer for view in self._planes.others]
+        self._keys.follow([*layers, self._controls.target.value], viewers, len(self._study.classes))
         if (image := self._session.sources.image) != self._in_view:
             self._in_view = image
             self._autosaver.offer_recovery()
@@ -257,7 +294,8 @@ class SegmentWidget(widgets.Container):
     def _on_gesture(self, gesture: Gesture) -> None:
         if self._session.sources.image is not None and self._commands.toolbox.takes(gesture):
             self._pause.stop()  # the lasso replaces the trace that it has left in the seeds
-            self._act(partial(self._commands.toolbox.apply, gesture), is_prompt=True)
+            snaps = self._controls.snap.value
+            self._act(partial(self._commands.toolbox.apply, gesture, snaps=snaps), is_prompt=True)
 
     def _on_layer_chosen(self) -> None:
         if self._binding.is_writing:
@@ -300,8 +338,10 @@ class SegmentWidget(widgets.Container):
         window = self.native
         while (parent := window.parentWidget()) is not None:  # a floating dock is its own window()
             window = parent
+        ours = [view.canvas for view in self._planes.others]
         for canvas in window.findChildren(QOpenGLWidget):
-            canvas.makeCurrent()
+            if canvas not in ours:
+                canvas.makeCurrent()
 
     def _on_level(self) -> None:
         if not self._binding.is_writing and self._session.sources.image is not None:
@@ -324,6 +364,7 @@ class SegmentWidget(widgets.Container):
             self._autosaver.stop()
             self._session.close()
             self._watcher.close()
+            self._planes.close()
             self._keys.close()
             self._poll.stop()
             self._viewer.layers.events.removing.disconnect(self._on_layer_going)

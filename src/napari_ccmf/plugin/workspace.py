@@ -26,7 +26,7 @@ from .layers.names import colour_of
 from .layers.seeds import looks_finished
 from .notices import warn
 from .outputs.message import solver_text
-from .runner import Runner
+from .runner import Runner, Task
 from .sources import ROLES, START, Role, SourceLayers
 from .steps import Steps, at_once
 
@@ -107,6 +107,7 @@ class Workspace:
             editor.document,
             editor.plane,
             editor.picked,
+            id(editor.rulers),
             editor.labels.hidden,
             [*editor.selected],
             len(editor.descriptions.latest),
@@ -170,6 +171,17 @@ class Workspace:
             sources = replace(editor.sources, seeds=None, boxes=None, points=None)
             work = SavedWork(persistence.blank_document(editor), editor.scene.names)
             self.begin(Editor(self.viewer, self.runner, sources, work))
+
+    def limit_to(self, limits: tuple[float, float] | None) -> None:
+        """A range is a tool for what comes next. Only an object that one has shaped follows it."""
+        if self._editor is None:
+            self._settings = replace(self._settings, intensity_range=limits)
+            return
+        editor = self.editor
+        made = (r for r in editor.document.revisions if r.objects & set(editor.selected))
+        first = next(made, None)
+        follows = limits and first and first.settings and first.settings.intensity_range
+        editor.configure(not follows, intensity_range=limits)
 
     def paint_new_object(self) -> None:
         self.editor.notice()
@@ -294,6 +306,16 @@ class Workspace:
             editor.adapter.share_columns(seeds)
         editor.notice({})
         editor.show()
+
+    def _finish(self, task: Task | None) -> Labels:
+        if task is not None:
+            self.runner.submit(task)
+        self.runner.finish()
+        if (editor := self.editor).labels.layer is None:
+            editor.show(afresh=True)
+            self.runner.finish()
+        assert editor.labels.layer is not None
+        return editor.labels.layer
 
     def _leave(self, editor: Editor) -> None:
         if len((labels := editor.document.labels).runs) and labels is not editor.saved:

@@ -178,7 +178,9 @@ def _rows(
     }
     channels = Channels.of(scene.image, image.channel_names, is_rgb=image.is_rgb)
     classes = {k: segment.class_name for k, segment in segments.items() if segment.class_name}
-    columns = measured(result, level, areas, channels, image.affine, image.unit or "px", classes)
+    columns = measured(
+        result, level, areas, channels, image.affine, image.unit or "px", classes, image.is_oriented
+    )
     names = {label: segment.name for label, segment in segments.items() if segment.name}
     return [
         {"label": label} | ({"name": names.get(label, "")} if names else {}) | own

@@ -27,9 +27,7 @@ def test_a_size_has_a_sensible_unit(size, unit, ndim, text):
 def test_the_panel_has_the_size_the_time_and_the_gap(widget, add_ball, press_segment):
     add_ball(scale=(2,) * 3, units=("mm",) * 3)
     press_segment()
-    assert re.fullmatch(
-        r"\d+\.\d\ss, gap 0\.\d+%\. .* not the anatomy\.", widget._controls.gap.value
-    )
+    assert re.fullmatch(r"Solved in \d+\.\d\ss, gap 0\.\d+%", widget._controls.gap.value)
     volume = float(widget._session.listing()[0].size.removesuffix(" mL"))
     assert volume == pytest.approx(4 / 3 * np.pi * 1.3**3, rel=0.1)
     assert widget._controls.spacing.label == "Spacing (mm)"

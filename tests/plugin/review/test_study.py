@@ -244,7 +244,7 @@ def test_the_command_and_the_window_share_a_study(user):
             save(f"{name}.tif"),
             save(
                 f"{name}_seeds.tif",
-                np.uint8(2) * (np.indices(TRUTH.shape).T == middle_of(TRUTH, 2)).all(-1).T,
+                np.uint8(2) * (middle_of(TRUTH, 2) == np.indices(TRUTH.shape).T).all(-1).T,
             ),
         )
     Path("cases.csv").write_text(

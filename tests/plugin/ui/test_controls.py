@@ -161,6 +161,7 @@ def test_every_control_has_a_tooltip_and_the_widget_fits_a_laptop(viewer, widget
     assert all(c.tooltip for group in groups for c in group.values() if hasattr(c, "tooltip"))
     assert widget.native.minimumSizeHint().height() < 620
     viewer.show()
+    controls.fold.toggleButton().click()
     for section in controls.sections.values():
         section.toggleButton().click()
         qtbot.wait(50)

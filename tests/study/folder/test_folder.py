@@ -32,7 +32,8 @@ def masks_of(study):
 
 @pytest.mark.parametrize(
     ("image", "mask"),
-    [("a.tif", "a_cp_masks.png"), ("images/7.png", "labels/7.png"), ("p1/image.nii.gz", "p1/seg.nii.gz"),
+    [("a.tif", "a_cp_masks.png"), ("images/7.png", "labels/7.png"),
+     ("p1/image.nii.gz", "p1/seg.nii.gz"),
      ("imagesTr/la_003_0000.nii.gz", "labelsTr/la_003.nii.gz"), ("CT 1.nrrd", "ct 1.seg.nrrd"),
      ("x.ome.tif", "x.geojson"), ("img001.tif", "mask001.tif"), ("a.hdr", "a_gt.nii")],
 )  # fmt: skip

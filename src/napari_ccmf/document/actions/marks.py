@@ -127,7 +127,4 @@ class Paint(Action):
         contrary -= contrary.agreeing_with(document.labels)
         is_new = changes.new > document.highest
         objects = document.objects.with_values(set(changes.new[is_new].tolist()), origin="painted")
-        return replace(
-            document, objects=objects, applied=document.applied - contrary,
-            prompts=(document.prompts - contrary).with_painted_outlines(grid),
-        )  # fmt: skip
+        return replace(document, objects=objects).without_seeds(contrary)

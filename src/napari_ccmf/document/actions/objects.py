@@ -94,7 +94,7 @@ class Delete(Action):
     def apply(self, document: Document, solver: Any) -> Document:
         frame = document.frame_at(self.plane)
         labels = unlocked(document, frame, self.labels)
-        document = _without_prompts(document.without_objects(frame, labels), frame, labels)
+        document = without_prompts(document.without_objects(frame, labels), frame, labels)
         gone = set(labels) - document.labels.ids
         document = _with_containers(document, {k: document.objects[k].inside for k in gone})
         return replace(
@@ -154,7 +154,7 @@ class Accept(Action):
     def apply(self, document: Document, solver: Any) -> Document:
         for frame in document.frames():
             here = document.on(frame).ids & set(self.labels)
-            document = _without_prompts(document, frame, self.labels).without_revisions(frame, here)
+            document = without_prompts(document, frame, self.labels).without_revisions(frame, here)
             document = document.with_flag("finished", frame, here).with_flag("locked", frame, here)
         table = document.objects
         rows = {**table.rows, **{new: table[old] for old, new in self.numbers.items()}}
@@ -204,7 +204,7 @@ def unlocked(document: Document, frame: Frame, labels: Collection[int]) -> list[
     return labels
 
 
-def _without_prompts(document: Document, frame: Frame, labels: Collection[int]) -> Document:
+def without_prompts(document: Document, frame: Frame, labels: Collection[int]) -> Document:
     """A container's outline stays whole, by taking over the seeds of what has left it."""
     grid, prompts = document.grid, document.prompts
     going = prompts.within(grid, frame.box).of(labels)

@@ -126,7 +126,6 @@ class DocumentSolver:
         self, document: Document, frame: Frame, region: Frame, solution: SceneSolution
     ) -> Document:
         """With all that a solution says, but for its labels."""
-        self._outcomes.append(solution.outcome)
         doubts = [
             (score, tuple(region.lift(voxel[None])[0].astype(int).tolist()))
             for score, voxel in solution.inspection.least_sure()
@@ -134,10 +133,14 @@ class DocumentSolver:
         slices = [other for other in document.slices if not overlaps(other.box, frame.box)]
         slices += [frame] * (frame.axes != document.axes)
         slices.sort(key=lambda other: corners(other.box)[0].tolist())
-        return replace(
-            document, slices=tuple(slices), outcome=Outcome.worst(self._outcomes),
-            doubts=(*document.doubts[-_MOST_DOUBTS:], *doubts),
-        )  # fmt: skip
+        doubts = [*document.doubts[-_MOST_DOUBTS:], *doubts]
+        document = replace(document, slices=tuple(slices), doubts=tuple(doubts))
+        return self.with_outcome(document, solution.outcome)
+
+    def with_outcome(self, document: Document, outcome: Outcome) -> Document:
+        """The worst of the action's solves so far."""
+        self._outcomes.append(outcome)
+        return replace(document, outcome=Outcome.worst(self._outcomes))
 
     def cuttable(self, document: Document) -> Iterator[FrameSolution]:
         """The solutions that the document's labels still are, unless their objects are locked."""

@@ -28,7 +28,7 @@ def read(path: Path, index: int, purpose: Purpose) -> RawImage:
     if isinstance(image, nibabel.Nifti1Pair):
         return nifti.raw_image(image, purpose)
     affine = reversed_axes(RAS_TO_LPS @ image.affine)
-    traits: dict[str, Any] = {"positioned": True, "unit": "mm"}
+    traits: dict[str, Any] = {"positioned": True, "is_oriented": True, "unit": "mm"}
     if isinstance(image, nibabel.Minc1Image):  # and so MINC 2. Time comes first
         check_size(path, image.shape, image.get_data_dtype().itemsize, DEFLATE_RATIO)
         data = np.asarray(image.dataobj, np.float32)

@@ -70,6 +70,7 @@ def raw_image(image: Any, purpose: Purpose) -> RawImage:
     is_bare = is_bare or (not unit and header["descrip"] == _UNITLESS)
     traits: dict[str, Any] = {"positioned": True, "nifti_forms": kept, "unit_is_assumed": not unit}
     traits |= {"unit": None if is_bare else unit or "mm", "time_step": abs(float(step)) or None}
+    traits["is_oriented"] = any(code for _, code in forms) and traits["unit"] in ("mm", "m")
     return RawImage(pyramid, axes, reversed_axes(affine), traits, notes=notes)
 
 

@@ -40,6 +40,11 @@ def read(path: Path, index: int, purpose: Purpose) -> RawImage:
     raw = _rescaled(
         _calibrated(_raw_image(image, header.fields), header.fields, path), header.fields
     )
+    if raw.traits.get("unit") in (
+        None,
+        "pixel",
+    ):  # as we write an image that has no place in a patient
+        raw = replace(raw, traits=raw.traits | {"is_oriented": False})
     return slicer.with_segments(raw, header.fields, purpose.segment, path)
 
 
@@ -108,7 +113,10 @@ def _raw_image(image: sitk.Image, fields: dict[str, str]) -> RawImage:
         else:
             axes += "T" if is_sequence and ndim < 4 else "C"
     step = image.GetSpacing()[::-1][axes.index("T")] if "T" in axes[:ndim] else None
-    traits = {"positioned": True, "time_step": step}
+    frame = fields.get("space", "").strip().lower()
+    is_oriented = bool(re.fullmatch(r"(ras|las|lps)t?|.*-superior(-time)?", frame))
+    is_oriented |= "?" not in fields.get("AnatomicalOrientation", "?")
+    traits = {"positioned": True, "is_oriented": is_oriented, "time_step": step}
     return RawImage([data], axes, in_3d(reversed_axes(affine)), traits)
 
 

@@ -5,8 +5,12 @@ from collections.abc import Collection
 from ...document.actions.base import Joining
 from ...document.actions.objects import Classify, Merge, Rename
 from ...document.objects import Rgba
+from ...model.nesting import contents
+from ...model.runs import LabelRuns
 from ...study.folder.settings import ObjectClass, StudySettings
 from .editor import Editor
+
+_ALIKE = 0.6  # of their union
 
 
 def follow(editor: Editor, settings: StudySettings) -> None:
@@ -39,6 +43,18 @@ def next_label(editor: Editor) -> int:
             editor.do(Classify({label: picked.name}), Joining.NO_STEP)
             _name(editor, {label: picked})
     return label
+
+
+def structure_like(editor: Editor, loop: LabelRuns) -> int:
+    """With no class picked, a loop that nearly matches a structure redraws that. Or else 0."""
+    document, grid = editor.document, editor.grid
+    section = grid.within(document.labels, editor.plane.box_in(grid))
+    free = {known.label for known in editor.classes} - document.locked_on(editor.frame)
+    for label in sorted(section.ids & free) if editor.picked is None else ():
+        whole = section.only(label, *contents(document.inside).get(label, ()))
+        if whole.on(loop).volume > _ALIKE * whole.overlaid(loop.runs).volume:
+            return label
+    return 0
 
 
 def assign(

@@ -29,6 +29,7 @@ from ...document.storage import SavedWork
 from ...model.runs import LabelRuns
 from ...segmentation.inputs.frame import Frame
 from ...segmentation.progress import Callback, Progress
+from ...segmentation.results.diameters import Chord
 from ...study.folder.settings import ObjectClass
 from ..files.autosave import image_key
 from ..layers.adapter import LayerAdapter
@@ -90,6 +91,10 @@ class Editor(MarksItsWrites):
         """The study's classes, and the one that the user is marking."""
         self.visited: tuple[object, int] = None, 0
         """The state that Where next? was last asked in, and how often."""
+        self.acting_in = viewer
+        """The view that the user last clicked or scrolled in. The tools work on its plane."""
+        self.rulers: list[tuple[Chord, str]] = []
+        """The diameters that are drawn, until the labels change."""
         self._ahead: list[tuple[DocumentPatch, Joining | None]] | None = None
 
     @property
@@ -102,7 +107,11 @@ class Editor(MarksItsWrites):
 
     @property
     def plane(self) -> Plane:
-        return viewed_plane(self.image, self.viewer.dims)
+        return viewed_plane(self.image, self.acting_in.dims)
+
+    @property
+    def crosshair(self) -> tuple[int, ...]:
+        return viewed_plane(self.image, self.viewer.dims).voxel
 
     @property
     def frame(self) -> Frame:
@@ -159,6 +168,8 @@ class Editor(MarksItsWrites):
         if (hints is None or hints) and (axes := unnamed_axes(self.image)) != before.unnamed_axes:
             self.do(ChangeImage(axes))
         for action in self.adapter.actions(self.document, self.plane, hints):
+            if isinstance(action, Paint):
+                action = self._within_range(action)
             self.do(action, joining)
             if isinstance(action, Stroke):
                 self._renumber_locked(action)
@@ -305,7 +316,7 @@ class Editor(MarksItsWrites):
         before, after, seeds = patch.before, patch.after, self.sources.seeds
         is_recoloured = after.objects.colours != before.objects.colours
         if after.labels is not before.labels or is_recoloured or isinstance(patch.action, Paint):
-            self.ignored = set()
+            self.ignored, self.rulers = set(), []
             self.show()
         if after.labels is not before.labels or after.prompts is not before.prompts:
             gone = before.present - after.present  # whose labels must not pass to other objects
@@ -319,6 +330,15 @@ class Editor(MarksItsWrites):
         ):
             with self.writing():
                 seeds.colormap = marker_colours(None, after.settings.background)
+
+    def _within_range(self, paint: Paint) -> Paint:
+        if (limits := self.document.settings.intensity_range) is None:
+            return paint
+        box = self.grid.box_of(paint.labels.runs)
+        values = LayerArray.view(self.image, self.image).read(box)
+        grey = values.mean(axis=-1) if self.image.rgb else values
+        allowed = self.grid.of_values((grey >= limits[0]) & (grey <= limits[1]), box)
+        return replace(paint, labels=paint.labels.on(allowed))
 
     def _renumber_locked(self, stroke: Stroke) -> None:
         """New paint with a locked object's label, and away from it, is a new object."""

@@ -38,6 +38,10 @@ def next_step(editor: Editor) -> str:
     name = names.get(selected[0]) or f"Object {selected[0]}"
     if selected[0] in document.locked_on(frame):
         return f"{name} is locked. Untick its lock to correct it."
+    container, revisions = document.inside.get(selected[0]), document.revisions_on(frame)
+    if container and sum(selected[0] in revision.objects for revision in revisions) == 1:
+        outer = names.get(container) or f"object {container}"
+        return f"{name} lies inside {outer}. If it should not, press More tools > Objects > Nest."
     if len(frame.axes) == 2:
         return f"{name}: Shift-click where it is wrong. Click the next, or Accept (K)."
     return f"{name}: press Where next?, and Lasso it there or Keep slice. Then Accept (K)."
@@ -46,15 +50,13 @@ def next_step(editor: Editor) -> str:
 def go_to_next(editor: Editor) -> tuple[float, ...]:
     """The place that most needs a look or, if nothing has changed since, the next."""
     editor.notice()
-    places, state, dims = (
-        _places_to_check(editor),
-        (editor.document, [*editor.selected]),
-        editor.viewer.dims,
-    )
+    places, state = _places_to_check(editor), (editor.document, [*editor.selected])
+    dims, acting_in = editor.viewer.dims, editor.acting_in
     seen = editor.visited[1] if editor.visited[0] == state else 0
     editor.visited, voxel = (state, seen + 1), places[seen % len(places)]
     go_to(editor.image, voxel, dims)
     editor.viewer.scene.camera.center = [dims.point[axis] for axis in dims.displayed]  # type: ignore[assignment]
+    editor.acting_in = acting_in  # Keep slice is meant for the view that the outlines are in
     return tuple(voxel.tolist())
 
 
@@ -80,10 +82,11 @@ def _places_to_check(editor: Editor) -> list[Array]:
 
 def _slices_to_check(editor: Editor, runs: Array) -> list[Array]:
     """Wide slices that are far from any outline come first."""
-    grid, dims, label = editor.grid, editor.viewer.dims, runs[0, 4]
+    grid, dims, label = editor.grid, editor.acting_in.dims, runs[0, 4]
     outlines = [outline for outline in editor.document.prompts.outlines if outline.label == label]
     hidden = set(editor.frame.axes) - {a - dims.ndim + len(grid.shape) for a in dims.displayed}
-    axis = outlines[-1].axis if outlines else min(hidden or editor.frame.axes)
+    axes = [outline.axis for outline in outlines]
+    axis = min(hidden & set(axes) or axes[-1:] or hidden or editor.frame.axes)
     voxels = grid.voxels(runs[:: len(runs) // 4000 + 1])[0]
     areas = np.bincount(voxels[:, axis]).astype(float)
     done = [outline.plane.low[axis] for outline in outlines if outline.axis == axis]

@@ -7,15 +7,11 @@ from operator import attrgetter
 from typing import Any, NamedTuple
 
 import numpy as np
-from skimage.measure import find_contours
 
-from ...core.arrays import Array
-from ...core.boxes import box_shape, corners
 from ...core.parsing import numbers_in
 from ...io.segments import Colour
 from ...io.table import Row
 from ...model.nesting import among, containers_of
-from ...segmentation.inputs.frame import Frame
 from ..files.autosave import image_key
 from ..layers.geometry import unit_symbol
 from ..layers.names import colours_of
@@ -25,7 +21,6 @@ from .editor import Editor
 from .table import tabulating
 
 MEAN = "mean intensity"
-_MOST_HIGHLIGHTED = 30
 _RANGE = re.compile(r"(?<=\d)(-| - |\s*(–|to|\.\.))")  # but not a minus sign
 
 
@@ -147,21 +142,6 @@ class Listing:
         document = editor.document
         facts = editor.image.unique_id, editor.steps.tobytes(), bool(document.objects.inside)
         return *facts, self._is_used and (document.labels, document.objects.inside, editor.frame)
-
-
-def outlines_of_selected(editor: Editor) -> list[Array]:
-    """On the plane in view, and in the image's indices."""
-    grid, plane, found = editor.grid, editor.plane, list[Array]()
-    if min(plane.axes) < 0 or editor.viewer.dims.ndisplay != 2:
-        return []
-    section = grid.within(editor.document.labels, plane.box_in(grid))
-    for label, box in grid.label_boxes(section.only(*editor.selected[:_MOST_HIGHLIGHTED])).items():
-        inside = grid.read(section.only(label), box, bool).reshape(
-            np.take(box_shape(box), plane.axes)
-        )
-        paths = (Frame(box, plane.axes).lift(path - 1) for path in find_contours(np.pad(inside, 1)))
-        found += (path.clip(0, corners(grid.box)[1] - 1).astype(np.float32) for path in paths)
-    return found
 
 
 def _number_text(value: float | None) -> str:

@@ -54,7 +54,7 @@ def opened(old: Editor, layer: Labels) -> Editor:
 
 
 def with_objects(old: Editor, labels: LabelRuns, rows: dict[int, ObjectRow]) -> Editor:
-    """A new editor, with these objects in place of the old one's. Names that were typed ahead stay."""
+    """A new editor, with these objects in place of the old one's. Names typed ahead stay."""
     old.runner.close()
     before = old.document
     typed = {} if len(before.labels.runs) else before.objects.names

@@ -16,6 +16,7 @@ from ...model.axis_order import AxisOrder
 from ...model.nesting import among
 from ...segmentation.inputs.frame import Frame, LazyFrame
 from ...segmentation.inputs.image import make_scene
+from ...segmentation.results.diameters import Chord, axial_axis, diameters_of
 from ...segmentation.results.table import Channels, measurements
 from ..files.open_images import images_in
 from ..layers.geometry import SOURCE, affine_of, unit_symbol
@@ -58,6 +59,8 @@ def tabulating(
 
     labels = document.labels.only(*(key.label for key, *_ in objects))
 
+    is_oriented = bool(image.metadata.get(SOURCE, {}).get("is_oriented"))
+
     def rows() -> Iterator[Row]:
         for frame, listed in groupby(objects, lambda listed: listed.frame):
             keys, lifted = [key for key, *_ in listed], np.eye(len(frame.box) + 1)
@@ -66,7 +69,7 @@ def tabulating(
                 document.grid.to_frame(labels, frame), AxisOrder(frame.shape),
                 {key.label: areas[key] for key in keys},
                 [layer.on(frame, len(layers) == 1) for layer in layers],
-                to_world @ lifted[:, [*frame.axes, -1]], unit, classes, inside,
+                to_world @ lifted[:, [*frame.axes, -1]], unit, classes, inside, is_oriented,
             )  # fmt: skip
             for key in keys:
                 row: Row = {"label": key.label, "name": document.objects[key.label].name}
@@ -83,6 +86,15 @@ def saving(editor: Editor, path: Path, *, overwrite: bool) -> Steps[None]:
     if not (rows := (yield from tabulating(editor))):
         raise ValueError(NO_RESULT)
     write_table(path, rows, overwrite=overwrite)
+
+
+def diameters(editor: Editor, label: int) -> list[Chord]:
+    """Those of the table, of an object in a volume. Their ends are in the image's indices."""
+    frame, source = editor.frame, editor.image.metadata.get(SOURCE, {})
+    voxels, steps = editor.document.on(frame).only(label), _to_world(editor)[:-1, frame.axes]
+    axis = axial_axis(steps, bool(source.get("is_oriented")))
+    found = diameters_of(editor.grid.to_frame(voxels, frame), AxisOrder(frame.shape), steps, axis)
+    return [Chord(length, frame.lift(ends)) for length, ends in found.get(label, ())]
 
 
 def _channels(editor: Editor) -> list[Image]:

@@ -1,24 +1,31 @@
 """What the mouse does on the image: click, paint, draw a lasso or a box, and select."""
 
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 from napari.layers import Labels, Shapes
-from skimage.draw import polygon2mask
+from skimage.draw import line_nd, polygon2mask
 
-from ...core.boxes import box_shape, clipped_box, corners
+from ...core.arrays import Array
+from ...core.boxes import clipped_box, corners
 from ...document.actions.lasso import Lasso
 from ...document.actions.objects import Split
 from ...document.prompts import Plane
 from ...document.solving.containers import takes_inner_objects
-from ...model.runs import LabelRuns
+from ...model.runs import NO_LABELS, LabelRuns
+from ...segmentation.inputs.frame import Frame
+from ...segmentation.reshaping.distances import is_within
+from ...segmentation.reshaping.snapping import snapped
 from ...study.folder.settings import ObjectClass
 from ..layers import drawings
-from ..layers.edits import check_editable, write_changes
+from ..layers.edits import check_editable, painting, write_changes
 from ..layers.geometry import go_to, voxel_at
 from ..layers.layer_array import is_on_grid
 from ..layers.seeds import blank_labels, brush_for, dab, marker_colours, take_brush
-from .classes import next_label
+from ..runner import Task
+from ..steps import at_once
+from .classes import next_label, structure_like
 from .editor import Editor
 
 
@@ -79,6 +86,7 @@ class Tools:
         editor, grid = self._editor, self._editor.grid
         if not len((voxels := editor.document.on(editor.frame).only(label)).runs):
             return
+        editor.acting_in = self._viewer
         if not len((section := grid.within(voxels, editor.plane.box_in(grid))).runs):
             section = voxels
         sample = grid.voxels(section.runs[:: len(section.runs) // 500 + 1])[0]
@@ -114,7 +122,7 @@ class Tools:
         `corrects` takes the place out of the selected object, or else adds it. `splits` makes a new
         object of the part that was clicked. `extends` adds to the selection, or takes from it.
         """
-        editor, dims, selected = self._editor, self._viewer.dims, self._editor.selected
+        editor, dims, selected = self._editor, self._editor.acting_in.dims, self._editor.selected
         voxel = np.rint(voxel_at(editor.image, position, dims))
         if ((voxel < 0) | (voxel >= editor.grid.shape)).any():
             raise ValueError("That click is outside the image.")
@@ -141,47 +149,98 @@ class Tools:
             if splits:
                 editor.do(Split(under, label))
 
-    def lasso(self, positions: list[Any]) -> None:
+    def lasso(self, positions: list[Any], *, snaps: bool = False) -> Task | None:
         """The selected object's outline on the viewed slice. It replaces the brush's own trace."""
-        editor, grid, seeds = self._editor, self._editor.grid, self.seeds_on_grid()
-        axes, plane = list(self._plane().axes), self._plane().box_in(grid)
-        known = grid.within(editor.adapter.painted_in(seeds), plane)
+        editor, grid, seeds, plane = (
+            self._editor,
+            self._editor.grid,
+            self.seeds_on_grid(),
+            self._plane(),
+        )
+        known = grid.within(editor.adapter.painted_in(seeds), plane.box_in(grid))
         with editor.writing():
-            write_changes(seeds, grid, grid.scan(seeds.data, plane).changes_to(known))
-        points = np.array([voxel_at(editor.image, at, self._viewer.dims)[axes] for at in positions])
-        low, high = np.array(corners(plane), float)
-        low[axes], high[axes] = points.min(axis=0), points.max(axis=0) + 2
-        box, inside = clipped_box(low, high, plane), np.zeros(0, bool)
-        if min(box_shape(box)) > 0:
-            inside = polygon2mask(
-                tuple(np.take(box_shape(box), axes)), points - corners(box)[0][axes]
-            )
-        if not inside.any():
+            write_changes(seeds, grid, grid.scan(seeds.data, plane.box_in(grid)).changes_to(known))
+        part, points = self._round(positions, 1)
+        if min(part.shape) < 1 or not (inside := polygon2mask(part.shape, points)).any():
             raise ValueError("Drag all the way round the object. The lasso closes by itself.")
         if editor.document.locked_on(editor.frame).intersection(editor.selected[:1]):
             self.select([])
-        self._outline(grid.of_values(inside, box))
+        loop = grid.of_values(inside, part.box)
+        if not editor.selected and (structure := structure_like(editor, loop)):
+            editor.selected = [structure]
+        if snaps:
+            wider = self._round(positions, max(part.shape))[0]
+            return self._snapping(plane, self._selected_or_new(), loop, wider)
+        self._outline(plane, self._selected_or_new(), loop)
+        return None
 
-    def keep_slice(self) -> None:
-        """The selected object is right on the viewed slice, as it is shown."""
-        editor = self._editor
+    def brush(self, positions: list[Any]) -> None:
+        """A stroke of napari's brush or eraser, in a view that is not napari's own."""
+        editor, layer = self._editor, self._viewer.layers.selection.active
+        if not (isinstance(layer, Labels) and is_on_grid(editor.image, layer)):
+            raise ValueError("This layer is not on the image's grid. Paint it in napari's view.")
+        part, points = self._round(positions, layer.brush_size)
+        line, spacing = np.zeros(part.shape, bool), np.abs(layer.scale)[list(part.axes)]
+        for ends in pairwise([points[0], *points]):
+            pixels = np.array(line_nd(*ends, endpoint=True)).T
+            line[*pixels[((pixels >= 0) & (pixels < part.shape)).all(axis=1)].T] = True
+        if line.any():
+            stroke = is_within(line, spacing, layer.brush_size / 2 * spacing.min())
+            label = 0 if layer.mode == "erase" else layer.selected_label
+            at_once(
+                painting(
+                    [(layer, editor.grid.of_values(stroke, part.box).runs * (1, 1, 1, 1, label))]
+                )
+            )
+
+    def box(self, positions: list[Any]) -> None:
+        """The same for a rectangle."""
+        layer, dims, (row, _) = self.draw_boxes(), self._editor.acting_in.dims, self._plane().axes
+        first, last = (voxel_at(layer, positions[k], dims) for k in (0, -1))
+        if not np.allclose(first, last):
+            turn = (last - first) * (np.arange(len(first)) == row)
+            layer.add(np.array([first, last - turn, last, first + turn]), shape_type="rectangle")
+
+    def keep_slice(self, *, is_absent: bool = False) -> None:
+        """The selected object is right on the viewed slice as it is shown, or is not on it."""
+        editor, plane = self._editor, self._plane()
         editor.notice()
         if len(editor.selected) != 1:
-            raise ValueError("Select one object first. Keep slice then pins its outline here.")
-        section = editor.grid.within(editor.document.labels, self._plane().box_in(editor.grid))
-        self._outline(section.only(*editor.selected))
-
-    def _outline(self, voxels: LabelRuns) -> None:
-        check_editable(self.seeds_on_grid(), label := self._selected_or_new())
-        self._editor.do(
-            Lasso(self._plane(), label, voxels.relabelled(dict.fromkeys(voxels.ids, 1)))
+            raise ValueError("Select one object first. Then say how it is on this slice.")
+        section = editor.grid.within(editor.document.labels, plane.box_in(editor.grid))
+        self._outline(
+            plane, editor.selected[0], NO_LABELS if is_absent else section.only(*editor.selected)
         )
 
+    def _snapping(self, plane: Plane, label: int, loop: LabelRuns, part: Frame) -> Task:
+        editor, images = self._editor, self._editor.images()
+        channels, spacing = editor.view[1], images.spacing_on(part, editor.document.settings)
+        mask = editor.grid.read(loop, part.box, bool).reshape(part.shape)
+        mask = yield from editor.runner.solving(
+            lambda progress: snapped(images.values(part, *channels), mask, spacing, progress)
+        )
+        self._outline(plane, label, editor.grid.of_values(mask, part.box))
+        return None
+
+    def _outline(self, plane: Plane, label: int, voxels: LabelRuns) -> None:
+        check_editable(self.seeds_on_grid(), label)
+        self._editor.do(Lasso(plane, label, voxels.relabelled(dict.fromkeys(voxels.ids, 1))))
+
+    def _round(self, positions: list[Any], margin: float) -> tuple[Frame, Array]:
+        """A part of the viewed plane that holds a drag, and the drag in that part's indices."""
+        editor, plane = self._editor, self._plane()
+        box, axes = plane.box_in(editor.grid), list(plane.axes)
+        points = np.array(
+            [voxel_at(editor.image, at, editor.acting_in.dims)[axes] for at in positions]
+        )
+        low, high = np.array(corners(box), float)
+        low[axes], high[axes] = points.min(axis=0) - margin, points.max(axis=0) + margin + 1
+        box = clipped_box(low, high, box)
+        return Frame(box, plane.axes), points - corners(box)[0][axes]
+
     def _plane(self) -> Plane:
-        plane = self._editor.plane
-        if self._viewer.dims.ndisplay != 2 or not set(plane.axes) <= set(
-            self._editor.document.axes
-        ):
+        editor, plane = self._editor, self._editor.plane
+        if editor.acting_in.dims.ndisplay != 2 or not set(plane.axes) <= set(editor.document.axes):
             raise ValueError("An outline lies on one slice. Switch to a 2D view of the image.")
         return plane
 

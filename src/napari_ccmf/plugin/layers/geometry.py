@@ -121,6 +121,12 @@ def position_of(layer: Layer, voxel: Any, dims: Dims) -> np.ndarray:
     return np.multiply(layer.data_to_world(voxel), _to_viewer(layer, dims))
 
 
+def voxels_to_world(layer: Layer, dims: Dims) -> tuple[np.ndarray, np.ndarray]:
+    """`position_of`, as a matrix and an offset."""
+    origin, *ahead = (position_of(layer, k, dims) for k in np.eye(layer.ndim + 1, layer.ndim, -1))
+    return (np.array(ahead) - origin).T, origin
+
+
 def go_to(image: Image, voxel: Any, dims: Dims) -> None:
     dims.set_point(
         range(dims.ndim - len(voxel), dims.ndim), position_of(image, voxel, dims).tolist()

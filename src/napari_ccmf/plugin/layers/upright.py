@@ -19,6 +19,7 @@ from .geometry import SOURCE, affine_of, shape_of
 _SAVED = "nifti_forms", "positioned", "dicom", "store"
 _TRAITS = (
     *_SAVED, "unit", "unit_is_assumed", "voxel_offset", "is_series", "time_step", "channel_names",
+    "is_oriented",
 )  # fmt: skip
 
 

@@ -84,21 +84,6 @@ class DetailLayers:
         layer.data = np.concatenate(flows)
         self._publish("flow", layer)
 
-    def highlight(self, outlines: list[Array]) -> None:
-        """Draw these paths, round the selected objects."""
-        if (layer := self._ours("selection")) is None:
-            if not outlines:
-                return
-            layer = Shapes(ndim=self.image.ndim, opacity=1)
-        elif len(layer.data) == len(outlines) and all(map(np.array_equal, layer.data, outlines)):
-            return
-        layer.data, layer.editable = [], False
-        if outlines:
-            layer.add_paths(
-                outlines, edge_color="white", edge_width=max(shape_of(self.image)[-1] / 400, 0.4)
-            )
-        self._publish("selection", layer)
-
     def _show_nu(self, objects: Described) -> Steps[None]:
         if (layer := self._ours("ν")) is None:
             self._in_nu = {}

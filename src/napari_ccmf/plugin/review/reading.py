@@ -40,7 +40,7 @@ def read_case(study: Study, row: CaseRow) -> ReadCase:
         expected = study.settings.stated_spacing or image.spacing
         if len(expected) != len(stated) or not np.allclose(stated, expected, rtol=1e-3):
             notes.append(
-                f"This file gives its spacing as {_text(stated)}, unlike the one that was corrected. "
+                f"This file gives its spacing as {_text(stated)}, unlike the corrected one. "
                 f"It is measured with {_text(image.spacing)}. Check that, under Image and region."
             )
     layers = list(layers_for(replace(image, is_labels=False), name))

@@ -66,7 +66,7 @@ class Review:
         return review
 
     def states(self) -> list[CaseState]:
-        """In the list's order. Sorted by doubt, the proposals come first, from the least sure on."""
+        """In the list's order. Sorted by doubt, the least sure proposals come first."""
         states = self.study.states()
         if order := self.order:
             keys: dict[str, Any] = {

@@ -131,7 +131,7 @@ class ShownCase:
                 early.replace(early.with_name(f"{stem_of(path)} (earlier){ending}"))
 
     def _keep_settings(self, editor: Editor) -> bool:
-        """What the user has set on this case holds for the study. Returns whether the spacing is new."""
+        """What was set on this case holds for the study. Returns whether the spacing is new."""
         study, settings, sources = self.study, editor.document.settings, editor.sources
         changes: dict[str, Any] = {}
         spacing, shown = (

@@ -38,7 +38,7 @@ class Binding(MarksItsWrites):
         """The fields of text, which may be wrong. Other settings follow their controls at once."""
         controls, session, image = self._controls, self._session, self._session.sources.image
         limits = _numbers(controls.intensity_range.value, 2, "Intensities", "-50 250")
-        session.configure(intensity_range=None if limits is None else sorted(limits))
+        session.limit_to((min(limits), max(limits)) if limits else None)
         session.configure(max_memory=bytes_in(controls.memory.value.strip() or None, "Memory"))
         if image is not None:
             count, text = session.channel_count, controls.means.value * session.takes_means

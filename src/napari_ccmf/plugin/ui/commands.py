@@ -17,13 +17,16 @@ from .files import FileDialogs
 from .study.panel import StudyPanel
 from .toolbox import Toolbox
 
+_TO_ANOTHER_CASE = "finish", "skip", "next_image", "previous_image"
 _CLOSE_UP = 2.5  # how far Where next? zooms in on the whole view
 
 
 class Commands:
     def __init__(
-        self, session: Session, controls: Controls, study: StudyPanel, parent: QWidget
-    ) -> None:
+        self, session: Session, controls: Controls, study: StudyPanel, parent: QWidget,
+        others: dict[str, Callable[[], Any]],
+    ) -> None:  # fmt: skip
+        """`others` are the commands of the panel's other parts."""
         self._session, self._controls, self.toolbox = session, controls, Toolbox(session)
         self._study, self._parent = study, parent
         self._segments = WeakSet[Any]()
@@ -40,7 +43,9 @@ class Commands:
             "slide": partial(
                 self._in_turn, lambda: solves.slide(session.editor, controls.least_score)
             ),
+            "not_here": partial(self._in_turn, lambda: session.tools.keep_slice(is_absent=True)),
             **study.commands,
+            **others,
             **{f"class {number}": partial(study.pick, number) for number in range(9)},
             "start_study": study.commands["open_study"],
             "new_object": self._new_object,
@@ -75,13 +80,23 @@ class Commands:
         return any(task.gi_frame is not None for task in self._segments)
 
     def press(self, name: str) -> Any:
-        return self._by_name[name]()
+        answer = self._by_name[name]()
+        return self._keeping_tool(answer) if name in _TO_ANOTHER_CASE else answer
+
+    def _keeping_tool(self, task: Task) -> Task:
+        tool, image = self.toolbox.tool, self._session.sources.image
+        news = yield from task
+        if tool == "lasso" and self._session.sources.image not in (None, image):
+            self.toolbox.take(tool)
+            self._session.editor.selected = []
+        return news
 
     def next_step(self) -> str:
         session, others = self._session, self._controls.start.choices[1:]
         others = [layer for layer in others if layer.visible and layer not in session.layers]
         if others and session.sources.image is not None and session.is_blank:
-            return f"Click an object. Or, to correct '{others[0].name}', choose it under More tools > Objects > Edit."
+            place = "More tools > Objects > Edit"
+            return f"Click an object. Or, to correct '{others[0].name}', choose it under {place}."
         if self._study.review and self._study.review.shown and not session.editor.ignored:
             return self._step_in_study() or session.instructions()
         return session.instructions()

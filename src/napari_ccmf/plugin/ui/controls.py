@@ -10,7 +10,7 @@ from napari.layers import Labels, Layer
 from qtpy.QtCore import Qt
 from qtpy.QtGui import QColor, QPalette
 from qtpy.QtWidgets import QFrame, QScrollArea, QSizePolicy, QWidget
-from superqt import QCollapsible
+from superqt import QCollapsible, QDoubleRangeSlider
 
 from ...core.settings import Setting
 from ...document.settings import SCOPE, SCOPES
@@ -31,13 +31,14 @@ from ..sources import ROLES, START, Role
 from .object_list import ObjectList
 from .plot import BoundsPlot
 
-TOOLS = "click", "object", "background", "lasso", "boxes", "split"
+TOOLS = "click", "object", "background", "lasso", "boxes", "split", "scissors"
 SHORTCUTS = {
     "click": "Shift-C",
     "object": "Shift-O",
     "background": "Shift-B",
     "lasso": "Shift-D",
     "split": "Shift-X",
+    "scissors": "Shift-S",
     "new_object": "Shift-N",
     "smaller": ",",
     "larger": ".",
@@ -105,6 +106,12 @@ class Controls:
         self.spacing = widgets.LineEdit(**_described("Spacing"))
         self.intensity_range = widgets.LineEdit(**_described("Intensities"))
         self.intensity_range.native.setPlaceholderText("lowest highest")
+        self.range = QDoubleRangeSlider(Qt.Orientation.Horizontal)
+        self.range.setToolTip("A handle at the end leaves the range open on that side.")
+        self.intensity_range.max_width = _COUNT_WIDTH
+        self.snap = widgets.CheckBox(**_described("Snap"))
+        self.distance = widgets.LineEdit(**_described("Distance"))
+        self.least_size = widgets.LineEdit(**_described("Least size"))
         self.means = widgets.LineEdit(**_described("Mean values"))
         self.means.native.setPlaceholderText("object background")
         self.memory = widgets.LineEdit(**_described("Memory"))
@@ -112,8 +119,13 @@ class Controls:
         self.buttons = {name: widgets.PushButton(text=t, tooltip=tip) for name, t, tip in _BUTTONS}
         for name, key in SHORTCUTS.items():
             self.buttons[name].tooltip = f"{self.buttons[name].tooltip} ({key})"
-        for name in TOOLS:
+        for name in (*TOOLS, "range", "planes"):
             self.buttons[name].native.setCheckable(True)
+        self.limiting = _row(self.intensity_range, self.buttons["take_range"])
+        self.limiting.tooltip = "The range of intensities that the tools are limited to."
+        self.limiting.native.layout().insertWidget(0, self.range, 1)
+        self.slicing = _row(*(self.buttons[k] for k in ("keep_slice", "not_here", "planes")))
+        self.slicing.tooltip = "For a volume."
         self._followed_at, self.plot = 0.0, BoundsPlot()
         self.message, self.stage, self.gap = _message(), _message(), _message()
         self.message.native.setStyleSheet("font-weight: bold")
@@ -159,14 +171,16 @@ class Controls:
 
         layout = root.native.layout()
         root.extend([b["start_study"], _form(s["image"], self.window)])
-        root.extend(rows("click object background split"))
-        root.append(_row(b["lasso"], b["boxes"], o["mark_inside"], self.outlines))
+        root.extend(rows("click object background split", "lasso boxes scissors range"))
+        root.extend([self.limiting, _row(o["mark_inside"], self.snap, self.outlines)])
         layout.addWidget(self._message_area)
         fewer, more = (widgets.Label(value=k, tooltip=self.more.tooltip) for k in ("fewer", "more"))
         parts = [
-            *rows("undo where_next keep_slice"), _row(b["find_similar"], fewer, self.more, more),
+            *rows("undo redo where_next"), self.slicing,
+            _row(b["find_similar"], fewer, self.more, more),
             _row(self.count, self.measure, self.filter), self.listing, self.notice, self.recovery,
-            *rows("new_object delete set_class"), self.saving, self.busy,
+            *rows("new_object delete set_class", "keep_largest fill_holes smooth"),
+            self.saving, self.busy,
         ]  # fmt: skip
         for part in parts:  # not through magicgui, which would put them above the message
             layout.addWidget(part.native)
@@ -174,11 +188,15 @@ class Controls:
         self._bodies += parts
         prompts = s["seeds"], s["boxes"], s["points"], s["background_seeds"], o["background"]
         shape = o["smoothness"], o["edge_strength"], o["level"], o["prior"], self.means
-        region = self.spacing, s["channels"], o["scope"], s["mask"], s["box"], self.intensity_range
+        region = self.spacing, s["channels"], o["scope"], s["mask"], s["box"]
         sections: Any = (
             (
-                "Objects", _form(self.start), *rows("smaller larger redo", "merge nest accept"),
+                "Objects", _form(self.start), *rows("smaller larger", "merge nest accept"),
                 *rows("colour hide show_all"),
+            ),
+            (
+                "Shape", _form(self.distance, self.least_size),
+                *rows("grow shrink ring", "remove_small separate diameters"),
             ),
             (
                 "Solver", _row(self.live, b["run"]),
@@ -190,7 +208,10 @@ class Controls:
                 "Folder and series", *rows("open_study open_cases", "previous_image next_image"),
                 o["first_axis_is_time"], _form(self.frames), b["carry"],
             ),
-            ("Session and inspection", *rows("save load copy"), _form(self.target), o["show_interior"]),
+            (
+                "Session and inspection", *rows("save load copy"), _form(self.target),
+                o["show_interior"],
+            ),
         )  # fmt: skip
         folded = _tight(widgets.Container(labels=False))
         for title, *parts in sections:
@@ -247,6 +268,24 @@ _BUTTONS = [
     ("lasso", "Lasso", "Draw round the selected object on this slice. The other slices follow."),
     ("boxes", "Box", "Draw a box round a new object. A second on another slice gives depth."),
     ("split", "Split", "Click the part of an object that should be an object of its own."),
+    ("scissors", "Scissors", "Cut away what lies in a loop, through all slices or the 3D view."),
+    ("range", "Range", "Limit the tools to a range of intensities, which is shown in red."),
+    (
+        "take_range",
+        "Take",
+        "Make an object of all that is red: inside the selected object, if any.",
+    ),
+    ("planes", "Three planes", "Show the other two planes and the surface. Right-click to aim."),
+    ("not_here", "Not here", "The selected object is not on this slice."),
+    ("keep_largest", "Keep largest", "Remove the selected objects' other parts, or all objects'."),
+    ("fill_holes", "Fill holes", "Fill what the selected objects enclose, or all objects."),
+    ("smooth", "Smooth", "Smooth the selected objects, or all. They keep their volumes."),
+    ("grow", "Grow", "By the distance, and up to the neighbours."),
+    ("shrink", "Shrink", "By the distance."),
+    ("ring", "Ring", "Put a new object round each, as a cell round its nucleus."),
+    ("remove_small", "Remove small", "Remove the parts, and the objects, below the least size."),
+    ("separate", "Separate", "Make each part of an object an object of its own."),
+    ("diameters", "Diameters", "Draw the longest axial diameter, and the longest across it."),
     ("smaller", "Smaller", "The next smaller object that the click could mean, such as a nucleus."),
     ("larger", "Larger", "The next larger object that the click could mean, such as a cell."),
     ("undo", "Undo", "Take back the last action: its prompts and its labels."),
@@ -286,6 +325,9 @@ _BUTTONS = [
     ("copy", "Copy as Python", "Copy a script for napari's console that gives the same labels."),
 ]
 _TOOLTIPS = {
+    "Snap": "A lasso moves onto the nearest edge, so that it may be drawn loosely.",
+    "Distance": "For Grow, Shrink, Ring and Smooth, in the image's unit.",
+    "Least size": "For Remove small: a volume, or in 2D an area, in the image's unit.",
     "Outlines": "Show the objects' outlines, in place of their fills.",
     "Measure": "What the list shows as each object's value, and filters by.",
     "Filter": "List only the objects whose value is in a range, such as > 100 or 50 200.",

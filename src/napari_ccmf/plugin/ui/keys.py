@@ -9,7 +9,7 @@ from napari.viewer import Viewer
 
 from .controls import SHORTCUTS
 
-_OF_LABELS = "undo", "redo"
+_OF_LAYERS = "undo", "redo", "delete"
 _DIGITS = 9
 
 
@@ -20,18 +20,21 @@ class Keys:
         self._viewer, self._press = viewer, press
         self._bound: list[tuple[Any, str, Any]] = []  # each owner and key, with what it did before
         self._wanted: object = None
-        self.follow([], 0)
+        self.follow([], [], 0)
 
-    def follow(self, layers: list[Any], classes: int) -> None:
+    def follow(self, layers: list[Any], viewers: list[Any], classes: int) -> None:
         """Other Labels layers keep napari's own undo. The digits pick a study's classes."""
-        if self._wanted == (wanted := ([layer for layer in layers if layer], classes)):
+        layers = [layer for layer in layers if layer]
+        if self._wanted == (wanted := (layers, [id(viewer) for viewer in viewers], classes)):
             return
         self.close()
         self._wanted = wanted
-        digits = {f"class {k}": str(k + 1) for k in range(min(classes, _DIGITS))}
-        for owner in (self._viewer, *dict.fromkeys(wanted[0])):
-            names = SHORTCUTS if owner is self._viewer else _OF_LABELS * isinstance(owner, Labels)
-            for name, key in ({name: SHORTCUTS[name] for name in names} | digits).items():
+        digits = [(f"class {k}", str(k + 1)) for k in range(min(classes, _DIGITS))]
+        owners = [(viewer, tuple(SHORTCUTS)) for viewer in (self._viewer, *viewers)]
+        owners += [(k, _OF_LAYERS * isinstance(k, Labels)) for k in dict.fromkeys(layers)]
+        for owner, names in owners:
+            keys = [(name, key) for name in names for key in _keys_for(name)]
+            for name, key in keys + digits:
                 self._bound.append((owner, key, owner.keymap.get(coerce_keybinding(key))))
                 owner.bind_key(key, lambda _, name=name: self._press(name), overwrite=True)
 
@@ -40,3 +43,9 @@ class Keys:
         while self._bound:
             owner, key, before = self._bound.pop()
             owner.bind_key(key, before, overwrite=True)
+
+
+def _keys_for(name: str) -> set[str]:
+    """A Mac has Cmd where others have Ctrl, and calls its Backspace delete."""
+    key = SHORTCUTS[name]
+    return {key, key.replace("Control", "Meta"), key.replace("Delete", "Backspace")}

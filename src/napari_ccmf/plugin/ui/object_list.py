@@ -11,7 +11,7 @@ from ..editing.listing import ListedObject
 
 LABEL, NAME, CLASS, SIZE, MEASURE, LOCK = range(6)
 _TITLES = "id", "name", "class", "size", "value", "lock"
-_WIDTHS = {LABEL: 56, SIZE: 66, MEASURE: 44, LOCK: 32}
+_WIDTHS = {LABEL: 52, SIZE: 64, MEASURE: 42, LOCK: 32}
 _TYPED = {NAME: "names", CLASS: "classes"}
 _LEAST_HEIGHT, _LEAST_WIDTH = 64, 30
 _Role, _Flag = Qt.ItemDataRole, Qt.ItemFlag
@@ -112,6 +112,8 @@ class ObjectList(RowView):
         elif rows != model.rows:
             model.rows = rows
             model.dataChanged.emit(model.index(0, 0), model.index(len(rows) - 1, LOCK))
+        # A structure is called after its class, and the room is better spent on one of the two.
+        self.setColumnHidden(CLASS, bool(rows) and all(r.class_name == r.name != "" for r in rows))
         places = [place for place, row in enumerate(rows) if row.label in selected]
         if places != self._selected_places():
             chosen = QItemSelection()

@@ -1,5 +1,9 @@
 """Which tool is in the user's hand, and what a gesture of the mouse then means."""
 
+from napari.components import ViewerModel
+
+from ..editing import shapes
+from ..runner import Task
 from ..session import Session
 from .watcher import Gesture
 
@@ -9,6 +13,7 @@ _HINTS = {
     "lasso": "Drag all the way round the object on this slice.",
     "boxes": "Drag a rectangle round a new object.",
     "split": "Click the part of an object that should come off.",
+    "scissors": "Drag round what is to go, at any depth. With Shift, all else goes.",
 }
 _TRACE = 1  # the brush's width while it shows the lasso's path
 
@@ -23,7 +28,7 @@ class Toolbox:
         """None while one of napari's own is at work."""
         active, sources = self._session.viewer.layers.selection.active, self._session.sources
         if active is None or active.mode == "pan_zoom":
-            return "split" if self._taken == "split" else "click"
+            return self._taken if self._taken in ("split", "scissors") else "click"
         if active == sources.boxes and active.mode == "add_rectangle":
             return "boxes"
         if active.mode != "paint" or active not in (sources.seeds, sources.background_seeds):
@@ -38,8 +43,9 @@ class Toolbox:
     def take(self, tool: str) -> str | None:
         """Returns how to use it."""
         tools, seeds = self._session.tools, self._session.sources.seeds
-        if self._brush_size is not None and seeds is not None:
-            seeds.brush_size, self._brush_size = self._brush_size, None
+        if self._brush_size is not None and seeds is not None and seeds.brush_size == _TRACE:
+            seeds.brush_size = self._brush_size
+        self._brush_size = None
         takers = dict.fromkeys(("object", "lasso"), tools.paint_object)
         {**takers, "background": tools.paint_background, "boxes": tools.draw_boxes}.get(
             tool, tools.take_clicks
@@ -49,18 +55,32 @@ class Toolbox:
         self._taken = tool
         return _HINTS.get(tool)
 
-    def takes(self, gesture: Gesture) -> bool:
-        return gesture.is_click or self.tool == "lasso"
+    def trace_width(self, viewer: ViewerModel) -> float:
+        """In voxels, if napari's own tools do not draw a drag in this view and we must. Or 0."""
+        active, tool = self._session.viewer.layers.selection.active, self.tool
+        if tool == "scissors":
+            return _TRACE
+        if viewer.dims.ndisplay != 2 or viewer is self._session.viewer:
+            return 0
+        if tool == "boxes":
+            return _TRACE
+        return active.brush_size if active and active.mode in ("paint", "erase") else 0
 
-    def apply(self, gesture: Gesture) -> None:
-        tool, tools, keys = self.tool, self._session.tools, gesture.modifiers
+    def takes(self, gesture: Gesture) -> bool:
+        return gesture.is_click or self.tool == "lasso" or self.trace_width(gesture.viewer) > 0
+
+    def apply(self, gesture: Gesture, *, snaps: bool) -> Task | None:
+        session, tool, keys = self._session, self.tool, gesture.modifiers
+        editor, tools, positions = session.editor, session.tools, gesture.positions
         if tool == "lasso":
-            tools.lasso(gesture.positions)
-        else:
+            return tools.lasso(positions, snaps=snaps)
+        if tool == "scissors" and not (gesture.is_click and gesture.viewer.dims.ndisplay == 2):
+            return shapes.cutting_along(editor, gesture.viewer, positions, "Shift" in keys)
+        if gesture.is_click:
             extends = bool({"Control", "Meta"} & keys)
             tools.click(
-                gesture.positions[0],
-                corrects="Shift" in keys,
-                splits=tool == "split",
-                extends=extends,
+                positions[0], corrects="Shift" in keys, splits=tool == "split", extends=extends
             )
+        else:
+            (tools.box if tool == "boxes" else tools.brush)(positions)
+        return None

@@ -6,13 +6,14 @@ from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
+from napari.components import ViewerModel
 from napari.layers import Labels, Layer
-from napari.viewer import Viewer
 from qtpy.QtCore import QObject, QTimer
 
 from ...core.boxes import Box, enclosing
 from ..runner import Task
 from ..session import Session
+from ..views.overlay import Overlay
 
 STROKE_MS = 5  # enough for the events of one stroke to arrive
 _EDITS = ("paint", "data", "features", "size", "scale", "affine", "mode")
@@ -20,8 +21,9 @@ _SLIP = 4  # pixels that the mouse may move in a click
 
 
 class Gesture(NamedTuple):
-    """From a press of the left button to its release, in a 2D view."""
+    """From a press of the left button to its release."""
 
+    viewer: ViewerModel
     positions: list[Any]
     modifiers: set[str]
     is_click: bool
@@ -38,6 +40,8 @@ class Panel(NamedTuple):
     on_view: Callable[[str], None]
     """With the type of an event that changes no prompt."""
     on_gesture: Callable[[Gesture], None]
+    tracer: Callable[[ViewerModel], Overlay | None]
+    """Where to draw a drag in a view, if it is ours and must not move that view."""
 
 
 class Watcher:
@@ -53,7 +57,14 @@ class Watcher:
         self.pause.timeout.connect(partial(panel.do, self.pass_on))
         for emitter in self._moves:
             emitter.connect(self._moved)
-        self._viewer.mouse_drag_callbacks.append(self._pressed)
+        self._pressed_in_main = self.listen_to(self._viewer)
+
+    def listen_to(self, viewer: ViewerModel) -> Any:
+        def pressed(_viewer: Any, event: Any) -> Iterator[None]:
+            yield from self._pressed(viewer, event)
+
+        viewer.mouse_drag_callbacks.append(pressed)
+        return pressed
 
     def pass_on(self) -> Task | None:
         """Have the editor read what has changed. With Live on, return the task that solves it."""
@@ -83,7 +94,7 @@ class Watcher:
         self.pause.stop()
         for emitter in self._moves:
             emitter.disconnect(self._moved)
-        self._viewer.mouse_drag_callbacks.remove(self._pressed)
+        self._viewer.mouse_drag_callbacks.remove(self._pressed_in_main)
 
     @property
     def _moves(self) -> list[Any]:
@@ -119,24 +130,34 @@ class Watcher:
         if before == self._sliced_at[key]:
             self._edited(event)
 
-    def _pressed(self, _viewer: Viewer, event: Any) -> Iterator[None]:
-        if event.button != 1 or self._viewer.dims.ndisplay != 2:
+    def _pressed(self, viewer: ViewerModel, event: Any) -> Iterator[None]:
+        overlay, camera = self._panel.tracer(viewer), viewer.scene.camera
+        if event.button != 1 or (viewer.dims.ndisplay != 2 and overlay is None):
             return
         active, start, positions = self._viewer.layers.selection.active, event.pos, [event.position]
-        is_click, modifiers = (
-            active is None or active.mode == "pan_zoom",
+        is_click = active is None or active.mode == "pan_zoom"
+        modifiers, could_move = (
             {m.name for m in event.modifiers},
+            (camera.mouse_pan, camera.mouse_zoom),
         )
         self._is_pressed = True
+        if overlay is not None:
+            camera.mouse_pan = camera.mouse_zoom = False
         try:
             yield
             while event.type == "mouse_move":
                 is_click &= math.dist(start, event.pos) <= _SLIP
                 positions.append(event.position)
+                if overlay is not None:
+                    overlay.trace.append(event.pos)
+                    overlay.update()
                 yield
         finally:
             self._is_pressed = False
-        self._panel.on_gesture(Gesture(positions, modifiers, is_click))
+            if overlay is not None:
+                (camera.mouse_pan, camera.mouse_zoom), overlay.trace = could_move, []
+                overlay.update()
+        self._panel.on_gesture(Gesture(viewer, positions, modifiers, is_click))
 
 
 def _painted_box(atoms: Any) -> Box | None:

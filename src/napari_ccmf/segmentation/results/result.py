@@ -221,12 +221,14 @@ class Result:
 
 def measured(
     result: Result, level: float, areas: Mapping[int, float], channels: Channels, affine: Array,
-    unit: str, classes: Mapping[int, str],
+    unit: str, classes: Mapping[int, str], is_oriented: bool = False,
 ) -> dict[int, dict[str, Any]]:  # fmt: skip
     """`Result.table`, for an image that has its own place in the world."""
     labels = result._objects.runs_at(level)
     order, inside = result._order, result.inside
-    return measurements(labels, order, areas, [channels], affine, unit, classes, inside)
+    return measurements(
+        labels, order, areas, [channels], affine, unit, classes, inside, is_oriented
+    )
 
 
 def empty_objects(result: Result, level: float = LEVEL.default) -> list[int]:

@@ -11,10 +11,12 @@ from ...core.arrays import Array
 from ...model.axis_order import AxisOrder
 from ...model.nesting import Inside, contents
 from ...model.runs import LabelRuns
+from .diameters import Chord, axial_axis, diameters_of
 from .voxel_measures import Shape, intensities_of, shapes_of
 
 _STATISTICS = "mean intensity", "intensity deviation", "minimum intensity", "maximum intensity"
 _FURTHER = "integrated intensity", "median intensity"
+_DIAMETERS = "longest axial diameter", "perpendicular diameter"
 _COLOURS = "red", "green", "blue", "alpha"
 
 
@@ -45,10 +47,12 @@ def measurements(
     unit: str,
     classes: Mapping[int, str],
     inside: Inside,
+    is_oriented: bool = False,
 ) -> dict[int, dict[str, Any]]:
     """The columns of each label in `areas`, which has the surfaces' areas. None is no value.
 
     `affine` leads from the user's indices to the world, which has more axes if this is a slice.
+    `is_oriented` says that the world is the patient's.
     """
     steps, ndim = affine[:-1, :-1], len(order.shape)
     voxel, shapes = abs(np.linalg.det(np.linalg.qr(steps).R)), shapes_of(labels, order, steps)
@@ -59,6 +63,9 @@ def measurements(
     size, boundary = (f"volume ({unit}³)", f"surface area ({unit}²)") if ndim == 3 else flat
     endings = [f" ({name})" if len(names) > 1 else "" for name in names]
     inner_objects = contents(inside)
+    by_object = (
+        diameters_of(labels, order, steps, axial_axis(steps, is_oriented)) if ndim == 3 else {}
+    )
     nowhere, rows = Shape(0, np.full(ndim, nan), nan, False, nan, nan), {}
     for label, area in areas.items():
         shape = shapes.get(label, nowhere)
@@ -76,6 +83,11 @@ def measurements(
         row[f"least width ({unit})"], row["eccentricity"] = shape.least_width, shape.eccentricity
         for ending, channel in zip(endings, values[:, len(_STATISTICS) :].tolist(), strict=True):
             row |= {title + ending: x for title, x in zip(_FURTHER, channel, strict=False)}
+        if ndim == 3:
+            chords = by_object[label] if label in shapes else [Chord(nan, np.empty(0))] * 2
+            row |= {
+                f"{title} ({unit})": c.length for title, c in zip(_DIAMETERS, chords, strict=True)
+            }
         if classes:
             row["class"] = classes.get(label, "")
         if inside:

@@ -2,6 +2,7 @@
 
 import json
 import zlib
+from collections import Counter, defaultdict
 from dataclasses import replace
 from functools import lru_cache, partial
 
@@ -39,13 +40,19 @@ class FinishedWork:
 
     @property
     def lessons(self) -> Lessons:
-        """The latest case says which structure lies in which."""
-        checksums, inside = {}, dict[int, int]()
+        """A structure lies in another if it does so in most of the cases that have it."""
+        checksums, votes = {}, defaultdict[int, Counter[int]](Counter)
         for row, _, report in self._cases:
             checksums[row.folder] = zlib.crc32(json.dumps(report["measurements"]).encode())
             ids, containers = self._structures(report), _containers(report)
-            pairs = {ids[k]: ids.get(container_among(k, containers, ids), 0) for k in ids}
-            inside = {label: container for label, container in pairs.items() if container} or inside
+            for k, label in ids.items():
+                votes[label][ids.get(container_among(k, containers, ids), 0)] += 1
+        inside = dict[int, int]()
+        for label, counts in votes.items():
+            ((container, count),) = counts.most_common(1)
+            is_cycle = label in containers_of(container, inside)
+            if container and 2 * count > counts.total() and not is_cycle:
+                inside[label] = container
         return Lessons(checksums, inside)
 
     @property

@@ -22,7 +22,7 @@ class ObjectClass:
     name: str
     colour: tuple[int, int, int]
     label: int = 0
-    """A structure, such as LV, has one object with this label in every case. A kind has many, and 0."""
+    """A structure, such as LV, has one object with this label in every case. A kind has 0."""
     former_names: tuple[str, ...] = ()
 
     def is_called(self, name: str) -> bool:

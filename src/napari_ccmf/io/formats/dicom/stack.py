@@ -24,6 +24,8 @@ def stacked(planes: list[DicomPlane], path: Path, purpose: Purpose) -> RawImage:
         first, data = frames[0][0], _values(frames, path, purpose, notes)
         affine, unevenness = placement(frames[0])
         traits = {"unit": first.unit, "positioned": first.origin is not None}
+        cosines = first.tags.numbers("ImageOrientationPatient")
+        traits["is_oriented"] = first.origin is not None and bool(np.any(cosines))
         seconds = frame_seconds(first.tags) or seconds_between(frames)
         more = {"dicom": record_of(frames), "time_step": seconds}
     if first.tags.get("PhotometricInterpretation") == "MONOCHROME1":

@@ -75,7 +75,7 @@ class CaseRows(QAbstractTableModel):
 class CaseList(RowView):
     def __init__(self) -> None:
         self.cases = CaseRows()
-        super().__init__(self.cases, {_STATE: 72, _FIT: 42, _NOTE: 70})
+        super().__init__(self.cases, {_STATE: 72, _FIT: 50, _NOTE: 70})
         self.on_chosen: Callable[[CaseState], None] = lambda _: None
         self.setToolTip("Click a case to open it, and double-click its note to write one.")
         self.setSelectionMode(self.SelectionMode.NoSelection)

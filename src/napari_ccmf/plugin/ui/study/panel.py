@@ -86,7 +86,7 @@ class StudyPanel(QtWidgets.QWidget):
         return None
 
     def refresh(self) -> None:
-        """The files change behind our back: by the model's process, the command, or another window."""
+        """The model's process, the command and other windows change the files too."""
         if (review := self.review) is None:
             return
         review.poll()

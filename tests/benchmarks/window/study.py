@@ -21,8 +21,8 @@ from napari_ccmf.io.files import write_volume
 from napari_ccmf.io.table import read_rows
 from napari_ccmf.io.volume import Volume
 
+from ..measure import in_own_process
 from .jobs import deepest, open_window, picture, unmatched
-from .measure import in_own_process
 
 DICE, F1, MOST_ACTIONS, TAUGHT = 0.87, 0.8, 120, 5
 
@@ -46,7 +46,7 @@ class Corrector:
         return np.zeros(shape, int) if self.user.session.is_blank else self.user.labels
 
     def structures(self, truth):
-        """Lasso the worst structure on its worst slice, or strike it out where it does not belong."""
+        """Lasso the worst structure on its worst slice, or strike it out there."""
         user, classes, done = self.user, self.user.widget._study.classes, set()
         start = user.actions
         while True:
@@ -68,7 +68,11 @@ class Corrector:
             done.add((number, z))
             user.go_to(z)
             found, true = (part[z] for part in pairs[number])
-            if user.session.selected != [classes[number].label]:
+            is_plain = (
+                not user.session.selected
+                and overlap(_filled(found[None]), _filled(true[None])) > 0.8
+            )
+            if user.session.selected != [classes[number].label] and not is_plain:
                 user.key(str(number + 1))
             if true.sum() > 4:
                 self.lasso(_filled(true[None])[0])
@@ -77,7 +81,7 @@ class Corrector:
                 user.click(tuple(deepest(found)), hold="Shift")
 
     def instances(self, truth):
-        """Click what is missing, split what is merged, lasso what is misshapen, and delete the rest."""
+        """Click what is missing, split what is merged, lasso the misshapen, and delete the rest."""
         user, f1, tried, start = self.user, cases.shared_tool("finish").f1, set(), self.user.actions
         sizes = np.bincount(truth.ravel())
         if user.session.is_blank:
@@ -168,7 +172,8 @@ def run(name, pictures):
         assert all(row["finished by a person"] for row in table)
         user.viewer.close()
     return (
-        f"{name}: {setting_up} actions to set up, then {counts}; scores {np.round(scores, 2).tolist()}; "
+        f"{name}: {setting_up} actions to set up, then {counts}; "
+        f"scores {np.round(scores, 2).tolist()}; "
         f"fits {[fit and round(fit, 2) for fit in fits]}; {len(table)} rows"
     )
 

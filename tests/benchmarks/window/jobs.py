@@ -17,7 +17,7 @@ from scenes import overlap
 from scipy import ndimage
 from skimage.measure import find_contours
 
-from .measure import in_own_process
+from ..measure import in_own_process
 
 ENOUGH, FOUND = 0.93, 0.95  # Dice, and F1
 
@@ -105,7 +105,8 @@ def burden(scratch, pictures):
     share = user.session.table()[0]["share inside"]
     actions, _ = save_and_go_on(user, file, ".seg.nrrd", scratch)
     return (
-        f"A tumour in a liver: {actions} actions; Dice and lassos {np.round([whole, inner], 3).tolist()}; "
+        f"A tumour in a liver: {actions} actions; "
+        f"Dice and lassos {np.round([whole, inner], 3).tolist()}; "
         f"burden {share:.1%}, true {tumour.sum() / liver.sum():.1%}"
     )
 
@@ -161,7 +162,7 @@ def nuclei(scratch, pictures):
 
 
 def cells(scratch, pictures):
-    """No truth. Eight cells are clicked. On the other channel three nuclei are, and the rest found."""
+    """No truth. Eight cells are clicked, and then three nuclei. The other nuclei are found."""
     file = cases.DATA / "formats/xyc_8bit__membranes_nuclei.tif"
     user = open_window(file)
     walls, stain = sorted((layer for layer in user.viewer.layers), key=lambda own: own.name)

@@ -12,8 +12,8 @@ import numpy as np
 from scenes import distance_from, noisy
 from scipy import ndimage
 
-from . import speed
-from .measure import in_own_process
+from .. import speed
+from ..measure import in_own_process
 
 REAL_ERROR_MM = 3.0
 PLACES = 10

@@ -1,0 +1,1 @@
+"""The views of a volume, and what is drawn over each."""
