@@ -29,6 +29,8 @@ def is_idle(widget):
 class PersonAtWindow:
     """`actions` counts each click, drag, key and dialog. Scrolling to look is free."""
 
+    patience = 120  # seconds
+
     def __init__(self, viewer, widget):
         self.viewer, self.widget, self.actions = viewer, widget, 0
         self.controls, self.session = widget._controls, widget._session
@@ -48,7 +50,7 @@ class PersonAtWindow:
         while time.monotonic() < start + seconds or not is_idle(self.widget):
             QApplication.processEvents()
             time.sleep(0.002)
-            assert time.monotonic() < start + 120, "the widget never came to rest"
+            assert time.monotonic() < start + self.patience, "the widget never came to rest"
 
     def go_to(self, z):
         image = self.widget.image.value

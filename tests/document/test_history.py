@@ -14,13 +14,13 @@ from hypothesis.stateful import RuleBasedStateMachine, initialize, invariant, ru
 from scenes import distance_from, noisy
 
 from napari_ccmf.document import script
-from napari_ccmf.document.actions import base, lasso, marks, objects, solves
+from napari_ccmf.document.actions import base, lasso, marks, objects, shapes, solves, tracks
 from napari_ccmf.document.actions.settings import ChangeImage, Configure, Restore
 from napari_ccmf.document.document import Document
 from napari_ccmf.document.flat import FlatGrid
 from napari_ccmf.document.history import History, apply
 from napari_ccmf.document.images import Images
-from napari_ccmf.document.objects import ObjectRow
+from napari_ccmf.document.objects import ObjectRow, Sighting
 from napari_ccmf.document.prompts import DrawnBox, Plane
 from napari_ccmf.document.settings import SessionSettings
 from napari_ccmf.document.solving.solver import DocumentSolver
@@ -65,6 +65,11 @@ class Choices:
         self.labels = tuple(self.rng.permutation(sorted(document.labels.ids)).tolist())
         self.old = (*self.labels, self.new)[0]
         self.view = self.plane, (int(self.rng.random() < 0.2),), self.labels[:1]
+        self.tool = self.plane, self.labels[: self.one_of(0, 1)], 0, self.new + 1, True
+
+    def seen(self, frame):
+        here = GRID.within(self.document.labels, Plane((frame, 0, 0), (1, 2)).box_in(GRID))
+        return Sighting(frame, self.one_of(*sorted(here.ids) or [self.new]))
 
     def disc(self, radius, label=1):
         return GRID.of_values(
@@ -121,7 +126,18 @@ STEPS = {
     "level": lambda c: [solves.SetLevel(c.one_of(0.2, 0.8), c.cuttable)],
     "similar": lambda c: [solves.FindSimilar(*c.view, c.new, 0.5)],
     "slide": lambda c: [solves.ShowSimilar(c.plane, c.one_of(0.1, 0.99))],
-    "carry": lambda c: [solves.CarryOn(*c.view, 1)],
+    "largest": lambda c: [shapes.KeepLargest(*c.tool)],
+    "small": lambda c: [shapes.RemoveSmallParts(*c.tool, c.one_of(10.0, 100.0))],
+    "separate": lambda c: [marks.Paint(c.disc(2, c.old)), shapes.SeparateParts(*c.tool)],
+    "holes": lambda c: [shapes.FillHoles(*c.tool)],
+    "grow": lambda c: [c.one_of(shapes.Grow(*c.tool, -2.0), shapes.Grow(*c.tool, 3.0, c.one_of(True, False)))],
+    "smooth": lambda c: [shapes.Smooth(*c.tool, 3.0)],
+    "cut": lambda c: [shapes.Cut(*c.tool, ((0, 1, 0), (0, 0, 1)), ((0, 0), (0, 99), (30, 50)))],
+    "range": lambda c: [shapes.TakeRange(*c.tool, 1.3, np.inf)],
+    "track": lambda c: [tracks.Track(*c.view, c.new, 0.5)],
+    "link": lambda c: [tracks.Link(c.plane, c.seen(0), (c.seen(1), c.seen(1))[: c.one_of(1, 2)], c.new)],
+    "cut track": lambda c: [tracks.CutTrack(c.plane, c.seen(1), c.new)],
+    "delete onward": lambda c: [tracks.DeleteOnward(c.plane, c.seen(c.one_of(0, 1)))],
 }  # fmt: skip
 
 
@@ -171,7 +187,10 @@ class Editing(RuleBasedStateMachine):
         if not isinstance(action, objects.Rename):
             names = {k: before.objects[renamed.get(k, k)].name for k in after.present}
             assert {k: after.objects[k].name for k in after.present} == names
-        for frame in () if renamed else before.frames():
+        if isinstance(action, tracks.Link | tracks.CutTrack):
+            assert patch.labels.rows[:, 4:].all(), "it may only renumber"
+        is_renumbering = isinstance(action, tracks.Track | tracks.Link | tracks.CutTrack)
+        for frame in () if renamed or is_renumbering else before.frames():
             for pair in patch.labels.on_planes(*GRID.planes(frame.box)).pairs:
                 ground = {k for label in pair for k in containers_of(label, after.objects.inside)}
                 ground |= {k for label in pair for k in containers_of(label, before.objects.inside)}

@@ -26,6 +26,7 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
         ("segment", "segment one image", _segment),
         ("batch", "segment every case of a table, and every frame of a series", _batch),
         ("learn", "learn a model from finished cases", _learn),
+        ("track", "link the masks of a movie into tracks", _track),
     ):
         command = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
         add_arguments(command)
@@ -120,6 +121,18 @@ def _learn(parser: argparse.ArgumentParser) -> None:
     add("--seed", type=int, default=0, metavar="N", help="of the random numbers (default: 0)")
     _settings(parser, "settings, for the rows that have none of their own", LEARNING_OPTIONS)
     _settings(parser, "classes", ["names"])
+
+
+def _track(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("masks", type=Path, metavar="MASKS", help="a movie of labels, or a folder of its frames")
+    add("--image", type=Path, metavar="FILE", help="the movie, whose intensities help")
+    add("-o", "--out", type=Path, metavar="LABELS", required=True, help="each track under one id")
+    add("--table", type=Path, metavar="FILE", help="each object on each frame, as CSV")
+    add("--geff", type=Path, metavar="FILE", help="the graph of the tracks, as a .geff")
+    add("--ctc", type=Path, metavar="DIR", help="a folder in the Cell Tracking Challenge's format")
+    add("--overwrite", action="store_true", help="replace existing outputs")
+    _settings(parser, "settings", ["series", "axes", "spacing"])
 
 
 def _settings(parser: argparse.ArgumentParser, title: str, names: Iterable[str] = OPTIONS) -> None:

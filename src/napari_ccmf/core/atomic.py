@@ -4,20 +4,22 @@ import os
 import platform
 import shutil
 import stat
+import time
 import uuid
 import zlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import psutil
 
 DRAFT_PREFIX = ".ccmf-"
+_RETRIES = 0.05, 0.1, 0.2, 0.4
 
 
-def check_destination(path: Path, *, overwrite: bool) -> None:
+def check_destination(path: Path, *, overwrite: bool, is_folder: bool = False) -> None:
     """Raise if `path` may not be written, so that callers can find out before a long solve."""
-    if path.is_dir() and not _is_store(path):
+    if path.is_dir() and not (is_folder or _is_store(path)):
         raise IsADirectoryError(f"{path} is a folder. Give the name of a file.")
     if not (folder := _folder_for(path)).is_dir():
         raise FileNotFoundError(f"The folder {folder} does not exist. Create it first.")
@@ -52,9 +54,9 @@ def draft_folder(parent: Path) -> Iterator[Path]:
 
 
 @contextmanager
-def atomic_write(path: Path, *, overwrite: bool) -> Iterator[Path]:
+def atomic_write(path: Path, *, overwrite: bool, is_folder: bool = False) -> Iterator[Path]:
     """Yield a draft path, whose file becomes `path` if the block succeeds."""
-    check_destination(path, overwrite=overwrite)
+    check_destination(path, overwrite=overwrite, is_folder=is_folder)
     # A rename is atomic only within one file system, so the draft lies beside its target.
     # It has the same name, from which the libraries choose the format.
     with draft_folder(_folder_for(path)) as folder:
@@ -63,7 +65,7 @@ def atomic_write(path: Path, *, overwrite: bool) -> Iterator[Path]:
                 folder.chmod(folder.stat().st_mode & ~(stat.S_IRWXG | stat.S_IRWXO))
         draft = folder / path.name
         yield draft
-        check_destination(path, overwrite=overwrite)
+        check_destination(path, overwrite=overwrite, is_folder=is_folder)
         path.parent.mkdir(exist_ok=True)
         publish(draft, path)
 
@@ -74,16 +76,26 @@ def publish(draft: Path, path: Path) -> None:
         _keep_permissions(path, draft)
     if not (path.exists() and (draft.is_dir() or path.is_dir())):
         try:
-            draft.replace(path)
+            _patiently(draft.replace, path)
         except PermissionError as error:
             raise _held_open(path) from error
         return
     old = path.rename(draft.with_name(f"old {draft.name}"))
     try:
-        draft.rename(path)
+        _patiently(draft.rename, path)
     except BaseException:
         old.rename(path)
         raise
+
+
+def _patiently(rename: Callable[[Path], Path], target: Path) -> None:
+    """On Windows, a virus scanner holds a new file for a moment."""
+    for seconds in _RETRIES:
+        with suppress(PermissionError):
+            rename(target)
+            return
+        time.sleep(seconds)
+    rename(target)
 
 
 def _keep_permissions(old: Path, new: Path) -> None:

@@ -1,6 +1,6 @@
-"""Each object's ν, surface and measures. They follow the labels, and are kept for undo."""
+"""Each object's ν, surface and mean. They follow the labels, and are kept for undo."""
 
-from collections.abc import Callable, Hashable, Iterator, Mapping
+from collections.abc import Callable, Hashable, Iterator
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
@@ -14,7 +14,7 @@ from ..segmentation.inputs.frame import Frame
 from ..segmentation.inputs.image import make_scene
 from ..segmentation.results.leaks import has_leaked
 from ..segmentation.results.result import Objects
-from ..segmentation.results.surface import isosurface, surface_area
+from ..segmentation.results.surface import isosurface
 from ..segmentation.settings import LEVEL
 from .document import Document
 from .settings import SessionSettings
@@ -59,13 +59,6 @@ class Description:
     has_leaked: bool
     means: dict[Hashable, float] = field(default_factory=dict)
     """By image."""
-    areas: dict[bytes, float] = field(default_factory=dict)
-
-    def area(self, steps: Array) -> float:
-        """A column of `steps` is one voxel along an axis of the image, in the world."""
-        if (key := steps.tobytes()) not in self.areas:
-            self.areas[key] = surface_area(self.local_surface, steps[:, self.region.axes])
-        return self.areas[key]
 
     def surface(self) -> Any:
         if len(self.region.axes) == 2:
@@ -94,12 +87,10 @@ def objects_of(document: Document, frames: list[Frame]) -> Iterator[Listed]:
 class Descriptions:
     """One thread at a time may call `describe`."""
 
-    def __init__(self, areas: Mapping[ObjectKey, float], steps: Array) -> None:
-        """With the areas that a session file has, and the steps that they were measured in."""
+    def __init__(self) -> None:
         self.latest: dict[ObjectKey, Description] = {}
         self._known: dict[tuple[ObjectKey, object], Description] = {}
         self._solved: dict[tuple[ObjectKey, object], FrameSolution] = {}
-        self._saved = {key: {steps.tobytes(): area} for key, area in areas.items()}
 
     def take_solution(self, document: Document, solved: FrameSolution) -> None:
         """The objects that a solve has changed are described by its own ν."""
@@ -111,7 +102,7 @@ class Descriptions:
 
     def describe(
         self, document: Document, wanted: list[Listed], intensities: Intensities, image: Hashable,
-        steps: Array, pause: Callable[[], None],
+        pause: Callable[[], None],
     ) -> None:  # fmt: skip
         unsolved: dict[object, Objects] = {}
         for key, frame, _, settings in wanted:
@@ -126,26 +117,12 @@ class Descriptions:
                     unsolved[key.place] = _as_objects(document, frame)
                 objects, level = unsolved[key.place], LEVEL.default
                 found = _described(objects, frame, key.label, level, intensities, image)
-                found.areas.update(self._saved.get(key, {}))
             if image not in found.means:
                 values = intensities(replace(frame, box=found.box))
                 inside = np.unpackbits(found.voxels, count=found.nu.size).reshape(values.shape[:-1])
                 found.means[image] = _mean(values, inside > 0)
-            found.area(steps)
             self.latest[key] = self._known[key, settings] = found
             self._solved.pop((key, settings), None)
-
-    def areas(self, wanted: list[Listed], steps: Array) -> dict[ObjectKey, float]:
-        """Those that are known so far."""
-        areas = {}
-        for key, _, _, settings in wanted:
-            if (key, settings) in self._solved:
-                continue
-            if found := self._known.get((key, settings)) or self.latest.get(key):
-                areas[key] = found.area(steps)
-            elif steps.tobytes() in self._saved.get(key, {}):
-                areas[key] = self._saved[key][steps.tobytes()]
-        return areas
 
     def prune(self, wanted: list[Listed]) -> None:
         keys, spare, self._solved = {listed.key for listed in wanted}, 0.0, {}

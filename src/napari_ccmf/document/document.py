@@ -14,7 +14,7 @@ from ..segmentation.results.outcome import Outcome
 from ..solver.solution import Status
 from .flat import FlatGrid
 from .found import FoundObjects
-from .objects import ObjectTable
+from .objects import Decision, ObjectTable, Sighting
 from .prompts import Plane, PromptSet
 from .revisions import LabelChanges, Revision
 from .settings import SessionSettings
@@ -47,6 +47,11 @@ class Document:
     doubts: tuple[tuple[float, tuple[int, ...]], ...] = ()
     """A score and a voxel for each place where a solve was unsure."""
     found: tuple[FoundObjects, ...] = ()
+    is_tracked: bool = False
+    """Whether a label means the same object on every frame."""
+    decisions: tuple[Decision, ...] = ()
+    doubtful_links: tuple[Sighting, ...] = ()
+    """Their sources, from the most doubtful on."""
 
     @property
     def axes(self) -> tuple[int, ...]:

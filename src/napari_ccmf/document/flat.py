@@ -11,6 +11,7 @@ from ..core.arrays import Array
 from ..core.boxes import Box, box_shape, corners, tile_shape, tiles, whole
 from ..model.axis_order import AxisOrder
 from ..model.runs import NO_LABELS, LabelRuns
+from ..model.sparse import SparseLabels, is_slide
 from ..segmentation.inputs.frame import Frame
 
 _SCANNED = 2**23  # voxels at a time
@@ -29,6 +30,8 @@ class FlatGrid:
     def scan(self, array: Any, box: Box | None = None) -> LabelRuns:
         """The runs of an array, which may be lazy. Empty rows cost next to nothing."""
         box, found = box or self.box, []
+        if isinstance(array, SparseLabels):
+            return self.within(array.labels, box)
         space = ((slice(0, 1),) + box)[-3:]
         for lead in np.ndindex(*box_shape(box[:-3])):
             fixed = tuple(
@@ -108,6 +111,12 @@ class FlatGrid:
         )
         planes = whole((prod(part.shape[:-2]), *part.shape[-2:]))
         return LabelRuns(moved).read(planes, dtype).reshape(part.shape)
+
+    def as_layer_data(self, labels: LabelRuns, dtype: Any) -> Any:
+        """An array, or for a slide a pyramid that holds only the runs."""
+        if is_slide(self.shape):
+            return SparseLabels(self.shape, np.promote_types(dtype, np.uint32), labels).pyramid()
+        return self.read(labels, self.box, dtype)
 
     def at(self, labels: LabelRuns, voxel: Array) -> int:
         runs = self.within(labels, tuple(slice(int(i), int(i) + 1) for i in voxel)).runs

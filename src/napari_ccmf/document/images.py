@@ -64,7 +64,7 @@ class Images:
             marked = allowed[tuple(relative(inner.box, part.box)[axis] for axis in part.axes)]
             marked[:] = self.mask is None or self.mask.read(inner.box).reshape(inner.shape) != 0
             if (limits := settings.intensity_range) is not None:
-                grey = self.values(inner, channel).mean(axis=-1, dtype=np.float32)
+                grey = self.values(inner, channel)[..., :3].mean(axis=-1, dtype=np.float32)
                 marked &= (grey >= limits[0]) & (grey <= limits[1])
         return allowed
 

@@ -12,6 +12,20 @@ Span = tuple[int, int]
 """A frame's first plane, and its last + 1."""
 
 
+class Sighting(NamedTuple):
+    """An object on one frame of a movie."""
+
+    frame: int
+    label: int
+
+
+class Decision(NamedTuple):
+    """What the user has said of a link. With no source, the targets begin their tracks."""
+
+    source: Sighting | None
+    targets: tuple[Sighting, ...]
+
+
 class ObjectRow(NamedTuple):
     name: str = ""
     class_name: str = ""
@@ -25,6 +39,8 @@ class ObjectRow(NamedTuple):
     locked: frozenset[Span] = frozenset()
     finished: frozenset[Span] = frozenset()
     """The frames on which more than prompts has shaped it, so that it is never solved afresh."""
+    parent: int = 0
+    """In a movie, the object that divided into it."""
 
 
 @dataclass(frozen=True)
@@ -48,6 +64,10 @@ class ObjectTable:
     @cached_property
     def inside(self) -> dict[int, int]:
         return self._column("inside")
+
+    @cached_property
+    def parents(self) -> dict[int, int]:
+        return self._column("parent")
 
     @cached_property
     def colours(self) -> dict[int, Rgba]:

@@ -10,7 +10,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from . import version_5
-from .actions import base, lasso, marks, objects, settings, shapes, solves
+from .actions import base, lasso, marks, objects, settings, shapes, solves, tracks
 from .actions.base import Action
 from .document import Document
 from .history import apply
@@ -20,7 +20,7 @@ from .storage import Packer, SavedWork, Unpacker
 
 _KINDS = {
     name: kind
-    for module in (base, lasso, marks, objects, settings, shapes, solves)
+    for module in (base, lasso, marks, objects, settings, shapes, solves, tracks)
     for name, kind in vars(module).items()
     if isinstance(kind, type) and issubclass(kind, Action)
 } | {"SavedWork": SavedWork}

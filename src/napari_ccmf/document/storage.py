@@ -19,7 +19,6 @@ from ..model.nesting import check_no_cycle
 from ..model.prompts import BACKGROUND_SEED
 from ..model.runs import LabelRuns
 from ..segmentation.inputs.frame import Frame
-from .descriptions import ObjectKey
 from .document import Document
 from .flat import FlatGrid
 from .prompts import DrawnBox, Plane
@@ -39,8 +38,6 @@ class SavedWork:
     """The label of each point or box that has none of its own, by its place."""
     by_name: Mapping[str, int] = field(default_factory=dict)
     """The label of each name that a point or a box has had."""
-    areas: Mapping[ObjectKey, float] = field(default_factory=dict)
-    """Of the surfaces, so that the table reads the same without the solver's ν."""
 
 
 class Packer:

@@ -36,5 +36,4 @@ def upgraded(old: dict[str, Any], blank: Document) -> dict[str, Any]:
         "outcome": [old["status"], old["gap"]], "found": found,
     }  # fmt: skip
     work = {name: list(old.get(name, {}).items()) for name in ("numbers", "by_name")}
-    areas = [[key, area] for *key, area in old.get("areas", ())]
-    return work | {"document": document, "selected": old.get("selected", ()), "areas": areas}
+    return work | {"document": document, "selected": old.get("selected", ())}

@@ -12,6 +12,7 @@ import numpy as np
 
 from ..core.arrays import Array
 from ..model.nesting import among, containers_of, contents
+from ..model.sparse import SparseLabels, is_slide
 from .read_errors import UnreadableFile, check_fits
 
 Colour = tuple[int, int, int]  # sRGB, from 0 to 255
@@ -127,22 +128,25 @@ def numbers_like(
 
 def merged(
     parts: list[Part], shape: tuple[int, ...], only: str | None, path: Path, notes: list[str]
-) -> tuple[Array, Segments]:
+) -> tuple[Any, Segments]:
     """One label image, with smaller segments on top. `only` names the one that is wanted.
 
     A segment that lies in a larger one becomes its inner object.
     """
     parts = _distinct(parts if only is None else named(parts, only, path))
     dtype = np.min_scalar_type(max((part.label for part in parts), default=1))
-    check_fits(path, shape, dtype.itemsize)
-    labels, covered, nesting = np.zeros(shape, dtype), set[int](), dict[int, int]()
+    if not is_slide(shape):
+        check_fits(path, shape, dtype.itemsize)
+    labels: Any = (SparseLabels if is_slide(shape) else np.zeros)(shape, dtype)
+    covered, nesting = set[int](), dict[int, int]()
     backdrop = {part.label for part in parts if part.segment.is_background}
     for part in sorted(parts, key=_size, reverse=True) if len(parts) > 1 else parts:
         under = Counter[int]()
         for index, inside in part.planes():
-            ids, counts = np.unique(labels[index][inside], return_counts=True)
+            ids, counts = np.unique((here := labels[index])[inside], return_counts=True)
             under.update(dict(zip(ids.tolist(), counts.tolist(), strict=True)))
-            labels[index][inside] = part.label
+            here[inside] = part.label
+            labels[index] = here
         del under[part.label]
         if (container := _container(under, nesting)) and backdrop.isdisjoint(
             (container, part.label)
@@ -188,7 +192,7 @@ def _distinct(parts: list[Part]) -> list[Part]:
 
     Several backgrounds become one.
     """
-    usable = [part.label if 0 < part.label < 2**32 else 0 for part in parts]
+    usable = [part.label if 0 < part.label < 2**63 else 0 for part in parts]
     unused, taken, background, found = count(max(usable, default=0) + 1), {0}, 0, []
     for part, label in zip(parts, usable, strict=True):
         taken.add(label := next(unused) if label in taken else label)

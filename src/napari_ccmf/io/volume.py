@@ -6,6 +6,7 @@ from typing import Any, Self
 import numpy as np
 
 from ..core.boxes import Box, overlaps, tiles, whole
+from ..model.sparse import SparseLabels
 from .segments import Segment, Segments
 
 DrawnBoxes = tuple[tuple[int | None, tuple[int, ...], tuple[int, ...]], ...]
@@ -38,6 +39,16 @@ class Volume:
     is_rgb: bool = False
     channel_names: tuple[str, ...] = ()
     """One for each channel, and empty where the file gives none. Colours are no channels."""
+    value_unit: str | None = None
+    suv_factor: float | None = None
+    """From a PET scan's values to SUV by body weight, in g/mL."""
+    turn_from_imagej: int = 1
+    """How we have turned the planes that ImageJ and QuPath show, as an EXIF orientation.
+
+    It is 0 if their planes are not ours.
+    """
+    pages_are_frames: bool = False
+    """Whether QuPath takes its slices for time, as it does in a plain TIFF."""
     coarser: tuple[Any, ...] = ()
     """The further levels of a pyramid."""
     nifti_forms: Any = None
@@ -108,6 +119,8 @@ class Volume:
     def described_objects(self) -> Segments:
         """Each label that is in the data, in order. A lazy array is read a piece at a time."""
         found, shape = set[int](), self.data.shape
+        if isinstance(self.data, SparseLabels):
+            return {k: self.segments.get(k, Segment()) for k in sorted(self.data.labels.ids)}
         side = round(2 ** (22 / len(shape)))
         for tile in filter(self.may_be_nonzero, tiles(whole(shape), (side,) * len(shape))):
             values = np.asarray(self.data[tile])
@@ -115,6 +128,8 @@ class Volume:
         return {label: self.segments.get(label, Segment()) for label in sorted(found)}
 
     def may_be_nonzero(self, box: Box) -> bool:
+        if isinstance(self.data, SparseLabels):
+            return bool(len(self.data.labels.within((slice(0, 1), *box))))
         return self.support is None or any(overlaps(box, other) for other in self.support)
 
     def with_data(self, data: Any, segments: Segments | None = None) -> Self:

@@ -107,8 +107,8 @@ class Runner:
                 return cast(str | None, end.value)
             raise
 
-    def finish(self) -> None:
-        while self.is_busy:
+    def finish(self, *, details: bool = True) -> None:
+        while self.is_busy if details else self.has_tasks:
             self.poll()
 
     def cancel(self) -> None:

@@ -14,6 +14,7 @@ from .layers.names import copy_of
 from .layers.seeds import FAINT, blank_labels, seeds_from
 from .shape_tools import ShapeTools
 from .steps import at_once
+from .track_tools import TrackTools
 
 
 def _column(name: str, meaning: str) -> Any:
@@ -31,7 +32,7 @@ def _column(name: str, meaning: str) -> Any:
     return property(get, put, doc=meaning)
 
 
-class Session(ShapeTools):
+class Session(ShapeTools, TrackTools):
     """Mark, correct and measure objects in one viewer. Call it from the main thread.
 
     Parameters
@@ -44,6 +45,8 @@ class Session(ShapeTools):
     names, classes, inside
         Dicts from an object's label to its name, its class and its container's label. Change them
         or assign to them, also before the object is marked.
+    parents
+        In a tracked movie, a dict from each daughter's label to her mother's.
 
     Examples
     --------
@@ -340,8 +343,7 @@ class Session(ShapeTools):
         if self.sources.image is None:
             return []
         self.editor.notice()
-        self.runner.follow_with(self.editor.measuring)
-        self.runner.finish()
+        self.runner.finish(details=False)
         return at_once(table.tabulating(self.editor))
 
     def save_table(self, path: str | PathLike[str], *, overwrite: bool = False) -> None:

@@ -1,6 +1,7 @@
 """The dock widget: a shell of controls and one timer round a `Session`."""
 
 from collections.abc import Callable, Generator
+from contextlib import suppress
 from functools import partial
 from typing import Any
 
@@ -181,6 +182,7 @@ class SegmentWidget(widgets.Container):
             controls.buttons["start_study"].visible = not (has_image or self._study.review)
             controls.saving.visible = self._study.review is None
             controls.slicing.visible = has_image and len(session.editor.document.axes) == 3
+            controls.tracking.visible = session.is_movie
             self._shaping.show()
             self._planes.refresh()
         controls.gap.visible, controls.stage.visible = not runner.job, bool(runner.job)
@@ -263,9 +265,14 @@ class SegmentWidget(widgets.Container):
         self._keys.follow([*layers, self._controls.target.value], viewers, len(self._study.classes))
         if (image := self._session.sources.image) != self._in_view:
             self._in_view = image
+            QTimer.singleShot(0, self._guard_lists)
             self._autosaver.offer_recovery()
             self._show_window(is_chosen=False)
             self._study.refresh()
+
+    def _guard_lists(self) -> None:
+        with suppress(RuntimeError):  # the widget may have gone
+            self._keys.guard_lists(self.native)
 
     def _on_poll(self) -> str | None:
         with self._binding.writing():

@@ -11,6 +11,7 @@ from napari.layers import Image, Labels, Layer
 
 from ..document.document import Document
 from ..document.flat import FlatGrid
+from ..document.movie import time_axis
 from ..document.settings import OF_ONE_IMAGE, SessionSettings
 from ..document.storage import SavedWork
 from ..io.segments import Colour
@@ -93,6 +94,10 @@ class Workspace:
     @property
     def selected(self) -> list[int]:
         return self._editor.selected if self._editor else []
+
+    @property
+    def is_movie(self) -> bool:
+        return self._editor is not None and time_axis(self.editor.document) is not None
 
     @property
     def is_blank(self) -> bool:

@@ -21,7 +21,6 @@ from ..segmentation.objects import segment_scene
 from ..segmentation.progress import Callback
 from ..segmentation.results.outcome import nothing_found, summarise
 from ..segmentation.results.result import Result, empty_objects, measured
-from ..segmentation.results.surface import surface_area
 from ..segmentation.results.table import Channels
 from ..segmentation.settings import LEVEL
 from ..solver.solution import Status
@@ -127,7 +126,7 @@ def solve_and_write(
     surfaces = {k: result.surface(k, case.level) for k in result.objects} if outputs.mesh else {}
     segments, rows = opened.segments_with(result.inside), []
     if outputs.table or outputs.report:
-        rows = _rows(case.level, segments, image, scene, result, surfaces)
+        rows = _rows(case.level, segments, image, scene, result)
     files = [(path, kind) for role, path, kind in outputs.volumes if role != "nu"]
     lost.append(nesting_lost(files, segments))
     report = _report(replace(case, frame=frame, background=opened.background), image, result, rows)
@@ -168,18 +167,15 @@ def check_is_no_input(path: Path, inputs: Iterable[Path]) -> None:
 
 
 def _rows(
-    level: float, segments: Segments, image: Volume, scene: Scene, result: Result,
-    surfaces: dict[int, Any],
-) -> list[Row]:  # fmt: skip
-    """A surface that is not among `surfaces` is made only to be measured."""
-    steps = image.affine[:-1, :-1]
-    areas = {
-        k: surface_area(surfaces.get(k) or result.surface(k, level), steps) for k in result.objects
-    }
-    channels = Channels.of(scene.image, image.channel_names, is_rgb=image.is_rgb)
+    level: float, segments: Segments, image: Volume, scene: Scene, result: Result
+) -> list[Row]:
+    channels = Channels.of(
+        scene.image, image.channel_names, is_rgb=image.is_rgb, unit=image.value_unit,
+        suv_factor=image.suv_factor,
+    )  # fmt: skip
     classes = {k: segment.class_name for k, segment in segments.items() if segment.class_name}
     columns = measured(
-        result, level, areas, channels, image.affine, image.unit or "px", classes, image.is_oriented
+        result, level, channels, image.affine, image.unit or "px", classes, image.is_oriented
     )
     names = {label: segment.name for label, segment in segments.items() if segment.name}
     return [

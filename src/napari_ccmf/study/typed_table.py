@@ -7,7 +7,7 @@ import os
 import re
 import unicodedata
 import warnings
-from collections.abc import Collection, Sized
+from collections.abc import Callable, Collection, Sized
 from contextlib import suppress
 from pathlib import Path
 
@@ -16,8 +16,10 @@ _MARKS = dict.fromkeys((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE), "utf-32")
 _MARKS |= dict.fromkeys((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE), "utf-16")
 
 
-def read_table(path: Path) -> tuple[list[str], list[tuple[int, list[str]]]]:
-    """The header is the first row with a cell `image`, under whichever separator gives one."""
+def read_table(
+    path: Path, column: str = "image", key_of: Callable[[str], str] | None = None
+) -> tuple[list[str], list[tuple[int, list[str]]]]:
+    """The header is the first row with that column, under whichever separator gives one."""
     if not path.is_file():
         raise FileNotFoundError(f"There is no file {path}. Check the name.")
     text = _decoded(path.read_bytes()).replace("\0", "")  # some databases pad their text
@@ -29,9 +31,9 @@ def read_table(path: Path) -> tuple[list[str], list[tuple[int, list[str]]]]:
             continue
         rows = [(line, row) for line, row in rows if any(row)]
         for place, (_, header) in enumerate(rows):
-            if "image" in map(column_key, header):
+            if column in map(key_of or column_key, header):
                 return header, [(line, row) for line, row in rows[place + 1 :] if row != header]
-    raise ValueError(f"{path} has no header with a column 'image'. Add one, and save it as CSV.")
+    raise ValueError(f"{path} has no header with a column '{column}'. Add one, and save it as CSV.")
 
 
 def _decoded(raw: bytes) -> str:

@@ -22,7 +22,7 @@ from napari_ccmf.io.table import read_rows
 from napari_ccmf.io.volume import Volume
 
 from ..measure import in_own_process
-from .jobs import deepest, open_window, picture, unmatched
+from .jobs import deepest, open_window, picture
 
 DICE, F1, MOST_ACTIONS, TAUGHT = 0.87, 0.8, 120, 5
 
@@ -81,37 +81,29 @@ class Corrector:
                 user.click(tuple(deepest(found)), hold="Shift")
 
     def instances(self, truth):
-        """Click what is missing, split what is merged, lasso the misshapen, and delete the rest."""
+        """Shrink all if they are too large, lasso what is missing or wrong, and delete the rest."""
         user, f1, tried, start = self.user, cases.shared_tool("finish").f1, set(), self.user.actions
         sizes = np.bincount(truth.ravel())
         if user.session.is_blank:
             typical = np.flatnonzero(sizes[1:] >= np.median(sizes[1:])) + 1
             for label in np.random.default_rng(0).choice(typical, 3, replace=False):
-                user.click(tuple(deepest(truth == label)))
+                self.lasso(truth == label)
             user.key("find_similar")
-        while f1(user.labels, truth) < F1 and user.actions < start + MOST_ACTIONS:
-            labels = user.labels
-            left = {k: tuple(deepest(truth == k)) for k in unmatched(labels, truth, tried)}
-            left = {k: place for k, place in left.items() if sizes[k] > 30}
+        if f1(user.labels, truth) < F1 and np.mean(truth[user.labels > 0] == 0) > 0.3:
+            user.press("shrink")
+        while f1(labels := user.labels, truth) < F1 and user.actions < start + MOST_ACTIONS:
+            best = {k: labels == labels[tuple(deepest(truth == k))] for k in np.unique(truth)[1:]}
+            left = [
+                k for k, found in best.items() if overlap(found & (labels > 0), truth == k) < 2 / 3
+            ]
             false = [k for k in np.unique(labels)[1:] if np.mean(truth[labels == k] > 0) < 0.25]
-            if missing := [k for k, place in left.items() if not labels[place]]:
-                tried.add(label := max(missing, key=sizes.__getitem__))
-                self.take("click")
-                user.click(left[label])
-            elif false:
-                self.take("click")
-                for number, label in enumerate(false[:5]):
-                    user.click(tuple(deepest(labels == label)), hold="Ctrl" * bool(number))
-                user.key("delete")
-            elif left:
+            if left := [k for k in left if sizes[k] > 30 and k not in tried]:
                 tried.add(label := max(left, key=sizes.__getitem__))
-                under = labels == labels[left[label]]
-                if np.sum(under & (truth > 0) & (truth != label)) > sizes[label] / 2:
-                    self.take("split")
-                    user.click(left[label])
-                else:
-                    user.click_row(int(labels[left[label]]))
-                    self.lasso(truth == label)
+                self.lasso(truth == label)
+            elif false:
+                for number, label in enumerate(false[:5]):
+                    user.click_row(label, hold="Ctrl" * bool(number))
+                user.key("delete")
             else:
                 break
         return f1(user.labels, truth)
@@ -127,7 +119,7 @@ def exported(name, folder):
     for path in sorted((cases.DATA / "studies" / name).glob("*.npz")):
         case = np.load(path)
         is_flat, affine = case["truth"].ndim == 2, np.diag([*case["spacing"], 1])
-        file = folder / f"{path.stem}{'.png' if is_flat else '.nii.gz'}"
+        file = folder / f"{path.stem}{'.tif' if is_flat else '.nii.gz'}"
         image = (
             Volume(case["image"], np.eye(3), is_rgb=True)
             if is_flat

@@ -52,11 +52,15 @@ class Lasso(Action):
         return document.with_prompts(PromptSet(seeds, old.boxes, (*others, outline)), self.plane)
 
     def _nested(self, document: Document, section: LabelRuns, plane: Box) -> Document:
-        """A new loop in an object lies inside it, and the objects in a loop lie inside that."""
+        """A new loop in an object lies inside it, and the objects in a loop lie inside that.
+
+        Objects of one class never do.
+        """
         table, label = document.objects, self.label
         if not len(self.voxels.runs):
             return document
-        is_new = label not in document.present
+        is_new, kind = label not in document.present, table[label].class_name
+        section = section.only(*(k for k in section.ids if not kind or table[k].class_name != kind))
         if is_new and label not in table.inside:
             rim = _rim_of(document.grid, self.voxels, plane)
             around = nesting.commonest_under(rim, section).get(1)

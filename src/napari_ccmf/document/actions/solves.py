@@ -4,10 +4,10 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from ...model.priors import OtherSize
-from ...segmentation.inputs.frame import Frame, later_frames
+from ...segmentation.inputs.frame import Frame
 from ..document import Document
 from ..prompts import Plane
-from ..solving import carrying, similar, updating
+from ..solving import similar, updating
 from ..solving.solver import DocumentSolver
 from .base import Action, Joining, Solve
 from .objects import unlocked
@@ -92,18 +92,3 @@ class ShowSimilar(Action):
         return (
             Joining.SAME_STEP if isinstance(last, ShowSimilar | FindSimilar) else Joining.NEW_STEP
         )
-
-
-@dataclass(frozen=True, eq=False)
-class CarryOn(Solve):
-    """Follow the objects of the frame in view through so many of the next."""
-
-    count: int
-
-    def solve(self, document: Document, solver: DocumentSolver) -> Document:
-        first = document.frame_at(self.plane)
-        if not (frames := later_frames(first, document.grid.shape)[: self.count]):
-            raise ValueError("There is no later frame. For a 2D movie, tick First axis is time.")
-        if not document.on(first).ids:
-            raise ValueError("This frame has no objects. Mark them, or go to one that has.")
-        return carrying.carried(solver, document, [first, *frames])

@@ -18,8 +18,9 @@ from .solver import DocumentSolver
 
 
 def with_similar(
-    solver: DocumentSolver, document: Document, frame: Frame, first_label: int, least_score: float
-) -> Document:
+    solver: DocumentSolver, document: Document, frame: Frame, first_label: int, least_score: float,
+    lowest_score: float = LOWEST_SCORE,
+) -> Document:  # fmt: skip
     """Unsure objects are outlined too, and hidden, so that `with_least_score` takes no time."""
     check_prior(document.settings.prior)
     grid, labels, inside = document.grid, document.on(frame), document.inside
@@ -33,7 +34,7 @@ def with_similar(
     )
     unchecked = frozenset(before.untouched(labels, inside) - document.locked_on(frame))
     search = SimilarSearch(
-        None, grid.to_frame(rejected, frame), LOWEST_SCORE, first_label, unchecked, depth
+        None, grid.to_frame(rejected, frame), lowest_score, first_label, unchecked, depth
     )
     if like or solver.examples is None:  # they may lie outside the mask and the region
         scene = replace(

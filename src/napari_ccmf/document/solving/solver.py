@@ -7,13 +7,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...core.arrays import Array
-from ...core.boxes import corners, overlaps
+from ...core.boxes import clipped_box, corners, overlaps
 from ...model.nesting import among
 from ...model.priors import OtherSize, prior_in_use
 from ...model.prompts import BACKGROUND_SEED
 from ...model.runs import LabelRuns
 from ...model.scene import Scene
 from ...model.similar.examples import Examples
+from ...model.sparse import is_slide
 from ...segmentation.inputs.frame import Frame
 from ...segmentation.inputs.prompts import MissingPrompts, add_prompts
 from ...segmentation.objects import SceneSolution, solve_scene
@@ -28,6 +29,7 @@ from ..prompts import DrawnBox, Outline, PromptSet
 from ..revisions import LabelChanges, Revision
 
 _MOST_DOUBTS = 200
+_ROUND_AN_OUTLINE = 256  # pixels
 
 
 class FrameSolution(NamedTuple):
@@ -108,6 +110,14 @@ class DocumentSolver:
         similar: SimilarSearch | None = None,
     ) -> tuple[Frame, SceneSolution]:  # fmt: skip
         chosen, region = document.settings, self.images.region_of(frame)
+        if (
+            prompts.outlines
+            and is_slide(region.shape)
+            and len(marks := (prompts - document.applied or prompts).seeds.runs)
+        ):
+            low, high = corners(document.grid.box_of(marks))  # an outline speaks of its whole plane
+            margin = 2 * (high - low).max() + _ROUND_AN_OUTLINE
+            region = region.within(clipped_box(low - margin, high + margin, region.box))
         settings = Settings(
             prior_in_use(chosen.prior, self.images.probability is not None), chosen.smoothness,
             chosen.edge_strength, find_doubts=True, keep_interior=chosen.show_interior, size=size,

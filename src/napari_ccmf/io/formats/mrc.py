@@ -38,13 +38,14 @@ def read(path: Path, index: int, purpose: Purpose) -> RawImage:
     stored = [int(header[name]) - 1 for name in ("mapc", "mapr", "maps")]
     stored = stored if sorted(stored) == [0, 1, 2] else [0, 1, 2]
     axes = "T" + "".join("XYZ"[axis] for axis in stored[::-1])
+    planes = axes[1:]
     if data.ndim == 3 and header.ispg == 0 and stored[2] == 2:
         axes = axes.replace("Z", UNNAMED)  # a stack of pictures, but many tomograms say so too
     affine, unit = _placement(header, stored, path, notes)
     data = data[None] if data.ndim == 2 else data
-    return RawImage(
-        [data], axes[-data.ndim :], affine, {"unit": unit}, notes=notes, states_axes=True
-    )
+    # Bio-Formats shows the last stored row on top, and takes the stored axes for z, y and x.
+    traits = {"unit": unit, "turn_from_imagej": {"ZYX": 4, "ZXY": 6}.get(planes, 0)}
+    return RawImage([data], axes[-data.ndim :], affine, traits, notes=notes, states_axes=True)
 
 
 def _ratio(path: Path) -> float:

@@ -1,6 +1,7 @@
-"""PNG, JPEG and other pictures, through Pillow. They have no geometry."""
+"""PNG, JPEG and other pictures, through Pillow. At most, they give the size of a pixel."""
 
 import warnings
+from dataclasses import replace
 from io import BytesIO
 from pathlib import Path
 from typing import Any
@@ -11,7 +12,7 @@ from PIL import ExifTags, Image
 from ..raw_image import Purpose, RawImage
 from ..read_errors import DEFLATE_RATIO, UnreadableFile, check_size, complaints_of
 from ..volume import Volume
-from .stated import side_part
+from .stated import calibrated, of_resolution, side_part
 
 _BIT_DEPTH, _COLOUR_TYPE = 24, 25  # their places in a PNG file
 _REMARKS = b"tEXt", b"zTXt", b"iTXt", b"iCCP", b"eXIf", b"tIME", b"pHYs"
@@ -34,7 +35,7 @@ def _read(source: Path | BytesIO, path: Path, purpose: Purpose) -> RawImage:
         if picture.format != "MPO" and (count := getattr(picture, "n_frames", 1)) > 1:
             raise UnreadableFile(f"{path} is an animation of {count} frames. Save it as a TIFF.")
         data, is_lossy = _pixels(picture, path, purpose), picture.format in ("JPEG", "MPO")
-        orientation, notes = 1, list[str]()
+        orientation, notes, dpi = 1, list[str](), picture.info.get("dpi", (0, 0))
         # Neither decoder complains if the rows end before the header says. They stay blank.
         if picture.format == "PNG" and _ends_in(picture, 0):
             _decoded_png(path)
@@ -50,7 +51,14 @@ def _read(source: Path | BytesIO, path: Path, purpose: Purpose) -> RawImage:
     if orientation in range(2, 9):
         data = _as_shown(data, orientation)
         notes = [f"{path} is turned as its EXIF orientation says, as photo editors show it."]
-    return RawImage([data], "YXS"[: data.ndim], np.eye(4), {"is_lossy": is_lossy}, notes=notes)
+    across, down = (
+        1 / float(dots) if dots > 0 else 1.0
+        for dots in dpi[:: -1 if orientation in range(5, 9) else 1]
+    )
+    steps = of_resolution(across, down, 1)
+    raw = calibrated(path, [data], "YXS"[: data.ndim], steps if steps["X"][1] else {}, notes)
+    turn = orientation if orientation in range(2, 9) else 1
+    return replace(raw, traits=raw.traits | {"is_lossy": is_lossy, "turn_from_imagej": turn})
 
 
 def check(path: Path, grid: Volume) -> None:

@@ -11,6 +11,7 @@ import dask.array as da
 import numpy as np
 
 from ...core.arrays import Array
+from ...core.units import conversion
 from ..raw_image import UNNAMED, Purpose, RawImage
 from ..read_errors import UnreadableFile, reading
 from . import readable_format, slices_in
@@ -37,9 +38,7 @@ def read(path: Path, index: int, purpose: Purpose) -> RawImage:
     if first.traits.get("unit") and "Z" in axes:
         notes.append(f"does not say how far apart its slices are. {first.affine[0, 0]:g} is taken.")
     chunks = (*((1,) * n for n in counts), *((n,) for n in example.shape))
-    load = partial(
-        _block, np.reshape(np.array(stack, object), counts), first.axes, purpose, example
-    )
+    load = partial(_block, np.reshape(np.array(stack, object), counts), first, purpose)
     data = da.map_blocks(load, chunks=chunks, dtype=example.dtype, meta=example[:0].reshape(0))
     notes = [*first.notes, *(f"{path} {note}" for note in notes)]
     return replace(first, pyramid=[data], axes=axes + first.axes, notes=notes)
@@ -111,10 +110,16 @@ def _slice(file: Path, purpose: Purpose) -> RawImage:
     return replace(raw, pyramid=[np.asarray(raw.pyramid[0])])
 
 
-def _block(
-    files: Array, axes: str, purpose: Purpose, example: Array, block_id: Any = None
-) -> Array:
-    values = _slice(file := files[block_id[: files.ndim]], purpose).pyramid[0]
+def _block(files: Array, first: RawImage, purpose: Purpose, block_id: Any = None) -> Array:
+    raw = _slice(file := files[block_id[: files.ndim]], purpose)
+    values, example, axes = raw.pyramid[0], first.pyramid[0], first.axes
+    units = [one.traits.get("unit") for one in (raw, first)]
+    sizes = [one.affine.diagonal()[1:3] for one in (raw, first)]
+    if all(units) and not np.allclose(sizes[0] * conversion(*units), sizes[1], rtol=0.01, atol=0):
+        raise UnreadableFile(
+            f"{file} has pixels of {sizes[0][1]:g} {units[0]}, and the first slice of "
+            f"{sizes[1][1]:g} {units[1]}. If these are separate images, open the folder as a study."
+        )
     if axes.endswith("S") and values.shape == example.shape[:-1]:
         values = np.repeat(values[..., None], example.shape[-1], -1)  # a slice that is all grey
     if values.shape != example.shape or not np.can_cast(values.dtype, example.dtype):

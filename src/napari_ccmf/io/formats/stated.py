@@ -25,6 +25,7 @@ _SPELLINGS = {
     "Y": "y|rows?|height",
     "X": "x|cols?|columns?|width",
 }
+_PRINT_DPI = 1, 2.54, 25.4, 72, 96, 100, 120, 144, 150, 180, 200, 240, 300, 400, 600, 1200, 2400
 _NAME_KEYS = "axes", "axis_names", "dimension_names", "_ARRAY_DIMENSIONS"
 
 
@@ -83,6 +84,14 @@ def mean_step(places: Any, what: str, path: Path, notes: list[str]) -> float:
     if np.ptp(steps) > 0.2 * mean:
         notes.append(f"{path} has unevenly spaced {what}. Their mean distance is taken.")
     return mean
+
+
+def of_resolution(x: float, y: float, inches: float) -> Steps:
+    """A pixel's sides, in a unit of so many inches. That is often just a printer's resolution."""
+    dpi = 1 / (x * inches) if inches else 1
+    if x == 1 or np.isclose(dpi, _PRINT_DPI, rtol=5e-3).any() or (inches == 1 and dpi < 2400):
+        return {"Z": (1, None), "Y": (y / min(x, y), None), "X": (x / min(x, y), None)}
+    return {"X": (x * inches * 25400, "µm"), "Y": (y * inches * 25400, "µm")}
 
 
 def calibrated(

@@ -10,7 +10,7 @@ from ...model.runs import LabelRuns
 from ...study.folder.settings import ObjectClass, StudySettings
 from .editor import Editor
 
-_ALIKE = 0.6  # of their union
+_ALIKE, _OF_ONE_CELL = 0.6, 0.3  # of their union
 
 
 def follow(editor: Editor, settings: StudySettings) -> None:
@@ -53,6 +53,17 @@ def structure_like(editor: Editor, loop: LabelRuns) -> int:
     for label in sorted(section.ids & free) if editor.picked is None else ():
         whole = section.only(label, *contents(document.inside).get(label, ()))
         if whole.on(loop).volume > _ALIKE * whole.overlaid(loop.runs).volume:
+            return label
+    return 0
+
+
+def object_like(editor: Editor, loop: LabelRuns) -> int:
+    """Of the picked kind, the one that a loop on a picture redraws. Or else 0."""
+    document, here = editor.document, editor.document.on(editor.frame)
+    for label in sorted(here.on(loop).ids - document.locked_on(editor.frame)):
+        voxels, kind = here.only(label), editor.picked and editor.picked.name
+        is_alike = voxels.on(loop).volume > _OF_ONE_CELL * voxels.overlaid(loop.runs).volume
+        if is_alike and document.objects[label].class_name == kind:
             return label
     return 0
 

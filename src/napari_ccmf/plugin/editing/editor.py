@@ -66,10 +66,7 @@ class Editor(MarksItsWrites):
         highest = max([document.highest, *document.labels.ids, *prompts.objects])
         self.document = replace(document, prompts=prompts, highest=highest)
         """While the worker solves, it is ahead of the history by the user's newer actions."""
-        self.history, self.descriptions = (
-            History(self.document),
-            Descriptions(work.areas, self.steps),
-        )
+        self.history, self.descriptions = (History(self.document), Descriptions())
         self.adapter.snapshots[self.document] = self.adapter.contents
         self.listeners: list[Callable[[DocumentPatch], None]] = [
             self.adapter.write_columns,
@@ -91,6 +88,8 @@ class Editor(MarksItsWrites):
         """The study's classes, and the one that the user is marking."""
         self.visited: tuple[object, int] = None, 0
         """The state that Where next? was last asked in, and how often."""
+        self.selected_on: dict[int, int] = {}
+        """In a movie, the frame on which each was selected."""
         self.acting_in = viewer
         """The view that the user last clicked or scrolled in. The tools work on its plane."""
         self.rulers: list[tuple[Chord, str]] = []
@@ -281,21 +280,19 @@ class Editor(MarksItsWrites):
     def measuring(self) -> Task:
         document, objects, descriptions = self.document, self.objects(), self.descriptions
         pixels, key = LayerArray.view(self.image, self.image), image_key(self.image)
-        steps = self.steps
 
         def intensities(frame: Frame) -> Any:
-            return pixels.read(frame.box).reshape(*frame.shape, -1)
+            return pixels.read(frame.box).reshape(*frame.shape, -1)[..., :3]
 
         def work(callback: Callback) -> None:
-            descriptions.describe(
-                document, objects, intensities, key, steps, Progress(callback).pause
-            )
+            descriptions.describe(document, objects, intensities, key, Progress(callback).pause)
 
         yield from self.runner.describing(work)
         descriptions.prune(objects)
         if (layer := self.labels.layer) is not None:
             described = {listed.key: descriptions.latest[listed.key] for listed in objects}
-            yield from self.details.show(described, layer.colormap, self._record())
+            parents = document.objects.parents if document.is_tracked else None
+            yield from self.details.show(described, layer.colormap, self._record(), parents)
         return None
 
     def _publish(self, patch: DocumentPatch) -> None:
@@ -336,7 +333,7 @@ class Editor(MarksItsWrites):
             return paint
         box = self.grid.box_of(paint.labels.runs)
         values = LayerArray.view(self.image, self.image).read(box)
-        grey = values.mean(axis=-1) if self.image.rgb else values
+        grey = values[..., :3].mean(axis=-1) if self.image.rgb else values
         allowed = self.grid.of_values((grey >= limits[0]) & (grey <= limits[1]), box)
         return replace(paint, labels=paint.labels.on(allowed))
 

@@ -6,11 +6,13 @@ import numpy as np
 
 from ...core.arrays import Array
 from ...core.boxes import clipped_box
+from ...document.movie import time_axis
 from ...model.priors import PRIORS
 from ...segmentation.results.outcome import nothing_found
 from ..layers.geometry import go_to
 from .editor import Editor
 from .objects import NO_RESULT
+from .tracks import doubtful_places
 
 _ENOUGH_EXAMPLES = range(3, 6)
 
@@ -33,6 +35,8 @@ def next_step(editor: Editor) -> str:
         return "Click or lasso what lies inside an object. Untick Inside to select by clicking."
     if len(here) in _ENOUGH_EXAMPLES and len(frame.axes) == 2 and not document.found_on(frame):
         return "For all the others like these, press Find similar. Or click the next object."
+    if not selected and time_axis(document) is not None and not document.is_tracked:
+        return "Click the next object. Then press Track, to follow them through the movie."
     if not selected:
         return "Click the next object, or one to correct. Save when you are done."
     name = names.get(selected[0]) or f"Object {selected[0]}"
@@ -50,7 +54,8 @@ def next_step(editor: Editor) -> str:
 def go_to_next(editor: Editor) -> tuple[float, ...]:
     """The place that most needs a look or, if nothing has changed since, the next."""
     editor.notice()
-    places, state = _places_to_check(editor), (editor.document, [*editor.selected])
+    places = _places_to_check(editor)
+    state = editor.document, [*editor.selected] * (len(editor.frame.axes) == 3)
     dims, acting_in = editor.viewer.dims, editor.acting_in
     seen = editor.visited[1] if editor.visited[0] == state else 0
     editor.visited, voxel = (state, seen + 1), places[seen % len(places)]
@@ -68,6 +73,8 @@ def _places_to_check(editor: Editor) -> list[Array]:
     chosen = document.on(frame).only(*editor.selected[:1])
     if len(frame.axes) == 3 and len(chosen.runs):
         return _slices_to_check(editor, chosen.runs)
+    if links := doubtful_places(editor):
+        return links
     places, locked = [], document.locked_on(frame)
     for _, voxel in sorted(document.doubts, key=lambda doubt: -doubt[0]):
         box = clipped_box(np.subtract(voxel, 1), np.add(voxel, 2), grid.box)

@@ -74,7 +74,6 @@ class Listing:
         """While none is in use, one object is measured, for the measures' titles."""
         wanted, objects = self._wanted(editor), editor.objects([editor.frame])
         try:
-            yield from editor.measuring()
             rows = yield from tabulating(editor, objects if self._is_used else objects[:1])
         except Exception:
             self._measured = wanted  # or it would be tried without end

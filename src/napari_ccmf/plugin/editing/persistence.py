@@ -79,7 +79,7 @@ def saving(editor: Editor, path: Path, *, overwrite: bool) -> Steps[None]:
     settings = replace(document.settings, spacing=np.linalg.norm(steps, axis=0))  # type: ignore[arg-type]
     work = work_of(editor, replace(document, settings=settings))
     saved = session_file.SavedSession(
-        editor.sources, replace(work, areas=editor.descriptions.areas(editor.objects(), steps)),
+        editor.sources, work,
         tuple(map(float, voxel_at(editor.image, dims.point, dims))),
         tuple(int(axis - dims.ndim) for axis in dims.order[-2:]),
     )  # fmt: skip

@@ -23,9 +23,9 @@ from .editor import Editor
 _USUAL_DISTANCE = 4  # voxels
 
 
-def usual_distance(editor: Editor) -> float:
+def usual_distance(editor: Editor, voxels: float = _USUAL_DISTANCE) -> float:
     finest = np.linalg.norm(editor.steps, axis=0)[list(editor.document.axes)].min()
-    return float(f"{_USUAL_DISTANCE * finest:.2g}")
+    return float(f"{voxels * finest:.2g}")
 
 
 def reshaping(
@@ -125,7 +125,7 @@ def usual_range(editor: Editor) -> tuple[float, float]:
     elif editor.image.multiscale:
         return (low + high) / 2, np.inf
     values = LayerArray.view(editor.image, editor.image).read(box)
-    grey = values.mean(axis=-1) if editor.image.rgb else values
+    grey = values[..., :3].mean(axis=-1) if editor.image.rgb else values
     grey = grey[grid.read(section, box, bool)] if len(section.runs) else grey
     grey = grey[(grey >= low) & (grey <= high)]
     return float(f"{threshold_otsu(grey) if len(grey) else (low + high) / 2:.4g}"), np.inf
@@ -141,7 +141,7 @@ def show_diameters(editor: Editor) -> str:
     texts = [f"{chord.length:.1f} {unit_symbol(editor.image)}" for chord in chords]
     editor.rulers = list(zip(chords, texts, strict=True))
     go_to(editor.image, np.rint(chords[0].ends.mean(axis=0)), editor.viewer.dims)
-    return f"The longest axial diameter is {texts[0]}, and the longest across it {texts[1]}."
+    return f"Longest axial diameter: {texts[0]}. Across it: {texts[1]}."
 
 
 def _check_distance(editor: Editor, distance: float, voxels: float) -> None:

@@ -1,7 +1,6 @@
 """The commands that solve. Each is a task for the runner, and may end with news."""
 
 from ...document.actions.solves import (
-    CarryOn,
     FindSimilar,
     Resize,
     SetLevel,
@@ -9,10 +8,8 @@ from ...document.actions.solves import (
     SolveAfresh,
 )
 from ...segmentation.similar.search import NOTHING_SIMILAR
-from ..layers.edits import check_editable
 from ..runner import Task
 from .editor import Editor
-from .tools import Tools
 
 
 def segmenting(editor: Editor) -> Task:
@@ -39,15 +36,6 @@ def resizing(editor: Editor, *, is_larger: bool) -> Task:
     editor.notice()
     yield from editor.solving(Resize(*editor.view, is_larger))
     return None
-
-
-def carrying(editor: Editor, count: int) -> Task:
-    editor.notice()
-    check_editable(Tools(editor).seeds_on_grid(), editor.unused_label())
-    before = editor.document
-    yield from editor.solving(CarryOn(*editor.view, count))
-    reached = len(editor.document.frames((editor.document.prompts - before.prompts).seeds))
-    return f"Carried on through {reached} frame(s). Scroll to check, and correct what is wrong."
 
 
 def finding(editor: Editor, least_score: float) -> Task:

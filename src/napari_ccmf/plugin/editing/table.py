@@ -1,5 +1,6 @@
 """The table of an image's objects, with every channel that belongs to the image."""
 
+import re
 from collections.abc import Iterator
 from itertools import groupby
 from pathlib import Path
@@ -11,6 +12,7 @@ from napari.layers import Image
 from ...core.arrays import Array
 from ...core.boxes import corners
 from ...document.descriptions import Listed
+from ...document.movie import time_axis
 from ...io.table import Row, write_table
 from ...model.axis_order import AxisOrder
 from ...model.nesting import among
@@ -18,6 +20,7 @@ from ...segmentation.inputs.frame import Frame, LazyFrame
 from ...segmentation.inputs.image import make_scene
 from ...segmentation.results.diameters import Chord, axial_axis, diameters_of
 from ...segmentation.results.table import Channels, measurements
+from ...tracking.lineage import with_motion
 from ..files.open_images import images_in
 from ..layers.geometry import SOURCE, affine_of, unit_symbol
 from ..layers.layer_array import LayerArray
@@ -26,11 +29,14 @@ from ..steps import Steps, aside
 from .editor import Editor
 from .objects import NO_RESULT
 
+_CHANNEL = re.compile(r" channel (\d+)( \[\d+\])?$")  # as our reader and napari name a layer
+
 
 class MeasuredLayer(NamedTuple):
     pixels: LayerArray
     name: str
     is_rgb: bool
+    source: dict[str, Any]
 
     def on(self, frame: Frame, is_alone: bool) -> Channels:
         def read(part: Frame) -> Array:
@@ -40,7 +46,9 @@ class MeasuredLayer(NamedTuple):
         image = make_scene(lazy, channel_axis=-1).image
         if self.is_rgb:
             return Channels.of(image, is_rgb=True, prefix="" if is_alone else f"{self.name} ")
-        return Channels(image, [self.name])
+        return Channels(
+            image, [self.name], 1, self.source.get("value_unit"), self.source.get("suv_factor")
+        )
 
 
 def tabulating(
@@ -48,12 +56,16 @@ def tabulating(
     objects: list[Listed] | None = None,
     channels: list[tuple[Image, str]] | None = None,
 ) -> Steps[list[Row]]:
-    """One row for each object of each frame. Their surfaces must have been measured."""
+    """One row for each object of each frame."""
     image, document, to_world = editor.image, editor.document, _to_world(editor)
     objects = editor.objects() if objects is None else objects
-    areas, unit = editor.descriptions.areas(objects, editor.steps), unit_symbol(image)
-    channels = channels or [(layer, layer.name) for layer in _channels(editor)]
-    layers = [MeasuredLayer(LayerArray.view(k, image), name, k.rgb) for k, name in channels]
+    unit = unit_symbol(image)
+    chosen = _channels(editor)
+    channels = channels or [(layer, _channel_name(layer, len(chosen))) for layer in chosen]
+    layers = [
+        MeasuredLayer(LayerArray.view(k, image), name, k.rgb, k.metadata.get(SOURCE, {}))
+        for k, name in channels
+    ]
     inside = among(document.inside, present := document.labels.ids)
     classes = {label: name for label, name in document.objects.classes.items() if label in present}
 
@@ -67,22 +79,27 @@ def tabulating(
             lifted[:-1, -1] = corners(frame.box)[0]
             columns = measurements(
                 document.grid.to_frame(labels, frame), AxisOrder(frame.shape),
-                {key.label: areas[key] for key in keys},
+                [key.label for key in keys],
                 [layer.on(frame, len(layers) == 1) for layer in layers],
                 to_world @ lifted[:, [*frame.axes, -1]], unit, classes, inside, is_oriented,
             )  # fmt: skip
             for key in keys:
                 row: Row = {"label": key.label, "name": document.objects[key.label].name}
-                if fixed := [str(index) for index in key.place if index is not None]:
-                    row["frame"] = " ".join(fixed)
+                if fixed := [index for index in key.place if index is not None]:
+                    row["frame"] = fixed[0] if len(fixed) == 1 else " ".join(map(str, fixed))
                 yield row | columns[key.label]
 
-    return (yield from aside(list, rows()))
+    table: list[Row] = yield from aside(list, rows())
+    if time_axis(document) != 0 or image.ndim != len(document.axes) + 1 or document.slices:
+        return table
+    is_timed = image.units[0].is_compatible_with("second")
+    step = float((editor.steps[0, 0] * image.units[0]).m_as("second")) if is_timed else None
+    parents = {k: parent for k, parent in document.objects.parents.items() if parent in present}
+    return with_motion(table, parents if document.is_tracked else None, step, unit)
 
 
 def saving(editor: Editor, path: Path, *, overwrite: bool) -> Steps[None]:
     editor.notice()
-    yield from editor.measuring()
     if not (rows := (yield from tabulating(editor))):
         raise ValueError(NO_RESULT)
     write_table(path, rows, overwrite=overwrite)
@@ -95,6 +112,16 @@ def diameters(editor: Editor, label: int) -> list[Chord]:
     axis = axial_axis(steps, bool(source.get("is_oriented")))
     found = diameters_of(editor.grid.to_frame(voxels, frame), AxisOrder(frame.shape), steps, axis)
     return [Chord(length, frame.lift(ends)) for length, ends in found.get(label, ())]
+
+
+def _channel_name(layer: Image, count: int) -> str:
+    """The file's, unless the user has renamed the layer. A lone layer's name is no channel's."""
+    names, found = (
+        layer.metadata.get(SOURCE, {}).get("channel_names", ()),
+        _CHANNEL.search(layer.name),
+    )
+    in_file = names[int(found[1])] if found and int(found[1]) < len(names) else ""
+    return in_file or layer.name * (count > 1 or layer.rgb)
 
 
 def _channels(editor: Editor) -> list[Image]:

@@ -11,6 +11,7 @@ from ...core.arrays import Array
 from ...core.boxes import clipped_box, corners
 from ...document.actions.lasso import Lasso
 from ...document.actions.objects import Split
+from ...document.movie import time_axis
 from ...document.prompts import Plane
 from ...document.solving.containers import takes_inner_objects
 from ...model.runs import NO_LABELS, LabelRuns
@@ -20,12 +21,12 @@ from ...segmentation.reshaping.snapping import snapped
 from ...study.folder.settings import ObjectClass
 from ..layers import drawings
 from ..layers.edits import check_editable, painting, write_changes
-from ..layers.geometry import go_to, voxel_at
+from ..layers.geometry import full_resolution, go_to, voxel_at
 from ..layers.layer_array import is_on_grid
 from ..layers.seeds import blank_labels, brush_for, dab, marker_colours, take_brush
 from ..runner import Task
 from ..steps import at_once
-from .classes import next_label, structure_like
+from .classes import next_label, object_like, structure_like
 from .editor import Editor
 
 
@@ -48,7 +49,7 @@ class Tools:
             editor.image, f"{editor.image.name} seeds", editor.unused_label(), opacity=0.5
         )
         usual = getattr(editor.labels.layer, "colormap", None)
-        seeds.brush_size = brush_for(seeds.data.shape)
+        seeds.brush_size = brush_for(editor.grid.shape)
         seeds.colormap = marker_colours(usual, editor.document.settings.background)
         editor.adapter.share_columns(seeds)
         self._add(seeds=seeds)
@@ -68,10 +69,17 @@ class Tools:
 
     def select(self, labels: list[int]) -> None:
         editor, seeds = self._editor, self._editor.sources.seeds
+        if (axis := time_axis(editor.document)) is not None:
+            known = {
+                k: t
+                for k, t in editor.selected_on.items()
+                if k in editor.selected and len(labels) > 1
+            }
+            editor.selected_on = dict.fromkeys(labels, editor.plane.voxel[axis]) | known
         editor.selected = labels
         if (
             seeds
-            and seeds.mode == "paint"
+            and (seeds.mode == "paint" or not seeds.editable)
             and seeds.selected_label != editor.document.settings.background
         ):
             seeds.selected_label = self._selected_or_new()
@@ -159,14 +167,18 @@ class Tools:
         )
         known = grid.within(editor.adapter.painted_in(seeds), plane.box_in(grid))
         with editor.writing():
-            write_changes(seeds, grid, grid.scan(seeds.data, plane.box_in(grid)).changes_to(known))
+            write_changes(
+                seeds, grid, grid.scan(full_resolution(seeds), plane.box_in(grid)).changes_to(known)
+            )
         part, points = self._round(positions, 1)
         if min(part.shape) < 1 or not (inside := polygon2mask(part.shape, points)).any():
             raise ValueError("Drag all the way round the object. The lasso closes by itself.")
         if editor.document.locked_on(editor.frame).intersection(editor.selected[:1]):
             self.select([])
         loop = grid.of_values(inside, part.box)
-        if not editor.selected and (structure := structure_like(editor, loop)):
+        if editor.picked and not editor.picked.label and len(editor.frame.axes) == 2:
+            self.select([label] if (label := object_like(editor, loop)) else [])
+        elif not editor.selected and (structure := structure_like(editor, loop)):
             editor.selected = [structure]
         if snaps:
             wider = self._round(positions, max(part.shape))[0]

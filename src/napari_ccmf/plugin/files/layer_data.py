@@ -8,6 +8,7 @@ from typing import Any
 
 import dask.array as da
 import numpy as np
+import zarr
 
 from ...core.units import unit_name
 from ...io.files import labels_beside, read_raw, series_in
@@ -15,6 +16,7 @@ from ...io.formats import LABELS_NAME, readable_format, stem_of
 from ...io.label_values import as_labels, is_grainy
 from ...io.raw_image import WHOLE, Purpose, ReadOptions
 from ...io.volume import Volume
+from ...model.sparse import SparseLabels
 from ..ct import CT_WINDOWS, USUAL_WINDOW, is_ct
 from ..layers.drawings import boxes_style
 from ..layers.geometry import SOURCE
@@ -118,7 +120,7 @@ def _labels(volume: Volume, role: str, path: Path, notes: list[str]) -> Volume |
     """A store is opened read-only, so paint needs a copy."""
     if volume.channel_axis and not volume.is_rgb:
         return None
-    if volume.data.nbytes <= _LARGEST_COPY:
+    if volume.data.nbytes <= _LARGEST_COPY and not isinstance(volume.data, SparseLabels):
         volume = replace(volume, data=np.asarray(volume.data))
     if not (volume.is_labels or volume.is_lossy) and is_grainy(volume):
         return None
@@ -133,7 +135,7 @@ def _labels(volume: Volume, role: str, path: Path, notes: list[str]) -> Volume |
 def layers_for(volume: Volume, name: str) -> Iterator[LayerData]:
     volume, source = stand_upright(volume)
     pyramid = [
-        a if hasattr(a, "transpose") else da.from_zarr(a) for a in (volume.data, *volume.coarser)
+        da.from_zarr(a) if isinstance(a, zarr.Array) else a for a in (volume.data, *volume.coarser)
     ]
 
     def style(**more: Any) -> dict[str, Any]:
@@ -143,7 +145,9 @@ def layers_for(volume: Volume, name: str) -> Iterator[LayerData]:
         return data if len(data) > 1 else data[0], style(multiscale=len(data) > 1, **more), "image"
 
     if volume.is_labels:
-        yield pyramid[0], style(multiscale=False, **style_for(volume.segments)), "labels"
+        is_sparse = isinstance(data := pyramid[0], SparseLabels)
+        labels_style = style(multiscale=is_sparse, **style_for(volume.segments))
+        yield data.pyramid() if is_sparse else data, labels_style, "labels"
         if drawn := list(_rectangles(volume, source["order"])):
             labels, shapes = zip(*drawn, strict=True)
             look = boxes_style(list(labels), volume.shape[-1])

@@ -135,7 +135,6 @@ def _unpacked(archive: zipfile.ZipFile, path: Path, images: list[Image]) -> Save
     strangers, work = _strangers(header, sources), _work(header, archive, image, settings)
     if image in strangers and not np.allclose(np.linalg.norm(steps_of(image, None), axis=0), 1):
         settings = replace(settings, spacing=None)  # its own is worth more than another scan's
-        work = replace(work, areas={})
     names = {int(label): str(name) for label, name in header["names"].items()}
     table = work.document.objects.with_column("name", names)
     document = replace(work.document, settings=settings, objects=table)
@@ -232,7 +231,7 @@ def _layer(role: str, entry: dict[str, Any], archive: zipfile.ZipFile, image: Im
         grid, dtype = FlatGrid(tuple(map(index, entry["shape"]))), np.dtype(entry["dtype"])
         if dtype.kind not in "biu" or len(grid.shape) != ndim:
             raise ValueError("a layer holds no labels")
-        data = grid.read(LabelRuns(checked_runs(data, grid, -(2**63))), grid.box, dtype)
+        data = grid.as_layer_data(LabelRuns(checked_runs(data, grid, -(2**63))), dtype)
     layer = Labels(data, opacity=float(entry.get("opacity", 0.7)), **style, **colour_style(colours))
-    layer.brush_size = float(entry.get("brush", brush_for(data.shape)))
+    layer.brush_size = float(entry.get("brush", brush_for(shape_of(layer))))
     return layer

@@ -19,6 +19,7 @@ from ...io.formats import OME_ZARR, RTSTRUCT, Format, writable_format
 from ...io.mesh import write_mesh
 from ...io.segments import Segment, Segments
 from ...io.volume import Volume
+from ...model.sparse import SparseLabels
 from ..layers.geometry import affine_of, axes_named_apart, starts_with_time, unit_symbol
 from ..layers.names import COLUMNS, NAMES, colour_of, column_in
 from ..layers.upright import turn_back
@@ -159,6 +160,8 @@ def _write_plain_tiff(path: str, data: Any, is_rgb: bool) -> list[str]:
 
 def _storable(data: Any) -> Any:
     """Few programs read bool, float16 or 64-bit integers."""
+    if isinstance(data, SparseLabels):
+        return data
     is_wide = data.dtype.kind in "iu" and data.dtype.itemsize == 8
     if not hasattr(data, "transpose"):
         data = np.asarray(data)

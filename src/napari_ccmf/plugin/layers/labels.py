@@ -12,8 +12,9 @@ from ...document.document import Document
 from ...document.flat import FlatGrid
 from ...document.revisions import LabelChanges
 from ...model.runs import NO_LABELS, LabelRuns
-from .edits import write_changes
-from .geometry import EDITED_ON, SOURCE, shape_of
+from ...model.sparse import SparseLabels
+from .edits import can_edit, write_changes
+from .geometry import EDITED_ON, SOURCE, full_resolution, shape_of
 from .layer_array import checked_labels
 from .names import colour_style, copy_of, given_colours, usual_colours
 from .placing import place
@@ -39,7 +40,9 @@ class LabelsOutput:
     @property
     def layer(self) -> Labels | None:
         layer = self._layer
-        is_there = layer is not None and layer in self._viewer.layers and not layer.multiscale
+        is_there = (
+            layer and layer in self._viewer.layers and (not layer.multiscale or can_edit(layer))
+        )
         self._layer = layer if layer and is_there and shape_of(layer) == self._grid.shape else None
         return self._layer
 
@@ -61,7 +64,7 @@ class LabelsOutput:
         if (layer := self.layer) is None:
             return LabelChanges()
         grid, box = self._grid, box or self._grid.box
-        found = checked_labels(layer, grid.scan(layer.data, box))
+        found = checked_labels(layer, grid.scan(full_resolution(layer), box))
         changes = LabelChanges.between(grid.within(self._shown, box), found)
         self._shown = self._shown.overlaid(changes.runs) if len(changes) else self._shown
         return changes
@@ -84,7 +87,7 @@ class LabelsOutput:
         if layer is None:
             layer = self._layer = Labels(self._array(labels), **_FILL)
             self._copied, self._colours = None, {}
-        elif afresh or not _holds(layer.data, int(labels.runs[:, 4].max(initial=0))):
+        elif afresh or not _holds(full_resolution(layer), int(labels.runs[:, 4].max(initial=0))):
             layer.data = self._array(labels, layer.data.dtype)
         else:
             write_changes(layer, self._grid, self._shown.changes_to(labels))
@@ -107,12 +110,12 @@ class LabelsOutput:
             layer.colormap = colour_style(every)["colormap"] if wanted else self._plain
         self._colours, self._colormap = wanted, layer.colormap
 
-    def _array(self, labels: LabelRuns, dtype: Any = np.uint16) -> np.ndarray:
+    def _array(self, labels: LabelRuns, dtype: Any = np.uint16) -> Any:
         if not _holds(np.zeros(0, dtype), top := int(labels.runs[:, 4].max(initial=0))):
             dtype = np.promote_types(np.uint16, np.min_scalar_type(top))
-        return self._grid.read(labels, self._grid.box, np.dtype(dtype).newbyteorder("="))
+        return self._grid.as_layer_data(labels, np.dtype(dtype).newbyteorder("="))
 
 
 def _holds(data: Any, label: int) -> bool:
     is_writable = isinstance(data, np.ndarray) and data.flags.writeable and data.dtype.kind in "iu"
-    return is_writable and label <= np.iinfo(data.dtype).max
+    return (is_writable or isinstance(data, SparseLabels)) and label <= np.iinfo(data.dtype).max

@@ -11,7 +11,7 @@ from scipy import ndimage
 from ...core.arrays import Array
 from ...document.flat import FlatGrid
 from ...io.segments import Segment
-from ...model.runs import LabelRuns
+from ...model.runs import NO_LABELS, LabelRuns
 from ..steps import at_once
 from .edits import check_editable, painting
 from .geometry import full_resolution, shape_of, style_like, voxel_at
@@ -26,7 +26,8 @@ _CORE, _SOLID = 3, 0.25  # pixels from the outline, and the share of a solid obj
 
 def blank_labels(image: Image, name: str, top: int = 0, **style: Any) -> Labels:
     """With room for labels up to `top` at least."""
-    data = np.zeros(shape_of(image), np.promote_types(np.uint16, np.min_scalar_type(top)))
+    dtype = np.promote_types(np.uint16, np.min_scalar_type(top))
+    data = FlatGrid(shape_of(image)).as_layer_data(NO_LABELS, dtype)
     return Labels(data, name=name, **style_like(image), **style)
 
 

@@ -16,10 +16,10 @@ from ...core.units import unit_name
 from ...io.volume import Volume, same_grid
 from .geometry import SOURCE, affine_of, shape_of
 
-_SAVED = "nifti_forms", "positioned", "dicom", "store"
+_SAVED = "nifti_forms", "positioned", "dicom", "store", "turn_from_imagej", "pages_are_frames"
 _TRAITS = (
     *_SAVED, "unit", "unit_is_assumed", "voxel_offset", "is_series", "time_step", "channel_names",
-    "is_oriented",
+    "is_oriented", "value_unit", "suv_factor",
 )  # fmt: skip
 
 

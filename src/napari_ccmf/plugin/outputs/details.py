@@ -6,14 +6,15 @@ from typing import Any
 
 import numpy as np
 from napari.components import ViewerModel
-from napari.layers import Image, Layer, Shapes, Surface, Vectors
+from napari.layers import Image, Layer, Shapes, Surface, Tracks, Vectors
 
 from ...core.arrays import Array
 from ...core.boxes import box_shape, clipped_box, corners, enclosing, overlaps, relative
 from ...document.descriptions import Description, ObjectKey
 from ...document.solving.solver import FrameSolution
+from ...model.sparse import is_slide
 from ...segmentation.results.potential import NU_SCALE
-from ..layers.geometry import shape_of
+from ..layers.geometry import SOURCE, shape_of
 from ..layers.placing import place
 from ..steps import Steps, aside
 
@@ -23,6 +24,7 @@ _IMAGES: dict[str, dict[str, Any]] = {  # ν and g start hidden, since they woul
     "cut λ": {"colormap": "inferno", "blending": "additive"},
 }
 _PATHS_PER_STEP = 20
+_LIGHTS = np.array([(0.4, -0.6, 0.35), (0.1, -0.15, -0.25)])
 
 Described = dict[ObjectKey, Description]
 
@@ -35,6 +37,7 @@ class DetailLayers:
         self._layers: dict[str, tuple[Any, Hashable]] = {}  # by role, with what we left in it
         self._in_nu: Described = {}
         self._in_mesh: Described = {}
+        self._in_tracks: object = None
         self._paths: list[Description] = []  # the object of each contour
         viewer.dims.events.ndisplay.connect(self._follow_view)
 
@@ -48,9 +51,13 @@ class DetailLayers:
             layer.data = np.zeros(shape_of(self.image), np.float32)
             self._layers["ν"] = layer, id(layer.data)
 
-    def show(self, objects: Described, colormap: Any, record: Any) -> Steps[None]:
-        """These steps may be abandoned after any of them."""
-        yield from self._show_nu(objects)
+    def show(
+        self, objects: Described, colormap: Any, record: Any, parents: dict[int, int] | None
+    ) -> Steps[None]:
+        """These steps may be abandoned after any of them. Only a tracked movie has `parents`."""
+        self._show_tracks(objects if parents is not None else {}, parents or {})
+        if not is_slide(shape_of(self.image)):
+            yield from self._show_nu(objects)
         flat = {key: found for key, found in objects.items() if len(found.region.axes) == 2}
         if flat or self._ours("contours") is not None:
             yield from self._show_contours(flat, colormap)
@@ -63,6 +70,8 @@ class DetailLayers:
                 place(layer, role, self.image, self._viewer)
 
     def show_interior(self, solutions: list[FrameSolution]) -> Steps[None]:
+        if is_slide(shape_of(self.image)):
+            raise ValueError("λ, g and the flow are not shown on a whole slide. Untick that.")
         images = {role: np.zeros(shape_of(self.image), np.float32) for role in list(_IMAGES)[:0:-1]}
         flows = [np.empty((0, 2, self.image.ndim))]
         for solved in solutions:
@@ -83,6 +92,21 @@ class DetailLayers:
             layer = Vectors(ndim=self.image.ndim, edge_width=0.3, edge_color="cyan")
         layer.data = np.concatenate(flows)
         self._publish("flow", layer)
+
+    def _show_tracks(self, objects: Described, parents: dict[int, int]) -> None:
+        rows = [
+            (key.label, *((side.start + side.stop - 1) / 2 for side in found.box))
+            for key, found in objects.items()
+            if key.place[0] is not None and self.image.ndim in (3, 4)
+        ]
+        present, layer = {row[0] for row in rows}, self._ours("tracks")
+        graph = {k: [parent] for k, parent in parents.items() if {k, parent} <= present}
+        if layer is not None and not rows:
+            self._viewer.layers.remove(layer)
+        elif rows and (layer is None or (rows, graph) != self._in_tracks):
+            layer = layer or Tracks(np.array(rows), tail_length=10, blending="translucent")
+            layer.data, layer.graph, self._in_tracks = np.array(rows), graph, (rows, graph)
+            self._publish("tracks", layer)
 
     def _show_nu(self, objects: Described) -> Steps[None]:
         if (layer := self._ours("ν")) is None:
@@ -114,8 +138,16 @@ class DetailLayers:
         if is_same and self._ours("surface") is not None:
             return
         mesh, tints = yield from aside(_one_mesh, objects, colormap, self.image.ndim)
+        # napari lights a surface from behind once the view has the patient's handedness.
+        if is_scan := bool(self.image.metadata.get(SOURCE, {}).get("is_oriented")):
+            tints = yield from aside(
+                _shaded, mesh[0][:, -3:] * self.image.scale[-3:], mesh[1], tints
+            )
         if (layer := self._ours("surface")) is None:
-            style = {"shading": "smooth", "visible": self._viewer.dims.ndisplay == 3}
+            style = {
+                "shading": "none" if is_scan else "smooth",
+                "visible": self._viewer.dims.ndisplay == 3,
+            }
             layer = yield from aside(lambda: Surface(mesh, vertex_colors=tints, **style))
         else:
             layer.vertex_colors = None  # the old ones would not fit the new vertices
@@ -186,6 +218,15 @@ def _one_mesh(objects: Described, colormap: Any, ndim: int) -> tuple[tuple[Array
         np.repeat(labels, counts) * 1.0,
     )
     return mesh, _tints(colormap, labels).repeat(counts, 0)
+
+
+def _shaded(vertices: Array, faces: Array, tints: Array) -> Array:
+    """As if lit from two slanting directions, and from their opposites."""
+    first, second, third = vertices[faces.T]
+    normals = np.cross(second - first, third - first).repeat(3, axis=0)
+    normals = np.stack([np.bincount(faces.ravel(), along, len(vertices)) for along in normals.T], 1)
+    light = np.abs(normals @ _LIGHTS.T).sum(axis=1) / np.linalg.norm(normals, axis=1).clip(1e-12)
+    return np.c_[tints[:, :3] * (0.3 + 0.7 * light[:, None]).clip(0, 1), tints[:, 3]]
 
 
 def _tints(colormap: Any, labels: Iterable[int]) -> Array:

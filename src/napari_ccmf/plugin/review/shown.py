@@ -103,12 +103,9 @@ class ShownCase:
         names = image.metadata.get(SOURCE, {}).get("channel_names") or [""] * len(self.images)
         if editor.labels.layer is None:
             editor.show(afresh=True)
-        yield from editor.measuring()
         rows = yield from table.tabulating(
             editor, None, list(zip(self.images, names, strict=False))
         )
-        for row in rows:
-            row |= {"frame": int(row["frame"])} if row.get("frame", "").isdecimal() else {}
         folder = ResultFolder(self.row.folder_in(self.study.out))
         self.study.change()
         folder.path.mkdir(exist_ok=True)

@@ -5,9 +5,10 @@ from functools import partial
 from typing import Any
 from weakref import WeakSet
 
+import numpy as np
 from qtpy.QtWidgets import QApplication, QColorDialog, QInputDialog, QWidget
 
-from ..editing import classes, objects, solves
+from ..editing import classes, objects, solves, tracks
 from ..editing.listing import ListedObject
 from ..runner import Task
 from ..session import Session
@@ -69,7 +70,13 @@ class Commands:
             "run": self._segment,
             "cancel": self._cancel,
             "new_seeds": lambda: session.new_seeds() and None,
-            "carry": lambda: solves.carrying(session.editor, controls.frames.value),
+            "track": lambda: tracks.tracking(session.editor, controls.least_score),
+            "link": partial(self._in_turn, lambda: tracks.link_selected(session.editor, 2)),
+            "division": partial(self._in_turn, lambda: tracks.link_selected(session.editor, 3)),
+            "cut_track": partial(self._from_here, tracks.cut),
+            "delete_onward": partial(self._from_here, tracks.delete_onward),
+            "rename_onward": self._rename_onward,
+            "save_tracks": files.save_tracks,
             "restore": partial(self._recover, True),
             "discard": partial(self._recover, False),
             "copy": partial(self._in_turn, self._copy),
@@ -132,6 +139,19 @@ class Commands:
         """After the solves that are under way."""
         yield from ()
         return command()
+
+    def _from_here(self, command: Callable[..., None], *more: Any) -> Task:
+        yield from ()
+        editor = self._session.editor
+        command(editor, tracks.selected_here(editor), *more)
+        return None
+
+    def _rename_onward(self) -> Task | None:
+        label = tracks.selected_here(self._session.editor).label
+        name, is_given = QInputDialog.getText(
+            self._parent, "Rename", f"Object {label} from here on:"
+        )
+        return self._from_here(tracks.cut, name.strip()) if is_given and name.strip() else None
 
     def _open(self) -> None:
         """A layer that was taken for the seeds gives up that role."""
@@ -243,6 +263,10 @@ class Commands:
             session.where_next()
             return "Is the object right on this slice? Then Keep slice. If not, Lasso it."
         viewer.reset_view(reset_camera_angle=False)
-        session.where_next()
+        voxel = session.where_next()
         viewer.scene.camera.zoom *= _CLOSE_UP
+        if (document := session.editor.document).doubtful_links:
+            label = document.grid.at(document.labels, np.array(voxel))
+            self.select([label] * (len(document.axes) == 2))
+            return f"What becomes of object {label} is in doubt. Look at the next frame."
         return "The outline is least sure in the middle of the view. Press again for the next."

@@ -102,7 +102,6 @@ class Controls:
             value=_percent(LEAST_SCORE), min=_percent(HIGHEST_SCORE),
             max=_percent(LOWEST_SCORE), readout=False, **_described("Fewer or more"),
         )  # fmt: skip
-        self.frames = widgets.SpinBox(value=10, min=1, max=10**6, **_described("Frames"))
         self.spacing = widgets.LineEdit(**_described("Spacing"))
         self.intensity_range = widgets.LineEdit(**_described("Intensities"))
         self.intensity_range.native.setPlaceholderText("lowest highest")
@@ -126,6 +125,8 @@ class Controls:
         self.limiting.native.layout().insertWidget(0, self.range, 1)
         self.slicing = _row(*(self.buttons[k] for k in ("keep_slice", "not_here", "planes")))
         self.slicing.tooltip = "For a volume."
+        self.tracking = _row(*(self.buttons[k] for k in ("track", "link", "cut_track", "division")))
+        self.tracking.tooltip = "For a movie."
         self._followed_at, self.plot = 0.0, BoundsPlot()
         self.message, self.stage, self.gap = _message(), _message(), _message()
         self.message.native.setStyleSheet("font-weight: bold")
@@ -176,7 +177,7 @@ class Controls:
         layout.addWidget(self._message_area)
         fewer, more = (widgets.Label(value=k, tooltip=self.more.tooltip) for k in ("fewer", "more"))
         parts = [
-            *rows("undo redo where_next"), self.slicing,
+            *rows("undo redo where_next"), self.slicing, self.tracking,
             _row(b["find_similar"], fewer, self.more, more),
             _row(self.count, self.measure, self.filter), self.listing, self.notice, self.recovery,
             *rows("new_object delete set_class", "keep_largest fill_holes smooth"),
@@ -206,7 +207,7 @@ class Controls:
             ("Prompts", _form(*prompts, self.inner), *rows("new_seeds pair")),
             (
                 "Folder and series", *rows("open_study open_cases", "previous_image next_image"),
-                o["first_axis_is_time"], _form(self.frames), b["carry"],
+                o["first_axis_is_time"], *rows("delete_onward rename_onward", "save_tracks"),
             ),
             (
                 "Session and inspection", *rows("save load copy"), _form(self.target),
@@ -318,7 +319,17 @@ _BUTTONS = [
     ("cancel", "Cancel", "Stop, and keep the labels as they are."),
     ("new_seeds", "New seeds", "Add an empty seeds layer on the image, and take the brush."),
     ("pair", "Pair", "Add the inner mask's objects, each inside the object under most of it."),
-    ("carry", "Carry on", "Follow this frame's objects through the next frames."),
+    ("track", "Track", "Follow these objects through the movie, or link all frames' objects."),
+    ("link", "Link", "Click a cell, and on a later frame Ctrl-click the same. Then press this."),
+    ("cut_track", "Cut track", "The selected object is another one from this frame on."),
+    ("division", "Division", "Click the mother, and later Ctrl-click both daughters."),
+    (
+        "delete_onward",
+        "Delete from here",
+        "Delete the selected object on this frame and all later.",
+    ),
+    ("rename_onward", "Rename from here…", "Cut the track here, and name what follows."),
+    ("save_tracks", "Save tracks…", "As GEFF, or in the Cell Tracking Challenge's format."),
     ("restore", "Restore", "Bring back the work that was left unsaved."),
     ("discard", "Discard", "Delete the work that was left unsaved."),
     ("load", "Open session…", "Go on from a saved file. Open its image first."),
@@ -337,7 +348,6 @@ _TOOLTIPS = {
     "Live": "Apply each prompt at once, as an edit of the labels.",
     "CT window": "The range of Hounsfield units that is shown. It changes no result.",
     "Fewer or more": "Of the found objects: left for only the surest, right for doubtful ones too.",
-    "Frames": "How many of the next frames to carry the objects to.",
     "Inside": "A new object that you mark on another goes inside it, as a tumour in a liver.",
     "Spacing": "A voxel's size on each axis. Type over it, or clear it to use the layer's.",
     "Intensities": "Objects may lie only on intensities in this range, such as -50 250.",

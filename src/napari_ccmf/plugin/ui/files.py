@@ -4,11 +4,12 @@ from pathlib import Path
 
 from qtpy.QtWidgets import QFileDialog, QWidget
 
-from ..editing import table
+from ..editing import table, tracks
 from ..runner import Task
 from ..session import Session
 
 _SESSIONS = "CCMF session (*.ccmf)"
+_TRACKS = "GEFF (*.geff);;A folder for the Cell Tracking Challenge (*)"
 _LABELS = "Labels (*.nii.gz *.seg.nrrd *.nrrd *.tif *.mha *.dcm *.zarr *.png *.zip *.geojson)"
 
 
@@ -40,6 +41,15 @@ class FileDialogs:
 
         is_scan = self._session.unit == "mm" and self._session.editor.image.ndim > 2
         path = self._ask(" labels", ".seg.nrrd" if is_scan else ".tif", _LABELS)
+        return saving(path) if path else None
+
+    def save_tracks(self) -> Task | None:
+        def saving(path: str) -> Task:
+            yield from tracks.saving(self._session.editor, Path(path), overwrite=True)
+            return f"Saved {path}."
+
+        name = f"{self._session.editor.image.name}.geff"
+        path = QFileDialog.getSaveFileName(self._parent, "Save", name, _TRACKS)[0]
         return saving(path) if path else None
 
     def open_session(self) -> None:

@@ -12,6 +12,8 @@ from ..runner import Task
 from ..session import Session
 from .controls import Controls
 
+_STEP, _RING = 1.5, 5  # voxels, if no distance is typed
+
 
 class ShapeControls:
     def __init__(self, session: Session, controls: Controls) -> None:
@@ -20,10 +22,10 @@ class ShapeControls:
             "keep_largest": partial(self._reshaping, KeepLargest),
             "fill_holes": partial(self._reshaping, FillHoles),
             "separate": partial(self._reshaping, SeparateParts),
-            "smooth": lambda: self._using(shapes.smoothing, self._distance),
-            "grow": lambda: self._using(shapes.growing, self._distance, False),
-            "shrink": lambda: self._using(shapes.growing, -self._distance, False),
-            "ring": lambda: self._using(shapes.growing, self._distance, True),
+            "smooth": lambda: self._using(shapes.smoothing, _number(controls.distance)),
+            "grow": lambda: self._using(shapes.growing, self._distance(_STEP), False),
+            "shrink": lambda: self._using(shapes.growing, -self._distance(_STEP), False),
+            "ring": lambda: self._using(shapes.growing, self._distance(_RING), True),
             "remove_small": lambda: self._using(shapes.removing_small, self._least_size),
             "diameters": lambda: shapes.show_diameters(session.editor),
             "range": self._switch_range,
@@ -38,9 +40,7 @@ class ShapeControls:
         controls.limiting.visible = limits is not None
         if image is None:
             return
-        controls.distance.native.setPlaceholderText(
-            f"{shapes.usual_distance(session.editor):g} {session.unit}"
-        )
+        controls.distance.native.setPlaceholderText(f"a few voxels, or type it in {session.unit}")
         controls.least_size.native.setPlaceholderText(f"{self._usual_size:g}")
         if limits is not None and not controls.range.isSliderDown():
             (low, high), was_blocked = image.contrast_limits, controls.range.blockSignals(True)
@@ -57,9 +57,9 @@ class ShapeControls:
         )
         self._controls.intensity_range.value = f"{low:.4g}  {high:.4g}"
 
-    @property
-    def _distance(self) -> float:
-        return _number(self._controls.distance) or shapes.usual_distance(self._session.editor)
+    def _distance(self, voxels: float) -> float:
+        usual = shapes.usual_distance(self._session.editor, voxels)
+        return _number(self._controls.distance) or usual
 
     @property
     def _usual_size(self) -> float:

@@ -1,5 +1,7 @@
 """Which tool is in the user's hand, and what a gesture of the mouse then means."""
 
+from typing import Any
+
 from napari.components import ViewerModel
 
 from ..editing import shapes
@@ -15,6 +17,7 @@ _HINTS = {
     "split": "Click the part of an object that should come off.",
     "scissors": "Drag round what is to go, at any depth. With Shift, all else goes.",
 }
+_BRUSHES = "object", "background", "lasso"
 _TRACE = 1  # the brush's width while it shows the lasso's path
 
 
@@ -27,6 +30,8 @@ class Toolbox:
     def tool(self) -> str | None:
         """None while one of napari's own is at work."""
         active, sources = self._session.viewer.layers.selection.active, self._session.sources
+        if active == sources.seeds and active and not active.editable and self._taken in _BRUSHES:
+            return self._taken  # napari cannot paint on a slide, so we do
         if active is None or active.mode == "pan_zoom":
             return self._taken if self._taken in ("split", "scissors") else "click"
         if active == sources.boxes and active.mode == "add_rectangle":
@@ -57,9 +62,12 @@ class Toolbox:
 
     def trace_width(self, viewer: ViewerModel) -> float:
         """In voxels, if napari's own tools do not draw a drag in this view and we must. Or 0."""
-        active, tool = self._session.viewer.layers.selection.active, self.tool
+        active: Any = self._session.viewer.layers.selection.active
+        tool = self.tool
         if tool == "scissors":
             return _TRACE
+        if tool in _BRUSHES and not active.editable:
+            return float(active.brush_size)
         if viewer.dims.ndisplay != 2 or viewer is self._session.viewer:
             return 0
         if tool == "boxes":
@@ -76,7 +84,7 @@ class Toolbox:
             return tools.lasso(positions, snaps=snaps)
         if tool == "scissors" and not (gesture.is_click and gesture.viewer.dims.ndisplay == 2):
             return shapes.cutting_along(editor, gesture.viewer, positions, "Shift" in keys)
-        if gesture.is_click:
+        if gesture.is_click and tool not in _BRUSHES:
             extends = bool({"Control", "Meta"} & keys)
             tools.click(
                 positions[0], corrects="Shift" in keys, splits=tool == "split", extends=extends

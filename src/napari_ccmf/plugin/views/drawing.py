@@ -38,5 +38,7 @@ def outlines_on(document: Document, plane: Plane, labels: list[int]) -> list[Arr
 
 def in_range(values: Array, box: Box, axes: tuple[int, ...], limits: tuple[float, float]) -> Tint:
     """`values` are those of a box of a plane, with any colours last."""
-    grey = values.reshape(*(part := Frame(box, axes)).shape, -1).mean(axis=-1, dtype=np.float32)
+    grey = values.reshape(*(part := Frame(box, axes)).shape, -1)[..., :3].mean(
+        axis=-1, dtype=np.float32
+    )
     return Tint((grey >= limits[0]) & (grey <= limits[1]), part.lift(np.eye(3, 2, -1)))

@@ -69,7 +69,7 @@ def _copy(layer: Any) -> Any:
     style = placement_of(layer)
     if isinstance(layer, Surface):
         mesh, colours = _coarse(layer)
-        return Surface(mesh, vertex_colors=colours, shading="smooth", **style)
+        return Surface(mesh, vertex_colors=colours, shading=layer.shading, **style)
     style["multiscale"] = layer.multiscale
     if isinstance(layer, Labels):
         return Labels(layer.data, **style)

@@ -1,6 +1,7 @@
 """The views of the chosen image: napari's own, and on request two more planes and the surface."""
 
 from collections.abc import Callable, Hashable, Iterator
+from contextlib import suppress
 from functools import partial
 from typing import Any, cast
 
@@ -8,7 +9,7 @@ import numpy as np
 from napari.components import ViewerModel
 from napari.layers import Image, Labels, Surface
 from napari.qt import QtViewer
-from qtpy.QtCore import QTimer
+from qtpy.QtCore import Qt, QTimer
 from qtpy.QtOpenGLWidgets import QOpenGLWidget
 from qtpy.QtWidgets import QHBoxLayout, QSizePolicy, QWidget
 
@@ -43,7 +44,7 @@ class Planes(MarksItsWrites):
         self._mirrors: list[Mirror] = []
         self._dock: Any = None
         self._painted: set[Hashable] = set()
-        self._zooms = [1.0] * 3
+        self._zooms, self._corners = [1.0] * 3, list[Any]()
         self._image = self._labels = self._order = cast(Any, None)  # as we last saw them
         self._order = self._viewer.dims.order
         self._timer = QTimer(panel)
@@ -86,6 +87,9 @@ class Planes(MarksItsWrites):
                 viewer.mouse_drag_callbacks.append(self._pressed)
             self.on_opened(viewer)
         strip.setMinimumHeight(_HEIGHT)
+        self._claim_corners(
+            Qt.DockWidgetArea.LeftDockWidgetArea, Qt.DockWidgetArea.RightDockWidgetArea
+        )
         self._dock = self._viewer.window.add_dock_widget(strip, name="Three planes", area="bottom")
         self._dock.destroyed.connect(self._forget_others)
         QTimer.singleShot(0, self._fit)  # once the dock has taken its share of the window
@@ -97,6 +101,7 @@ class Planes(MarksItsWrites):
             dock.destroyed.disconnect(self._forget_others)
             self._viewer.window.remove_dock_widget(dock)
             strip.deleteLater()
+            self._claim_corners(*self._corners)
 
     def close(self) -> None:
         self.close_others()
@@ -139,6 +144,14 @@ class Planes(MarksItsWrites):
         if self.main is None and centre and (canvas := centre.findChild(QOpenGLWidget)):
             self.main = View(self._viewer, canvas)
         return self.main
+
+    def _claim_corners(self, *areas: Any) -> None:
+        """The views go below the canvas alone, since the panel needs the window's whole height."""
+        window: Any = self.views[0].canvas.window()
+        corners = Qt.Corner.BottomLeftCorner, Qt.Corner.BottomRightCorner
+        self._corners = [window.corner(corner) for corner in corners]
+        for corner, area in zip(corners, areas, strict=True):
+            window.setCorner(corner, area)
 
     def _follow(self) -> None:
         if (main := self._main_view()) is None:
@@ -309,4 +322,5 @@ class Planes(MarksItsWrites):
         self.others, self._mirrors, self._dock = [], [], None
         if self._session.sources.image is not None:
             self._session.editor.acting_in = self._viewer
-        self.on_closed()
+        with suppress(RuntimeError):  # Qt may have destroyed the whole window
+            self.on_closed()

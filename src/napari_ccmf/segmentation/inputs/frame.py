@@ -48,15 +48,6 @@ class Frame:
         return replace(self, box=tuple(sides))
 
 
-def later_frames(frame: Frame, shape: tuple[int, ...]) -> list[Frame]:
-    """Along the first of the array's axes that is not one of space."""
-    if (axis := next((a for a in range(len(shape)) if a not in frame.axes), None)) is None:
-        return []
-    before, (now, *after) = frame.box[:axis], frame.box[axis:]
-    steps = range(now.stop, shape[axis])
-    return [replace(frame, box=(*before, slice(k, k + 1), *after)) for k in steps]
-
-
 class LazyFrame:
     """Looks like a chunked array. `read` gives the values on any part of the frame."""
 

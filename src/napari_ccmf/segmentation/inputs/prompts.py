@@ -15,6 +15,7 @@ from ...model.priors import LEARNED, Prior
 from ...model.prompts import BACKGROUND_SEED, NO_PROMPTS, Prompts
 from ...model.runs import NO_RUNS, LabelRuns
 from ...model.scene import Scene
+from ...model.sparse import SparseLabels
 from ..settings import BACKGROUND_LABEL
 from .chunked import pieces
 from .image import on_grid
@@ -40,6 +41,7 @@ def add_prompts(
 ) -> Scene:
     """The keywords are those of `segment`, in the user's axes. Labels may also come as runs."""
     order, limit = scene.axis_order, memory_limit(max_memory)
+    seeds, start = (k.in_inner_axes() if isinstance(k, SparseLabels) else k for k in (seeds, start))
     strokes, labels = (
         given if isinstance(given, LabelRuns) else on_grid(name, given, order, limit)
         for name, given in (("seeds", seeds), ("start", start))

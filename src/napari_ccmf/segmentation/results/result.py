@@ -16,7 +16,7 @@ from ..settings import LEVEL
 from .outcome import Outcome, nothing_found
 from .potential import NU_SCALE
 from .storage import OnDisk, Storage, Stores, in_memory
-from .surface import isosurface, surface_area
+from .surface import isosurface
 from .table import Channels, measurements
 
 _RESULTS_SHARE = 0.6  # of the budget; the allocator may still hold some of what the solve freed
@@ -194,8 +194,7 @@ class Result:
         if isinstance(channels, str) or len(channels) not in (0, image.shape[3]):
             raise ValueError(f"channels is {channels!r}. Give a list of {image.shape[3]} name(s).")
         LEVEL.check(level)
-        areas = {k: surface_area(self.surface(k, level), affine[:-1, :-1]) for k in self.objects}
-        rows = measured(self, level, areas, Channels.of(image, list(channels)), affine, unit, {})
+        rows = measured(self, level, Channels.of(image, list(channels)), affine, unit, {})
         return [{"label": label} | row for label, row in rows.items()]
 
     def _checked(self, label: int) -> int:
@@ -220,14 +219,14 @@ class Result:
 
 
 def measured(
-    result: Result, level: float, areas: Mapping[int, float], channels: Channels, affine: Array,
+    result: Result, level: float, channels: Channels, affine: Array,
     unit: str, classes: Mapping[int, str], is_oriented: bool = False,
 ) -> dict[int, dict[str, Any]]:  # fmt: skip
     """`Result.table`, for an image that has its own place in the world."""
     labels = result._objects.runs_at(level)
     order, inside = result._order, result.inside
     return measurements(
-        labels, order, areas, [channels], affine, unit, classes, inside, is_oriented
+        labels, order, result.objects, [channels], affine, unit, classes, inside, is_oriented
     )
 
 

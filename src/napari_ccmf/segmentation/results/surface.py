@@ -1,7 +1,5 @@
 """A level set of ν, closed even where the image's border cuts the object."""
 
-from typing import Any
-
 import numpy as np
 from skimage import measure
 
@@ -25,15 +23,6 @@ def isosurface(
         return np.empty((0, 3)), np.empty((0, 3), np.int32)
     vertices, faces = _marching_cubes(padded, level - _BIAS)
     return vertices + shift, faces
-
-
-def surface_area(surface: Any, steps: Array) -> float:
-    """Or the length of contours. A column of `steps` is one voxel along an axis, in the world."""
-    upright = np.linalg.qr(steps).R  # the same lengths and angles, in as many axes as the image
-    if isinstance(surface, list):
-        sides = (np.diff(contour, axis=0) @ upright.T for contour in surface)
-        return float(sum(np.linalg.norm(own, axis=1).sum() for own in sides))
-    return float(measure.mesh_surface_area(surface[0] @ upright.T, surface[1]))
 
 
 def _marching_cubes(values: Array, level: float) -> tuple[Array, Array]:

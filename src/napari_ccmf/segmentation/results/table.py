@@ -11,6 +11,7 @@ from ...core.arrays import Array
 from ...model.axis_order import AxisOrder
 from ...model.nesting import Inside, contents
 from ...model.runs import LabelRuns
+from .areas import areas_of
 from .diameters import Chord, axial_axis, diameters_of
 from .voxel_measures import Shape, intensities_of, shapes_of
 
@@ -27,21 +28,32 @@ class Channels(NamedTuple):
     """In the inner axes."""
     names: Sequence[str]
     main: int = 1
+    unit: str | None = None
+    """Of its values, if the file gives one."""
+    suv_factor: float | None = None
 
     @classmethod
     def of(
-        cls, image: Any, names: Sequence[str] = (), *, is_rgb: bool = False, prefix: str = ""
+        cls,
+        image: Any,
+        names: Sequence[str] = (),
+        *,
+        is_rgb: bool = False,
+        prefix: str = "",
+        unit: str | None = None,
+        suv_factor: float | None = None,
     ) -> "Channels":
         """With no names, channels are called by their colours or their numbers."""
         count = image.shape[3]
         usual = _COLOURS[:count] if is_rgb else [f"channel {k}" for k in range(count)]
-        return cls(image, names or [prefix + name for name in usual], count if is_rgb else 1)
+        main = min(count, 3) if is_rgb else 1  # opacity is no colour
+        return cls(image, names or [prefix + name for name in usual], main, unit, suv_factor)
 
 
 def measurements(
     labels: LabelRuns,
     order: AxisOrder,
-    areas: Mapping[int, float],
+    ids: Sequence[int],
     images: Sequence[Channels],
     affine: Array,
     unit: str,
@@ -49,7 +61,7 @@ def measurements(
     inside: Inside,
     is_oriented: bool = False,
 ) -> dict[int, dict[str, Any]]:
-    """The columns of each label in `areas`, which has the surfaces' areas. None is no value.
+    """The columns of each of the `ids`. None is no value.
 
     `affine` leads from the user's indices to the world, which has more axes if this is a slice.
     `is_oriented` says that the world is the patient's.
@@ -67,8 +79,9 @@ def measurements(
         diameters_of(labels, order, steps, axial_axis(steps, is_oriented)) if ndim == 3 else {}
     )
     nowhere, rows = Shape(0, np.full(ndim, nan), nan, False, nan, nan), {}
-    for label, area in areas.items():
-        shape = shapes.get(label, nowhere)
+    areas = areas_of(labels, order, steps)
+    for label in ids:
+        shape, area = shapes.get(label, nowhere), areas.get(label, 0.0)
         values = by_label.get(label, np.full((len(names), len(_STATISTICS + _FURTHER) + 1), nan))
         volume, centroid = float(shape.voxels * voxel), affine[:-1] @ [*shape.centre, 1]
         row: dict[str, Any] = {size: volume, boundary: area}
@@ -83,6 +96,7 @@ def measurements(
         row[f"least width ({unit})"], row["eccentricity"] = shape.least_width, shape.eccentricity
         for ending, channel in zip(endings, values[:, len(_STATISTICS) :].tolist(), strict=True):
             row |= {title + ending: x for title, x in zip(_FURTHER, channel, strict=False)}
+        row |= _in_units(values, images, names, endings)
         if ndim == 3:
             chords = by_object[label] if label in shapes else [Chord(nan, np.empty(0))] * 2
             row |= {
@@ -99,6 +113,24 @@ def measurements(
             row |= _means_with(values, [by_label[k] for k in inner], endings)
         rows[label] = {title: None if x != x else x for title, x in row.items()}
     return rows
+
+
+def _in_units(
+    values: Array, images: Sequence[Channels], names: list[str], endings: list[str]
+) -> dict[str, float]:
+    """Under titles that say all that the file says of a channel."""
+    columns, of_channel = {}, [image for image in images for _ in image.names]
+    given = [name for image in images for name in image.names]
+    for image, row, name, ending, is_named in zip(
+        of_channel, values.tolist(), names, endings, given, strict=True
+    ):
+        is_told = bool(ending or (is_named and is_named != "channel 0"))
+        if words := ", ".join(filter(None, [name * is_told, image.unit])):
+            columns[f"mean intensity ({words})"] = row[0]
+        if image.suv_factor:
+            for title, value in (("mean", row[0]), ("maximum", row[3])):
+                columns[f"{title} SUV{ending} (g/mL)"] = value * image.suv_factor
+    return columns
 
 
 def _means_with(container: Array, inner: list[Array], endings: list[str]) -> dict[str, float]:
@@ -119,7 +151,7 @@ def _ratio(part: float, whole: float) -> float:
 
 
 def _roundness(volume: float, area: float, ndim: int) -> float:
-    """Circularity or sphericity. The outline of a few voxels cuts their corners, and can pass 1."""
+    """Circularity or sphericity."""
     if not (volume and area):
         return nan
     ratio = 4 * pi * volume / area**2 if ndim == 2 else (36 * pi * volume**2) ** (1 / 3) / area

@@ -18,7 +18,7 @@ TABLE, SUMMARY = "measurements.csv", "summary.csv"
 _OUR_TABLES = ".measurements.sha256"  # so that a table with the user's edits is never replaced
 _FINISHED = "finished by a person"
 _SUMMED = "volume", "area", "total volume", "total area", "integrated intensity", "objects inside"
-_NO_MEASURES = "label", "frame", "container", "centroid", "cut by border"
+_NO_MEASURES = "label", "frame", "container", "centroid", "cut by border", "time", "track", "parent"
 
 
 def check_table(path: Path, *, overwrite: bool) -> None:

@@ -1,5 +1,6 @@
 """From shapes to labels on their image's grid."""
 
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import partial
@@ -17,11 +18,15 @@ from ...raw_image import Purpose, RawImage
 from ...read_errors import UnreadableFile
 from ...segments import Part, Segment, merged
 from ...volume import Volume, in_3d
-from .planes import Place
+from .planes import Place, Stack
 
 LABEL = "ccmf_label"  # our files' property for an object's id; ImageJ allows no space in one
 
-_OF_THE_IMAGE = "unit", "positioned", "time_step", "nifti_forms", "dicom"
+AS_SHOWN = "ccmf_as_shown"  # early files lack it, and lie on the image as we turn it
+_OF_THE_IMAGE = (
+    "unit", "positioned", "time_step", "nifti_forms", "dicom", "turn_from_imagej",
+    "pages_are_frames",
+)  # fmt: skip
 _FARTHEST = 10**6  # pixels; a line is drawn whole, and only then cut to the image
 
 
@@ -72,8 +77,13 @@ def image_for(path: Path, purpose: Purpose) -> Volume:
 
 
 def as_labels_on(
-    image: Volume, figures: list[Figure], purpose: Purpose, path: Path, notes: list[str]
-) -> RawImage:
+    image: Volume, figures: list[Figure], purpose: Purpose, path: Path, notes: list[str],
+    is_early: bool,
+) -> RawImage:  # fmt: skip
+    """`is_early` says that we wrote the file, and did not yet turn shapes as others show them."""
+    if (stack := Stack(image)).is_turned and not is_early:
+        figures = [replace(own, paths=list(map(stack.to_ours, own.paths))) for own in figures]
+    figures = _with_lost_labels(figures)
     figures, wanted = _on_the_image(figures, image, path, notes), purpose.segment
     is_timed = image.is_series and any(own.place[0] is not None for own in figures)
     shape = (image.frame_count,) * is_timed + image.shape
@@ -90,6 +100,31 @@ def as_labels_on(
     traits |= {name: getattr(image, name) for name in _OF_THE_IMAGE}
     axes = "T" * is_timed + "ZYX"[-image.ndim :]
     return RawImage([labels], axes, in_3d(image.affine), traits, notes=notes)
+
+
+def _with_lost_labels(figures: list[Figure]) -> list[Figure]:
+    """An edited shape loses our id. It rejoins the nearest shape of its name that has one."""
+    labelled, found = dict[object, list[Figure]](), []
+    for own in figures:
+        if own.label and own.key is not None:
+            labelled.setdefault(own.key, []).append(own)
+    for own in figures:
+        others = [] if own.label else labelled.get(own.key, [])
+        if len({other.label for other in others}) > 1 or own.place[1] is None:
+            others = [other for other in others if other.place != own.place]
+        if others:
+            middle = own.paths[0].mean(axis=0)
+            nearest = min(
+                others, key=lambda other: np.linalg.norm(other.paths[0].mean(axis=0) - middle)
+            )
+            own = replace(own, label=nearest.label, segment=nearest.segment)
+        found.append(own)
+    return found
+
+
+def label_in(name: str) -> int:
+    """Of an object that had no name, and got one from us so that its id would survive."""
+    return int(found[1]) if (found := re.fullmatch(r"Segment_(\d{1,18})", name)) else 0
 
 
 def _on_the_image(

@@ -19,7 +19,7 @@ from ...read_errors import UnreadableFile
 from ...segments import Colour, Segment, colour_from
 from ...volume import Volume
 from . import planes
-from .drawing import LABEL, Figure, as_labels_on, image_for
+from .drawing import AS_SHOWN, LABEL, Figure, as_labels_on, image_for, label_in
 from .planes import Stack
 from .tracing import sections_of
 
@@ -31,10 +31,8 @@ _NUCLEUS = Segment(class_name="nucleus")
 
 
 def read(path: Path, index: int, purpose: Purpose) -> RawImage:
-    text = path.read_bytes()
-    features = list(
-        _features(json.loads(gzip.decompress(text) if text[:2] == b"\x1f\x8b" else text))
-    )
+    raw = path.read_bytes()
+    features = list(_features(json.loads(gzip.decompress(raw) if raw[:2] == b"\x1f\x8b" else raw)))
     image, figures, left_out = image_for(path, purpose), list[Figure](), Counter[str]()
     stack, nuclei = Stack(image), list[Figure]()
     for number, feature in enumerate(features):
@@ -47,7 +45,10 @@ def read(path: Path, index: int, purpose: Purpose) -> RawImage:
             nucleus = []
         left_out["third coordinates"] += any(p.shape[1] > 2 for f in own for p in f.paths)
         plane = geometry.get("plane") or {}
-        place = int(plane.get("t", 0)), stack.our_slice(int(plane.get("z", 0)))
+        t, z = int(plane.get("t", 0)), int(plane.get("z", 0))
+        if t and not z and stack.frames == 1 < stack.depth and not image.cut_from:
+            t, z = 0, t  # QuPath has taken the slices for time
+        place = t, stack.our_slice(z)
         segment, name, label = _described(feature.get("properties") or {})
         for figure in own:  # as in ImageJ, each of several nameless points is an object
             key = name or (None if label or "Point" in geometry["type"] else number)
@@ -57,28 +58,35 @@ def read(path: Path, index: int, purpose: Purpose) -> RawImage:
             paths = [points[:, 1::-1] - 0.5 for points in figure.paths]
             nuclei.append(Figure(figure.kind, paths, place, _NUCLEUS, ("nucleus", number)))
     notes = [f"{path} has {n} {what}, which are left out." for what, n in left_out.items() if n]
-    return as_labels_on(image, figures + nuclei, purpose, path, notes)
+    text = (
+        json.dumps([feature.get("properties") for feature in features]) if stack.is_turned else ""
+    )
+    is_early = LABEL in text and AS_SHOWN not in text
+    return as_labels_on(image, figures + nuclei, purpose, path, notes, is_early)
 
 
 def write(path: Path, volume: Volume) -> None:
     """An annotation for each object on each plane."""
-    slices, features = np.argsort(Stack(volume).slices).tolist(), []
+    slices, features = np.argsort((stack := Stack(volume)).slices).tolist(), []
     for label, segment, t, z, polygons in sections_of(volume, path):
         rings = [[np.r_[ring, ring[:1]].tolist() for ring in polygon] for polygon in polygons]
         geometry: dict[str, Any] = {"type": "MultiPolygon", "coordinates": rings}
         if len(rings) == 1:
             geometry = {"type": "Polygon", "coordinates": rings[0]}
-        if t or slices[z]:
-            geometry["plane"] = {"c": -1, "z": slices[z], "t": t}
+        t, z = (t + z, 0) if volume.pages_are_frames and not (t and z) else (t, slices[z])
+        if t or z:
+            geometry["plane"] = {"c": -1, "z": z, "t": t}
         colour = segment.completed(label)[1]
         measures = {LABEL: label} | ({_HAS_CLASS: 1} if segment.class_name else {})
+        measures |= {AS_SHOWN: 1} if stack.is_turned else {}
         properties = {"objectType": "annotation", "color": colour, "measurements": measures}
         # QuPath refuses a class with a line break.
         name, class_name = (" ".join(text.split()) for text in (segment.name, segment.class_name))
-        if name:
-            properties["name"] = name
-        if class_name or name:
-            properties["classification"] = {"name": class_name or name, "color": colour}
+        if name or len(stack.planes) > 1:
+            properties["name"] = name or segment.completed(label)[0]
+        # It also takes a colon to join classes, and refuses an empty one.
+        if parts := [part.strip() for part in (class_name or name).split(":") if part.strip()]:
+            properties["classification"] = {"name": ": ".join(parts), "color": colour}
         features.append({"type": "Feature", "geometry": geometry, "properties": properties})
     path.write_text(json.dumps({"type": "FeatureCollection", "features": features}) + "\n")
 
@@ -129,12 +137,20 @@ def _described(properties: dict[str, Any]) -> tuple[Segment, str, int]:
     colours = (own.get(key) for own in (properties, kind) for key in ("color", "colorRGB"))
     class_name, measures = ": ".join(map(str, names)), properties.get("measurements")
     measures = measures if isinstance(measures, dict) else {}
+    label = int(measures.get(LABEL, 0)) or label_in(name)
+    name = "" if label and label == label_in(name) else name
     segment = Segment(class_name, next(filter(None, map(_colour, colours)), None))
     if not segment.is_background:
-        is_class = _HAS_CLASS in measures or not (LABEL in measures and name == class_name)
+        is_class = _HAS_CLASS in measures or not (
+            LABEL in measures and _alike(name) == _alike(class_name)
+        )
         shown = name if _HAS_CLASS in measures else name or class_name
         segment = segment._replace(name=shown, class_name=class_name * is_class)
-    return segment, name, int(measures.get(LABEL, 0))
+    return segment, name, label
+
+
+def _alike(name: str) -> list[str]:
+    return name.replace(":", " ").split()
 
 
 def _colour(value: Any) -> Colour | None:

@@ -21,7 +21,7 @@ from ...read_errors import UnreadableFile, complaints_of
 from ...segments import Segment
 from ...volume import Volume
 from . import planes
-from .drawing import LABEL, Figure, as_labels_on, image_for
+from .drawing import AS_SHOWN, LABEL, Figure, as_labels_on, image_for, label_in
 from .imagej_shapes import CLOSE, LINE_TO, MOVE_TO, figures_in
 from .planes import Place, Stack
 from .tracing import sections_of
@@ -54,7 +54,10 @@ def read(path: Path, index: int, purpose: Purpose) -> RawImage:
         others += not own
     if others:
         notes.append(f"{others} ROI(s) in {path} are text, pictures or empty, and are left out.")
-    return as_labels_on(image, figures, purpose, path, notes)
+    text = "".join(roi.props for _, roi in rois)
+    return as_labels_on(
+        image, figures, purpose, path, notes, LABEL in text and AS_SHOWN not in text
+    )
 
 
 def write(path: Path, volume: Volume) -> None:
@@ -67,6 +70,7 @@ def write(path: Path, volume: Volume) -> None:
             roi, (name, colour) = _roi_of(sum(polygons, [])), segment.completed(label)
             roi.name = re.sub("[^\0-\ud7ff\ue000-\uffff]", "?", name)  # roifile miscounts others
             roi.stroke_color, roi.props = bytes([255, *colour]), f"{LABEL}: {label}\n"
+            roi.props += f"{AS_SHOWN}: 1\n" * stack.is_turned
             if segment.class_name:
                 roi.props += f"{_CLASS}{quote(segment.class_name)}\n"
             if is_hyperstack:
@@ -103,7 +107,7 @@ def _rois_in(path: Path, notes: list[str]) -> Iterator[tuple[str, Any]]:
 def _described(roi: Any, file_name: str, stack: Stack) -> Iterator[Figure]:
     """A ROI with no name is called after its file, but that joins it to no other."""
     automatic = _AUTOMATIC_NAME.fullmatch(name := roi.name or file_name)
-    label = int(found[1]) if (found := _STATED_LABEL.search(roi.props)) else 0
+    label = int(found[1]) if (found := _STATED_LABEL.search(roi.props)) else label_in(name)
     name = "" if automatic or name == Segment().completed(label)[0] else name
     argb = next((own for own in (roi.stroke_color, roi.fill_color) if own and any(own)), None)
     class_name = unquote(roi.props.partition(_CLASS)[2].partition("\n")[0])

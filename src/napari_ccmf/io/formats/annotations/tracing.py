@@ -12,8 +12,10 @@ from ....core.arrays import Array
 from ....core.boxes import tiles, whole
 from ....model.nesting import depth_of, whole_objects
 from ....model.runs import LabelRuns
+from ....model.sparse import SparseLabels
 from ...segments import Segment, nesting_of
 from ...volume import Volume
+from .planes import Stack
 
 _TILE = 2048, 2048
 
@@ -32,7 +34,7 @@ class Section(NamedTuple):
 def sections_of(volume: Volume, path: Path) -> Iterator[Section]:
     if not volume.is_labels:
         raise ValueError(f"{path.name} can hold only labels from 0 up. Write a .tif instead.")
-    nesting = nesting_of(volume.segments)
+    nesting, stack = nesting_of(volume.segments), Stack(volume)
     deepest = max((depth_of(label, nesting) for label in nesting), default=0)
     for plane in np.ndindex(volume.data.shape[:-2]):
         t = plane[0] if volume.is_series else (volume.cut_from or (0,))[0]
@@ -41,12 +43,17 @@ def sections_of(volume: Volume, path: Path) -> Iterator[Section]:
             for label, box in objects.label_boxes.items():
                 inside = objects.read(box, np.int64)[:, 0] == label
                 corner = box[2].start, box[0].start
-                polygons = [[ring + corner for ring in rings] for rings in _polygons(inside)]
+                polygons = [
+                    [stack.to_theirs(ring + corner) for ring in rings]
+                    for rings in _polygons(inside)
+                ]
                 yield Section(label, volume.segments.get(label, Segment()), t, z, polygons)
 
 
 def _runs_on(volume: Volume, plane: tuple[int, ...]) -> LabelRuns:
     """Read a tile at a time, since a slide's one plane may not fit in memory."""
+    if isinstance(volume.data, SparseLabels):
+        return volume.data.in_inner_axes()
     lead = tuple(slice(k, k + 1) for k in plane)
     return LabelRuns(
         LabelRuns.in_order(

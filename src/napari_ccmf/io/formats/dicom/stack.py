@@ -13,6 +13,7 @@ from ...volume import reversed_axes
 from .order import seconds_between, volumes_of
 from .pixels import stored_frames, true_values
 from .planes import DicomPlane, by_place, frame_seconds, unevenness_of
+from .quantities import quantities_of
 from .scan import tolerantly
 from .source import record_of
 
@@ -27,7 +28,7 @@ def stacked(planes: list[DicomPlane], path: Path, purpose: Purpose) -> RawImage:
         cosines = first.tags.numbers("ImageOrientationPatient")
         traits["is_oriented"] = first.origin is not None and bool(np.any(cosines))
         seconds = frame_seconds(first.tags) or seconds_between(frames)
-        more = {"dicom": record_of(frames), "time_step": seconds}
+        more = {"dicom": record_of(frames), "time_step": seconds} | quantities_of(planes)
     if first.tags.get("PhotometricInterpretation") == "MONOCHROME1":
         notes.append("is meant to be shown with low values bright. Its values are kept.")
     axes = "TZYXS"[: data.ndim]

@@ -7,7 +7,6 @@ from dataclasses import replace
 from math import prod
 from pathlib import Path
 from typing import Any
-from xml.etree import ElementTree
 
 import numpy as np
 import tifffile
@@ -15,8 +14,9 @@ import tifffile
 from ...raw_image import UNNAMED, WHOLE, Purpose, RawImage
 from ...read_errors import check_claim, check_size, complaints_of
 from ..stated import Steps, calibrated, left_out, side_part
-from .calibration import calibration
+from .calibration import calibration, is_leica_overview, pixels_of
 from .opening import companion_of, open_tiff
+from .slides import BLANK_GLASS, in_rgb, is_in_ycbcr
 from .writer import write
 
 __all__ = ["extras", "files", "read", "series", "write"]
@@ -25,6 +25,7 @@ _PLANES = "calls its first axis colours. If it is depth, say so with --axes, suc
 _LOSSY = {6, 7, 33007, 34892}  # the codes of JPEG's kinds of compression
 _EXTRAS = "Thumbnail", "Label", "Macro", "Map"  # as tifffile calls them in a slide
 _SLIDES = "svs", "ndpi", "qpi", "bif", "philips"
+_COLOURED = tifffile.PHOTOMETRIC.RGB, tifffile.PHOTOMETRIC.YCBCR
 _LAZY_FROM = 2**28  # bytes
 _LAYOUT_TAGS = {*range(254, 348), 530} - {269, 271, 272, 282, 283, 285, 305, 306, 315, 316}
 
@@ -76,21 +77,21 @@ def read(path: Path, index: int, purpose: Purpose) -> RawImage:
             notes += left_out(path, list(aside.values()))
             with side_part(path, "calibration", notes):
                 steps, origin = calibration(file, index, path, notes)
-                names = _channel_names(file, index)
+                names = _channel_names(file, index, path)
     own += _harmless(complaints, one)
     notes += [f"{path} {note}" for note in own]
     raw = calibrated(path, pyramid, _axes(one.axes, pyramid[0].shape), steps, notes, origin)
     traits = {"is_lossy": one.keyframe.compression in _LOSSY, "channel_names": names}
+    traits["pages_are_frames"] = one.kind in ("generic", "uniform") and len(one) > 1
     return replace(raw, traits=raw.traits | traits)
 
 
-def _channel_names(file: Any, index: int) -> tuple[str, ...]:
+def _channel_names(file: Any, index: int, path: Path) -> tuple[str, ...]:
     """ImageJ has a label for each plane, which is a channel's only in a flat image."""
     if file.series[index].kind != "ome":
         labels = np.atleast_1d((file.imagej_metadata or {}).get("Labels", ()))
         return tuple(str(own).partition("\n")[0] for own in labels)
-    images = ElementTree.fromstring(file.ome_metadata).findall(".//{*}Pixels")[index : index + 1]
-    return tuple(own.get("Name", "") for one in images for own in one.findall("{*}Channel"))
+    return tuple(own.get("Name", "") for own in pixels_of(file, index, path).findall("{*}Channel"))
 
 
 def _split(file: tifffile.TiffFile) -> tuple[list[int], dict[int, str]]:
@@ -101,6 +102,10 @@ def _split(file: tifffile.TiffFile) -> tuple[list[int], dict[int, str]]:
             aside[number] = "Thumbnail"
         elif one.kind in _SLIDES and one.name in _EXTRAS:
             aside[number] = one.name
+    if file.is_scn and len(file.series) > 1:
+        xml, pages = str(file.scn_metadata), enumerate(one.keyframe for one in file.series)
+        overviews = [number for number, page in pages if is_leica_overview(xml, page)]
+        aside |= dict.fromkeys(overviews[:1] * (len(overviews) < len(file.series)), "Macro")
     return [number for number in range(len(file.series)) if number not in aside], aside
 
 
@@ -113,12 +118,23 @@ def _axes(letters: str, shape: tuple[int, ...]) -> str:
 def _pyramid(path: Path, file: Any, index: int, purpose: Purpose, notes: list[str]) -> list[Any]:
     """A large tiled image, such as a slide, is read a tile at a time, and keeps its levels."""
     page = (one := file.series[index]).keyframe
+    is_slide = (
+        one.kind in (*_SLIDES, "scn") and page.photometric in _COLOURED and page.dtype == "u1"
+    )
+    for level in one.levels if is_slide else ():
+        level.keyframe.nodata = BLANK_GLASS
     if one.nbytes >= _LAZY_FROM and page.is_tiled and page.colormap is None and not file.is_imagej:
         from .tiles import lazy_levels  # zarr is slow to import, and few files need it
 
-        return lazy_levels(path, index, one)
-    check_size(path, one.shape, one.dtype.itemsize)
-    return [_true_values(one.asarray(), file, page, purpose, notes)]
+        levels = lazy_levels(path, index, one, page.nodata)
+    else:
+        check_size(path, one.shape, one.dtype.itemsize)
+        levels = [_true_values(one.asarray(), file, page, purpose, notes)]
+    pages = (level.keyframe for level in one.levels)
+    return [
+        in_rgb(data) if is_in_ycbcr(first) else data
+        for data, first in zip(levels, pages, strict=False)
+    ]
 
 
 def _harmless(complaints: list[logging.LogRecord], one: Any) -> list[str]:

@@ -5,12 +5,9 @@ from pathlib import Path
 from typing import Any
 from xml.etree import ElementTree
 
-import numpy as np
-
 from ....core.units import are_comparable, standard_unit
-from ..stated import Steps, mean_step
+from ..stated import Steps, mean_step, of_resolution
 
-_PRINT_DPI = 1, 2.54, 25.4, 72, 96, 100, 120, 144, 150, 180, 200, 240, 300, 400, 600, 1200, 2400
 _INCHES = {2: 1.0, 3: 1 / 2.54, 4: 1 / 25.4, 5: 1 / 25400}  # in each of TIFF's units
 
 
@@ -18,20 +15,33 @@ def calibration(file: Any, index: int, path: Path, notes: list[str]) -> tuple[St
     """The steps and the origin of a series."""
     page = file.series[index].keyframe
     if file.series[index].kind == "ome":
-        return _of_ome(file.ome_metadata, index, path, notes)
+        return _of_ome(pixels_of(file, index, path), path, notes)
     x, y = (1 / dots if dots > 0 else 1.0 for dots in page.resolution)
     if (imagej := file.imagej_metadata) is not None:
         return _of_imagej(imagej, x, y)
-    return _of_maker(file, page) or _of_tags(page, x, y), {}
-
-
-def _of_tags(page: Any, x: float, y: float) -> Steps:
-    """Their resolution is often just a printer's, and they have no distance between slices."""
+    if file.is_scn:
+        return _of_leica_slide(file.scn_metadata, page)
     inches = _INCHES.get(page.tags.valueof("ResolutionUnit", 2), 0)
-    dpi = 1 / (x * inches) if inches else 1
-    if x == 1 or np.isclose(dpi, _PRINT_DPI, rtol=5e-3).any() or (inches == 1 and dpi < 2400):
-        return {"Z": (1, None), "Y": (y / min(x, y), None), "X": (x / min(x, y), None)}
-    return _microns(X=x * inches * 25400, Y=y * inches * 25400)
+    return _of_maker(file, page) or of_resolution(x, y, inches), {}
+
+
+def pixels_of(file: Any, index: int, path: Path) -> Any:
+    """A series' element of the OME metadata. Each file of a set describes the whole set, and
+    tifffile leaves out the images that have no file."""
+    root, present = ElementTree.fromstring(file.ome_metadata), []
+    for image in root.iterfind(".//{*}Image"):
+        runs = image.findall(".//{*}TiffData")
+        files = (run.find("{*}UUID") for run in runs)
+        if any(
+            f is None
+            or f.text == root.get("UUID")
+            or (path.parent / f.get("FileName", "")).is_file()
+            for f in files
+        ):
+            present.append(image)
+    named = [image for image in present if image.get("Name") == file.series[index].name]
+    images = present or root.findall(".//{*}Image")
+    return (named[0] if len(named) == 1 else images[min(index, len(images) - 1)]).find("{*}Pixels")
 
 
 def _of_imagej(imagej: dict[str, Any], x: float, y: float) -> tuple[Steps, Steps]:
@@ -45,10 +55,8 @@ def _of_imagej(imagej: dict[str, Any], x: float, y: float) -> tuple[Steps, Steps
     return steps, origin
 
 
-def _of_ome(xml: str, index: int, path: Path, notes: list[str]) -> tuple[Steps, Steps]:
+def _of_ome(pixels: Any, path: Path, notes: list[str]) -> tuple[Steps, Steps]:
     """Where it gives no step in time or depth, its planes' own times and heights may."""
-    images = ElementTree.fromstring(xml).findall(".//{*}Pixels")
-    pixels = images[min(index, len(images) - 1)]
     planes = pixels.findall("{*}Plane")
 
     def value(given: Any, name: str, usual_unit: str) -> tuple[float, str | None]:
@@ -90,8 +98,8 @@ def _of_maker(file: Any, page: Any) -> Steps:
         return {axis: (abs(float(size)), unit) for axis, size in sizes.items()}
     if file.is_fei and (scan := file.fei_metadata.get("Scan")):
         return _microns(X=1e6 * scan["PixelWidth"], Y=1e6 * scan["PixelHeight"])
-    if file.is_scn:
-        return _of_leica_slide(file.scn_metadata, page)
+    if file.is_sem and (size := (file.sem_metadata or {}).get("ap_image_pixel_size")):  # Zeiss
+        return {"X": (float(size[1]), standard_unit(size[2]))}
     if file.is_philips:  # the first is that of the finest level
         level = "DataObject[@ObjectType='PixelDataRepresentation']/*[@Name='DICOM_PIXEL_SPACING']"
         pair = ElementTree.fromstring(file.philips_metadata).findtext(f".//{level}", "")
@@ -102,13 +110,29 @@ def _of_maker(file: Any, page: Any) -> Steps:
     return _microns(X=float(found[0].replace(",", "."))) if found else {}
 
 
-def _of_leica_slide(xml: str, page: Any) -> Steps:
-    """Each image has a view, whose size is in nanometres."""
+def is_leica_overview(xml: str, page: Any) -> bool:
+    """Its view is the whole glass."""
+    view, glass = _leica_view(xml, page), ElementTree.fromstring(xml).find(".//{*}collection")
+    return glass is not None and all(
+        view.get(f"size{a}", "") == glass.get(f"size{a}") for a in "XY"
+    )
+
+
+def _of_leica_slide(xml: str, page: Any) -> tuple[Steps, Steps]:
+    if not (view := _leica_view(xml, page)):
+        return {}, {}
+    x, y, left, top = (
+        float(view.get(f"{k}{a}", 0)) / 1e3 for k in ("size", "offset") for a in "XY"
+    )
+    return _microns(X=x / page.imagewidth, Y=y / page.imagelength), _microns(X=left, Y=top)
+
+
+def _leica_view(xml: str, page: Any) -> dict[str, str]:
+    """The part of the glass that an image shows, in nanometres."""
     for image in ElementTree.fromstring(xml).iterfind(".//{*}image"):
         own = image.find(f"{{*}}pixels/{{*}}dimension[@ifd='{page.index}']")
         if own is not None and (view := image.find("{*}view")) is not None:
-            x, y = (float(view.attrib[f"size{axis}"]) / 1e3 for axis in "XY")
-            return _microns(X=x / page.imagewidth, Y=y / page.imagelength)
+            return view.attrib
     return {}
 
 

@@ -1,5 +1,6 @@
 """The dialog in which a study's classes are set."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from itertools import count
 from pathlib import Path
@@ -9,6 +10,7 @@ from qtpy import QtWidgets
 from qtpy.QtCore import Qt
 from qtpy.QtGui import QColor
 
+from ....study.folder.class_table import read_classes
 from ....study.folder.settings import ObjectClass, class_colour, classes_in
 
 NAME, MANY, LABEL, COLOUR = range(4)
@@ -35,6 +37,7 @@ class ClassDialog(QtWidgets.QDialog):
         reuse: Any = self.buttons.addButton(
             "From another study…", self.buttons.ButtonRole.ActionRole
         )
+        typed: Any = self.buttons.addButton("From a table…", self.buttons.ButtonRole.ActionRole)
         layout = QtWidgets.QVBoxLayout(self)
         for part in (self._message, self.table, self.buttons):
             layout.addWidget(part)
@@ -44,6 +47,7 @@ class ClassDialog(QtWidgets.QDialog):
         self.table.itemChanged.connect(self._on_typed)
         self.table.cellClicked.connect(self._on_click)
         reuse.clicked.connect(self._reuse)
+        typed.clicked.connect(self._read_table)
         self.buttons.accepted.connect(self._take)
         self.buttons.rejected.connect(self.reject)
 
@@ -88,10 +92,19 @@ class ClassDialog(QtWidgets.QDialog):
 
     def _reuse(self) -> None:
         if folder := QtWidgets.QFileDialog.getExistingDirectory(self, "The other study's folder"):
-            try:
-                self._fill(classes_in(Path(folder)))
-            except (ValueError, OSError) as error:
-                self._message.setText(str(error))
+            self._fill_from(classes_in, folder)
+
+    def _read_table(self) -> None:
+        if file := QtWidgets.QFileDialog.getOpenFileName(
+            self, "Classes", "", "CSV (*.csv *.tsv *.txt)"
+        )[0]:
+            self._fill_from(read_classes, file)
+
+    def _fill_from(self, read: Callable[[Path], tuple[ObjectClass, ...]], path: str) -> None:
+        try:
+            self._fill(read(Path(path)))
+        except (ValueError, OSError) as error:
+            self._message.setText(str(error))
 
     def _take(self) -> None:
         cells: Any = [[self.table.item(r, c) for c in range(4)] for r in range(len(self._known))]

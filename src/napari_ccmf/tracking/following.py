@@ -1,4 +1,4 @@
-"""Carry objects from one frame of a series to the next, as seeds."""
+"""Say where the objects of one frame lie on its neighbour, as seeds for a solve there."""
 
 import numpy as np
 from scipy import ndimage
@@ -41,6 +41,11 @@ def carried_seeds(
         taken[there] |= away < reach
     seeds[ring & ~taken] = background
     return seeds
+
+
+def core_of(mask: Array, spacing: Array) -> Array:
+    depth = ndimage.distance_transform_edt(np.pad(mask, 1), spacing)[(slice(1, -1),) * mask.ndim]
+    return np.asarray(depth > _CORE * depth.max())
 
 
 def _motion(before: Array, after: Array, box: Box) -> Array | None:

@@ -1,0 +1,1 @@
+"""Link the objects of a movie into tracks, through their divisions."""
