@@ -11,6 +11,12 @@ PATIENCE_MS = 120_000  # the first solve compiles the kernels
 
 
 @pytest.fixture
+def our_reader(npe2pm):
+    with npe2pm.tmp_plugin(package="napari-ccmf"):
+        yield
+
+
+@pytest.fixture
 def viewer(make_napari_viewer_proxy, npe2pm):
     """A real viewer, behind the proxy that warns of any use of napari's private API."""
     viewer = make_napari_viewer_proxy()

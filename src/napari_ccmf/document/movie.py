@@ -55,7 +55,7 @@ class Movie:
         }
 
     def with_links(self, successors: Successors, first_label: int) -> Document:
-        """Each track keeps its first label if it can. Labels from `first_label` on are dealt anew."""
+        """Each track keeps its first label if it can. Those from `first_label` on are new."""
         highest_known = first_label - 1
         places = {sighting: place for place, sighting in enumerate(self.sightings)}
         links = {places[a]: tuple(places[b] for b in later) for a, later in successors.items()}

@@ -1,7 +1,6 @@
 """The dock widget: a shell of controls and one timer round a `Session`."""
 
 from collections.abc import Callable, Generator
-from contextlib import suppress
 from functools import partial
 from typing import Any
 
@@ -22,7 +21,7 @@ from .ui.autosaver import Autosaver
 from .ui.binding import Binding
 from .ui.commands import Commands
 from .ui.controls import Controls
-from .ui.keys import Keys
+from .ui.keys import DeleteGuard, Keys
 from .ui.shaping import ShapeControls
 from .ui.study.panel import StudyPanel
 from .ui.watcher import STROKE_MS, Gesture, Panel, Watcher
@@ -61,7 +60,7 @@ class SegmentWidget(widgets.Container):
         self.native.setMinimumWidth(_WIDTH)
         self._in_view: object = False  # the image, as the panel last showed it
         self._outlined: dict[Any, tuple[int, float]] = {}  # by layer, with its opacity before
-        self._keys = Keys(napari_viewer, self._press)
+        self._keys, self._guard = Keys(napari_viewer, self._press), DeleteGuard(self.native)
         panel = Panel(
             self._do, self._is_live, self._on_edit, self._on_view, self._on_gesture, self._tracer
         )
@@ -183,6 +182,7 @@ class SegmentWidget(widgets.Container):
             controls.saving.visible = self._study.review is None
             controls.slicing.visible = has_image and len(session.editor.document.axes) == 3
             controls.tracking.visible = session.is_movie
+            self._guard.guard_lists()
             self._shaping.show()
             self._planes.refresh()
         controls.gap.visible, controls.stage.visible = not runner.job, bool(runner.job)
@@ -265,14 +265,9 @@ class SegmentWidget(widgets.Container):
         self._keys.follow([*layers, self._controls.target.value], viewers, len(self._study.classes))
         if (image := self._session.sources.image) != self._in_view:
             self._in_view = image
-            QTimer.singleShot(0, self._guard_lists)
             self._autosaver.offer_recovery()
             self._show_window(is_chosen=False)
             self._study.refresh()
-
-    def _guard_lists(self) -> None:
-        with suppress(RuntimeError):  # the widget may have gone
-            self._keys.guard_lists(self.native)
 
     def _on_poll(self) -> str | None:
         with self._binding.writing():

@@ -59,7 +59,8 @@ def growth(scratch, pictures):
         start = time.perf_counter()
         track(masks)
         times.append(time.perf_counter() - start)
-    return f"{len(truth)} frames take {times[1]:.2f} s, and ten times as many × {times[2] / times[1]:.1f}"
+    _, short, long = times
+    return f"{len(truth)} frames take {short:.2f} s, and ten times as many × {long / short:.1f}"
 
 
 if __name__ == "__main__":

@@ -12,6 +12,7 @@ from scenes import distance_from, noisy, overlap
 from napari_ccmf import Session, cli
 from napari_ccmf.plugin.editing import objects
 
+pytestmark = pytest.mark.usefixtures("our_reader")
 LEFT, RIGHT = (distance_from((30, x), (64, 96)) < 12 for x in (22, 70))
 IMAGE = (300 + 400 * noisy(LEFT | RIGHT, 0.03)).astype(np.uint16)
 

@@ -18,7 +18,7 @@ RAS = dict(zip("RASLPI", np.r_[np.eye(3), -np.eye(3)], strict=True))
 
 
 @pytest.mark.parametrize("tilt", [0, 25])
-def test_left_and_right_are_never_wrong(tmp_path, tilt):
+def test_left_and_right_are_never_wrong(our_reader, tmp_path, tilt):
     """Each letter must stand on the side of the screen to which nibabel says that it points."""
     turn = Rotation.from_rotvec(np.radians(tilt) * np.array([0.6, 0.48, 0.64])).as_matrix()
     for order, signs in list(product(permutations(range(3)), product((1, -1), repeat=3)))[::5]:
@@ -45,7 +45,7 @@ def test_left_and_right_are_never_wrong(tmp_path, tilt):
         assert orientation.letters_of(viewer, image) == "SIPA"
 
 
-def test_a_file_that_does_not_say_gets_no_letters(tmp_path):
+def test_a_file_that_does_not_say_gets_no_letters(our_reader, tmp_path):
     bare = nibabel.Nifti1Image(data := np.ones((4, 5, 6), np.int16), None)
     nibabel.save(bare, tmp_path / "a.nii")
     nibabel.save(nibabel.AnalyzeImage(data, np.eye(4)), tmp_path / "b.img")
@@ -69,7 +69,9 @@ def at_scan(viewer, widget, tmp_path):
     viewer.show()
     widget.live.value, user = True, PersonAtWindow(viewer, widget)
     user.press("planes"), user.wait(0.3)
-    return user, truth
+    yield user, truth
+    widget._planes.close_others()
+    user.wait()
 
 
 def circle(y, x, down, across):

@@ -57,6 +57,7 @@ class Link(Action):
                 losers += [source] * (len(later) == 1)
         if len(freed) == len(losers) == 1 and losers[0].frame < min(freed).frame:
             successors[losers[0]] = tuple(freed)  # two tracks had changed places
+            document = _decided(document, Decision(losers[0], tuple(freed)))
         successors[self.source] = self.targets
         movie.document = _decided(document, Decision(self.source, self.targets))
         return movie.with_links(successors, self.first_label)

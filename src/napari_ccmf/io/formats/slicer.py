@@ -16,7 +16,7 @@ from ..raw_image import RawImage
 from ..segments import Part, Segment, colour_from, merged, nesting_of
 from ..volume import Volume
 
-_FIELD = re.compile(r"Segment(\d{1,9})_(\w+)")
+_FIELD = re.compile(r"Segment(\d{1,18})_(\w+)")
 _OFFSET = "Segmentation_ReferenceImageExtentOffset"
 _CLASS_TAG = "ccmf_class:"
 _TAGS = (  # what Slicer gives a new segment
@@ -41,7 +41,7 @@ def with_segments(raw: RawImage, fields: dict[str, str], only: str | None, path:
     notes = list(raw.notes)
     labels, segments = merged(parts, layers.shape[1:], only, path, notes)
     traits = raw.traits | {"segments": segments, "is_labels": True}
-    if re.fullmatch(r"(-?\d{1,9} ){3}", fields.get(_OFFSET, "").strip() + " "):
+    if re.fullmatch(r"(-?\d{1,18} ){3}", fields.get(_OFFSET, "").strip() + " "):
         traits["voxel_offset"] = tuple(map(int, fields[_OFFSET].split()))[::-1]
     return replace(raw, pyramid=[labels], axes="ZYX"[-labels.ndim :], traits=traits, notes=notes)
 
@@ -104,6 +104,6 @@ def _planes(layer: Array, value: int | None) -> Iterator[tuple[slice, Array]]:
 
 
 def _whole(fields: dict[str, str], key: str, usual: int) -> int:
-    if not re.fullmatch(r"\s*-?\d{1,10}\s*", text := fields.get(key, str(usual))):
+    if not re.fullmatch(r"\s*-?\d{1,18}\s*", text := fields.get(key, str(usual))):
         raise ValueError(f"a segment's {key} is {text[:20]!r}, which is no whole number")
     return int(text)

@@ -7,7 +7,7 @@ from napari.layers import Labels
 from napari.utils.key_bindings import coerce_keybinding
 from napari.viewer import Viewer
 from qtpy.QtCore import QEvent, QObject, Qt
-from qtpy.QtWidgets import QListView, QWidget
+from qtpy.QtWidgets import QListView
 
 from .controls import SHORTCUTS
 
@@ -15,11 +15,27 @@ _OF_LAYERS = "undo", "redo", "delete"
 _DIGITS = 9
 
 
-class Keys(QObject):
+class DeleteGuard(QObject):
+    """napari's list of layers takes Delete with any modifier, and removes a layer for good."""
+
+    def guard_lists(self) -> None:
+        panel: Any = self.parent()
+        for view in panel.window().findChildren(QListView):
+            if not panel.isAncestorOf(view):
+                view.installEventFilter(self)
+
+    def eventFilter(self, _view: Any, event: Any) -> bool:  # noqa: N802
+        is_key = event.type() == QEvent.Type.KeyPress
+        is_delete = is_key and event.key() in (Qt.Key.Key_Delete, Qt.Key.Key_Backspace)
+        if is_ours := is_delete and event.modifiers() == Qt.KeyboardModifier.ShiftModifier:
+            event.ignore()  # so that it goes on to the viewer, and to our shortcut
+        return bool(is_ours)
+
+
+class Keys:
     """A key of the user's own that we take is theirs again once we let go of it."""
 
     def __init__(self, viewer: Viewer, press: Callable[[str], None]) -> None:
-        super().__init__()
         self._viewer, self._press = viewer, press
         self._bound: list[tuple[Any, str, Any]] = []  # each owner and key, with what it did before
         self._wanted: object = None
@@ -40,20 +56,6 @@ class Keys(QObject):
             for name, key in keys + digits:
                 self._bound.append((owner, key, owner.keymap.get(coerce_keybinding(key))))
                 owner.bind_key(key, lambda _, name=name: self._press(name), overwrite=True)
-
-    def guard_lists(self, panel: QWidget) -> None:
-        """napari's list of layers takes Delete with any modifier, and removes a layer for good."""
-        for view in panel.window().findChildren(QListView):  # type: ignore[union-attr]
-            if not panel.isAncestorOf(view):
-                view.installEventFilter(self)
-
-    def eventFilter(self, _view: Any, event: Any) -> bool:  # noqa: N802
-        if self._wanted is None or event.type() != QEvent.Type.KeyPress:
-            return False
-        is_delete = event.key() in (Qt.Key.Key_Delete, Qt.Key.Key_Backspace)
-        if is_ours := is_delete and event.modifiers() == Qt.KeyboardModifier.ShiftModifier:
-            self._press("delete")
-        return bool(is_ours)
 
     def close(self) -> None:
         self._wanted = None

@@ -44,6 +44,7 @@ class Planes(MarksItsWrites):
         self._mirrors: list[Mirror] = []
         self._dock: Any = None
         self._painted: set[Hashable] = set()
+        self._is_fit_due, self._due_axis = False, cast(int | None, None)
         self._zooms, self._corners = [1.0] * 3, list[Any]()
         self._image = self._labels = self._order = cast(Any, None)  # as we last saw them
         self._order = self._viewer.dims.order
@@ -71,7 +72,7 @@ class Planes(MarksItsWrites):
             return self.close_others()
         if self._volume is None or self._main_view() is None:
             raise ValueError("Three planes need a volume. Choose a 3D image.")
-        strip, self._image = QWidget(), None
+        strip = QWidget()
         (layout := QHBoxLayout(strip)).setContentsMargins(0, 0, 0, 0)
         layout.setSpacing(2)
         for ndisplay in (2, 2, 3):
@@ -92,16 +93,22 @@ class Planes(MarksItsWrites):
         )
         self._dock = self._viewer.window.add_dock_widget(strip, name="Three planes", area="bottom")
         self._dock.destroyed.connect(self._forget_others)
-        QTimer.singleShot(0, self._fit)  # once the dock has taken its share of the window
+        self._later(None)  # once the dock has taken its share of the window
 
     def close_others(self) -> None:
         if dock := self._dock:
+            self._dock, self._is_fit_due = None, True  # so that no view follows those that go
             strip = dock.inner_widget()
+            for view, qt_viewer in zip(self.others, strip.findChildren(QtViewer), strict=True):
+                view.canvas.makeCurrent()
+                view.viewer.layers.clear()
+                qt_viewer.close()
             self._forget_others()
             dock.destroyed.disconnect(self._forget_others)
             self._viewer.window.remove_dock_widget(dock)
             strip.deleteLater()
             self._claim_corners(*self._corners)
+            self.refresh()
 
     def close(self) -> None:
         self.close_others()
@@ -165,10 +172,13 @@ class Planes(MarksItsWrites):
             is_new, self._image = editor.image != self._image, editor.image
             if self.others:
                 self._mirror(editor)
-            if is_new:
-                self._turn_views(self._hidden_axis())
+            if is_new or self._is_fit_due:
+                self._turn_views(self._hidden_axis() if self._due_axis is None else self._due_axis)
+            for view in self.views[not self._is_fit_due : 3] if is_new or self._is_fit_due else ():
+                view.viewer.reset_view()
+            self._is_fit_due, self._due_axis = False, None
             if volume and self.others:
-                self._link(editor, is_new)
+                self._link(editor)
         for view in self.views:
             view.draw(editor, is_linked=bool(self.others))
 
@@ -211,7 +221,7 @@ class Planes(MarksItsWrites):
                 orientation.show_across(view.viewer, editor.image, across)
         self._order = self._viewer.dims.order
 
-    def _link(self, editor: Editor, is_new: bool) -> None:
+    def _link(self, editor: Editor) -> None:
         """A slice is cut again only if it is another."""
         voxel = editor.crosshair
         for view in self.others:
@@ -220,8 +230,6 @@ class Planes(MarksItsWrites):
                 world, hidden = position_of(editor.image, voxel, dims), dims.not_displayed
                 if not np.allclose(np.take(dims.point, hidden), np.take(world, hidden)):
                     dims.set_point(hidden, np.take(world, hidden).tolist())
-        for view in self.others[:2] if is_new else ():
-            view.viewer.reset_view()
         for view in self.views[:3]:
             if view.viewer.dims.ndisplay == 2 and view.viewer is not editor.acting_in:
                 place = view.in_world(editor.image, np.array([voxel]))[0]
@@ -230,20 +238,13 @@ class Planes(MarksItsWrites):
                 ):
                     view.viewer.scene.camera.center = tuple(place)
 
-    def _fit(self) -> None:
-        self._follow()
-        with self.writing():
-            for view in self.views[:3]:
-                view.viewer.reset_view()
-        self._zooms = [view.viewer.scene.camera.zoom for view in self.views[:3]]
-
     def _on_camera(self, source: View, event: Any) -> None:
         """All zoom by one factor, round the crosshair."""
         source.overlay.update()
-        if self.others and self._viewer.dims.ndisplay == 2 and event.type == "zoom":
+        if self._dock and self._viewer.dims.ndisplay == 2 and event.type == "zoom":
             views = self.views[:3]
             factor = source.viewer.scene.camera.zoom / self._zooms[views.index(source)]
-            if not self.is_writing and (editor := self._volume):
+            if not (self.is_writing or self._is_fit_due) and (editor := self._volume):
                 for view in set(views) - {source}:
                     camera = view.viewer.scene.camera
                     place = view.in_world(editor.image, np.array([editor.crosshair]))[0]
@@ -264,7 +265,7 @@ class Planes(MarksItsWrites):
         self.refresh()
 
     def _on_scrolled(self, view: View, _event: Any) -> None:
-        if not self.is_writing and (editor := self._volume):
+        if not (self.is_writing or self._is_fit_due) and (editor := self._volume):
             dims, voxel = view.viewer.dims, np.array(editor.crosshair, float)
             hidden = list(dims.not_displayed)
             voxel[hidden] = voxel_at(editor.image, dims.point, dims)[hidden]
@@ -281,13 +282,12 @@ class Planes(MarksItsWrites):
         is_scan = editor and orientation.patient_directions(editor.image) is not None
         if is_scan and order == (before[-1], *before[:-1]) and min(before[-2:]) >= first:
             axis = (2 - sum(k - first for k in before[-2:])) % 3
-        QTimer.singleShot(0, partial(self._turn_later, axis))
+        self._later(axis)
 
-    def _turn_later(self, axis: int | None) -> None:
-        """napari must first have passed on the order that it has just been given."""
-        with self.writing():
-            self._turn_views(axis)
-        self._fit()
+    def _later(self, axis: int | None) -> None:
+        """Turn the views across an axis, and fit them, once napari has dealt with an event."""
+        self._is_fit_due, self._due_axis = True, axis
+        self.refresh()
 
     def _on_layer(self, event: Any) -> None:
         if event.type in _PAINTED and self.others:
