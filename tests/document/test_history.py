@@ -13,7 +13,6 @@ from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, initialize, invariant, rule
 from scenes import distance_from, noisy
 
-from napari_ccmf.document import script
 from napari_ccmf.document.actions import base, lasso, marks, objects, shapes, solves, tracks
 from napari_ccmf.document.actions.settings import ChangeImage, Configure, Restore
 from napari_ccmf.document.document import Document
@@ -22,9 +21,10 @@ from napari_ccmf.document.history import History, apply
 from napari_ccmf.document.images import Images
 from napari_ccmf.document.objects import ObjectRow, Sighting
 from napari_ccmf.document.prompts import DrawnBox, Plane
+from napari_ccmf.document.saving import script
+from napari_ccmf.document.saving.storage import Packer, SavedWork, Unpacker
 from napari_ccmf.document.settings import SessionSettings
 from napari_ccmf.document.solving.solver import DocumentSolver
-from napari_ccmf.document.storage import Packer, SavedWork, Unpacker
 from napari_ccmf.model.nesting import containers_of
 from napari_ccmf.model.prompts import BACKGROUND_SEED
 

@@ -12,8 +12,8 @@ from napari.layers import Image, Labels, Layer
 from ..document.document import Document
 from ..document.flat import FlatGrid
 from ..document.movie import time_axis
+from ..document.saving.storage import SavedWork
 from ..document.settings import OF_ONE_IMAGE, SessionSettings
-from ..document.storage import SavedWork
 from ..io.segments import Colour
 from ..model.priors import takes_means
 from .editing import guidance, objects, persistence

@@ -24,7 +24,7 @@ def test_a_series_is_solved_frame_by_frame(model, session_on, case):
     assert [frame.any() for frame in session.segment().data] == [True, False, True]
     session.configure(scope="all frames")
     assert session.segment() is labels
-    assert [row["frame"] for row in session.table()] == ["0", "2"]
+    assert [row["frame"] for row in session.table()] == [0, 2]
     assert min(case.dice(labels.data[t]) for t in (0, 2)) > 0.95
 
 

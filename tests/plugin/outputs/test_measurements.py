@@ -57,7 +57,7 @@ def test_each_frame_has_its_own_rows(model):
         image=image, start=model.add_labels(LABELS, translate=(0, 100, 0))
     )
     rows = [(row["frame"], row["label"], row["centroid y (px)"]) for row in session.table()]
-    assert rows == [("1", 2, 106.5), ("2", 2, 106.5), ("2", 5, 115.5)]
+    assert rows == [(1, 2, 106.5), (2, 2, 106.5), (2, 5, 115.5)]
 
 
 @pytest.mark.parametrize("name", ["a.zip", "a.geojson"])

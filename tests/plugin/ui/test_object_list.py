@@ -55,12 +55,13 @@ def test_a_row_goes_to_its_object_which_is_highlighted_and_can_be_coloured_or_hi
     user.go_to(0)
     user.click_row(4)
     assert viewer.dims.current_step[0] in (6, 7)
-    (outline,) = viewer.layers["scan selection"].data
-    assert outline.min(axis=0)[1:].tolist() == [1.5, 39.5]
+    user.wait()
+    (outline,) = (overlay := user.widget._planes.main.overlay).picture.outlines
+    assert outline.min(axis=0).tolist() == [1.5, 39.5]
     monkeypatch.setattr(QColorDialog, "getColor", lambda **_: QColor(255, 0, 0))
     other, layer = user.session.colour_of(2), user.session.editor.labels.layer
     user.press("colour"), user.press("hide")
-    assert (layer.colormap.map(4)[3] < 0.01, len(viewer.layers["scan selection"].data)) == (True, 0)
+    assert (layer.colormap.map(4)[3] < 0.01, overlay.picture.outlines) == (True, ())
     user.press("show_all")
     assert layer.colormap.map(4).tolist() == [1, 0, 0, 1]
     assert user.session.colour_of(2) == other

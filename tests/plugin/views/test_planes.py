@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 import tifffile
 from napari.components import ViewerModel
-from qtpy.QtCore import Qt
+from qtpy.QtCore import QCoreApplication, QEvent, Qt
 from scenes import distance_from, noisy, overlap
 from scipy.spatial.transform import Rotation
 from user import PersonAtWindow
@@ -72,6 +72,7 @@ def at_scan(viewer, widget, tmp_path):
     yield user, truth
     widget._planes.close_others()
     user.wait()
+    QCoreApplication.sendPostedEvents(None, QEvent.Type.DeferredDelete)  # as a running Qt would
 
 
 def circle(y, x, down, across):

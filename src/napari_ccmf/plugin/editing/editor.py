@@ -24,8 +24,8 @@ from ...document.descriptions import Descriptions, Listed, objects_of
 from ...document.history import DocumentPatch, History, apply
 from ...document.images import Images
 from ...document.prompts import Plane
+from ...document.saving.storage import SavedWork
 from ...document.solving.solver import DocumentSolver
-from ...document.storage import SavedWork
 from ...model.runs import LabelRuns
 from ...segmentation.inputs.frame import Frame
 from ...segmentation.progress import Callback, Progress

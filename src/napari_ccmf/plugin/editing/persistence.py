@@ -8,7 +8,6 @@ import numpy as np
 from napari.components import ViewerModel
 from napari.layers import Image, Labels
 
-from ...document import script
 from ...document.actions.base import Solve
 from ...document.actions.marks import ChoosePrompts, Settle, Stroke, Update
 from ...document.actions.objects import AddMask, Recolour, Rename
@@ -17,7 +16,8 @@ from ...document.actions.solves import SolveAfresh
 from ...document.document import Document
 from ...document.history import apply
 from ...document.objects import ObjectRow, ObjectTable
-from ...document.storage import SavedWork
+from ...document.saving import script
+from ...document.saving.storage import SavedWork
 from ...model.runs import LabelRuns
 from ..files import session_file
 from ..layers.edits import can_edit

@@ -12,11 +12,11 @@ from napari.layers import Image, Labels, Points, Shapes
 
 from ...core.arrays import Array
 from ...core.atomic import atomic_write
-from ...document import version_5
 from ...document.document import Document
 from ...document.flat import FlatGrid
+from ...document.saving import version_5
+from ...document.saving.storage import Packer, SavedWork, Unpacker, checked_runs
 from ...document.settings import SessionSettings
-from ...document.storage import Packer, SavedWork, Unpacker, checked_runs
 from ...io.read_errors import UnreadableFile
 from ...io.volume import same_grid
 from ...model.priors import GEODESIC

@@ -19,7 +19,7 @@ from ...document.document import Document
 from ...document.history import DocumentPatch
 from ...document.prompts import DrawnBox, Plane, PromptSet
 from ...document.revisions import LabelChanges
-from ...document.storage import SavedWork
+from ...document.saving.storage import SavedWork
 from ...model.prompts import BACKGROUND_SEED
 from ...model.runs import NO_LABELS, LabelRuns
 from ...segmentation.inputs.nesting import checked_inside

@@ -51,8 +51,9 @@ def test_names_join_features_and_classes_only_describe_them():
         ]
     )
     assert raw.pyramid[0][0, 0:15:3].tolist() == [2, 2, 3, 4, 1]
-    assert [raw.traits["segments"][label] for label in (2, 3, 4)] == [
-        ("duct", (1, 2, 3)), ("Tumor", (200, 0, 0)), ("Tumor: 1+", (9, 8, 7)),
+    assert [raw.traits["segments"][label][:3] for label in (2, 3, 4)] == [
+        ("duct", (1, 2, 3), ""), ("Tumor", (200, 0, 0), "Tumor"),
+        ("Tumor: 1+", (9, 8, 7), "Tumor: 1+"),
     ]  # fmt: skip
 
 
@@ -66,7 +67,8 @@ def test_points_and_lines_are_seeds_on_their_planes():
 
 def test_children_are_read_and_what_is_left_out_is_told():
     cell = feature(RING) | {"nucleusGeometry": feature(RING)["geometry"]}
-    raw = read({"type": "Feature", "geometry": None, "properties": {"childObjects": [cell]}})
+    parent = {"type": "Feature", "geometry": None, "properties": {"childObjects": [cell]}}
+    raw = read(parent, role="seeds")
     assert raw.pyramid[0].any()
     assert [note.split(" has ")[1][:10] for note in raw.notes] == ["1 features", "1 nuclei i"]
 

@@ -92,7 +92,7 @@ def test_rois_are_strokes_and_rectangles_are_boxes():
     expected[1, 3:5, 2:6], expected[2, 14, 1:10], expected[3, [4, 7], [4, 12]] = 2, 1, (3, 4)
     np.testing.assert_array_equal(raw.pyramid[0], expected)
     assert raw.traits["boxes"] == ((5, (5, 3, 2), (5, 7, 8)),)
-    assert [raw.traits["segments"][k] for k in (2, 5)] == [("cell", None), ("b", (1, 2, 3))]
+    assert [raw.traits["segments"][k][:2] for k in (2, 5)] == [("cell", None), ("b", (1, 2, 3))]
 
 
 @pytest.mark.parametrize(

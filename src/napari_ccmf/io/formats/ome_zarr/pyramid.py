@@ -39,11 +39,12 @@ def write_pyramid(
     group, datasets = zarr.create_group(path, zarr_format=2 if version == "0.4" else 3), []
     is_space = np.array([letter in "ZYX" for letter in letters_of(axes)])
     side = _CHUNK_SIDES[3 if sum(is_space & np.greater(levels[0].shape, 1)) > 2 else 2]
+    dtype = np.dtype(voxels.dtype).str  # NumPy has two 64-bit types, of which zarr knows one
     read, before, overall = voxels.read, levels[0].shape, np.ones(len(axes))
     for number, (shape, scale, shift) in enumerate(levels):
         chunks = tuple(np.where(is_space, np.minimum(shape, side), 1).tolist())
         array = group.create_array(
-            f"scale{number}/image", shape=shape, dtype=voxels.dtype, chunks=chunks, **style
+            f"scale{number}/image", shape=shape, dtype=dtype, chunks=chunks, **style
         )
         overall *= (strides := _strides(before, shape))
         for tile in tiles(whole(shape), chunks):

@@ -3,8 +3,8 @@
 from collections import defaultdict
 from typing import Any
 
-from .document import Document
-from .objects import ObjectRow
+from ..document import Document
+from ..objects import ObjectRow
 from .storage import Packer
 
 

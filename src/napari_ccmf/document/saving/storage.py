@@ -13,17 +13,17 @@ from typing import Any, Literal, get_args, get_origin, get_type_hints
 
 import numpy as np
 
-from ..core.arrays import Array
-from ..core.boxes import corners
-from ..model.nesting import check_no_cycle
-from ..model.prompts import BACKGROUND_SEED
-from ..model.runs import LabelRuns
-from ..segmentation.inputs.frame import Frame
-from .document import Document
-from .flat import FlatGrid
-from .prompts import DrawnBox, Plane
-from .revisions import LabelChanges
-from .settings import SessionSettings
+from ...core.arrays import Array
+from ...core.boxes import corners
+from ...model.nesting import check_no_cycle
+from ...model.prompts import BACKGROUND_SEED
+from ...model.runs import LabelRuns
+from ...segmentation.inputs.frame import Frame
+from ..document import Document
+from ..flat import FlatGrid
+from ..prompts import DrawnBox, Plane
+from ..revisions import LabelChanges
+from ..settings import SessionSettings
 
 
 @dataclass(frozen=True)

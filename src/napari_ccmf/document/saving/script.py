@@ -9,13 +9,13 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from ..actions import base, lasso, marks, objects, settings, shapes, solves, tracks
+from ..actions.base import Action
+from ..document import Document
+from ..history import apply
+from ..images import Images
+from ..solving.solver import DocumentSolver
 from . import version_5
-from .actions import base, lasso, marks, objects, settings, shapes, solves, tracks
-from .actions.base import Action
-from .document import Document
-from .history import apply
-from .images import Images
-from .solving.solver import DocumentSolver
 from .storage import Packer, SavedWork, Unpacker
 
 _KINDS = {

@@ -1,0 +1,1 @@
+"""Documents and actions as text and runs, for session files and scripts."""
