@@ -4,6 +4,9 @@ Kernels are serial and release the GIL, and an ordinary thread pool shares out t
 Numba's own `parallel=True` is avoided: napari uses it too, and its fallback threading layer aborts
 the process when two threads enter it. Spans depend on the data alone, never on the number of
 threads, so every machine adds the same numbers in the same order.
+
+In a kernel, prefer a plain loop to `a[:] = b` or `a.min()`. Each of those takes the compiler up to
+two seconds, which every new user waits for.
 """
 
 import os
@@ -34,7 +37,7 @@ _occupied: list[None] = []  # as a counter, since append and pop need no lock
 
 def kernel(function: _Function) -> _Function:
     """Compile on first use, and cache beside the source or else in the user's cache folder."""
-    compiled: Any = numba.njit(**_OPTIONS)(function)
+    compiled: Any = numba.njit(no_cfunc_wrapper=True, **_OPTIONS)(function)
     with suppress(RuntimeError):  # neither folder is writable
         compiled._cache = KernelCache(function)
     return cast(_Function, compiled)

@@ -1,7 +1,7 @@
-"""Each object's ν, surface and mean. They follow the labels, and are kept for undo."""
+"""Each object's ν and surface. They follow the labels, and are kept for undo."""
 
-from collections.abc import Callable, Hashable, Iterator
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -52,13 +52,9 @@ class Description:
     """In the indices of the whole image."""
     nu: Array
     """As uint16, on that box."""
-    voxels: Array
-    """As packed bits, on that box."""
     local_surface: Any
     """In the indices of the region."""
     has_leaked: bool
-    means: dict[Hashable, float] = field(default_factory=dict)
-    """By image."""
 
     def surface(self) -> Any:
         if len(self.region.axes) == 2:
@@ -96,12 +92,13 @@ class Descriptions:
         """The objects that a solve has changed are described by its own ν."""
         changed = solved.revision.changes.ids - solved.revision.ground
         if solved.region == solved.frame or solved.revision.is_fresh:
+            document = replace(document, labels=document.labels.only(*changed))
             for key, _, _, settings in objects_of(document, [solved.frame]):
-                if key.label in changed and (key, settings) not in self._known:
+                if (key, settings) not in self._known:
                     self._solved[key, settings] = solved
 
     def describe(
-        self, document: Document, wanted: list[Listed], intensities: Intensities, image: Hashable,
+        self, document: Document, wanted: list[Listed], intensities: Intensities,
         pause: Callable[[], None],
     ) -> None:  # fmt: skip
         unsolved: dict[object, Objects] = {}
@@ -109,18 +106,14 @@ class Descriptions:
             pause()
             if settings and (solved := self._solved.get((key, settings))):
                 objects, level = solved.solution.objects, settings.level
-                found = _described(objects, solved.region, key.label, level, intensities, image)
+                found = _described(objects, solved.region, key.label, level, intensities)
             elif known := self._known.get((key, settings)) or self.latest.get(key):
                 found = known
             else:
                 if key.place not in unsolved:
                     unsolved[key.place] = _as_objects(document, frame)
                 objects, level = unsolved[key.place], LEVEL.default
-                found = _described(objects, frame, key.label, level, intensities, image)
-            if image not in found.means:
-                values = intensities(replace(frame, box=found.box))
-                inside = np.unpackbits(found.voxels, count=found.nu.size).reshape(values.shape[:-1])
-                found.means[image] = _mean(values, inside > 0)
+                found = _described(objects, frame, key.label, level, intensities)
             self.latest[key] = self._known[key, settings] = found
             self._solved.pop((key, settings), None)
 
@@ -139,18 +132,12 @@ def _as_objects(document: Document, frame: Frame) -> Objects:
 
 
 def _described(
-    objects: Objects, region: Frame, label: int, level: float, intensities: Intensities,
-    image: Hashable,
-) -> Description:  # fmt: skip
+    objects: Objects, region: Frame, label: int, level: float, intensities: Intensities
+) -> Description:
     order, box = AxisOrder(region.shape), objects.box(label)
     nu, inside, cut = objects.level_set(label, level)
     inside, part = order.outward(inside), region.part(order.outward_box(box))
     surface = isosurface(order.outward(nu), inside, order.outward_rows(corners(box)[0]), cut)
     values, nu = intensities(part), order.outward(objects.own_nu(label))
     is_leak = has_leaked(inside, values, order.outward_box(box), region.shape)
-    nu, means = nu.reshape(box_shape(part.box)), {image: _mean(values, inside)}
-    return Description(region, part.box, nu, np.packbits(inside), surface, is_leak, means)
-
-
-def _mean(values: Array, inside: Array) -> float:
-    return float(values[inside].mean(dtype=np.float64)) if inside.any() else np.nan
+    return Description(region, part.box, nu.reshape(box_shape(part.box)), surface, is_leak)

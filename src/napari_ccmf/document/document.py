@@ -86,6 +86,8 @@ class Document:
         """Those that hold its labels, or some others, in order."""
         grid, axes, found = self.grid, self.axes, list[Frame]()
         labels = self.labels if labels is None else labels
+        if len(axes) == len(grid.shape) and not self.slices:
+            return [Frame(grid.box, axes)] * bool(len(labels.runs))
         # A run lies in one frame, unless the last axis is of channels.
         is_along_space = axes[-1] == len(grid.shape) - 1
         voxels = grid.indices(labels.runs) if is_along_space else grid.voxels(labels.runs)[0]

@@ -61,6 +61,8 @@ class FlatGrid:
         )
 
     def within(self, labels: LabelRuns, box: Box) -> LabelRuns:
+        if box == self.box:
+            return labels
         first, last = self.planes(box)
         runs = labels.within((slice(first, last), *box[-2:]))
         if last - first > prod(box_shape(box[:-2])):
@@ -90,7 +92,7 @@ class FlatGrid:
     def voxels(self, runs: Array) -> tuple[Array, Array]:
         """Rows of indices, and their labels."""
         lengths = runs[:, 3] - runs[:, 2]
-        voxels = np.repeat(self.indices(runs), lengths, axis=0)
+        voxels = np.array([column.repeat(lengths) for column in self.indices(runs).T]).T
         voxels[:, -1] += np.arange(len(voxels)) - np.repeat(lengths.cumsum() - lengths, lengths)
         return voxels, np.repeat(runs[:, 4], lengths)
 
@@ -102,7 +104,12 @@ class FlatGrid:
     def label_boxes(self, labels: LabelRuns) -> dict[int, Box]:
         runs = labels.runs[np.argsort(labels.runs[:, 4], kind="stable")]
         ids, first = np.unique(runs[:, 4], return_index=True)
-        return dict(zip(ids.tolist(), map(self.box_of, np.split(runs, first[1:])), strict=False))
+        if not len(runs):
+            return {}
+        firsts = self.indices(runs)
+        low = np.minimum.reduceat(firsts, first).tolist()
+        high = np.maximum.reduceat(np.c_[firsts[:, :-1] + 1, runs[:, 3]], first).tolist()
+        return {k: tuple(map(slice, a, b)) for k, a, b in zip(ids.tolist(), low, high, strict=True)}
 
     def read(self, labels: LabelRuns, box: Box, dtype: np.dtype | type) -> Array:
         part = FlatGrid(box_shape(box))
@@ -128,6 +135,8 @@ class FlatGrid:
         if (axes := order.array_axes(frame.axes))[-1] != len(self.shape) - 1:  # it cuts the runs
             values = self.read(labels, frame.box, np.int64).reshape(frame.shape)
             return LabelRuns(LabelRuns.runs_of(order.inward(values), np.zeros(3, int)))
+        if len(self.shape) == 3 and axes == [0, 1, 2] and frame.box == self.box:
+            return labels
         runs = self.within(labels, frame.box).runs
         firsts = self.indices(runs) - corners(frame.box)[0]
         z, y, x = (0 * runs[:, 0] if axis is None else firsts[:, axis] for axis in axes)

@@ -53,19 +53,19 @@ class ObjectTable:
     def __getitem__(self, label: int) -> ObjectRow:
         return self.rows.get(label, _BLANK)
 
-    @cached_property
+    @property
     def names(self) -> dict[int, str]:
         return self._column("name")
 
-    @cached_property
+    @property
     def classes(self) -> dict[int, str]:
         return self._column("class_name")
 
-    @cached_property
+    @property
     def inside(self) -> dict[int, int]:
         return self._column("inside")
 
-    @cached_property
+    @property
     def parents(self) -> dict[int, int]:
         return self._column("parent")
 
@@ -85,7 +85,11 @@ class ObjectTable:
             for label, value in values.items()
             if getattr(self[label], column) != value
         }
-        return replace(self, rows={**self.rows, **changed}) if changed else self
+        if not changed:
+            return self
+        table = replace(self, rows={**self.rows, **changed})
+        table._columns.update({k: cells for k, cells in self._columns.items() if k != column})
+        return table
 
     def with_values(self, labels: Iterable[int], **values: Any) -> "ObjectTable":
         table, labels = self, list(labels)
@@ -95,11 +99,13 @@ class ObjectTable:
 
     def flagged(self, column: str, span: Span) -> set[int]:
         """The objects that are "locked", or "finished", on a frame."""
-        return {
-            label
-            for label, row in self.rows.items()
-            if any(first < span[1] and span[0] < last for first, last in getattr(row, column))
+        cells = self._column(column)
+        there = {
+            spans
+            for spans in set(cells.values())
+            if any(first < span[1] and span[0] < last for first, last in spans)
         }
+        return {label for label, spans in cells.items() if spans in there}
 
     def with_flag(self, column: str, span: Span, labels: Iterable[int], on: bool) -> "ObjectTable":
         def spans(label: int) -> frozenset[Span]:
@@ -109,7 +115,15 @@ class ObjectTable:
         return self.with_column(column, {label: spans(label) for label in labels})
 
     def _column(self, name: str) -> dict[int, Any]:
-        return {label: value for label, row in self.rows.items() if (value := getattr(row, name))}
+        """Its cells that are not blank."""
+        if name not in self._columns:
+            cells = ((label, getattr(row, name)) for label, row in self.rows.items())
+            self._columns[name] = {label: value for label, value in cells if value}
+        return self._columns[name]
+
+    @cached_property
+    def _columns(self) -> dict[str, dict[int, Any]]:
+        return {}
 
 
 _BLANK = ObjectRow()

@@ -1,7 +1,8 @@
 """One mark on labels that exist, as a proposer sees it."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy import ndimage
@@ -39,6 +40,10 @@ class Correction:
     """Nothing outside it may change."""
     splits_for: int = 0
     """The label that gets what the object loses, if it is not the background's."""
+    slab: Box | None = None
+    """From the object's outline before the mark to the one after it, which no change can pass."""
+    found: dict[object, Any] = field(default_factory=dict)
+    """What a proposer has found of each object from its outlines, for the edit's other marks."""
 
     def free_in(self, box: Box) -> Array:
         """The voxels that may turn with the mark. Those on a cut face of the box may not, so that

@@ -34,6 +34,11 @@ class Energy(ABC):
         unary = evidence[inner] * np.float32(self._smoothness**-0.5)
         return Terms(capacity, unary, None if usable is None else usable[inner])
 
+    def first_sides(self, grid: Grid, rows: slice) -> tuple[Array, Array | None]:
+        """Where u favours the object, and which cells are usable."""
+        terms = self.terms(grid, rows)
+        return terms.unary < 0, terms.usable
+
     def _steps(self, grid: Grid, *weighted_fields: tuple[Array, float]) -> Array:
         """Gradient × the width of an edge, which is the edge's height on any grid."""
         finest = grid.spacing[self.reader.scene.axes].min()
@@ -67,7 +72,8 @@ def add_steepness(field: Array, spacing: Array, weight: float, out: Array) -> No
     """
     channels, depth, height, width = field.shape
     square, factor = np.empty(width, np.float32), np.float32(weight)
-    by_z, by_y, by_x = (0.5 / spacing**2).astype(np.float32)
+    by_z, by_y = np.float32(0.5 / spacing[0] ** 2), np.float32(0.5 / spacing[1] ** 2)
+    by_x = np.float32(0.5 / spacing[2] ** 2)
     for z in range(depth):
         for y in range(height):
             square[:] = 0

@@ -11,7 +11,7 @@ from math import prod
 import numpy as np
 
 from ..core.arrays import Array
-from ..core.boxes import Box, box_shape, clipped_box, corners
+from ..core.boxes import Box, box_shape, clipped_box, corners, whole
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,6 +66,11 @@ class Grid:
 
     def part(self, cells: Box) -> "Grid":
         return replace(self, low=self.low + corners(cells)[0] * self.step, shape=box_shape(cells))
+
+    def round(self, box: Box) -> "Grid":
+        """The cells on a box, and two more on each side."""
+        low, high = ((corner - self.low) / self.step for corner in corners(box))
+        return self.part(clipped_box(low - 2, high + 2, whole(self.shape)))
 
     def rows(self, rows: slice) -> "Grid":
         return self.part((rows, slice(0, self.shape[1]), slice(0, self.shape[2])))

@@ -11,6 +11,7 @@ from ..core.boxes import Box, box_shape, corners
 from ..core.kernels import kernel
 
 _MOST_POINTS = 8000
+_LINES = np.int64(2**32)  # more than any plane has
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,8 +42,11 @@ class LabelRuns:
     def in_order(parts: Iterable[Array]) -> Array:
         """Sorted, and with neighbours of one label joined, so that equal images have equal runs."""
         runs = np.vstack([NO_RUNS, *parts])
-        runs = runs[np.lexsort(runs.T[2::-1])]
-        goes_on = (runs[1:, [0, 1, 2, 4]] == runs[:-1, [0, 1, 3, 4]]).all(axis=1)
+        lines, gaps = np.diff(_lines_of(runs)), runs[1:, 2] - runs[:-1, 3]
+        if ((lines < 0) | (lines == 0) & (gaps < 0)).any():
+            runs = runs[np.lexsort(runs.T[2::-1])]
+            lines, gaps = np.diff(_lines_of(runs)), runs[1:, 2] - runs[:-1, 3]
+        goes_on = (lines == 0) & (gaps == 0) & (runs[1:, 4] == runs[:-1, 4])
         if not goes_on.any():
             return runs
         joined = runs[np.r_[True, ~goes_on]]
@@ -74,8 +78,9 @@ class LabelRuns:
     @cached_property
     def box(self) -> Box:
         """The bounding box of all the runs, of which there must be one."""
-        low, high = self.runs[:, :3].min(axis=0), self.runs[:, [0, 1, 3]].max(axis=0) + (1, 1, 0)
-        return tuple(map(slice, low.tolist(), high.tolist()))
+        z, y, first, last, _ = self.runs.T
+        ends = (z.min(), z.max() + 1), (y.min(), y.max() + 1), (first.min(), last.max())
+        return tuple(slice(int(low), int(high)) for low, high in ends)
 
     @property
     def volume(self) -> int:
@@ -83,7 +88,7 @@ class LabelRuns:
 
     @property
     def ids(self) -> set[int]:
-        return set(np.unique(self.runs[:, 4]).tolist())
+        return set(self._ids)
 
     def only(self, *labels: int) -> "LabelRuns":
         return LabelRuns(self.runs[np.isin(self.runs[:, 4], labels)])
@@ -97,14 +102,11 @@ class LabelRuns:
     def within(self, box: Box) -> Array:
         """The runs inside a box, cut to fit it."""
         z, y, x = box
-        runs = self.runs[slice(*np.searchsorted(self._depths, [z.start, z.stop]))]
-        if z.stop - z.start == 1 and len(runs) == len(
-            self.runs
-        ):  # a plane, whose rows are in order
-            runs = runs[slice(*np.searchsorted(self._rows, [y.start, y.stop]))]
-        runs = runs[(runs[:, 1] >= y.start) & (runs[:, 1] < y.stop)]
+        runs = self.runs[self._between(z.start * _LINES + y.start, (z.stop - 1) * _LINES + y.stop)]
+        is_across = np.maximum(runs[:, 2], x.start) < np.minimum(runs[:, 3], x.stop)
+        runs = runs[is_across & (runs[:, 1] >= y.start) & (runs[:, 1] < y.stop)]
         runs[:, 2:4] = runs[:, 2:4].clip(x.start, x.stop)
-        return runs[runs[:, 2] < runs[:, 3]]
+        return runs
 
     def sample(self, most: int = _MOST_POINTS) -> Array:
         """The indices of the voxels, thinned evenly if they are very many."""
@@ -129,9 +131,11 @@ class LabelRuns:
 
     def split_by(self, other: "LabelRuns") -> tuple[Array, Array]:
         """These runs, cut wherever the other's label changes, and that label for each piece."""
+        if len(self.runs):
+            other = LabelRuns(other.runs[other._between(self._lines.min(), self._lines.max() + 1)])
         if not (len(self.runs) and len(other.runs)):
             return self.runs.copy(), np.zeros(len(self.runs), np.int64)
-        height, width = np.maximum(self.runs.max(axis=0), other.runs.max(axis=0))[[1, 3]] + 1
+        height, width = (max(self.runs[:, k].max(), other.runs[:, k].max()) + 1 for k in (1, 3))
         ours, theirs = (
             (runs[:, :1] * height + runs[:, 1:2]) * width + runs[:, 2:4]
             for runs in (self.runs, other.runs)
@@ -165,33 +169,52 @@ class LabelRuns:
         """With other runs on top, of which those with the label 0 erase."""
         if not len(runs):
             return LabelRuns(self.runs)
-        first, last = np.searchsorted(self._depths, [runs[0, 0], runs[-1, 0] + 1])
-        rest = LabelRuns(self.runs[first:last]).without(
-            LabelRuns(np.c_[runs[:, :4], runs[:, :1] * 0 + 1])
-        )
+        where = LabelRuns(np.c_[runs[:, :4], np.ones(len(runs), np.int64)])
+        near = self._between(where._lines[0], where._lines[-1] + 1)
+        rest = LabelRuns(self.runs[near]).without(where)
         middle = self.in_order([rest.runs, runs[runs[:, 4] != 0]])
-        return LabelRuns(np.vstack([self.runs[:first], middle, self.runs[last:]]))
+        return LabelRuns(np.vstack([self.runs[: near.start], middle, self.runs[near.stop :]]))
 
     def changes_to(self, other: "LabelRuns") -> Array:
         """Rows of (z, y, first x, last x + 1, new label, old label), where the two differ."""
         if self.runs is other.runs:
             return np.empty((0, 6), np.int64)
-        (old, now), (new, before) = self.split_by(other), other.split_by(self)
+        first = _shared_rows(self.runs, other.runs)  # an edit leaves most runs as they were
+        last = _shared_rows(self.runs[first:][::-1], other.runs[first:][::-1])
+        ours, theirs = (
+            LabelRuns(runs[first : len(runs) - last]) for runs in (self.runs, other.runs)
+        )
+        (old, now), (new, before) = ours.split_by(theirs), theirs.split_by(ours)
         lost = np.c_[old[:, :4], now, old[:, 4]][now != old[:, 4]]
         rows = np.vstack([lost, np.c_[new, before][before == 0]])
         return rows[np.lexsort(rows.T[2::-1])]
 
-    @cached_property
-    def _depths(self) -> Array:
-        return self.runs[:, 0].copy()
+    def _between(self, first_line: int, last_line: int) -> slice:
+        return slice(*np.searchsorted(self._lines, [first_line, last_line]))
 
     @cached_property
-    def _rows(self) -> Array:
-        return self.runs[:, 1].copy()
+    def _lines(self) -> Array:
+        return _lines_of(self.runs)
+
+    @cached_property
+    def _ids(self) -> list[int]:
+        return list(np.unique(self.runs[:, 4]).tolist())
 
 
 NO_RUNS = np.empty((0, 5), np.int64)
 NO_LABELS = LabelRuns(NO_RUNS)
+
+
+def _lines_of(runs: Array) -> Array:
+    """One number for each run's z and y, which keeps their order."""
+    return runs[:, 0] * _LINES + runs[:, 1]
+
+
+def _shared_rows(one: Array, other: Array) -> int:
+    """How many two tables of runs begin with."""
+    count = min(len(one), len(other))
+    differs = (one[:count] != other[:count]).ravel()
+    return int(differs.argmax()) // one.shape[1] if differs.any() else count
 
 
 @kernel

@@ -155,6 +155,7 @@ class Session(ShapeTools, TrackTools):
         >>> int(session.find_similar().data.max())  # there is no other
         3
         """
+        self.editor.details.is_wanted = True
         return self._finish(solves.finding(self.editor, LEAST_SCORE))
 
     def pair(self, mask: Labels) -> Labels:

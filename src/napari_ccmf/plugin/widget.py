@@ -108,6 +108,7 @@ class SegmentWidget(widgets.Container):
         )
         listing.objects.on_locked = lambda *row: self._act(partial(self._commands.lock, *row))
         self._viewer.layers.events.removing.connect(self._on_layer_going)
+        self._viewer.layers.events.connect(self._on_layer_shown)
         self._viewer.layers.selection.events.active.connect(self._show_tool)
         # Python waits for the worker before it exits, so no run may outlive the widget.
         self.native_parent_changed.connect(self._on_parent_changed)
@@ -334,6 +335,11 @@ class SegmentWidget(widgets.Container):
         ):
             image.contrast_limits = CT_WINDOWS[control.value]
 
+    def _on_layer_shown(self, event: Any) -> None:
+        if event.type == "visible" and self._session.sources.image is not None:
+            self._session.editor.catch_up()
+            self._poll.start(_POLL_MS)
+
     def _on_layer_going(self) -> None:
         """napari 0.9 frees a layer's shaders in whichever OpenGL context is current. Unless that is
         the canvas's, Mesa crashes at a later draw, and takes all unsaved strokes with it."""
@@ -370,4 +376,5 @@ class SegmentWidget(widgets.Container):
             self._keys.close()
             self._poll.stop()
             self._viewer.layers.events.removing.disconnect(self._on_layer_going)
+            self._viewer.layers.events.disconnect(self._on_layer_shown)
             self._viewer.layers.selection.events.active.disconnect(self._show_tool)

@@ -18,7 +18,7 @@ from ..io.segments import Colour
 from ..model.priors import takes_means
 from .editing import guidance, objects, persistence
 from .editing.editor import Editor
-from .editing.listing import ListedObject, Listing
+from .editing.listing import NO_OBJECTS, ListedObjects, Listing
 from .editing.tools import Tools
 from .files import autosave, writers
 from .layers import geometry
@@ -130,9 +130,9 @@ class Workspace:
     def instructions(self) -> str:
         return guidance.next_step(self.editor) if self._editor else NO_IMAGE
 
-    def listing(self) -> list[ListedObject]:
+    def listing(self) -> ListedObjects:
         """The objects for the panel, with those measures that are ready."""
-        return self.object_list.rows(self.editor) if self._editor else []
+        return self.object_list.rows(self.editor) if self._editor else NO_OBJECTS
 
     def colour_of(self, label: int) -> Colour | None:
         labels = self.editor.labels.layer
@@ -315,6 +315,7 @@ class Workspace:
     def _finish(self, task: Task | None) -> Labels:
         if task is not None:
             self.runner.submit(task)
+        self.editor.catch_up()
         self.runner.finish()
         if (editor := self.editor).labels.layer is None:
             editor.show(afresh=True)

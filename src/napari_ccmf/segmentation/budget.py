@@ -24,7 +24,7 @@ _OVERHEAD = 16e6  # Python's objects, and what the allocator keeps back
 _BAND_NODE = 250  # bytes: the graph, the sweeps and the bounds
 _IDLE_NODE = 110  # what of that stays while Newton runs
 _NEWTON_NODE = 560
-_SMALLEST_BLOCK = 50_000
+_SMALLEST_BLOCK, _LARGEST_BLOCK = 50_000, 200_000  # larger ones take more memory, and no less time
 _BAND_PER_BOX_FACE = 2.2  # nodes in a band, for each voxel on the faces of its box
 _FULL_BAND_PER_BOX_FACE = 3.6
 
@@ -106,9 +106,10 @@ class Budget:
     def block_size(self, box: Box, nodes: int) -> int:
         """How many of a band's nodes Newton may take at once."""
         room = self.limit - self._resident(box) - _IDLE_NODE * nodes
-        if self.is_share and room < _NEWTON_NODE * nodes:
-            raise OverBudget(self.limit, self.limit - room + _NEWTON_NODE * nodes)
-        return max(int(room / _NEWTON_NODE), _SMALLEST_BLOCK)
+        wanted = min(nodes, _LARGEST_BLOCK)
+        if self.is_share and room < _NEWTON_NODE * wanted:
+            raise OverBudget(self.limit, self.limit - room + _NEWTON_NODE * wanted)
+        return max(min(int(room / _NEWTON_NODE), _LARGEST_BLOCK), _SMALLEST_BLOCK)
 
     def _least(self, box: Box, nodes: float | None = None) -> float:
         """With one thread reading, nothing cached, and the smallest blocks."""

@@ -14,7 +14,7 @@ from ...core.kernels import inline, kernel, run
 FAR = np.float32(1e18)
 
 _SCAN_WORK = 12e6  # cells × scans for one distance; large grids stop short of convergence
-_FEWEST_SCANS, _MOST_SCANS = 4, 60
+FEWEST_SCANS, _MOST_SCANS = 4, 60
 _SETTLED = np.float32(0.99)  # a row has settled when no distance falls below this share
 # Steps to rows that a scan has already visited, as (z, y, x) in the scan's direction.
 _STEPS = np.array(
@@ -39,7 +39,7 @@ def spread(
             fields[k], length_cost, features, spacing, *_DIRECTIONS[number % 4], number, changed[k]
         )
 
-    affordable = int(np.clip(_SCAN_WORK / features[0].size, _FEWEST_SCANS, _MOST_SCANS))
+    affordable = int(np.clip(_SCAN_WORK / features[0].size, FEWEST_SCANS, _MOST_SCANS))
     for number in range(scans or affordable):
         moved = run(scan, [(k, k + 1) for k in range(len(fields))], number)
         between_scans()

@@ -28,8 +28,8 @@ class GeodesicPrior:
         The object's scale: the distance from its strokes to the others, within reason.
     """
 
-    def __init__(self, reader: SeededReader) -> None:
-        self._reader = reader
+    def __init__(self, reader: SeededReader, scans: int | None = None) -> None:
+        self._reader, self._scans = reader, scans
         self.histograms = Histograms(reader.inside, reader.outside, reader.painted)
         self._compete()
         radius = radius_of(self.background_score < 0, reader.grid.spacing, reader.scene.axes)
@@ -66,7 +66,7 @@ class GeodesicPrior:
             fields.append(background)
         if not others.all():
             fields.append(others)
-        spread(fields, length_cost, features, reader.grid.spacing, reader.pause)
+        spread(fields, length_cost, features, reader.grid.spacing, reader.pause, self._scans)
 
         nearest = np.minimum(background, others)
         self.background_score = (own - nearest) / (own + nearest + np.float32(1e-12))

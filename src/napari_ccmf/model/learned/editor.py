@@ -1,11 +1,11 @@
 """Ask the finder which voxels a mark should turn."""
 
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
 from ...core.arrays import Array
-from ...core.boxes import Box, clipped_box, corners, enclosing
+from ...core.boxes import Box, box_size, clipped_box, corners, enclosing
 from ..correction import Correction
 from ..grid import Grid
 from ..proposer import Request
@@ -51,7 +51,7 @@ def corrected(
     turn, change = _settled_look(target, request)
     low, high = change.extent(target, _DOUBTFUL)
     margin = np.maximum(turn.window.step, 2) + 1
-    box = clipped_box(low - margin, high + margin, target.scene.box)
+    box = clipped_box(low - margin, high + margin, slab := correction.slab or target.scene.box)
     part = np.count_nonzero(change.seeded_part(target)) * change.window.step.prod()
     sign = 1 if correction.adds else -1
     if rival := contest(correction, float(part), request.pause):
@@ -60,8 +60,12 @@ def corrected(
         grid = Grid.of_at_most(FINEST_CELLS, box, target.scene.voxel)
         turning = _mixed(turn.on(grid, 0.0), rival.on(grid), _CONTEST_SHARE)
     elif fresh := _from_outlines(correction, request):
-        box = enclosing(box, fresh.window.box)
-        grid = Grid.of_at_most(FINEST_CELLS, box, target.scene.voxel)
+        low, high = fresh.extent(target, _DOUBTFUL, connected=False)
+        if not correction.adds:
+            low, high = corners(LabelRuns(correction.inside.within(slab)).box)
+            low, high = np.maximum(low, fresh.window.low), np.minimum(high, fresh.window.high)
+        box = enclosing(box, clipped_box(low - margin, high + margin, slab))
+        grid = Grid.of_at_most(box_size(box) / fresh.window.step.prod(), box, target.scene.voxel)
         turning = _mixed(turn.on(grid, -1.0), sign * fresh.on(grid), _OUTLINES_SHARE)
     else:
         grid = Grid.of_at_most(FINEST_CELLS, box, target.scene.voxel)
@@ -142,7 +146,10 @@ def _from_outlines(correction: Correction, request: Request) -> Estimate | None:
     outlined = LabelRuns(scene.prompts.only(correction.label).within(marked))
     if correction.mark.volume < _NEARLY_RIGHT * outlined.volume:
         return None
-    return Search(Target(scene, correction.label), request.pause).run(request.resources, True)
+    if (key := (correction.label, repr(correction.slab))) not in correction.found:
+        search = Search(Target(scene, correction.label), request.pause, correction.slab)
+        correction.found[key] = search.run(request.resources, True)
+    return cast(Estimate, correction.found[key])
 
 
 def _mixed(logit: Array, second: Array, share: float) -> Array:

@@ -51,6 +51,11 @@ class LearnedEnergy(Energy):
             limit = target.extent
         return clipped_box(low - margin, high + margin, limit)
 
+    def first_sides(self, grid: Grid, rows: slice) -> tuple[Array, Array | None]:
+        if self.reader.scene.mask is not None or self.reader.scene.has_holes:
+            return super().first_sides(grid, rows)
+        return self._logit(grid.rows(rows)) > 0, None
+
     def overlap_scores(self, grid: Grid, rows: slice) -> tuple[Array, Array]:
         window, target = grid.rows(rows), self._target
         logit, middle = self._logit(window), (target.low + target.high) / 2

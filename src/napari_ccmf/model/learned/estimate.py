@@ -7,6 +7,7 @@ from scipy import ndimage
 
 from ...core.arrays import Array
 from ...core.boxes import bounding_box, clipped_box, corners
+from ..classical.geodesic import radius_of
 from ..grid import Grid
 from ..runs import LabelRuns
 from ..sampling.resample import resampled
@@ -14,10 +15,11 @@ from .target import Target
 
 SURE = 8.0  # no logit is larger
 FINDER_SHAPE = {2: (80, 1, 80), 3: (32, 32, 32)}
-FINEST_CELLS = 2.5e6
+FINEST_CELLS, BULKY_CELLS = 2.5e6, 1e6
 
 _ROOM, _ROOM_ROUND_A_BOX = 1.5, 1.25  # a finder's window, over the object's extent
 _SLIMMEST = 0.45  # a window's shortest side, over its longest
+_BULKY = 0.09  # an object's radius, over its window's longest side
 _SMALLEST = 14  # voxels across
 _DOUBTFUL = -2.0  # the logit down to which a refiner takes another look
 _MARGIN = 0.12  # round that, of its longest side
@@ -134,4 +136,15 @@ def finest_window(target: Target, estimate: Estimate, connected: bool) -> Grid:
     if target.is_boxed:
         limit = clipped_box(target.low - 2, target.high + 2, limit)
     box = clipped_box(low - margin, high + margin, limit)
-    return Grid.of_at_most(FINEST_CELLS, box, target.scene.voxel)
+    return Grid.of_at_most(finest_cells(target, estimate), box, target.scene.voxel)
+
+
+def finest_cells(target: Target, estimate: Estimate) -> float:
+    return BULKY_CELLS if is_bulky(target, estimate) else FINEST_CELLS
+
+
+def is_bulky(target: Target, estimate: Estimate) -> bool:
+    """Whether it is a body such as an organ, and so needs fewer cells than a tree of vessels."""
+    window = estimate.window
+    radius = radius_of(estimate.logit > 0, window.spacing, target.scene.axes or [0])
+    return bool(target.ndim == 3 and radius > _BULKY * (window.spacing * window.shape).max())

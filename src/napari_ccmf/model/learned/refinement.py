@@ -12,7 +12,7 @@ from .inputs.channels import NetworkInput, as_tensor, from_tensor
 
 Network = Callable[..., list[Array]]
 
-_TILE = {2: 400, 3: 56}  # cells along an axis, at most
+_TILE = {2: 400, 3: 48}  # cells along an axis, at most
 _HALO = {2: 16, 3: 4}
 _TILE_CELL = 200  # bytes: the channels, their copy, and the network's layers
 _MULTIPLE = 8  # of which the network needs each side to be

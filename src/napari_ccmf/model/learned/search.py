@@ -7,16 +7,16 @@ import numpy as np
 from scipy import ndimage
 
 from ...core.arrays import Array
-from ...core.boxes import box_shape
+from ...core.boxes import Box, box_shape
 from ...core.kernels import run
 from ..grid import Grid
 from ..proposer import Resources
 from .consensus import consensus
 from .estimate import (
-    FINEST_CELLS,
     SURE,
     Estimate,
     finer_window,
+    finest_cells,
     finest_window,
     first_window,
     next_window,
@@ -32,7 +32,7 @@ from .target import Target
 
 _FARTHEST_BLANK = {2: 2048, 3: 320}  # voxels across, after which nothing is expected to turn up
 _GENEROSITY = 1.0  # added to the logit, times the finder's doubt, since it stops short when unsure
-_MOST_LOOKS = 8
+_MOST_LOOKS, _VIEWS = 8, 2
 _WORSE = 0.1  # a fall in confidence, at which a second look at a box is dropped
 _SETTLED = 0.15  # how far a window's side may still move, over its length
 
@@ -43,6 +43,8 @@ class Search:
 
     target: Target
     pause: Callable[[], None]
+    slab: Box | None = None
+    """The only part of the image for which detail is wanted."""
 
     def run(self, resources: Resources, connected: bool, found: Estimate | None = None) -> Estimate:
         """`found` is a coarse answer to refine, in place of the search for one."""
@@ -72,11 +74,12 @@ class Search:
     def on_finer_grids(self, estimate: Estimate, resources: Resources, connected: bool) -> Estimate:
         while (window := finer_window(self.target, estimate, connected)) is not None:
             estimate = self._refine(window, estimate, resources)
-            if window.step.max() == 1 or estimate.logit.size > FINEST_CELLS / 2:
+            if window.step.max() == 1 or window.size > finest_cells(self.target, estimate) / 2:
                 break
         return estimate
 
     def _refine(self, window: Grid, previous: Estimate, resources: Resources) -> Estimate:
+        window = window if self.slab is None else window.round(self.slab)
         at_once = resources.tiles_at_once(window)
         refiner = network("refiner", self.target.ndim)
         return refine(NetworkInput(self.target, window, previous), refiner, self.pause, at_once)
@@ -149,7 +152,7 @@ def _with_agreed(closer: Estimate, agreed: Estimate) -> Estimate:
 
 def ask(net: Network, channels: Array, mirrored: bool) -> tuple[Array, Array]:
     """A logit and a confidence. The mean with those of the mirror image is better and steadier."""
-    ways = [(), tuple(range(1 - channels.ndim, 0))][: 1 + mirrored]
+    ways = [(), tuple(range(1 - channels.ndim, 0))][: _VIEWS if mirrored else 1]
 
     def answer(axes: tuple[int, ...], _: None) -> tuple[Array, Array]:
         logit, confidence = net(np.flip(channels, axes))

@@ -32,6 +32,7 @@ class SeededReader(FeatureReader):
         smoothness: float,
         threads: int,
         pause: Callable[[], None],
+        cells: float = PRIOR_CELLS,
     ) -> None:
         self.scene, self.label = scene, label
         self.rest = BACKGROUND if scene.prompts.background else OTHER
@@ -51,7 +52,7 @@ class SeededReader(FeatureReader):
         feature_space = choose_feature_space(scene, own, rest, self.reach, smoothness)
         super().__init__(scene, label, feature_space, threads, pause)
 
-        self.grid = Grid.of_at_most(PRIOR_CELLS, box, scene.voxel)
+        self.grid = Grid.of_at_most(cells, box, scene.voxel)
         self.features, self.usable = self._read(self.grid)
         self.kinds = scene.prompts.paint(self.grid, label)
         if is_guessed:

@@ -31,7 +31,6 @@ from ...segmentation.inputs.frame import Frame
 from ...segmentation.progress import Callback, Progress
 from ...segmentation.results.diameters import Chord
 from ...study.folder.settings import ObjectClass
-from ..files.autosave import image_key
 from ..layers.adapter import LayerAdapter
 from ..layers.contents import Hints
 from ..layers.edits import can_edit, write_changes
@@ -278,22 +277,27 @@ class Editor(MarksItsWrites):
         self.runner.follow_with(self.measuring)
 
     def measuring(self) -> Task:
-        document, objects, descriptions = self.document, self.objects(), self.descriptions
-        pixels, key = LayerArray.view(self.image, self.image), image_key(self.image)
+        document, descriptions = self.document, self.descriptions
+        pixels = LayerArray.view(self.image, self.image)
+        objects = [] if self.details.can_wait(document) else self.objects()
 
         def intensities(frame: Frame) -> Any:
             return pixels.read(frame.box).reshape(*frame.shape, -1)[..., :3]
 
         def work(callback: Callback) -> None:
-            descriptions.describe(document, objects, intensities, key, Progress(callback).pause)
+            descriptions.describe(document, objects, intensities, Progress(callback).pause)
 
         yield from self.runner.describing(work)
         descriptions.prune(objects)
         if (layer := self.labels.layer) is not None:
             described = {listed.key: descriptions.latest[listed.key] for listed in objects}
-            parents = document.objects.parents if document.is_tracked else None
-            yield from self.details.show(described, layer.colormap, self._record(), parents)
+            yield from self.details.show(document, described, layer.colormap, self._record())
         return None
+
+    def catch_up(self) -> None:
+        """Fill the layers that were left empty while they were hidden, if one is wanted now."""
+        if self.details.is_waiting and not self.details.can_wait(self.document):
+            self.runner.follow_with(self.measuring)
 
     def _publish(self, patch: DocumentPatch) -> None:
         self.document = patch.after

@@ -1,11 +1,13 @@
 """What to do next, and where to look."""
 
+from dataclasses import replace
 from math import prod
 
 import numpy as np
 
 from ...core.arrays import Array
 from ...core.boxes import clipped_box
+from ...document.descriptions import objects_of
 from ...document.movie import time_axis
 from ...model.priors import PRIORS
 from ...segmentation.results.outcome import nothing_found
@@ -119,8 +121,8 @@ def _doubt(editor: Editor, here: set[int]) -> str | None:
     if last.is_fresh and not here and not last.prompts.objects:
         return "Nothing was found, so the labels are empty. Paint inside an object."
     if not last.prompts.outlines:  # which say where the boundary is
-        made = last.objects - document.finished_on(frame)
-        for key, *_ in editor.objects([frame]):
-            if key.label in made and key in known and known[key].has_leaked:
+        made = document.labels.only(*last.objects - document.finished_on(frame))
+        for key, *_ in objects_of(replace(document, labels=made), [frame]):
+            if key in known and known[key].has_leaked:
                 return f"Object {key.label} has found no boundary: paint round it with Remove."
     return None

@@ -16,10 +16,12 @@ from ...document.movie import time_axis
 from ...io.table import Row, write_table
 from ...model.axis_order import AxisOrder
 from ...model.nesting import among
+from ...model.runs import LabelRuns
 from ...segmentation.inputs.frame import Frame, LazyFrame
 from ...segmentation.inputs.image import make_scene
 from ...segmentation.results.diameters import Chord, axial_axis, diameters_of
 from ...segmentation.results.table import Channels, measurements
+from ...segmentation.results.voxel_measures import intensities_of
 from ...tracking.lineage import with_motion
 from ..files.open_images import images_in
 from ..layers.geometry import SOURCE, affine_of, unit_symbol
@@ -96,6 +98,15 @@ def tabulating(
     step = float((editor.steps[0, 0] * image.units[0]).m_as("second")) if is_timed else None
     parents = {k: parent for k, parent in document.objects.parents.items() if parent in present}
     return with_motion(table, parents if document.is_tracked else None, step, unit)
+
+
+def mean_intensities(editor: Editor, labels: LabelRuns, frame: Frame) -> Steps[dict[int, float]]:
+    """Of some objects of a frame, in the chosen image."""
+    image, runs = editor.image, editor.grid.to_frame(labels, frame)
+    channels = MeasuredLayer(LayerArray.view(image, image), "", image.rgb, {}).on(frame, True)
+    statistics = yield from aside(intensities_of, runs, channels.image)
+    means = statistics[: channels.main, :, 0].mean(axis=0)
+    return dict(zip(sorted(runs.ids), means.tolist(), strict=True))
 
 
 def saving(editor: Editor, path: Path, *, overwrite: bool) -> Steps[None]:

@@ -49,13 +49,6 @@ def colour_of(colormap: Any, label: int) -> Colour | None:
     return colour_from(colour) if opacity else None
 
 
-def colours_of(colormap: Any, labels: list[int]) -> list[Colour | None]:
-    if not labels or max(labels) >= 2**16:  # for wider types, napari would compile a loop first
-        return [colour_of(colormap, label) for label in labels]
-    colours = colormap.map(np.array(labels, np.uint16)).tolist()
-    return [colour_from(rgba[:3]) if rgba[3] else None for rgba in colours]
-
-
 def usual_colours(labels: Any, colormap: Any = None) -> dict[int, Rgba]:
     """Those of a colormap, or of napari's own."""
     cyclic = colormap if isinstance(colormap, CyclicLabelColormap) else label_colormap(49)

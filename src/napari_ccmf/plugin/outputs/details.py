@@ -11,6 +11,7 @@ from napari.layers import Image, Layer, Shapes, Surface, Tracks, Vectors
 from ...core.arrays import Array
 from ...core.boxes import box_shape, clipped_box, corners, enclosing, overlaps, relative
 from ...document.descriptions import Description, ObjectKey
+from ...document.document import Document
 from ...document.solving.solver import FrameSolution
 from ...model.sparse import is_slide
 from ...segmentation.results.potential import NU_SCALE
@@ -23,7 +24,7 @@ _IMAGES: dict[str, dict[str, Any]] = {  # ν and g start hidden, since they woul
     "metric g": {"colormap": "viridis", "visible": False},
     "cut λ": {"colormap": "inferno", "blending": "additive"},
 }
-_PATHS_PER_STEP = 20
+_PATHS_PER_STEP, _CROWD = 20, 1000  # objects
 _LIGHTS = np.array([(0.4, -0.6, 0.35), (0.1, -0.15, -0.25)])
 
 Described = dict[ObjectKey, Description]
@@ -39,30 +40,44 @@ class DetailLayers:
         self._in_mesh: Described = {}
         self._in_tracks: object = None
         self._paths: list[Description] = []  # the object of each contour
+        self.is_waiting = self.is_wanted = False
+        """Whether the layers were left empty, and whether they have been shown or asked for."""
         viewer.dims.events.ndisplay.connect(self._follow_view)
 
     def __contains__(self, layer: Layer) -> bool:
         return any(ours == layer for ours, _ in self._layers.values())
 
+    def can_wait(self, document: Document) -> bool:
+        """Among very many objects, hidden layers would cost far more than the edit itself."""
+        counts = (len(document.on(frame).ids) for frame in document.frames())
+        if self.is_wanted or sum(counts) <= _CROWD:
+            self.is_waiting = False
+            return False
+        layers = filter(None, map(self._ours, ("ν", "contours", "surface")))
+        self.is_wanted = any(layer.visible for layer in layers)
+        self.is_waiting = not self.is_wanted
+        return self.is_waiting
+
     def renew_nu(self) -> None:
         """The next ν goes into a new array, since a script may still hold the last."""
-        self._in_nu = {}
+        self._in_nu, self.is_wanted = {}, True
         if (layer := self._ours("ν")) is not None:
             layer.data = np.zeros(shape_of(self.image), np.float32)
             self._layers["ν"] = layer, id(layer.data)
 
     def show(
-        self, objects: Described, colormap: Any, record: Any, parents: dict[int, int] | None
+        self, document: Document, objects: Described, colormap: Any, record: Any
     ) -> Steps[None]:
-        """These steps may be abandoned after any of them. Only a tracked movie has `parents`."""
-        self._show_tracks(objects if parents is not None else {}, parents or {})
+        """These steps may be abandoned after any of them."""
+        self._show_tracks(document)
+        waiting = len(document.axes) * self.is_waiting
         if not is_slide(shape_of(self.image)):
             yield from self._show_nu(objects)
         flat = {key: found for key, found in objects.items() if len(found.region.axes) == 2}
-        if flat or self._ours("contours") is not None:
+        if flat or waiting == 2 or self._ours("contours") is not None:
             yield from self._show_contours(flat, colormap)
         solid = {key: found for key, found in objects.items() if key not in flat}
-        if solid or self._ours("surface") is not None:
+        if solid or waiting == 3 or self._ours("surface") is not None:
             yield from self._show_mesh(solid, colormap)
         for role, (layer, _) in list(self._layers.items()):
             if layer in self._viewer.layers:
@@ -93,11 +108,13 @@ class DetailLayers:
         layer.data = np.concatenate(flows)
         self._publish("flow", layer)
 
-    def _show_tracks(self, objects: Described, parents: dict[int, int]) -> None:
+    def _show_tracks(self, document: Document) -> None:
+        is_movie = document.is_tracked and self.image.ndim in (3, 4) and document.axes[0] > 0
+        parents, frames = document.objects.parents, document.frames() if is_movie else []
         rows = [
-            (key.label, *((side.start + side.stop - 1) / 2 for side in found.box))
-            for key, found in objects.items()
-            if key.place[0] is not None and self.image.ndim in (3, 4)
+            (label, *((side.start + side.stop - 1) / 2 for side in box))
+            for frame in frames
+            for label, box in document.grid.label_boxes(document.on(frame)).items()
         ]
         present, layer = {row[0] for row in rows}, self._ours("tracks")
         graph = {k: [parent] for k, parent in parents.items() if {k, parent} <= present}
@@ -169,10 +186,11 @@ class DetailLayers:
         self._publish("contours", layer)
         shown = {id(found) for found in self._paths}
         new = [(key.label, found) for key, found in objects.items() if id(found) not in shown]
-        for first in range(0, len(new), _PATHS_PER_STEP):
+        step = max(_PATHS_PER_STEP, len(new) // 50)  # napari copies all paths at each addition
+        for first in range(0, len(new), step):
             paths = [
                 (k, found, path)
-                for k, found in new[first:][:_PATHS_PER_STEP]
+                for k, found in new[first : first + step]
                 for path in found.surface()
             ]
             labels, owners, lines = zip(*paths, strict=True)

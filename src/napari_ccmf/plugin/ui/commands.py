@@ -104,7 +104,8 @@ class Commands:
         if others and session.sources.image is not None and session.is_blank:
             place = "More tools > Objects > Edit"
             return f"Click an object. Or, to correct '{others[0].name}', choose it under {place}."
-        if self._study.review and self._study.review.shown and not session.editor.ignored:
+        is_case = session.sources.image and self._study.review and self._study.review.shown
+        if is_case and not session.editor.ignored:
             return self._step_in_study() or session.instructions()
         return session.instructions()
 
@@ -203,7 +204,7 @@ class Commands:
             return labels
         if listing.limits and listing.is_due(session.editor):
             at_once(listing.measuring(session.editor))
-        if not (labels := [row.label for row in session.listing() if listing.limits]):
+        if not (labels := session.listing().labels * bool(listing.limits)):
             raise ValueError("Select an object first: click it, or its row. Or filter the list.")
         return labels
 

@@ -3,11 +3,12 @@
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 from qtpy.QtCore import QAbstractTableModel, QItemSelection, QItemSelectionModel, QModelIndex, Qt
 from qtpy.QtGui import QColor, QKeyEvent
 from qtpy.QtWidgets import QAbstractItemView, QHeaderView, QTableView
 
-from ..editing.listing import ListedObject
+from ..editing.listing import NO_OBJECTS, ListedObject, ListedObjects
 
 LABEL, NAME, CLASS, SIZE, MEASURE, LOCK = range(6)
 _TITLES = "id", "name", "class", "size", "value", "lock"
@@ -54,7 +55,7 @@ class RowView(QTableView):
 class ObjectRows(QAbstractTableModel):
     def __init__(self) -> None:
         super().__init__()
-        self.rows: list[ListedObject] = []
+        self.rows = NO_OBJECTS
         self.on_typed: Callable[[ListedObject, str, str], None] = lambda *_: None
         self.on_locked: Callable[[ListedObject, bool], None] = lambda *_: None
 
@@ -102,19 +103,19 @@ class ObjectList(RowView):
         for column in _TYPED:
             columns.setSectionResizeMode(column, QHeaderView.ResizeMode.Stretch)
 
-    def show_objects(self, rows: list[ListedObject], selected: list[int]) -> None:
+    def show_objects(self, rows: ListedObjects, selected: list[int]) -> None:
         """Rows stay in place if they can, so that a name that is being typed is not lost."""
         model, self._is_showing = self.objects, True
-        if [row.label for row in rows] != [row.label for row in model.rows]:
+        if rows.labels != model.rows.labels:
             model.beginResetModel()
             model.rows = rows
             model.endResetModel()
-        elif rows != model.rows:
+        else:
             model.rows = rows
-            model.dataChanged.emit(model.index(0, 0), model.index(len(rows) - 1, LOCK))
+            self.viewport().update()  # type: ignore[union-attr]
         # A structure is called after its class, and the room is better spent on one of the two.
         self.setColumnHidden(CLASS, bool(rows) and all(r.class_name == r.name != "" for r in rows))
-        places = [place for place, row in enumerate(rows) if row.label in selected]
+        places = np.flatnonzero(np.isin(rows.labels, selected)).tolist()
         if places != self._selected_places():
             chosen = QItemSelection()
             for place in places:
@@ -127,7 +128,7 @@ class ObjectList(RowView):
     def selectionChanged(self, selected: Any, deselected: Any) -> None:  # noqa: N802
         super().selectionChanged(selected, deselected)
         if not self._is_showing:
-            self.on_selected([self.objects.rows[k].label for k in self._selected_places()])
+            self.on_selected([self.objects.rows.labels[k] for k in self._selected_places()])
 
     def _selected_places(self) -> list[int]:
         selection: Any = self.selectionModel()

@@ -4,7 +4,7 @@ import numpy as np
 from scipy import ndimage
 
 from ...core.arrays import Array
-from ...core.boxes import Box, box_shape, relative
+from ...core.boxes import Box, bounding_box, box_shape, relative
 from ...model.correction import Correction
 from ...model.grid import Grid
 from ...model.runs import NO_LABELS, LabelRuns
@@ -64,10 +64,13 @@ def second_click(correction: Correction, taken: LabelRuns) -> LabelRuns:
 
 def _scraps(left: Array, turned: Array, free: Array) -> Array:
     """The small pieces of an object that a removal has cut off, and that nothing holds."""
-    parts, count = ndimage.label(left)
-    sizes = np.bincount(parts.ravel(), minlength=count + 1)
-    is_scrap = sizes < _SCRAP * np.count_nonzero(turned)
-    is_scrap[0] = is_scrap[parts[left & ~free]] = False
-    if not (left & ~free).any() and count:  # the largest piece is the object itself
-        is_scrap[1 + sizes[1:].argmax()] = False
-    return is_scrap[parts]
+    held = left & ~free
+    loose = left & ~joined(left, held)
+    if (box := bounding_box(loose)) is not None:
+        parts, count = ndimage.label(loose[box])
+        sizes = np.bincount(parts[loose[box]], minlength=count + 1)
+        is_scrap = sizes < _SCRAP * np.count_nonzero(turned)
+        if not held.any():  # the largest piece is the object itself
+            is_scrap[sizes.argmax()] = False
+        loose[box] &= is_scrap[parts]
+    return np.asarray(loose)

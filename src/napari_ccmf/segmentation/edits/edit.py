@@ -43,7 +43,7 @@ class Edit:
         self._scene, self._run, self._prompts = scene, run, EditPrompts(scene)
         self._start = self.labels = scene.start
         self._changed, self.patches = NO_LABELS, list[Patch]()
-        self._marks = self._prompts.marks()
+        self._marks, self._found = self._prompts.marks(), dict[object, object]()
 
     def solve(self) -> None:
         check_takes_boxes(PRIORS[self._run.settings.prior], self._scene)
@@ -216,6 +216,7 @@ class Edit:
         return Correction(
             view, label, inside, mark.voxels, adds, neighbours, LabelRuns(runs[yields]),
             tuple(pinned), box and prompts.allowed_by(box), 0 if adds else mark.label,
+            prompts.slab_round(mark.label or label, mark.voxels.box), self._found,
         )  # fmt: skip
 
     def _touches(self, mark: Mark) -> list[LabelRuns]:

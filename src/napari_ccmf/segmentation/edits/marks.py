@@ -83,6 +83,16 @@ class EditPrompts:
         """The complete slices that speak for an object, on which nothing more may turn to it."""
         return [LabelRuns.of_box(self._plane(place)) for place in self.slices_of(label)]
 
+    def slab_round(self, label: int, box: Box) -> Box:
+        """Up to an object's nearest complete slices on each side of a box, and with them."""
+        low, high = corners(self.scene.box)
+        for axis, place in self.slices_of(label):
+            if place < box[axis].start:
+                low[axis] = max(low[axis], place)
+            elif place >= box[axis].stop:
+                high[axis] = min(high[axis], place + 1)
+        return clipped_box(low, high, self.scene.box)
+
     def allowed_by(self, box: Box) -> Box:
         """Where an object with this box may grow. A box on one slice says nothing of depth."""
         sides = zip(box, self.scene.box, strict=True)

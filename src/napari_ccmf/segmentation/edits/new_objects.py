@@ -49,20 +49,19 @@ def new_objects(
 
 def _clicks_in_neighbours(prompts: Prompts, labels: LabelRuns, wanted: list[int]) -> Array:
     """The priors know other objects by their seeds, so each near one gets a click."""
-    others = {k: box for k, box in labels.label_boxes.items() if k not in wanted}
-    if not others:
-        return labels.runs[:0]
-    ends = np.array([[[s.start, s.stop] for s in box] for box in others.values()])
-    near = set[int]()
+    runs, near = labels.runs[~np.isin(labels.runs[:, 4], wanted)], set[int]()
+    ids, which = np.unique(runs[:, 4], return_inverse=True)
+    lows, highs = np.full((3, len(ids)), np.iinfo(np.int64).max), np.zeros((3, len(ids)), np.int64)
+    for axis, last in enumerate((runs[:, 0] + 1, runs[:, 1] + 1, runs[:, 3])):
+        np.minimum.at(lows[axis], which, runs[:, axis])
+        np.maximum.at(highs[axis], which, last)
     for label in wanted:
         low, high = corners(prompts.extent(label) or ())
-        gaps = np.maximum(ends[..., 0] - high, low - ends[..., 1]).clip(0)
-        near.update(np.argsort((gaps**2).sum(axis=1), kind="stable")[:_NEIGHBOURS].tolist())
-    names = list(others)
-    clicks = LabelRuns(
-        LabelRuns.in_order(click_in_middle(labels.only(names[k]).runs) for k in near)
-    )
-    return clicks.without(prompts).runs
+        gaps = np.maximum(lows.T - high, low - highs.T).clip(0)
+        near.update(ids[np.argsort((gaps**2).sum(axis=1), kind="stable")[:_NEIGHBOURS]].tolist())
+    neighbours = labels.only(*near)
+    clicks = LabelRuns.in_order(click_in_middle(neighbours.only(k).runs) for k in near)
+    return LabelRuns(clicks).without(prompts).runs
 
 
 def click_in_middle(runs: Array) -> Array:

@@ -4,11 +4,12 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import ndimage
 
 from ...core.arrays import Array
 from ...core.boxes import Box, corners
+from ...model.prompts import OWN
 from ...model.runs import NO_LABELS, LabelRuns
+from ..multiresolution import cells
 from ..results.potential import NU_SCALE
 from ..settings import LEVEL
 
@@ -50,7 +51,6 @@ def patched(start: LabelRuns, patches: Iterable[Patch], level: float) -> LabelRu
 
 def joined(region: Array, seeds: Array) -> Array:
     """The connected parts of a region that hold a seed."""
-    parts, count = ndimage.label(region)
-    is_kept = np.zeros(count + 1, bool)
-    is_kept[parts[seeds & region]] = True
-    return is_kept[parts]
+    flags = np.ascontiguousarray(region * np.uint8(cells.INSIDE) | seeds * np.uint8(OWN))
+    cells.drop_unseeded_parts(flags.reshape((1, 1, 1, *(n for n in flags.shape if n > 1))[-3:]))
+    return np.asarray(flags & cells.INSIDE != 0)

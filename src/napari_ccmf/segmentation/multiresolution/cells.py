@@ -58,7 +58,9 @@ def surface(first: int, last: int, flags: Array) -> Array:
                 anywhere |= differs[x]
             if anywhere & INSIDE:
                 if count + width > len(found):
-                    found = np.concatenate((found, np.empty(count + width, np.int64)))
+                    known, found = found, np.empty(2 * (count + width), np.int64)
+                    for k in range(count):
+                        found[k] = known[k]
                 for x in range(width):
                     found[count] = (z * height + y) * width + x
                     count += differs[x] & INSIDE != 0
@@ -88,7 +90,8 @@ def _grow(flags: Array, shape: tuple[int, int, int], core: Array, width: int) ->
     for layer in range(width + 1):
         mark, known = _IN_BAND | _ON_RIM * (layer == width), cells[:count]
         cells = np.empty(min(count + 6 * (count - done), len(flags)), np.int64)
-        cells[:count] = known
+        for k in range(count):
+            cells[k] = known[k]
         for i in known[done:]:
             line = i // row
             z, y, x = line // height, line % height, i - line * row

@@ -5,7 +5,7 @@ from typing import Self
 import numpy as np
 
 from ...core.arrays import Array
-from ...core.boxes import Box, bounding_box, slabs
+from ...core.boxes import SLAB_VOXELS, Box, bounding_box, slabs
 from ...core.kernels import run
 from ...core.memory import release_freed_memory
 from ...model.energy import Energy, Terms
@@ -24,8 +24,12 @@ class Resolution:
     """Knows each cell's side, and ν near the surface. Supplies g and u wherever a band asks."""
 
     def __init__(self, energy: Energy, grid: Grid, coarser: Self | None, cache: bool) -> None:
-        """Start from the ν of a coarser resolution, or else from the sign of the unary cost."""
+        """Start from the ν of a coarser resolution, or else from the sign of the unary cost.
+
+        For a proposed surface one band usually does, so a large grid keeps no costs until the next.
+        """
         self.grid, self.energy, self._may_cache = grid, energy, cache
+        self._caches = cache and (coarser is not None or grid.size <= SLAB_VOXELS)
         self.flags = energy.reader.scene.prompts.paint(grid, energy.reader.label)
         self._plane = grid.shape[1] * grid.shape[2]
         self._terms: dict[int, Terms] = {}
@@ -33,10 +37,14 @@ class Resolution:
         nu = None if coarser is None else coarser.dense_nu()
 
         def start(rows: slice) -> None:
-            terms, flags = self._terms_of(rows), self.flags[rows]
-            if terms.usable is not None:
-                flags[~terms.usable] |= cells.UNUSABLE
-            inside = terms.unary < 0 if nu is None else interpolate(nu, grid.shape, rows) > 0.5
+            flags = self.flags[rows]
+            if nu is None and not self._caches:
+                inside, usable = energy.first_sides(grid, rows)
+            else:
+                _, unary, usable = self._terms_of(rows)
+                inside = unary < 0 if nu is None else interpolate(nu, grid.shape, rows) > 0.5
+            if usable is not None:
+                flags[~usable] |= cells.UNUSABLE
             cells.init_sides(flags.ravel(), inside.ravel())
 
         energy.reader.for_slabs(grid, start)
@@ -124,6 +132,7 @@ class Resolution:
                 capacity[part], unary[part] = terms.capacity.take(local), terms.unary.take(local)
 
         self.energy.reader.for_slabs(self.grid, gather)
+        self._caches = self._may_cache
         return capacity, unary
 
     def forget_terms(self) -> None:
@@ -136,6 +145,6 @@ class Resolution:
 
     def _terms_of(self, rows: slice) -> Terms:
         terms = self._terms.get(rows.start) or self.energy.terms(self.grid, rows)
-        if self._may_cache:
+        if self._caches:
             self._terms[rows.start] = terms
         return terms

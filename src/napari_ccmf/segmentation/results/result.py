@@ -86,12 +86,12 @@ class Result:
             in_memory if needed <= _RESULTS_SHARE * limit else OnDisk, self._order
         )
         self.labels = self._labels_in(stores[0], LEVEL.default)
-        if objects.has_nu or stores[1] is not None:
+        if stores[1] is not None:
             self.nu = self._nu_in(stores[1])
 
     @cached_property
     def nu(self) -> Array:
-        """After an edit it is made on first use, since it costs far more than the edit."""
+        """It is made on first use, since it takes more memory than the solve."""
         return self._nu_in(None)
 
     @cached_property

@@ -10,6 +10,7 @@ from .kkt import KKTSystem
 from .multigrid import Hierarchy
 
 _REDUCTION = 0.15  # of the gap, aimed for by each step
+_EASY, _MOST_EASING = 0.4, 3.0  # of the tolerance, and of a warm start's own gap
 _STEP_LIMIT = 100
 _ROUNDING = 1e-12  # a gap that no step could improve
 _PATIENCE = 10  # steps in which the bounds must come closer by a hundredth
@@ -20,8 +21,13 @@ def solve_by_newton(
 ) -> Solution:
     """Take Newton steps, one at least, until the gap is at most `tol`."""
     bracket = Bracket(problem, monitor)
-    x = cold_start(problem) if start is None else warm_start(problem, start, bracket.tighten(start))
-    true_gap = bracket.tighten(x.point) if start is None else 0.0
+    if start is None:
+        true_gap = bracket.tighten((x := cold_start(problem)).point)
+    else:
+        # A start far within the tolerance makes a hard system for nothing, so it counts as worse.
+        width, true_gap = bracket.tighten(start), 0.0
+        eased = min(max(width, _EASY * tol * bracket.upper), _MOST_EASING * width)
+        x = warm_start(problem, start, eased)
     if bracket.gap <= _ROUNDING:
         return bracket.solution(Status.OPTIMAL if bracket.gap <= tol else Status.STALLED)
     hierarchy = Hierarchy.MIXED if start is None else Hierarchy.AGGREGATES

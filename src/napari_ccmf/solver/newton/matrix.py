@@ -57,10 +57,11 @@ def _adjacency(tail: Array, head: Array, size: int) -> tuple[Array, Array, Array
         start[tail[e] + 1] += 1
         start[head[e] + 1] += 1
     # Rows of one length spare the processor a wrong guess at the end of each.
-    if start.max() <= _LATTICE_DEGREE:
-        start[1:] = start.max()
+    most = start[0]
+    for degree in start:
+        most = max(most, degree)
     for i in range(size):
-        start[i + 1] += start[i]
+        start[i + 1] = start[i] + (most if most <= _LATTICE_DEGREE else start[i + 1])
     filled = start.copy()
     neighbour, slots = np.empty(start[size], np.uint32), np.empty((len(tail), 2), np.uint32)
     for i in range(size):

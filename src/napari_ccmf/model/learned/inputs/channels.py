@@ -171,25 +171,23 @@ class NetworkInput:
 
 def square_distance(marked: Array, spacing: Array) -> Array:
     """Exact. On so small a window, trying every offset is ten times faster than SciPy's way."""
-    square = np.where(marked, np.float32(0), _NOWHERE)
+    square = np.ascontiguousarray(np.where(marked, np.float32(0), _NOWHERE))
     for axis in range(3):
-        rows = _lower_envelope(square.reshape(len(square), -1), np.float32(spacing[axis]))
+        rows = square.reshape(len(square), -1)
+        sources = np.flatnonzero(rows.min(axis=1) < _NOWHERE)
+        _lower_envelope(rows.copy(), sources, np.float32(spacing[axis]), rows)
         square = np.ascontiguousarray(rows.reshape(square.shape).transpose(1, 2, 0))
     return square
 
 
 @kernel
-def _lower_envelope(rows: Array, step: np.float32) -> Array:
-    out = rows.copy()
-    for source in range(len(rows)):
+def _lower_envelope(rows: Array, sources: Array, step: np.float32, out: Array) -> None:
+    for source in sources:
         there = rows[source]
-        if there.min() >= _NOWHERE:
-            continue
         for target in range(len(rows)):
             here, cost = out[target], np.float32(((source - target) * step) ** 2)
             for x in range(len(here)):
                 here[x] = min(here[x], there[x] + cost)
-    return out
 
 
 def as_tensor(target: Target, channels: Array) -> Array:

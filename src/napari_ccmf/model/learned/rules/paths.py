@@ -5,10 +5,11 @@ from collections.abc import Callable
 import numpy as np
 
 from ....core.boxes import box_size
+from ...classical.distances import FEWEST_SCANS
 from ...classical.geodesic import GeodesicPrior, radius_of
 from ...prompts import BACKGROUND
 from ...sampling.seeded import FEWEST_BACKGROUND, PRIOR_CELLS, SeededReader
-from ..estimate import SURE, Estimate, finest_window
+from ..estimate import BULKY_CELLS, SURE, Estimate, finest_window, is_bulky
 from ..target import Target
 
 _LOGIT_PER_SCORE = 10.0
@@ -39,17 +40,17 @@ def with_paths(
     target: Target, found: Estimate, threads: int, pause: Callable[[], None]
 ) -> Estimate:
     """The finder's estimate mixed with the geodesic prior's, on its far finer grid."""
-    box = found.window.box
+    box, cell, axes = found.window.box, found.window.spacing.max(), target.scene.axes
     if box_size(box) > PRIOR_CELLS:  # coarse cells would break thin parts
         box = finest_window(target, found, connected=True).box
-    reader = SeededReader(target.scene, target.label, box, 1.0, threads, pause)
-    window = reader.grid
-    logit = (GeodesicPrior(reader).background_score * np.float32(-_LOGIT_PER_SCORE)).clip(
-        -SURE, SURE
-    )
+    cells, scans = PRIOR_CELLS, None
+    if is_bulky(target, found) and box_size(box) > BULKY_CELLS:
+        cells, scans = BULKY_CELLS, FEWEST_SCANS  # its paths take few turns
+    reader = SeededReader(target.scene, target.label, box, 1.0, threads, pause, cells)
+    window, score = reader.grid, GeodesicPrior(reader, scans).background_score
     del reader
-    coarse, cell = found.on(window), found.window.spacing.max()
-    radius = radius_of(logit > 0, window.spacing, target.scene.axes) / cell
+    logit = (score * np.float32(-_LOGIT_PER_SCORE)).clip(-SURE, SURE)
+    coarse, radius = found.on(window), radius_of(logit > 0, window.spacing, axes) / cell
     both, total = np.sum((logit > 0) & (coarse > 0)), np.sum(logit > 0) + np.sum(coarse > 0)
     if_thick = np.interp(2 * both / max(total, 1), (_DISAGREED, _AGREED), (0, _SHARE))
     if _is_ringed(target, found):  # so it cannot flood
