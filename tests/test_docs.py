@@ -4,6 +4,8 @@ import doctest
 import inspect
 import re
 import shlex
+import subprocess
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -17,6 +19,7 @@ from napari_ccmf.plugin.workspace import Workspace
 from napari_ccmf.samples import abdomen_phantom
 from napari_ccmf.segmentation.results.result import Result
 from napari_ccmf.study.options import OPTIONS
+from napari_ccmf.tracking.track import Tracks
 
 ROOT = Path(__file__).parents[1]
 PAGES = {path.name: path for path in [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]}
@@ -50,7 +53,7 @@ def test_examples_run(page, tmp_path, monkeypatch):
 def public_names():
     """Each with the class whose example it goes on from, if it is a method."""
     yield from (pytest.param(getattr(napari_ccmf, k), None, id=k) for k in napari_ccmf.__all__)
-    for owner in (Session, Result, Model):
+    for owner in (Session, Result, Model, Tracks):
         for name, member in inspect.getmembers(owner, inspect.isfunction):
             if not name.startswith("_") and not hasattr(Workspace, name):
                 yield pytest.param(member, owner, id=member.__qualname__)
@@ -93,3 +96,13 @@ def test_every_test_that_the_limits_name_exists():
 def test_every_option_is_in_the_reference():
     flags = [f"`--{name.replace('_', '-')}" for name in OPTIONS]
     assert [flag for flag in flags if flag not in TEXTS["command-line.md"]] == []
+
+
+def test_the_site_builds_and_its_reference_has_every_public_name(tmp_path):
+    command = [sys.executable, "-m", "mkdocs", "build", "--site-dir", tmp_path]
+    done = subprocess.run(command, cwd=ROOT, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    page = (tmp_path / "reference/index.html").read_text("utf-8")
+    listed = set(re.findall(r'<h[23] id="[\w.]*?(\w+)"', page))
+    assert {member.values[0].__name__ for member in public_names()} <= listed
+    assert "Grow a few clicks" in page

@@ -1,4 +1,5 @@
 import os
+from pathlib import Path
 
 import pytest
 
@@ -109,3 +110,17 @@ def test_a_groups_rights_go_to_no_other_group(tmp_path, monkeypatch, may_change,
         monkeypatch.setattr("os.chown", refuse)
     write(path, "new", overwrite=True)
     assert (path.stat().st_gid == 4321, mode(path)) == (may_change, after)
+
+
+def test_a_file_that_a_virus_scanner_holds_for_a_moment_is_still_written(tmp_path, monkeypatch):
+    refusals, replace = [PermissionError] * 2, Path.replace
+
+    def held(draft, target):
+        if refusals:
+            raise refusals.pop()
+        return replace(draft, target)
+
+    monkeypatch.setattr(Path, "replace", held)
+    with atomic_write(tmp_path / "a", overwrite=False) as draft:
+        draft.write_text("new")
+    assert ((tmp_path / "a").read_text(), refusals) == ("new", [])

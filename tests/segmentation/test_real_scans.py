@@ -1,6 +1,4 @@
-import re
 from importlib.util import find_spec
-from pathlib import Path
 
 import cases
 import numpy as np
@@ -14,29 +12,24 @@ from napari_ccmf.segmentation import single_object
 
 pytestmark = cases.needs_data
 
-ROWS = {
-    "liver": "liver, CT",
-    "tumour": "tumour, CT",
-    "vein": "vein, CT",
-    "organs": "4 organs, 3 mm CT",
-    "nuclei3d": "54 nuclei, 3D",
-    "nuclei2d": "125 nuclei, 2D",
+# Dice with the learned prior and with the geodesic one
+DICE = {
+    "liver": (0.952, 0.963),
+    "tumour": (0.836, 0.821),
+    "vein": (0.758, 0.742),
+    "organs": (0.947, 0.943),
+    "nuclei3d": (0.763, 0.770),
+    "nuclei2d": (0.896, 0.905),
 }
-ROUNDING = 0.002  # of the table, and between machines
-
-
-def stated(row, prior="learned"):
-    page = (Path(__file__).parents[2] / "docs/accuracy.md").read_text("utf-8")
-    (line,) = (line for line in page.splitlines() if line.startswith(f"| {row} |"))
-    return float(re.findall(r"(0\.\d{3}) /", line)[["learned", "geodesic"].index(prior)])
+ROUNDING = 0.002  # of those, and between machines
 
 
 @pytest.mark.parametrize("prior", ["learned", "geodesic"])
-@pytest.mark.parametrize("name", ROWS)
+@pytest.mark.parametrize("name", DICE)
 def test_careful_strokes_reach_the_stated_dice(name, prior):
     case = cases.load(name)
     result = case.segment(prior=prior)
-    assert case.dice(result.labels) >= stated(ROWS[name], prior) - ROUNDING
+    assert case.dice(result.labels) >= DICE[name][prior == "geodesic"] - ROUNDING
     assert result.status in ("optimal", "optimal_in_band")
     assert result.gap <= 1e-2
     assert result.newton_steps > 0
@@ -57,7 +50,7 @@ def test_default_settings_beat_the_best_peer(name, peer):
 
 def test_photographs():
     scores = [case.dice(case.segment().labels) for case in cases.photographs()]
-    assert np.mean(scores) >= stated("50 photographs") - ROUNDING
+    assert np.mean(scores) >= 0.899 - ROUNDING
 
 
 def test_the_vein_survives_the_pyramid(monkeypatch):
@@ -78,3 +71,13 @@ def test_a_lone_click_takes_a_nucleus_and_not_its_colony():
         seeds.flat[ndimage.distance_transform_edt(own).argmax()] = 2
         scores.append(overlap(case._replace(seeds=seeds).segment().labels == 2, own))
     assert np.mean(scores) > 0.8
+
+
+def test_five_outlines_give_the_liver():
+    case = cases.load("liver")
+    labels, seeds = None, np.zeros_like(case.seeds)
+    for _ in range(5):
+        wrong = case.truth if labels is None else cases.as_truth(labels) != case.truth
+        seeds[z] = case.truth[z := wrong.sum(axis=(1, 2)).argmax()] + 1
+        labels = case._replace(seeds=seeds).segment(start=labels, complete_slices=0).labels
+    assert case.dice(labels) >= 0.94

@@ -197,3 +197,31 @@ def test_an_output_may_be_deleted_between_any_two_steps(model, session_on, ball,
             model.layers.remove(layer)
         session.forget_deleted()
     assert session.table()[0]["label"] == 2
+
+
+@pytest.mark.parametrize("ndim", [2, 3])
+def test_in_a_crowd_hidden_layers_are_filled_when_one_is_shown(
+    viewer, widget, settle, monkeypatch, ndim
+):
+    monkeypatch.setattr("napari_ccmf.plugin.outputs.details._CROWD", 3)
+    labels = np.kron(
+        np.arange(2, 6).reshape((1, 2, 2)[-ndim:]), np.pad(np.ones((4,) * ndim, "u1"), 2)
+    )
+    viewer.add_image(labels * 1.5, name="scan")
+    widget._controls.start.value = viewer.add_labels(labels, name="mask")
+    settle()
+    nu, outlines = (
+        viewer.layers["scan ν"],
+        viewer.layers[["scan contours", "scan surface"][ndim - 2]],
+    )
+    assert not nu.data.any()
+    assert [row.measure for row in widget._controls.objects.objects.rows] == [
+        "3",
+        "4.5",
+        "6",
+        "7.5",
+    ]
+    outlines.visible = True
+    settle()
+    np.testing.assert_array_equal(nu.data > 0.5, labels > 0)
+    assert len(outlines.data if ndim == 2 else set(outlines.vertex_values)) == 4

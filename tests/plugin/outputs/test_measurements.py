@@ -72,3 +72,9 @@ def test_outlines_are_saved_and_open_again_on_their_image(model, name):
     np.testing.assert_array_equal(again.data, labels.data)
     assert list(again.features["name"]) == ["", "Rib"]
     np.testing.assert_allclose(again.colormap.map(5), labels.colormap.map(5), atol=0.01)
+
+
+def test_opacity_is_no_part_of_the_mean_intensity(model, session_on):
+    session = session_on(np.tile(np.uint8([30, 60, 90, 255]), (40, 50, 1)), rgb=True)
+    session.use(start=model.add_labels(np.ones((40, 50), np.uint8)))
+    assert session.table()[0]["mean intensity"] == 60

@@ -309,3 +309,11 @@ def test_a_note_and_a_skip_are_kept_and_no_control_moves(viewer, user, qtbot):
         ("skipped", "blurred"),
         ("new", None),
     ]
+
+
+def test_a_cases_layers_can_be_deleted_and_the_study_goes_on(viewer, user):
+    save("scans/a.tif"), save("scans/b.tif")
+    user.through_dialog("start_study", Path("scans").absolute())
+    viewer.layers.clear()
+    user.open_case("b.tif")
+    assert user.widget.image.value.name == "b"

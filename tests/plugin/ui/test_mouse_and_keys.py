@@ -2,10 +2,15 @@
 
 import numpy as np
 import pytest
+from napari.utils.key_bindings import coerce_keybinding
+from qtpy.QtCore import Qt
+from qtpy.QtTest import QTest
+from qtpy.QtWidgets import QListView
 from scenes import blob, distance_from, noisy, overlap, touching_pair
 from user import PersonAtWindow
 
 from napari_ccmf import Session
+from napari_ccmf.plugin.ui.keys import Keys
 from napari_ccmf.plugin.ui.object_list import CLASS
 
 CENTRES = (30, 30), (30, 80), (30, 130)
@@ -200,3 +205,27 @@ def test_a_ct_opens_in_a_soft_tissue_window_and_has_presets(viewer, widget, at):
     widget.image.value = viewer.add_image(noisy(200.0 * body, 20))
     assert not user.controls.window.visible
     assert Session(viewer).table() == []
+
+
+@pytest.mark.parametrize("key", [Qt.Key.Key_Delete, Qt.Key.Key_Backspace])
+def test_the_key_that_deletes_an_object_never_deletes_a_layer(viewer, widget, at, key):
+    user = at(noisy(sum(CELLS), 0.1))
+    user.click(CENTRES[0])
+    lists = widget.native.window().findChildren(QListView)
+    (layers,) = (view for view in lists if type(view).__name__ == "QtLayerList")
+    viewer.layers.selection.active = viewer.layers["scan"]
+    QTest.keyClick(layers, key, Qt.KeyboardModifier.ShiftModifier)
+    user.wait(0.1)
+    assert ("scan" in viewer.layers, user.labels.any()) == (True, False)
+
+
+def test_a_macs_keys_are_bound_and_the_users_own_come_back(model):
+    """There, napari calls the Command key Meta."""
+    pressed, layer = [], model.add_labels(np.zeros((4, 4), np.uint8))
+    model.bind_key("K", own := lambda _: None)
+    (keys := Keys(model, pressed.append)).follow([layer], [], 0)
+    for owner, key in ((layer, "Meta-Z"), (model, "Meta-Shift-Z"), (model, "Shift-Backspace")):
+        owner.keymap[coerce_keybinding(key)](owner)
+    keys.close()
+    assert pressed == ["undo", "redo", "delete"]
+    assert model.keymap == {coerce_keybinding("K"): own}

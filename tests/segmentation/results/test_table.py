@@ -7,6 +7,7 @@ import pytest
 import zarr
 from scenes import blob, distance_from
 from scipy import ndimage
+from scipy.spatial.transform import Rotation
 from skimage.measure import regionprops
 
 from napari_ccmf import segment
@@ -147,3 +148,35 @@ def test_an_empty_object_is_said_to_be_empty():
     image[5:15, 5:15] = 1
     with warnings.catch_warnings(action="error"):
         segment(image, **settings)
+
+
+@pytest.mark.parametrize("spacing", [(0.5, 0.5, 0.5), (1, 1, 1), (3, 1, 1)])
+@pytest.mark.parametrize(("radius", "height"), [(18, 2), (1.5, 40), (12, 24)])
+def test_a_cylinder_has_its_area_however_thin_it_is_or_thick_the_slices(radius, height, spacing):
+    places = np.stack(np.meshgrid(*(np.arange(-25.2, 25, h) for h in spacing), indexing="ij"), -1)
+    x, y, z = (places @ Rotation.from_rotvec([0.5, 0.7, 0.2]).as_matrix()).T
+    inside = (np.hypot(x, y) < radius) & (abs(z) < height / 2)
+    (row,) = table(np.uint8(inside.T), None, spacing)
+    exact = 2 * np.pi * radius * (radius + height)
+    is_resolved = min(2 * radius, height) > 3 * max(spacing)
+    assert row["surface area (px²)"] == pytest.approx(exact, rel=0.06 if is_resolved else 0.25)
+
+
+@pytest.mark.parametrize("shape", [(1, 1, 1), (1, 1, 9), (1, 6, 6), (1, 1), (1, 7)])
+@pytest.mark.parametrize("thickness", [1, 5])
+def test_no_object_has_less_surface_than_a_ball_of_its_volume(shape, thickness):
+    spacing = (thickness, 1, 1)[: len(shape)]
+    (row,) = table(np.pad(np.ones(shape, "u1"), 2), None, spacing)
+    size, surface = list(row.values())[1:3]
+    of_ball = (36 * np.pi * size**2) ** (1 / 3) if len(shape) == 3 else (4 * np.pi * size) ** 0.5
+    assert surface >= of_ball * (1 - 1e-9)
+
+
+def test_the_axial_diameters_are_those_of_the_widest_slice():
+    z, y, x = np.indices((21, 90, 90)) - np.reshape([10, 45, 45], (3, 1, 1, 1))
+    along, across = (0.5 * (0.8 * y + 0.6 * x), 0.5 * (0.8 * x - 0.6 * y))
+    inside = (3 * z / 28) ** 2 + (along / 20) ** 2 + (across / 11) ** 2 < 1
+    (row,) = table(np.uint8(inside), None, (3, 0.5, 0.5), unit="mm")
+    assert row["longest axial diameter (mm)"] == pytest.approx(40, abs=0.7)
+    assert row["perpendicular diameter (mm)"] == pytest.approx(22, abs=0.7)
+    assert row["longest diameter (mm)"] > 54

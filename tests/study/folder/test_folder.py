@@ -13,6 +13,7 @@ from studies import organs
 from napari_ccmf import cli, load_model
 from napari_ccmf.core.atomic import atomic_write
 from napari_ccmf.io.table import read_rows
+from napari_ccmf.study.folder.class_table import read_classes
 from napari_ccmf.study.folder.settings import ObjectClass, classes_in
 from napari_ccmf.study.folder.study import Study
 from napari_ccmf.study.folder.tables import write_tables
@@ -118,3 +119,27 @@ def test_the_next_save_clears_what_a_killed_one_left():
     with atomic_write(Path("a"), overwrite=True) as draft:
         draft.touch()
     assert os.listdir() == ["a"]
+
+
+@pytest.mark.parametrize(
+    ("separator", "encoding"), [(",", "utf-8-sig"), (";", "cp1252"), ("\t", "utf-16")]
+)
+def test_classes_are_read_as_a_spreadsheet_saves_them(separator, encoding):
+    rows = (
+        "Our classes|||\n\nNAME|Label|Color|Many\nLéber|5|red|\n|||\ncell||#00ff00|Yes\nvein|||no\n"
+    )
+    Path("a.csv").write_text(rows.replace("|", separator), encoding)
+    liver, cell, vein = read_classes(Path("a.csv"))
+    assert (liver, cell) == (ObjectClass("Léber", (255, 0, 0), 5), ObjectClass("cell", (0, 255, 0)))
+    assert (vein.name, vein.label) == ("vein", 6)
+
+
+@pytest.mark.parametrize(
+    ("row", "cure"),
+    [("LV,3,", "Give each its own"), ("RV,2,", "Give each its own"), ("RV,1.5,", "whole number"),
+     ("RV,3,reddish", "#ff0000")],
+)  # fmt: skip
+def test_a_bad_class_is_refused_by_its_line(row, cure):
+    Path("a.csv").write_text(f"name,id,colour\nlv,2,\n{row}\n")
+    with pytest.raises(ValueError, match=f"Line 3 of a.csv.*{cure}"):
+        read_classes(Path("a.csv"))

@@ -164,6 +164,7 @@ class DetailLayers:
             style = {
                 "shading": "none" if is_scan else "smooth",
                 "visible": self._viewer.dims.ndisplay == 3,
+                "contrast_limits": (0, 1),  # which napari cannot find for an empty mesh
             }
             layer = yield from aside(lambda: Surface(mesh, vertex_colors=tints, **style))
         else:

@@ -4,9 +4,11 @@ import pickle
 import struct
 from pathlib import Path
 
+import imagecodecs
 import numpy as np
 import pytest
 import tifffile
+from PIL import Image
 
 from napari_ccmf.io.files import files_read, read_volume, series_in
 
@@ -109,3 +111,40 @@ def test_a_broken_tag_that_the_pixels_do_not_need_is_left_out_with_a_warning():
         raw.write(struct.pack("<I", 2**30))
     np.testing.assert_array_equal(read_volume(path, notes=(notes := [])).data, RGB)
     assert "without its tag 700" in notes[0]
+
+
+@pytest.mark.parametrize("lazy_from", [1000, 2**28])
+def test_a_tile_that_was_never_scanned_is_glass(monkeypatch, lazy_from):
+    monkeypatch.setattr("napari_ccmf.io.formats.tiff._LAZY_FROM", lazy_from)
+    tiles = iter([RGB[:32, :32], None, *[RGB[:32, :32]] * 4])
+    style = {"shape": RGB.shape, "dtype": "u1", "tile": (32, 32), "metadata": None}
+    tifffile.imwrite("a.svs", tiles, description=APERIO, photometric="rgb", **style)
+    assert (np.asarray(read_volume(Path("a.svs")).data[:32, 32:64]) == 255).all()
+
+
+@pytest.mark.parametrize("lazy_from", [1000, 2**28])
+def test_aperios_jpeg_2000_in_ycbcr_has_its_true_colours(monkeypatch, lazy_from):
+    monkeypatch.setattr("napari_ccmf.io.formats.tiff._LAZY_FROM", lazy_from)
+    stored = np.array(Image.new("RGB", (32, 32), (180, 60, 140)).convert("YCbCr"))
+    tiles = iter([imagecodecs.jpeg2k_encode(stored, codecformat="j2k", mct=False)] * 6)
+    style = {"shape": RGB.shape, "dtype": "u1", "tile": (32, 32), "metadata": None}
+    tifffile.imwrite("a.svs", tiles, description=APERIO, compression=33003, **style)
+    colour = np.asarray(read_volume(Path("a.svs")).data[40:41, 40:41]).ravel().tolist()
+    assert colour == pytest.approx([180, 60, 140], abs=3)
+
+
+def test_a_leica_slide_opens_on_its_scan_at_its_place_and_not_on_its_overview():
+    image = (
+        '<image name="{}"><pixels><dimension r="0" ifd="{}" sizeX="96" sizeY="64"/></pixels>'
+        '<view sizeX="{}" sizeY="{}" offsetX="{}" offsetY="{}"/></image>'
+    )
+    images = image.format("a", 0, 9600000, 6400000, 0, 0) + image.format(
+        "b", 1, 48000, 32000, 7e5, 2e5
+    )
+    xml = f'<scn xmlns="a"><collection sizeX="9600000" sizeY="6400000">{images}</collection></scn>'
+    with tifffile.TiffWriter("a.scn") as file:
+        file.write(RGB[::-1], tile=(32, 32), metadata=None, description=xml)
+        file.write(RGB, tile=(32, 32), metadata=None)
+    volume = read_volume(Path("a.scn"))
+    np.testing.assert_array_equal(volume.data, RGB)
+    assert (volume.spacing, volume.affine[:2, 2].tolist()) == ((0.5, 0.5), [200, 700])
