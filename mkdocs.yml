@@ -28,3 +28,4 @@ plugins:
             show_source: false
             show_bases: false
             members_order: source
+            filters: ["!^_"]

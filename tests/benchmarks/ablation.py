@@ -43,7 +43,6 @@ RULES = {
     "split by two clicks": ("editor.contest", always(None)),
     "all outlines": ("editor._from_outlines", always(None)),
     "fitted window": ("editor._MOST_LOOKS", 1),
-    "in doubt, stay": ("editor._BIAS", 0.0),
 }
 
 

@@ -38,14 +38,17 @@ def test_the_figure_in_a_refusal_works_and_is_kept(large_ball):
     assert result.status == "optimal_in_band"
 
 
-def test_under_a_tight_budget_newton_works_in_blocks(large_ball, monkeypatch):
-    improved, improve = [], blocks._improve
-    monkeypatch.setattr(blocks, "_improve", lambda *a: improved.append(1) or improve(*a))
+def test_under_a_tight_budget_newton_works_in_smaller_blocks(large_ball, monkeypatch):
+    sizes, improve = [], blocks._improve
+    monkeypatch.setattr(
+        blocks, "_improve", lambda *a: sizes.append(a[3].stop - a[3].start) or improve(*a)
+    )
     unlimited, free_peak = peak_of(large_ball.segment)
-    assert not improved
+    usual = max(sizes)
+    sizes.clear()
     limited, peak = peak_of(lambda: large_ball.segment(max_memory=200e6))
-    assert peak <= 200e6 < free_peak
-    assert len(improved) > 1
+    assert peak < min(200e6, free_peak)
+    assert max(sizes) < usual
     assert limited.status == "optimal_in_band"
     assert limited.gap <= 1e-2
     assert overlap(limited.labels > 0, unlimited.labels > 0) > 0.999

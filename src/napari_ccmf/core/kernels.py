@@ -37,7 +37,7 @@ _occupied: list[None] = []  # as a counter, since append and pop need no lock
 
 def kernel(function: _Function) -> _Function:
     """Compile on first use, and cache beside the source or else in the user's cache folder."""
-    compiled: Any = numba.njit(no_cfunc_wrapper=True, **_OPTIONS)(function)
+    compiled: Any = numba.njit(**_OPTIONS | {"no_cfunc_wrapper": True})(function)
     with suppress(RuntimeError):  # neither folder is writable
         compiled._cache = KernelCache(function)
     return cast(_Function, compiled)

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from benchmarks.ablation import switched_off
 from scenes import blob, colony, distance_from, noisy, overlap
 
 from napari_ccmf import segment
@@ -143,3 +144,19 @@ def test_a_box_round_another_finds_a_wall_that_cannot_be_seen():
     cavity, wall = distance < 10, (distance >= 10) & (distance < 14)
     boxes = {2: [(4, 5, 6), (32, 33, 34)], 3: [(8, 9, 10), (28, 29, 30)]}
     assert overlap(segment(noisy(cavity, 0.1), boxes=boxes).labels == 2, wall) > 0.85
+
+
+@pytest.mark.parametrize(
+    ("rule", "check"),
+    [
+        ("blank windows", test_the_finder_is_not_shown_white_noise),
+        ("early end", test_the_windows_stop_growing_long_before_a_large_image_ends),
+        ("plain objects", test_a_long_plain_tube_is_followed_to_both_ends),
+        ("paths in a ring", test_in_heavy_noise_a_ring_of_background_does_not_set_the_size),
+        ("paths in noise", test_in_heavy_noise_a_ring_of_background_does_not_set_the_size),
+        ("worse look at a box", test_a_box_round_another_finds_a_wall_that_cannot_be_seen),
+    ],
+)
+def test_a_rule_that_earns_little_on_the_corpus_is_needed_by_its_scene(rule, check, looks):
+    with switched_off(rule), pytest.raises(AssertionError):
+        check(*[looks][: check.__code__.co_argcount])

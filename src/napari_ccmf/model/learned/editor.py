@@ -31,7 +31,6 @@ _GAIN = 3.0  # so that an edit's logit weighs as much as the refiner's
 # For a model that a mark contradicts: what is added to its logit, the part of its error at the
 # mark that is taken off, and what is left of its share.
 _BENEFIT, _DISCOUNT, _IF_WRONG = 0.7, 0.3, 0.55
-_BIAS = -0.2  # in doubt, a voxel stays
 
 
 class SecondOpinion(NamedTuple):
@@ -161,7 +160,7 @@ def _look(target: EditTarget, window: Grid) -> tuple[Estimate, Estimate]:
     look = EditInput(target, window)
     channels = as_tensor(target, look.for_finder())
     logit = from_tensor(target, ask(network("finder", target.ndim), channels, mirrored=True)[0])
-    logit = (logit if target.correction.adds else -logit) + np.float32(_BIAS)
+    logit = logit if target.correction.adds else -logit
     change = np.where(look.turnable() > 0.15, logit, np.float32(-SURE))
     change.ravel()[window.cells_of(target.points)] = SURE
     return Estimate(window, logit), Estimate(window, change)

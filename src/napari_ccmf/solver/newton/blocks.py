@@ -40,15 +40,18 @@ def solve_in_blocks(
             nodes = slice(max(first - overlap, 0), min(core.stop + overlap, problem.size))
             part = _improve(problem, _BLOCK_TOLERANCE * tol, start, nodes, core, monitor)
             steps, iterations = steps + part[0], iterations + part[1]
-        if (solution := _if_optimal(problem, tol, start, monitor)) is None:
-            release_freed_memory(problem.size)
-            solution = solve_by_sweeps(problem, tol, start, monitor, _MENDING_SWEEPS)
+        solution = _if_optimal(problem, tol, start, monitor) or _mend(problem, tol, start, monitor)
         for old, new in zip(start, point_of(solution), strict=True):
             old[:] = new
         solution = replace(solution, **start._asdict())  # and its own arrays go
         if solution.status is Status.OPTIMAL:
             break
     return replace(solution, newton_steps=steps, cg_iterations=iterations)
+
+
+def _mend(problem: Problem, tol: float, point: Point, monitor: Monitor) -> Solution:
+    release_freed_memory(problem.size)
+    return solve_by_sweeps(problem, tol, point, monitor, _MENDING_SWEEPS)
 
 
 def _if_optimal(problem: Problem, tol: float, point: Point, monitor: Monitor) -> Solution | None:
