@@ -36,6 +36,21 @@ def liver_corrections():
     return np.array(costs), first, case.dice(labels)
 
 
+def liver_outlines():
+    """Five outlines, each on the slice that is most wrong. Returns the later ones' seconds."""
+    cases.load("tumour").segment()
+    case, labels, seconds = cases.load("liver"), None, []
+    case = case._replace(seeds=np.zeros_like(case.seeds))
+    for _ in range(5):
+        wrong = case.truth if labels is None else cases.as_truth(labels) != case.truth
+        z = wrong.sum(axis=(1, 2)).argmax()
+        case.seeds[z] = case.truth[z] + 1
+        begin = time.perf_counter()
+        labels = case.segment(start=labels, complete_slices=0).labels
+        seconds.append(time.perf_counter() - begin)
+    return seconds[1:], case.dice(labels)
+
+
 def among_cells(count):
     """Median seconds to mend one bitten cell, in an image that holds 1,024."""
     from napari_ccmf import segment
@@ -64,6 +79,11 @@ def costs():
             f"{size / 1e6:.0f} MB, {size / fresh.bytes:.2f} of a fresh solve"
         )
     print(f"Dice {first:.3f} to {last:.3f}")
+    seconds, dice = in_own_process(liver_outlines)
+    print(
+        f"Further outlines: {np.round(seconds, 2)} s, "
+        f"median {np.median(seconds) / peer.seconds:.3f} of FastGrowCut; Dice {dice:.3f}"
+    )
     few, many = (in_own_process(among_cells, count) for count in (10, 1000))
     print(f"Among 10 cells {1e3 * few:.0f} ms, among 1,000 {1e3 * many:.0f} ms: {many / few:.2f}×")
 

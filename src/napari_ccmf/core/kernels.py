@@ -37,7 +37,8 @@ _occupied: list[None] = []  # as a counter, since append and pop need no lock
 
 def kernel(function: _Function) -> _Function:
     """Compile on first use, and cache beside the source or else in the user's cache folder."""
-    compiled: Any = numba.njit(**_OPTIONS | {"no_cfunc_wrapper": True})(function)
+    options: dict[str, Any] = {**_OPTIONS, "no_cfunc_wrapper": True}  # which compiles faster
+    compiled: Any = numba.njit(**options)(function)
     with suppress(RuntimeError):  # neither folder is writable
         compiled._cache = KernelCache(function)
     return cast(_Function, compiled)

@@ -5,6 +5,7 @@ The user is simulated, and knows the truth. Run under `xvfb-run -s "-screen 0 14
 
 import argparse
 import time
+from functools import partial
 
 import cases
 import numpy as np
@@ -15,7 +16,9 @@ from skimage.measure import find_contours
 
 from napari_ccmf import segment
 
+from .. import speed
 from ..measure import in_own_process
+from .interaction import until
 from .jobs import open_window, picture, run, truth_on
 
 FILE, TITLES = cases.DATA / "liver/image.nii.gz", ("Axial", "Coronal", "Sagittal")
@@ -34,13 +37,13 @@ def scroll(user, axis, index):
     return view
 
 
-def lasso(user, truth, axis, index):
+def lasso(user, truth, axis, index, wait=True):
     """Round each piece of some size."""
     view, section = scroll(user, axis, index), ndimage.binary_fill_holes(truth.take(index, axis))
     pieces = ndimage.label(section)[0]
     for piece in np.flatnonzero(np.bincount(pieces[section]) > 0.05 * section.sum()):
         loop = max(find_contours(np.pad(pieces == piece, 1), 0.5), key=len) - 1
-        user.drag(*loop[:: len(loop) // 60 + 1], view=view)
+        user.drag(*loop[:: len(loop) // 60 + 1], view=view, wait=wait)
 
 
 def outline(user, truth, enough, whole):
@@ -145,8 +148,32 @@ def delays(scratch, pictures):
     return f"Scrolling and an edit: {one.round(3)} s in one view; in all, × {(all_ / one).round(2)}"
 
 
+def outlines(scratch, pictures):
+    """Five axial lassos on the liver. The later ones are timed from the release to the labels."""
+    peer, user = in_own_process(speed.peer, "fast_grow_cut").seconds, open_window(FILE)
+    (organ, *_), seconds = truths(user), []
+    user.key("lasso")
+    lasso(user, organ, 0, organ.sum(axis=(1, 2)).argmax())
+    for _ in range(4):
+        z = ((user.labels > 0) != organ).sum(axis=(1, 2)).argmax()
+        pieces, before = ndimage.label(organ[z])[0], user.session.editor.document.labels
+        widest = np.zeros_like(organ)
+        widest[z] = pieces == np.bincount(pieces[organ[z]]).argmax()
+        lasso(user, widest, 0, z, wait=False)
+        seconds.append(until(partial(_has_changed, user, before))[0])
+        user.wait()
+    return (
+        f"Further outlines: {np.round(seconds, 2)} s, median {np.median(seconds) / peer:.3f} "
+        f"of FastGrowCut; Dice {overlap(user.labels > 0, organ):.3f}"
+    )
+
+
+def _has_changed(user, before):
+    return user.session.editor.document.labels is not before
+
+
 def main():
-    jobs = {job.__name__: job for job in (liver, wings, delays)}
+    jobs = {job.__name__: job for job in (liver, wings, delays, outlines)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--jobs", nargs="+", default=jobs, choices=jobs)
     parser.add_argument("--pictures")

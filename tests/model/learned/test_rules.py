@@ -46,7 +46,7 @@ def test_a_click_near_the_edge_finds_the_whole_object(shape):
 def test_the_windows_stop_growing_long_before_a_large_image_ends(looks):
     disc = distance_from((700, 700), (1400, 1400)) < 10
     clicked(noisy(disc, 0.1), (700, 700))
-    assert max(window.high[0] - window.low[0] for window in looks) < 400
+    assert max(window.high[0] - window.low[0] for window in looks) < 100
 
 
 def test_a_crowd_gives_its_members_their_size(looks):
