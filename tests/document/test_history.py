@@ -257,5 +257,5 @@ def test_every_action_is_tried():
 
 
 def test_the_document_needs_no_napari():
-    code = "import sys, napari_ccmf.document.script; print('napari' in sys.modules)"
+    code = "import sys, napari_ccmf.document.saving.script; print('napari' in sys.modules)"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "False"

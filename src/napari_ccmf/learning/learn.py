@@ -60,9 +60,11 @@ def learn(
     complete_slices
         An axis. Along it, only the slices that hold a label are finished.
     model
-        An earlier model to go on from. Pass its cases too, or it may forget them.
+        An earlier model to go on from, also with new classes. Pass its cases too, or it may forget
+        them.
     effort
-        The number of steps. The default grows slowly with the number of cases.
+        The number of steps. The default is about 2,000 for five cases, and grows with their
+        number to the power 0.4.
     seed
         On one kind of processor, the same inputs, effort and seed give the same model.
     progress

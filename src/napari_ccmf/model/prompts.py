@@ -1,4 +1,17 @@
-"""All that the user has marked on the image: strokes, boxes and complete slices."""
+"""All that the user has marked on the image: strokes, boxes and complete slices.
+
+To add a kind of prompt:
+
+1. Give `Prompts` a field for it, and include it in `extent`, which places an object. In
+   segmentation/edits/marks.py, say which voxels of `start` it contradicts.
+2. Take it as a keyword of `add_prompts` in segmentation/inputs/prompts.py. Check it there, and turn
+   the user's axes into the inner ones. `segment` passes the keyword on.
+3. Use it in the priors that can, and have the others refuse it in `check_suits`. The networks see
+   only what model/learned/inputs/ shows them.
+4. For the widget, add a role to `SourceLayers` and a field to `PromptSet`, and place the role's
+   chooser in `Controls.lay_out`. Raise the session file's version, and keep a sample of it.
+5. For the command, add a row to `OPTIONS` and a field to `Case`, which `OpenCase.scene` passes on.
+"""
 
 from dataclasses import dataclass, field
 from functools import cached_property

@@ -76,7 +76,9 @@ class Session(ShapeTools, TrackTools):
             Labels from another tool, to go on with. They replace the present objects.
         **layers
             `image`, `seeds`, `boxes`, `channels`, `background_seeds`, `points`, `mask`, `box` (the
-            widget's Region) or `probability`. None gives up a role.
+            widget's Region) or `probability`. None gives up a role. A new image resets the settings
+            that belong to an image, such as `spacing`, and takes over only the layers that you
+            chose yourself. Seeds from a file bring their names, and their background's label.
 
         Examples
         --------
@@ -98,7 +100,8 @@ class Session(ShapeTools, TrackTools):
         **settings
             Those of `segment`: `background`, `smoothness`, `edge_strength`, `spacing`, `prior`,
             `means`, `complete_slices` and `max_memory`. Those of the widget: `level`, `scope`,
-            `intensity_range`, `first_axis_is_time`, `show_interior` and `mark_inside`.
+            `intensity_range`, `first_axis_is_time`, `show_interior` and `mark_inside`. A `scope`
+            is "frame", "slice" or "all frames".
 
         Examples
         --------

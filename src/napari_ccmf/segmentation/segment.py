@@ -54,7 +54,8 @@ def segment(
     ----------
     image
         A 2D or 3D image of any real type, with or without channels. Zarr and dask arrays are read
-        only round the objects.
+        only round the objects. NaN and infinite voxels are left out, with a warning, and a masked
+        array brings its mask.
     seeds
         Whole labels on the image's grid; 0 is unlabelled. The learned prior needs no background
         strokes. With `means` or a probability map it may be None, and the object is then label 1.
@@ -66,7 +67,8 @@ def segment(
         An inner object takes its voxels from its container, and gives them back when it shrinks.
     inner
         A second mask, such as of nuclei where `start` has cells. Each of its objects is added
-        inside the object of `start` that lies under most of it.
+        inside the object of `start` that lies under most of it, and gets a new id unless theirs
+        are all above those in use.
     model
         From `learn` or `load_model`. With no prompts it labels the whole image. With prompts or
         `start` it helps with the objects that are prompted, and `find_similar` adds its others.
@@ -89,11 +91,12 @@ def segment(
     prior
         "learned" (small networks), "geodesic" (distance through the image), "appearance" (the
         paper's unary terms) or "none" (the paper's plain model); or a map of the object's
-        probability, on the image's grid.
+        probability on the image's grid, from 0 to 1 or as uint8 to 255.
     means
         For "appearance": the (object, background) values, in place of the means under the seeds.
     smoothness
-        Above 1, surfaces get rounder and lose thin parts; below 1, they keep more detail.
+        Above 1, surfaces get rounder and lose thin parts; below 1, they keep more detail. The
+        useful range is 0.25 to 4.
     edge_strength
         Above 1, surfaces cling harder to edges in the image; 0 ignores edges.
     tol
@@ -101,16 +104,20 @@ def segment(
     method
         "newton" (interior point with multigrid) or "sweeps" (first order only).
     connected
-        Keep only those parts of an object that touch its seeds.
+        Keep only those parts of an object that touch its seeds. An object with a box keeps all.
+        With False, the learned and the appearance prior search the whole image for like parts.
     certify
         Close the gap on each object's whole box, and not only in a band round its surface.
     max_memory
-        Bytes to use at most, above the inputs. The default is 60 % of the free memory.
+        Bytes to use at most, above the inputs. The default is 60 % of the free memory, or of what
+        a container's limit leaves.
     progress
         Called often with (stage, lower, upper). If it returns False, the run ends with the status
-        "cancelled", and objects that were not finished consist of their seeds.
+        "cancelled", and objects that were not finished consist of their seeds. The bounds are 0
+        and inf while there are none. It is called only from your own thread.
     labels_out, nu_out
-        NumPy or zarr arrays to fill with the results. A cancelled run leaves them alone.
+        NumPy or zarr arrays to overwrite with the results. They may have leading axes of length 1,
+        as an OME-Zarr's do. A cancelled run leaves them alone.
     client
         A `dask.distributed.Client`, whose workers then share the objects and `max_memory`.
 
@@ -118,7 +125,7 @@ def segment(
     -------
     Result
         The `labels`, the soft mask `nu`, the `status` and the `gap`, with methods for each object's
-        surface and measurements.
+        surface and measurements. If nothing is found for an object, a warning says so.
 
     References
     ----------

@@ -40,7 +40,20 @@ class Point(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Solution:
-    """The optimum lies between `lower`, the value of `flow`, and `upper`, the energy of `nu`."""
+    """The optimum lies between `lower`, the value of `flow`, and `upper`, the energy of `nu`.
+
+    Attributes
+    ----------
+    nu, lam
+        The soft mask and the cut. A part of the graph with no seed and no unary cost has ν = 0.
+    flow
+        It respects every capacity. At each free node as much flows out as in, except that a node
+        with a negative unary cost u may add up to −u, and one with a positive u may absorb up to u.
+    lower, upper, gap
+        The bounds, and (upper − lower) / upper.
+    status, newton_steps, cg_iterations
+        How the solve ended, and its work.
+    """
 
     nu: Array
     lam: Array

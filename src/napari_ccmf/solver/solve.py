@@ -98,8 +98,8 @@ def solve_graph(
     Parameters
     ----------
     edges
-        Pairs of node indices, of shape (m, 2); a scipy.sparse adjacency matrix; or a networkx
-        graph, whose nodes then go by their own names.
+        Pairs of node indices, of shape (m, 2), with loops and repeats allowed; a scipy.sparse
+        adjacency matrix; or an undirected networkx graph, whose nodes then go by their own names.
     capacity
         Each node's g > 0, in order or as a dict. It may be `inf`. "mean" gives each node the mean
         weight of its edges.
@@ -118,7 +118,8 @@ def solve_graph(
     -------
     Solution
         `flow` has shape `(m,)`, and runs from each edge's first node to its second. A matrix's
-        edges are the pairs i < j, row by row.
+        edges are the pairs i < j, row by row; where both triangles hold one, its weight is their
+        mean. Nodes and edges keep a networkx graph's order.
 
     Examples
     --------

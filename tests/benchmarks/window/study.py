@@ -46,7 +46,7 @@ class Corrector:
         return np.zeros(shape, int) if self.user.session.is_blank else self.user.labels
 
     def structures(self, truth):
-        """Lasso the worst structure on its worst slice, or strike it out there."""
+        """Lasso the structure and the slice with the most wrong area, or strike it out there."""
         user, classes, done = self.user, self.user.widget._study.classes, set()
         start = user.actions
         while True:
@@ -56,9 +56,7 @@ class Corrector:
             scores = [overlap(*pair) for pair in pairs]
             if np.mean(scores) >= DICE or user.actions > start + MOST_ACTIONS:
                 return np.mean(scores)
-            wrong = np.array(
-                [(_filled(a) != _filled(b)).sum(axis=(1, 2)) / b.sum() for a, b in pairs]
-            )
+            wrong = np.array([(_filled(a) != _filled(b)).sum(axis=(1, 2)) for a, b in pairs])
             for place in done:
                 wrong[place] = 0
             number, z = np.unravel_index(wrong.argmax(), wrong.shape)
@@ -77,8 +75,7 @@ class Corrector:
             if true.sum() > 4:
                 self.lasso(_filled(true[None])[0])
             elif found.any():
-                self.take("click")
-                user.click(tuple(deepest(found)), hold="Shift")
+                user.press("not_here")
 
     def instances(self, truth):
         """Shrink all if they are too large, lasso what is missing or wrong, and delete the rest."""

@@ -244,7 +244,12 @@ def shown(model, session):
         model.layers["mine"],
     )
     boxes = [shape.tolist() for shape in session.sources.boxes.data]
-    return [layer.data.tolist() for layer in layers], boxes, session.table(), session.listing()
+    return (
+        [layer.data.tolist() for layer in layers],
+        boxes,
+        session.table(),
+        list(session.listing()),
+    )
 
 
 @pytest.mark.filterwarnings("ignore")
@@ -316,7 +321,7 @@ def test_undo_restores_every_layer_and_saving_loses_nothing(scratch, names, seed
     session.save(scratch / "a.ccmf", overwrite=True)
     (other := ViewerModel()).add_image(IMAGE, name="scan")
     (again := Session(other)).load(scratch / "a.ccmf")
-    assert (again.table(), again.listing()) == end[2:]
+    assert (again.table(), list(again.listing())) == end[2:]
     assert again.sources.seeds.data.tolist() == end[0][0]
     assert again.editor.document.prompts == editor.document.prompts
     assert again.editor.document.labels.volume == np.count_nonzero(end[0][1])

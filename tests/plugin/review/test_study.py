@@ -9,7 +9,8 @@ import pytest
 import tifffile
 from dicom_files import save_series
 from napari.components import ViewerModel
-from scenes import blob, colony, finds_each_once, middle_of, overlap
+from scenes import blob, colony, distance_from, finds_each_once, middle_of, overlap
+from skimage.measure import find_contours
 from studies import LEFT, RIGHT, organs
 from user import PersonAtWindow
 
@@ -176,6 +177,22 @@ def test_a_masks_ids_can_be_the_structures_and_objects_can_be_given_one(user):
     assert (user.session.classes, np.unique(user.labels).tolist()) == ({3: "LV"}, [0, 3])
     user.session.undo()
     assert np.unique(user.labels).tolist() == [0, 1, 2]
+
+
+def test_the_first_lasso_of_a_case_redraws_the_structure_that_it_matches(viewer, user):
+    ball = blob((64, 64), 16)
+    (
+        save("a.tif", ball.image),
+        save("a_mask.tif", np.uint8(2) * (distance_from((32, 32), (64, 64)) < 19)),
+    )
+    viewer.show()
+    user.through_dialog("open_study", Path.cwd())
+    user.set_classes("LV", "RV")
+    user.widget._commands.give_class([2], "LV")
+    user.key("new_object"), user.key("lasso")
+    user.drag(*find_contours(ball.truth > 0, 0.5)[0][::4])
+    assert np.unique(user.labels).tolist() == [0, 3]
+    assert overlap(user.labels > 0, ball.truth > 0) > 0.93
 
 
 def test_dicom_series_and_stores_are_cases(user):

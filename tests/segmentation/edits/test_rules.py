@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from scenes import distance_from, noisy
 from scipy import ndimage
@@ -53,15 +53,18 @@ def assert_follows_the_rules(start, wanted, is_prompted, labels):
             assert losers <= set(start[region & marks].tolist()), "a mark lies on each loser"
 
 
-@given(st.integers(0, 2**32), st.sampled_from([2, 2, 3]), st.data())
-def test_random_marks_on_random_scenes(seed, ndim, data):
+@given(
+    st.integers(0, 2**32),
+    st.sampled_from([2, 2, 3]),
+    st.sampled_from(["learned"] * 4 + ["geodesic", "appearance", "none"]),
+)
+@example(450, 3, "learned")  # two strokes of one mark, each on another object
+def test_random_marks_on_random_scenes(seed, ndim, prior):
     rng = np.random.default_rng(seed)
     image, start = random_scene(rng, ndim)
     seeds = random_seeds(rng, image.shape)
     options = {"background": BACKGROUND, "spacing": rng.choice([1, 1, 3], ndim)}
-    options["prior"] = data.draw(
-        st.sampled_from(["learned"] * 4 + ["geodesic", "appearance", "none"])
-    )
+    options["prior"] = prior
     options["connected"], usable = rng.random() < 0.8, np.ones(image.shape, bool)
     if options["prior"] != "learned":
         seeds[tuple(np.unravel_index(np.argmin(start), start.shape))] = BACKGROUND

@@ -1,4 +1,4 @@
-"""Documents and actions as JSON, with one table for all their runs. docs/widget.md has the format.
+"""Documents and actions as JSON, with one table for all their runs.
 
 A value is written field by field, and read back by the types of its fields.
 """

@@ -6,6 +6,11 @@ Its module has `read(path, index, purpose)`, and any of these:
 `files(path, index)`, if an image is more than one file;
 `labels_beside(path)`, if a folder can also hold label images;
 `write(path, volume)`, and `check(path, grid)` if not every grid can be written.
+
+To add a format, write such a module, add its `Format` to `FORMATS`, and list its suffixes in
+napari.yaml. The command, studies and napari then all take it. Import its library at the module's
+top; a heavy one goes in the extra `microscopy`, and is loaded with `optional_library`. Test it
+against another library, and add its row to docs/files.md.
 """
 
 import os

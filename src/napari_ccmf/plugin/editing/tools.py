@@ -176,9 +176,10 @@ class Tools:
         if editor.document.locked_on(editor.frame).intersection(editor.selected[:1]):
             self.select([])
         loop = grid.of_values(inside, part.box)
+        is_new = editor.document.present.isdisjoint(editor.selected)  # taking the tool picks an id
         if editor.picked and not editor.picked.label and len(editor.frame.axes) == 2:
             self.select([label] if (label := object_like(editor, loop)) else [])
-        elif not editor.selected and (structure := structure_like(editor, loop)):
+        elif is_new and (structure := structure_like(editor, loop)):
             editor.selected = [structure]
         if snaps:
             wider = self._round(positions, max(part.shape))[0]

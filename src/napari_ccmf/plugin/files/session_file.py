@@ -1,4 +1,28 @@
-"""Labels, prompts, names and settings in one file. docs/widget.md describes the format."""
+"""Labels, prompts, names and settings in one file, which is a ZIP archive of these members:
+
+session.json
+    `format` and `version`; the `image`'s name, shape and `key`, a digest of sampled voxels; the
+    names of further `channels` and of the `probability` layer, with their `keys`; `settings`; the
+    objects' `names`; the sliders' `position` and the `slice_axes`. `layers` has each layer's `name`
+    and `to_image`, the homogeneous matrix from its indices to the image's; also a Labels layer's
+    `shape`, `dtype` and `colours`, the points' `size` and `label`, the `shapes` and `types` of the
+    region (`box`) and of the `boxes`, and each box's `label`. `work` is the document, under the
+    names of its fields (document/saving/storage.py).
+seeds.npy, background_seeds.npy, mask.npy
+    Those that were in use, as runs of equal labels along the last axis.
+points.npy
+    The points' coordinates.
+work.npy
+    The labels and each edit's changes, as one table of such runs.
+
+A session keeps the prior that it was saved with. Each earlier version differs from the next:
+
+5. Its `work` has no classes, containers or channels (document/saving/version_5.py).
+4. It has no `work`, so the labels are solved from its prompts. Its Labels layers are whole arrays.
+3. It has no `colours` and no `max_memory`, and each `label` is a number.
+2. It has no `boxes` and no `complete_slices`.
+1. It has no `probability`, `prior`, `means` and `level`, and opens with the geodesic prior.
+"""
 
 import json
 import zipfile

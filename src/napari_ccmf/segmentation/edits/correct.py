@@ -27,7 +27,8 @@ def patch_of(correction: Correction, to: int, box: Box, potential: Potential) ->
     if not correction.adds:
         turned = joined(nu > NU_SCALE // 2, is_marked)
         nu[_scraps(correction.inside.read(box) & ~turned, turned, free)] = NU_SCALE
-    return Patch(to, box, nu, correction.mark, not to)
+    losers = tuple(map(correction.yielding.only, correction.yielding.ids))
+    return Patch(to, box, nu, correction.mark, not to, losers)
 
 
 def takes_all_from_the_side(correction: Correction, taken: LabelRuns) -> bool:

@@ -26,6 +26,8 @@ class Patch:
     """Only what is joined to it turns. None for an object that a box made."""
     is_removal: bool = False
     """Whether it shrinks an object, so that a lower level must switch fewer voxels."""
+    losers: tuple[LabelRuns, ...] = ()
+    """The other objects from which it may take."""
 
     @classmethod
     def of_mark(cls, label: int, mark: LabelRuns) -> "Patch":
@@ -37,8 +39,17 @@ class Patch:
         threshold = int((1 - level if self.is_removal else level) * NU_SCALE)
         turned = (self.nu > threshold) & ~changed.read(self.box)
         if self.mark is not None:
-            turned = joined(turned, self.mark.read(self.box))
+            turned = self._joined_to(self.mark.read(self.box), turned)
         return LabelRuns(LabelRuns.runs_of(turned, corners(self.box)[0]))
+
+    def _joined_to(self, is_marked: Array, region: Array) -> Array:
+        """A mark may be several strokes. An object loses voxels only to those that lie on it."""
+        region = joined(region, is_marked)
+        for loser in self.losers:
+            is_lost = loser.read(self.box) & region
+            if (is_spared := is_lost & ~joined(region, is_marked & is_lost)).any():
+                return self._joined_to(is_marked, region & ~is_spared)
+        return region
 
 
 def patched(start: LabelRuns, patches: Iterable[Patch], level: float) -> LabelRuns:

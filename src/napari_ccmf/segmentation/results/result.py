@@ -51,7 +51,8 @@ class Result:
     Attributes
     ----------
     labels
-        Each object keeps its seed label, and the background is 0.
+        Each object keeps its seed label, in the smallest unsigned type that holds it. The
+        background is 0.
     nu
         float32 in [0, 1], and 1 inside an object: the largest of the objects' own ν.
     objects

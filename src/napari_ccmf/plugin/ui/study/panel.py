@@ -238,6 +238,7 @@ class StudyPanel(QtWidgets.QWidget):
                 QIcon(swatch), f"{number + 1} {known.name}".replace("&", "&&")
             )
             button.setCheckable(True)
+            button.setStyleSheet("text-align: left")  # so that a long name loses only its end
             button.setToolTip(f"Mark {known.name} next." + f" ({number + 1})" * (number < 9))
             button.setSizePolicy(
                 QtWidgets.QSizePolicy.Policy.Ignored, QtWidgets.QSizePolicy.Policy.Fixed
