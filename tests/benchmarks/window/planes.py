@@ -75,12 +75,13 @@ def liver(scratch, pictures):
     user.key("new_object")
     second = outline(user, tumour, 0.85, lambda: user.labels == 3)
     user.key("new_object"), user.press("range")
-    image, z = user.widget.image.value.data, vein.sum(axis=(1, 2)).argmax()
+    image, free = user.widget.image.value.data, vein & ~whole()
     least = (np.median(image[vein]) + np.median(image[organ & ~vein])) / 2
     user.controls.range.setValue((least, user.controls.range.maximum()))
     user.actions += 1
     user.key("object")
-    trunk = np.argwhere(ndimage.binary_erosion((vein & ~whole())[z], iterations=5))
+    depth = ndimage.distance_transform_edt(free[z := free.sum(axis=(1, 2)).argmax()])
+    trunk = np.argwhere(depth > 0.6 * depth.max())
     path = [trunk[trunk[:, 1] == x].mean(axis=0) for x in np.unique(trunk[:, 1])[::6]]
     user.drag(*path, view=scroll(user, 0, z))
     user.through_dialog("save_labels", scratch / "a.seg.nrrd")

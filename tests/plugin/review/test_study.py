@@ -328,6 +328,15 @@ def test_a_note_and_a_skip_are_kept_and_no_control_moves(viewer, user, qtbot):
     ]
 
 
+def test_the_key_finishes_a_case_whichever_button_has_the_keyboard(viewer, user):
+    save("a.tif"), save("b.tif")
+    viewer.show()
+    user.through_dialog("open_study", Path.cwd())
+    user.controls.buttons["skip"].native.setFocus()
+    user.key("finish")
+    assert user.states == {"a.tif": "finished", "b.tif": "new"}
+
+
 def test_a_cases_layers_can_be_deleted_and_the_study_goes_on(viewer, user):
     save("scans/a.tif"), save("scans/b.tif")
     user.through_dialog("start_study", Path("scans").absolute())

@@ -116,6 +116,8 @@ class Controls:
         self.memory = widgets.LineEdit(**_described("Memory"))
         self.memory.native.setPlaceholderText("60 % of what is free")
         self.buttons = {name: widgets.PushButton(text=t, tooltip=tip) for name, t, tip in _BUTTONS}
+        for button in self.buttons.values():
+            button.native.setAutoDefault(False)  # or Shift-Enter would press the last one again
         for name, key in SHORTCUTS.items():
             self.buttons[name].tooltip = f"{self.buttons[name].tooltip} ({key})"
         for name in (*TOOLS, "range", "planes"):
