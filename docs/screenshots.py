@@ -1,16 +1,20 @@
 """Walk through the tutorial in a real window, and save its pictures and the README's.
 
 Run `PYTHONPATH=tests xvfb-run -s "-screen 0 1440x900x24" python docs/screenshots.py`.
-The README's need the benchmarks' data.
+Some need the benchmarks' data.
 """
 
 import os
 import tempfile
 from pathlib import Path
 
+import cases
 import napari
+import numpy as np
 from benchmarks.window import jobs
+from benchmarks.window.study import TAUGHT, Corrector
 from PIL import Image
+from skimage.measure import label, regionprops
 from user import PersonAtWindow
 
 from napari_ccmf.plugin.demo import open_demo
@@ -50,19 +54,48 @@ def coins():
     viewer.close()
 
 
-def real_images(scratch):
-    for job, name in ((jobs.count, "cells"), (jobs.organs, "organs")):
-        print(job(scratch, scratch))
-        shot = Image.open(scratch / f"{job.__name__}.png").convert("RGB")
-        canvas_and_widget = shot.crop((333, 22, shot.width, shot.height - 25))
-        canvas_and_widget.save(IMAGES / f"{name}.png", optimize=True)
+def cells(scratch):
+    print(jobs.count(scratch, scratch))
+    shot = Image.open(scratch / "count.png").convert("RGB")
+    canvas_and_widget = shot.crop((333, 22, shot.width, shot.height - 25))
+    canvas_and_widget.save(IMAGES / "cells.png", optimize=True)
 
 
 def phantom():
     viewer = new_viewer()
     user = sit_down(viewer, open_demo(viewer))
-    picture(user).save(IMAGES / "phantom-2d.png")
+    user.press("planes")
+    user.wait(2)
+    picture(user).save(IMAGES / "phantom.png", optimize=True)
     viewer.close()
+
+
+def kidneys():
+    """Each slice that shows two, with their masks from the picture's left to its right."""
+    for case in map(np.load, sorted((cases.DATA / "training").glob("kidneyt2_*.npz"))):
+        parts = [part for part in regionprops(label(case["truth"] > 0)) if part.area > 200]
+        if len(parts) == 2:
+            parts.sort(key=lambda part: part.centroid[1])
+            yield case["image"], [label(case["truth"] > 0) == part.label for part in parts]
+
+
+def study(scratch):
+    """Five cases are outlined and finished. The model labels the sixth."""
+    (folder := scratch / "scans").mkdir()
+    for number, (image, _) in enumerate(slices := list(kidneys()), start=1):
+        Image.fromarray(image).save(folder / f"scan {number}.tif")
+    user = jobs.open_window()
+    user.through_dialog("start_study", folder)
+    user.set_classes("right", "left")
+    for _, masks in slices[:TAUGHT]:
+        for key, mask in zip("12", masks, strict=True):
+            user.key(key)
+            Corrector(user).lasso(mask)
+        user.key("finish")
+    user.wait_for_background(1800)
+    user.open_case(f"scan {TAUGHT + 1}.tif")
+    picture(user).save(IMAGES / "study.png", optimize=True)
+    user.viewer.close()
 
 
 if __name__ == "__main__":
@@ -70,4 +103,5 @@ if __name__ == "__main__":
         os.environ["XDG_STATE_HOME"] = state  # for autosave
         coins()
         phantom()
-        real_images(Path(state))
+        cells(Path(state))
+        study(Path(state))

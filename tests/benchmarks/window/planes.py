@@ -122,9 +122,8 @@ def delays(scratch, pictures):
     lasso(user, organ, 0, z := int(organ.sum(axis=(1, 2)).argmax()))
     user.key("background")
     user.go_to(z + 8)
-    edge = np.argwhere(
-        user.labels[z + 8] & ~ndimage.binary_erosion(user.labels[z + 8], iterations=6)
-    )
+    section = user.labels[z + 8] > 0
+    edge = np.argwhere(section & ~ndimage.binary_erosion(section, iterations=6))
     times = {False: ([], []), True: ([], [])}
     for _ in range(6):
         user.press("planes"), user.wait(1)
@@ -153,7 +152,7 @@ def outlines(scratch, pictures):
     """Five axial lassos on the liver. The later ones are timed from the release to the labels."""
     peer, user = in_own_process(speed.peer, "fast_grow_cut").seconds, open_window(FILE)
     (organ, *_), seconds = truths(user), []
-    user.key("lasso")
+    user.press("planes"), user.key("lasso")
     lasso(user, organ, 0, organ.sum(axis=(1, 2)).argmax())
     for _ in range(4):
         z = ((user.labels > 0) != organ).sum(axis=(1, 2)).argmax()

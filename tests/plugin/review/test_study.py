@@ -335,6 +335,8 @@ def test_the_key_finishes_a_case_whichever_button_has_the_keyboard(viewer, user)
     user.controls.buttons["skip"].native.setFocus()
     user.key("finish")
     assert user.states == {"a.tif": "finished", "b.tif": "new"}
+    user.open_case("b.tif")
+    assert user.widget.image.value.name == "b"
 
 
 def test_a_cases_layers_can_be_deleted_and_the_study_goes_on(viewer, user):

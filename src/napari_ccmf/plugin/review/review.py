@@ -268,6 +268,8 @@ class Review:
         session.choose({"image": first, "channels": tuple(more)}, keeps_layers=False)
         for layer in going:
             viewer.layers.remove(layer)
+        for image, (_, attributes, _) in zip(images, case.layers, strict=True):
+            image.name = attributes["name"]  # napari has numbered it, if the case was open already
         session.forget_deleted()
         go_to(first, [length // 2 for length in shape_of(first)], viewer.dims)
         viewer.reset_view()
