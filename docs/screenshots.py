@@ -71,12 +71,12 @@ def phantom():
 
 
 def kidneys():
-    """Each slice that shows two, with their masks from the picture's left to its right."""
-    for case in map(np.load, sorted((cases.DATA / "training").glob("kidneyt2_*.npz"))):
-        parts = [part for part in regionprops(label(case["truth"] > 0)) if part.area > 200]
-        if len(parts) == 2:
-            parts.sort(key=lambda part: part.centroid[1])
-            yield case["image"], [label(case["truth"] > 0) == part.label for part in parts]
+    """Each slice that shows two, with the right one's mask and the left one's."""
+    for case in map(np.load, sorted((cases.DATA / "training").glob("kidneyt2_*.npz"))[::-1]):
+        image, parts = case["image"][::-1], label(case["truth"][::-1] > 0)  # stored head down
+        if len(large := [part for part in regionprops(parts) if part.area > 200]) == 2:
+            large.sort(key=lambda part: part.centroid[1])
+            yield image, [parts == part.label for part in large]
 
 
 def study(scratch):
