@@ -111,6 +111,8 @@ def test_next_image_passes_examples_on_but_no_name_and_gets_past_a_damaged_file(
     assert list(user.states.values()) == ["in progress", "unreadable", "proposed"]
     user.from_menu("Show the tables")
     assert [row["object"] for row in rows()] == ["dividing", *[None] * 9]
+    own = [rows(f"well {k} objects.csv") for k in (2, 10)]
+    assert [row["name"] for table in own for row in table] == ["dividing", *[None] * 9]
     user.press("previous_image")
     np.testing.assert_array_equal(user.labels, first)
 

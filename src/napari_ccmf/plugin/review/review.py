@@ -39,7 +39,7 @@ class Review:
         """Of the work in the background."""
         self.order: tuple[str, bool] | None = None
         """What the list is sorted by, and whether the largest comes first."""
-        self._is_learning_due = False
+        self._has_own_tables = self._is_learning_due = False
         self._examples: Examples | None = None
         self._learner: BackgroundJob | None = None  # while labelling waits for it
         self._writer = ThreadPoolExecutor(1, "napari-ccmf-tables")
@@ -60,6 +60,7 @@ class Review:
         review, work, first = cls(session, study), study.work_of(row), editor.history.first
         images = [k for k in images_in(session.viewer) if k == image or are_channels(image, k)]
         review.shown = shown = ShownCase(study, row, images, study.case_of(row).options)
+        review._has_own_tables = shown.has_own_table = True
         is_from_study = editor.file is not None and editor.file.resolve() == work.resolve()
         shown.opened = first if is_from_study or not len(first.labels.runs) else None
         shown.checksum = checksum_of(work) * is_from_study
@@ -274,7 +275,7 @@ class Review:
         go_to(first, [length // 2 for length in shape_of(first)], viewer.dims)
         viewer.reset_view()
         self.shown = shown = ShownCase(self.study, row, images, case.options, proposal=case.labels)
-        shown.opened = session.editor.document
+        shown.opened, shown.has_own_table = session.editor.document, self._has_own_tables
         if (work := self.study.work_of(row)).exists():
             checksum = checksum_of(work)
             session.open_file(work)

@@ -16,6 +16,7 @@ from ...document.document import Document
 from ...io.files import read_raw
 from ...io.formats import readable_format, stem_of
 from ...io.raw_image import ReadOptions
+from ...io.table import write_table
 from ...model.agreement import mean_dice, object_f1
 from ...model.runs import NO_LABELS, LabelRuns
 from ...study.case_table import CaseRow
@@ -41,6 +42,8 @@ class ShownCase:
     proposal: LabelRuns = NO_LABELS
     checksum: str = ""
     """Of its session file as we last knew it, to tell whether another window has written that."""
+    has_own_table: bool = False
+    """As each image has that Next image saves when no study has been opened."""
     _contrast: list[Any] = field(init=False)
 
     def __post_init__(self) -> None:
@@ -123,7 +126,12 @@ class ShownCase:
             "measurements": rows, "notes": [],
         }  # fmt: skip
         folder.amend(report, labels)
-        for ending in (" objects.csv", f" labels{readable_format(path).for_results}"):
+        endings = [f" labels{readable_format(path).for_results}"]
+        if self.has_own_table:
+            write_table(self.study.table_of(self.row), rows, overwrite=True)
+        else:
+            endings.append(" objects.csv")
+        for ending in endings:
             if (early := self.study.out / f"{stem_of(path)}{ending}").exists():  # and now outdated
                 early.replace(early.with_name(f"{stem_of(path)} (earlier){ending}"))
 

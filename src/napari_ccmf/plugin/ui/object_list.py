@@ -12,7 +12,7 @@ from ..editing.listing import NO_OBJECTS, ListedObject, ListedObjects
 
 LABEL, NAME, CLASS, SIZE, MEASURE, LOCK = range(6)
 _TITLES = "id", "name", "class", "size", "value", "lock"
-_WIDTHS = {LABEL: 52, SIZE: 64, MEASURE: 42, LOCK: 32}
+_WIDTHS = {LABEL: 52, SIZE: 72, MEASURE: 42, LOCK: 32}
 _TYPED = {NAME: "names", CLASS: "classes"}
 _LEAST_HEIGHT, _LEAST_WIDTH = 64, 30
 _Role, _Flag = Qt.ItemDataRole, Qt.ItemFlag

@@ -140,6 +140,12 @@ class Study:
         is_plain = row.file == row.name and "/" not in row.file
         return self.out / f"{row.file if is_plain else row.folder}.ccmf"
 
+    def table_of(self, row: CaseRow) -> Path:
+        """A case's own. It is called after the image's stem, unless another image has that too."""
+        stem = stem_of(Path(row.file))
+        is_shared = sum(stem_of(Path(other.file)) == stem for other in self.rows) > 1
+        return self.out / f"{row.folder if is_shared else stem} objects.csv"
+
     def results(self, rows: list[CaseRow]) -> list[dict[int | None, ResultFolder]]:
         """For each case its one folder, or those of its frames."""
         names, frames = self._names(), dict[str, dict[int | None, ResultFolder]]()
@@ -207,13 +213,8 @@ class Study:
             return str(path)
 
     def _early_report(self, row: CaseRow) -> Report:
-        """Early releases saved a table beside each session file, under the image's stem alone."""
-        stem = stem_of(Path(row.file))
-        if not (
-            self.work_of(row).exists() and (table := self.out / f"{stem} objects.csv").exists()
-        ):
-            return {}
-        if sum(stem_of(Path(other.file)) == stem for other in self.rows) > 1:
+        """Early releases saved no report, but a table beside each session file."""
+        if not (self.work_of(row).exists() and (table := self.table_of(row)).exists()):
             return {}
         rows = read_rows(table)
         labels = [measured["label"] for measured in rows]
