@@ -80,8 +80,10 @@ class Overlay(QWidget):
             painter.drawText(frame, edge, letter)
         painter.setPen(_ACCENT if picture.is_active else QColor("silver"))
         painter.drawText(frame, _Align.AlignTop | _Align.AlignLeft, picture.title)
-        painter.setPen(QPen(_CROSSHAIR, self.trace_width, cap=Qt.PenCapStyle.RoundCap))
-        painter.drawPolyline(_line(np.reshape(self.trace, (-1, 2))))
+        if self.trace:  # PySide6 crashes on a line with no points
+            (pen := QPen(_CROSSHAIR, self.trace_width)).setCapStyle(Qt.PenCapStyle.RoundCap)
+            painter.setPen(pen)
+            painter.drawPolyline(_line(np.reshape(self.trace, (-1, 2))))
         painter.end()
 
     def _paint_crosshair(self, painter: QPainter, x: float, y: float) -> None:
