@@ -184,7 +184,8 @@ class PersonAtWindow:
     def wait_for_background(self, seconds=900):
         start, review = time.monotonic(), self.widget._study.review
         while review.job is not None or review._is_learning_due:
-            QTest.qWait(300)
+            QApplication.processEvents()
+            time.sleep(0.1)  # with PySide6, qWait spins, and starves a process of low priority
             assert time.monotonic() < start + seconds, review.status
 
     def _done(self, wait=True):
